@@ -1,0 +1,56 @@
+"""Taking a batch of points apart and putting it together again."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array, Num
+
+
+def width_of(*arrays: Num) -> int:
+    return max(x.shape[-1] for x in arrays)
+
+
+def columns(x: Num, points: Array) -> Num:
+    """`x` at some of its points. A value that all points share stays as it is."""
+    shape = ad.value(x).shape
+    return x if shape[-1:] in ((), (1,)) else x[..., points]
+
+
+def distinct(keys: Array) -> tuple[Array, Array]:
+    """The first of each distinct column, in order, and which of them each column equals."""
+    if (keys == keys[:, :1]).all():
+        return np.zeros(1, dtype=int), np.zeros(keys.shape[1], dtype=int)
+    seen: dict[bytes, int] = {}
+    which = np.array([seen.setdefault(column.tobytes(), len(seen)) for column in keys.T])
+    return np.unique(which, return_index=True)[1], which
+
+
+def groups(keys: Array) -> list[Array]:
+    """The points of a (keys, points) array, gathered by equal columns."""
+    which = distinct(keys)[1]
+    return np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+
+
+def chunks(points: Array, size: int) -> list[Array]:
+    size = max(1, size)
+    return [points[start : start + size] for start in range(0, len(points), size)]
+
+
+def merge(parts: Sequence[Array], results: Sequence[Num]) -> Num:
+    """One array from the results of parts that together hold each point once."""
+    if len(parts) == 1:
+        return results[0]
+    full = [
+        ad.broadcast_to(result, (*result.shape[:-1], len(points)))
+        for points, result in zip(parts, results, strict=True)
+    ]
+    return ad.concatenate(full, axis=-1)[..., np.argsort(np.concatenate(parts))]
+
+
+def in_parts(parts: Sequence[Array], solve: Callable[..., Num], *arrays: Num) -> Num:
+    """Call `solve` on each part of the arrays' points, and merge the results."""
+    if len(parts) == 1:
+        return solve(*arrays)
+    return merge(parts, [solve(*(columns(x, points) for x in arrays)) for points in parts])

@@ -1,0 +1,63 @@
+"""The shape of a chain, apart from its weights."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from doe.numerics.autodiff import Array
+
+_T = TypeVar("_T")
+_PLANS_KEPT = 32
+
+
+class Graph:
+    """Directed edges between numbered nodes. Loops and parallel edges are allowed."""
+
+    def __init__(self, nodes: int, source: Any, target: Any) -> None:
+        self.nodes = nodes
+        self.source: Array = np.asarray(source, dtype=np.int64)
+        self.target: Array = np.asarray(target, dtype=np.int64)
+        self._plans: dict[Hashable, Any] = {}
+
+    def plan(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """Work that depends on the shape alone is done once, and serves every batch."""
+        if key not in self._plans:
+            if len(self._plans) >= _PLANS_KEPT:
+                del self._plans[next(iter(self._plans))]
+            self._plans[key] = make()
+        made: _T = self._plans[key]
+        return made
+
+    def only(self, edges: Array) -> "Graph":
+        return Graph(self.nodes, self.source[edges], self.target[edges])
+
+    def reachable(self, start: Array) -> Array:
+        """A mask of the nodes that can be reached from a mask of nodes."""
+        from scipy.sparse.csgraph import breadth_first_order
+
+        entries = np.flatnonzero(start)
+        rooted = Graph(
+            self.nodes + 1,
+            np.concatenate([self.source, np.full(len(entries), self.nodes)]),
+            np.concatenate([self.target, entries]),
+        )
+        found = np.zeros(self.nodes + 1, dtype=bool)
+        found[breadth_first_order(rooted._matrix(), self.nodes, return_predecessors=False)] = True
+        return found[:-1]
+
+    def closed_classes(self) -> Array:
+        """For each node the number of the class that it can never leave, or -1."""
+        from scipy.sparse.csgraph import connected_components
+
+        count, component = connected_components(self._matrix(), connection="strong")
+        closed = np.ones(count, dtype=bool)
+        leaving = component[self.source] != component[self.target]
+        closed[component[self.source[leaving]]] = False
+        return np.where(closed[component], (np.cumsum(closed) - 1)[component], -1)
+
+    def _matrix(self) -> Any:
+        from scipy.sparse import csr_matrix
+
+        entries = (np.ones(len(self.source)), (self.source, self.target))
+        return csr_matrix(entries, shape=(self.nodes, self.nodes))
