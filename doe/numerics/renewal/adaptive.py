@@ -1,0 +1,159 @@
+"""The choice of panels: each is as long as keeps every result accurate relative to its size."""
+
+import time
+
+import numpy as np
+
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array
+from doe.numerics.errors import NumericalError
+from doe.numerics.laws import SHORTEST, TIE
+from doe.numerics.renewal.atoms import AtomTrain
+from doe.numerics.renewal.basis import COARSE, FINE, NARROWEST, basis_of
+from doe.numerics.renewal.breakpoints import Breakpoints
+from doe.numerics.renewal.march import NEGLIGIBLE, AgeMeshes, March, Step
+from doe.numerics.renewal.system import System
+
+MAX_SECONDS = 60.0
+_TOLERANCE = 2e-8
+_HEADROOM = 1e9
+"""How far the kernels reach beyond the first horizon, so that later ones need no new start."""
+
+
+class Solution:
+    """Two solutions of different degree on one mesh, extended on demand."""
+
+    def __init__(self, system: System, earliest: float, horizon: float) -> None:
+        self.system = system
+        marks = [law.landmarks()[:, 0] for stage in system.stages for law in stage.laws]
+        # A law's second landmark has 1e-9 of its mass before it, and its fourth has half.
+        scales = [min(1e-3 * m[1], 1e-9 * m[3]) for m in marks if m[3] > SHORTEST]
+        self.first_width = max(min(*scales, 1e-8 * earliest, 1e-8 * system.starts[1]), 1e-250)
+        self.meshes = AgeMeshes(system, self.first_width / 1e3, min(horizon * _HEADROOM, 1e300))
+        self.train = AtomTrain(system)
+        self.fine = March(system, self.meshes, basis_of(FINE), self.train)
+        self.coarse = March(system, self.meshes, basis_of(COARSE), self.train)
+        self.breaks: dict[float, int] = {}
+        """The order of each break that the mesh has stopped at."""
+        self.unresolved: list[int] = []
+        """The panels that were taken only because they could be no narrower."""
+        self._breakpoints = Breakpoints(system)
+        self._atoms_seen = 0
+        self._width, self._last_break = self.first_width, 0.0
+
+    def can_reach(self, earliest: float, horizon: float) -> bool:
+        resolved = self.first_width <= max(1e-5 * earliest, 1e-250)
+        return resolved and 2 * horizon < self.meshes.longest
+
+    def extend(self, horizon: float) -> None:
+        """Solve to a little past the horizon, since the value there is a limit from the right."""
+        if self.fine.time > horizon * (1 + 1e-6):
+            return
+        horizon = max(horizon * 1.001, self.first_width)
+        self._load_atoms(horizon * 1.001)
+        deadline = time.process_time() + MAX_SECONDS
+        while self.fine.time < horizon:
+            if time.process_time() > deadline:
+                raise NumericalError(
+                    "the solution is too costly to follow up to the time asked for: it reached "
+                    f"{self.fine.time:.3g} of {horizon / 1.001:.3g} within the work limit",
+                    "ask for a shorter time or the long run, or split the model into submodels",
+                )
+            self._arrive()
+            step = self._next_step(horizon)
+            self.coarse.accept(self.coarse.attempt(step.panel.end, step.counted))
+            self.fine.accept(step)
+
+    def _load_atoms(self, horizon: float) -> None:
+        self.train.advance(horizon)
+        for entry in self.train.entries[self._atoms_seen :]:
+            self._breakpoints.add(entry.time, 0, entry.state, float(entry.size > NEGLIGIBLE))
+        self._atoms_seen = len(self.train.entries)
+        self.fine.reload_atoms()
+        self.coarse.reload_atoms()
+
+    def _arrive(self) -> None:
+        now = self.fine.time
+        order = self._breakpoints.arrive(now)
+        if order is not None:
+            self.breaks[now] = order
+            self._last_break = now
+        if now == self.system.starts[self.fine.index]:
+            self._last_break = now
+
+    def _next_step(self, horizon: float) -> Step:
+        march, start = self.fine, self.fine.time
+        least = NARROWEST * start if start else self.first_width
+        end = self._breakpoints.first_required(min(start + max(self._width, least), horizon))
+        change = self.system.starts[march.index + 1]
+        end = change if end >= change * (1 - TIE) else end
+        nobody = np.zeros(self.system.clocks, dtype=bool)
+        wanted, failures = self._width, 0
+        while True:
+            step = march.attempt(end, nobody)
+            excess, dwindling = _excess(step)
+            width = end - start
+            if excess <= 1 or width <= 1.01 * least:
+                break
+            sharpest = self._breakpoints.sharpest(end)
+            if sharpest is not None:
+                end = sharpest
+                continue
+            failures += 1
+            shrink = np.clip(0.8 * excess ** (-1 / 8), 0.2, 0.7) ** (1.6 ** (failures - 1))
+            wanted = max(width * (0.97 if dwindling and failures == 1 else shrink), least)
+            end = start + wanted
+
+        if excess > 1:
+            step = self._last_resort(step)
+            self._width, self._last_break = 1.5 * width, start
+            return step
+        growth = min(0.85 * max(excess, 1e-12) ** (-1 / COARSE), 4.0)
+        # After a break the solution smooths in proportion to the time since.
+        if start > self._last_break:
+            growth *= min((end - self._last_break) / (start - self._last_break), 8.0)
+        self._width = max(width * growth, wanted if width < 0.9 * wanted else 0.0)
+        return step
+
+    def _last_resort(self, step: Step) -> Step:
+        """On a panel that cannot be resolved, at least get the number of firings right."""
+        self.unresolved.append(len(self.fine.steps))
+        counted = step.missed > _TOLERANCE * _masses(step)
+        if counted.any():
+            step = self.fine.attempt(step.panel.end, counted)
+        if not np.isfinite(step.values).all():
+            raise NumericalError(
+                "the delays of the model are too extreme to be solved at a given time",
+                "check their parameters, or use the long-run measure",
+            )
+        return step
+
+
+def _masses(step: Step) -> Array:
+    firings = np.abs(step.values[:, -len(step.missed) :])
+    masses: Array = step.panel.width * (step.panel.basis.weights @ firings)
+    return masses
+
+
+def _excess(step: Step) -> tuple[float, bool]:
+    """The worst error over its allowance, and whether only a fall towards 0 at the end is to blame.
+
+    The terms that the coarse solution lacks stand for the error, so the fine one is far better.
+    """
+    panel, values = step.panel, ad.value(step.values)
+    series = panel.basis.fit @ values
+    opening = np.where(np.isfinite(step.opening), step.opening, 0.0)
+    sizes = np.abs(np.vstack([opening, values]))
+    least, most = sizes.min(axis=0), sizes.max(axis=0)
+    # The opening value shows what happens before the first node.
+    jump = np.abs((-1.0) ** np.arange(FINE) @ series - opening)
+    error = np.maximum(np.abs(series[COARSE:]).max(axis=0), jump / 4) + 3e-13 * most
+    floor = np.full(len(most), NEGLIGIBLE)
+    floor[-len(step.missed) :] /= panel.end
+    slack = floor + step.noise + 4e-15 * panel.end / panel.width * (most - least)
+    ratio = error / (_TOLERANCE * least + slack)
+    missed = step.missed / (_TOLERANCE * _masses(step) + NEGLIGIBLE)
+    worst = float(np.max([ratio.max(), missed.max()]))
+    blamed = ratio > 1
+    falling = (sizes[-1] <= 1e-4 * most) & (error < 1e-10 * most)
+    return (worst if np.isfinite(worst) else 1e30), bool(blamed.any() and falling[blamed].all())

@@ -1,0 +1,258 @@
+"""The convolution of entries with kernels, at the nodes of one panel.
+
+The range of integration is cut into pieces on which both factors are polynomials, so Gauss
+quadrature is exact. Each piece gives a block that pairs their coefficients.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.laws import TIE
+from doe.numerics.renewal.basis import Basis
+from doe.numerics.renewal.kernels import DENSITY, PENDING, STAYING, TABLES, Kernels
+from doe.numerics.renewal.piecewise import Piecewise, cover, span
+
+
+class Panel:
+    """The times of a panel: its start, then its nodes.
+
+    Each is a base and an offset, so that a short age keeps its digits at a late time. The start
+    stands for the limit from the right, and the end for the limit from the left.
+    """
+
+    def __init__(self, start: float, end: float, basis: Basis) -> None:
+        self.start, self.end, self.width, self.basis = start, end, end - start, basis
+        self.count = basis.terms + 1
+        self.base: Array = np.append(np.full(basis.terms, start), end)
+        self.offset: Array = np.concatenate([[0.0], self.width * basis.nodes[:-1], [0.0]])
+        self.inwards: Array = np.zeros(self.count)
+        self.inwards[[0, -1]] = TIE * start, -TIE * end
+
+    def since(self, times: Array) -> Array:
+        """(count, times): how long after each of `times` each time of the panel is."""
+        ages: Array = (self.base[:, None] - times) + self.offset[:, None]
+        return ages
+
+    def gap(self, time: Array, entry: Array, age: Array) -> Array:
+        """time - entry - age, in the order in which what cancels does so exactly."""
+        larger, smaller = np.maximum(entry, age), np.minimum(entry, age)
+        gap: Array = (self.base[time] - larger) - smaller + self.offset[time]
+        return gap
+
+
+class Atoms(NamedTuple):
+    """Entries that happen at exact times."""
+
+    times: Array
+    weights: Num
+    """(atoms, 2, states): the probability, and its product with the motion of the time."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Pieces:
+    time: Array
+    entry: Array
+    kernel: Array
+    blocks: Callable[[], Array]
+    """(pieces, kernel terms, entry terms). A backward pass recomputes them, to save memory."""
+
+
+def convolve(panel: Panel, history: Piecewise, kernels: Kernels, current: bool) -> tuple[Num, Num]:
+    """The tables convolved with the entry densities.
+
+    Returns the share of past panels, as (times, clocks, TABLES), and if the history is `current`,
+    that of a unit density at each node of this panel, as (times, nodes, clocks, TABLES).
+    """
+    edges = np.append(history.edges, panel.end) if current else history.edges
+    parts = [_overlaps(panel, edges, len(history), kernels), _points(panel, edges, kernels)]
+    time, entry, kernel = (
+        np.concatenate([getattr(part, name) for part in parts])
+        for name in ("time", "entry", "kernel")
+    )
+
+    def blocks() -> Array:
+        return np.concatenate([part.blocks() for part in parts])
+
+    ready, own = blocks(), entry == 2 * len(history)
+    used, index = np.unique(entry[~own], return_inverse=True)
+    known: Num = np.zeros((panel.count, kernels.race.system.clocks, TABLES))
+    if len(used):
+        past = _Pieces(time[~own], index, kernel[~own], lambda: blocks()[~own])
+        entries = ad.stack(history.nodes[node] for node in used.tolist())
+        known = _contract(panel, past, ready[~own], entries, kernels)
+    if not current:
+        return known, None
+    present = _Pieces(time[own], entry[own], kernel[own], lambda: blocks()[own])
+    return known, _response(panel, present, ready[own], kernels)
+
+
+def convolve_atoms(panel: Panel, atoms: Atoms, kernels: Kernels) -> tuple[Num, Array]:
+    """The tables convolved with the atoms, and the density of wins of those at the panel's start.
+
+    An atom that meets the atom of a deterministic clock makes another atom, and is left out.
+    """
+    system, basis, kinks = kernels.race.system, panel.basis, kernels.kinks
+    ages = panel.since(atoms.times)
+    for end in (0, -1):
+        slack = abs(panel.inwards[end])
+        kink = kinks[np.searchsorted(kinks, ages[end] + slack, side="right") - 1]
+        ages[end] = np.where(np.abs(ages[end] - kink) <= slack, kink, ages[end])
+    where = np.searchsorted(kernels.edges, ages, side="right") - 1
+    where[-1] = np.searchsorted(kernels.edges, ages[-1]) - 1
+    time, atom = np.nonzero(where >= 0)
+    low, high = kernels.edges[where[time, atom]], kernels.edges[where[time, atom] + 1]
+
+    def blocks() -> Array:
+        values = basis.at((ages[time, atom] - low) / (high - low))
+        if not ad.is_traced(atoms.weights):
+            return values[..., None]
+        return np.stack([values, -(values @ basis.slope) / (high - low)[:, None]], axis=-1)
+
+    ready = blocks()
+    pieces = _Pieces(time, atom, 2 * where[time, atom], blocks)
+    known = _contract(panel, pieces, ready, atoms.weights[:, : ready.shape[-1]], kernels)
+    if (where < 0).any():  # all the wins of an atom that is yet to come are pending
+        waiting = ((where < 0) @ atoms.weights[:, 0])[:, system.owner] * kernels.wins
+        known = known + waiting[:, :, None] * (np.arange(TABLES) == PENDING)
+    known = known * (~system.fixed[:, None] | (np.arange(TABLES) == STAYING))
+
+    fresh = ad.value(atoms.weights)[ages[0] == 0, 0].sum(axis=0)[system.owner]
+    tabulated = ad.value(kernels.nodes)[0, 0, :, DENSITY]
+    return known, ad.times(fresh, kernels.at_zero) - fresh * tabulated
+
+
+def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Pieces:
+    """Where a node of the entries meets a node of the kernels."""
+    where = np.searchsorted(kernels.edges, panel.since(edges)) - 1
+    oldest, youngest = where[:, :-1], where[:, 1:]
+    within = oldest == youngest
+    within[:, past:] = False
+
+    # Runs of entry panels within one kernel panel.
+    change = np.diff(within.astype(np.int8), prepend=0, append=0, axis=1)
+    run_time, first = np.nonzero(change == 1)
+    runs, run = cover(first, np.nonzero(change == -1)[1])
+    # Entry panels that span kernel edges: a part at each end, and whole kernel panels between.
+    cut_time, cut = np.nonzero(~within)
+    old, young = oldest[cut_time, cut], youngest[cut_time, cut]
+    between, which = cover(young + 1, old)
+    young = np.where(young == old, -1, young)
+
+    time = np.concatenate([run_time[run], cut_time, cut_time, cut_time[which]])
+    entry = np.concatenate([runs, 2 * cut, 2 * cut, 2 * cut[which]])
+    kernel = np.concatenate([2 * oldest[run_time, first][run], 2 * old, 2 * young, between])
+    time, entry, kernel = (x[kernel >= 0] for x in (time, entry, kernel))
+
+    s0, s1 = (edges[i] for i in span(entry))
+    u0, u1 = (kernels.edges[i] for i in span(kernel))
+    head, tail = panel.gap(time, s0, u0), -panel.gap(time, s1, u1)
+    length = np.minimum(np.minimum(s1 - s0, u1 - u0), np.minimum(head, tail))
+    # A sliver that is only the rounding of entry + age would spoil an exact zero.
+    slack = np.abs(panel.inwards[time]) / 100
+    keep = (length > 0) & ((head > slack) | (np.minimum(s0, u0) < 1e5 * slack))
+    keep &= (tail > slack) | (np.minimum(s1, u1) < 1e5 * slack)
+    time, entry, kernel, s0, s1, u0, u1, length = (
+        x[keep] for x in (time, entry, kernel, s0, s1, u0, u1, length)
+    )
+    entry_from = np.clip(panel.gap(time, s0, u1), 0, s1 - s0 - length) / (s1 - s0)
+    kernel_from = np.clip(panel.gap(time, s1, u0), 0, u1 - u0 - length) / (u1 - u0)
+    basis = panel.basis
+
+    def blocks() -> Array:
+        x = entry_from[:, None] + (length / (s1 - s0))[:, None] * basis.gauss
+        y = kernel_from[:, None] + (length / (u1 - u0))[:, None] * basis.gauss[::-1]
+        left = np.ascontiguousarray(basis.at(y).swapaxes(1, 2))
+        right = np.multiply(
+            basis.at(x), (length[:, None] * basis.gauss_weights)[..., None], order="C"
+        )
+        product: Array = left @ right
+        return product
+
+    return _Pieces(time, entry, kernel, blocks)
+
+
+def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
+    """Where a point mass of the kernels picks out the entry density at one time."""
+    basis = panel.basis
+    entered = panel.since(kernels.kinks) + panel.inwards[:, None]
+    where = np.searchsorted(edges, entered, side="right") - 1
+    time, kink = np.nonzero((where >= 0) & (where < len(edges) - 1))
+    entry = where[time, kink]
+    width = edges[entry + 1] - edges[entry]
+    x = np.clip(panel.gap(time, edges[entry], kernels.kinks[kink]) / width, 0, 1)
+
+    def blocks() -> Array:
+        result = np.zeros((len(x), basis.terms, basis.terms))
+        result[:, 0] = basis.at(x)
+        result[:, 1] = -(result[:, 0] @ basis.slope) / width[:, None]
+        return result
+
+    return _Pieces(time, 2 * entry, kernels.first_point + kink, blocks)
+
+
+def _gatherer(group: Array, groups: int) -> Callable[[Array], Array]:
+    """A function that sums the pieces of each group."""
+    starts = np.append(0, np.cumsum(np.bincount(group, minlength=groups)))
+    order = np.argsort(group, kind="stable")
+    matrix = csr_matrix((np.ones(len(group)), order, starts), (groups, len(group)))
+    return lambda x: (matrix @ x.reshape(len(x), x[:1].size)).reshape(groups, *x.shape[1:])
+
+
+def _contract(panel: Panel, pieces: _Pieces, ready: Array, entries: Num, kernels: Kernels) -> Num:
+    """The sum over pieces of kernel · block · entry, as (times, clocks, TABLES)."""
+    system, nodes = kernels.race.system, ad.value(kernels.nodes)
+    if not len(pieces.time):
+        return np.zeros((panel.count, system.clocks, TABLES))
+    used, index = np.unique(pieces.kernel, return_inverse=True)
+    cell, terms = pieces.time * len(used) + index, panel.basis.terms
+
+    def moments(blocks: Array) -> Array:
+        each = blocks @ ad.value(entries)[pieces.entry]
+        summed = _gatherer(cell, panel.count * len(used))(each)
+        by_state = summed.reshape(-1, system.states).T.copy()
+        return by_state.reshape(system.states, panel.count, -1)[system.owner]
+
+    def tables() -> Array:
+        return nodes[used].reshape(-1, system.clocks, TABLES).transpose(1, 0, 2)
+
+    def to_entries(gradient: Array) -> Array:
+        by_clock = gradient.transpose(1, 0, 2) @ tables().transpose(0, 2, 1)
+        by_state = _gatherer(system.owner, system.states)(by_clock)
+        each = by_state.reshape(system.states, -1, terms).transpose(1, 2, 0)[cell]
+        return _gatherer(pieces.entry, len(entries))(pieces.blocks().swapaxes(1, 2) @ each)
+
+    def to_tables(gradient: Array) -> Array:
+        by_clock = moments(pieces.blocks()).transpose(0, 2, 1) @ gradient.transpose(1, 0, 2)
+        result = np.zeros(nodes.shape)
+        result[used] = by_clock.transpose(1, 0, 2).reshape(len(used), *nodes.shape[1:])
+        return result
+
+    result = (moments(ready) @ tables()).transpose(1, 0, 2)
+    return ad.primitive(result, (entries, to_entries), (kernels.nodes, to_tables))
+
+
+def _response(panel: Panel, pieces: _Pieces, ready: Array, kernels: Kernels) -> Num:
+    nodes, terms = ad.value(kernels.nodes), panel.basis.terms
+    used, index = np.unique(pieces.kernel, return_inverse=True)
+
+    def matrix(blocks: Array) -> Array:
+        dense = np.zeros((panel.count, terms, len(used), terms))
+        dense[pieces.time, :, index] = (blocks @ panel.basis.fit).swapaxes(1, 2)
+        return dense.reshape(panel.count * terms, -1)
+
+    def to_tables(gradient: Array) -> Array:
+        result = np.zeros(nodes.shape)
+        flat = matrix(pieces.blocks()).T @ gradient.reshape(panel.count * terms, -1)
+        result[used] = flat.reshape(len(used), *nodes.shape[1:])
+        return result
+
+    result = matrix(ready) @ nodes[used].reshape(len(used) * terms, -1)
+    return ad.primitive(
+        result.reshape(panel.count, terms, *nodes.shape[2:]), (kernels.nodes, to_tables)
+    )
