@@ -9,7 +9,7 @@ from doe.numerics.autodiff import Array
 from doe.numerics.errors import NumericalError
 from doe.numerics.laws import SHORTEST, TIE
 from doe.numerics.renewal.atoms import AtomTrain
-from doe.numerics.renewal.basis import COARSE, FINE, NARROWEST, basis_of
+from doe.numerics.renewal.basis import COARSE, FINE, NARROWEST, basis_of, steepness
 from doe.numerics.renewal.breakpoints import Breakpoints
 from doe.numerics.renewal.march import NEGLIGIBLE, AgeMeshes, March, Step
 from doe.numerics.renewal.system import System
@@ -63,6 +63,8 @@ class Solution:
             step = self._next_step(horizon)
             self.coarse.accept(self.coarse.attempt(step.panel.end, step.counted))
             self.fine.accept(step)
+        self.fine.release_kernels()
+        self.coarse.release_kernels()
 
     def _load_atoms(self, horizon: float) -> None:
         self.train.advance(horizon)
@@ -101,7 +103,7 @@ class Solution:
                 continue
             failures += 1
             shrink = np.clip(0.8 * excess ** (-1 / 8), 0.2, 0.7) ** (1.6 ** (failures - 1))
-            wanted = max(width * (0.97 if dwindling and failures == 1 else shrink), least)
+            wanted = max(width * (0.85 if dwindling and failures == 1 else shrink), least)
             end = start + wanted
 
         if excess > 1:
@@ -147,13 +149,14 @@ def _excess(step: Step) -> tuple[float, bool]:
     least, most = sizes.min(axis=0), sizes.max(axis=0)
     # The opening value shows what happens before the first node.
     jump = np.abs((-1.0) ** np.arange(FINE) @ series - opening)
-    error = np.maximum(np.abs(series[COARSE:]).max(axis=0), jump / 4) + 3e-13 * most
+    error = np.maximum(np.abs(series[COARSE:]).max(axis=0), jump / 4)
     floor = np.full(len(most), NEGLIGIBLE)
     floor[-len(step.missed) :] /= panel.end
-    slack = floor + step.noise + 4e-15 * panel.end / panel.width * (most - least)
-    ratio = error / (_TOLERANCE * least + slack)
+    slack, narrowness = _TOLERANCE * least + floor + step.noise, panel.end / panel.width
+    rounding = 4e-15 * narrowness * (most - least)
+    ratio = np.maximum(error / (slack + rounding), steepness(least, most, narrowness, slack))
     missed = step.missed / (_TOLERANCE * _masses(step) + NEGLIGIBLE)
     worst = float(np.max([ratio.max(), missed.max()]))
     blamed = ratio > 1
-    falling = (sizes[-1] <= 1e-4 * most) & (error < 1e-10 * most)
+    falling = (sizes[-1] <= 1e-4 * most) & (error < 1e-10 * most + rounding)
     return (worst if np.isfinite(worst) else 1e30), bool(blamed.any() and falling[blamed].all())

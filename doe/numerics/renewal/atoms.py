@@ -133,7 +133,7 @@ class AtomTrain:
         if index > entry.stage and ad.is_traced(moment):
             # Exponential clocks win for as long as the timeout is put off. Within an epoch the
             # kernels account for that.
-            for clock in system.clocks_of[state][system.memoryless[system.clocks_of[state]]]:
+            for clock in (c for c in system.clocks_of[state] if system.memoryless[c]):
                 gained = moment * len(winners) * ad.value(last.rates)[clock]
                 self._fire(time, index, clock, size, gained, 0.0)
 

@@ -58,6 +58,17 @@ class Basis:
         return integrals
 
 
+def steepness(least: Array, most: Array, narrowness: Array | float, slack: Array) -> Array:
+    """The range of a function over a panel, relative to the range that a polynomial can hold.
+
+    Rounding at the largest value spoils the smallest. On a panel that is narrow for where it lies,
+    the rounding of the time itself adds to that.
+    """
+    rounding = 3e-13 + 4e-16 * narrowness
+    ratio: Array = rounding * most / (slack + 100 * rounding * least)
+    return ratio
+
+
 @cache
 def basis_of(terms: int) -> Basis:
     return Basis(terms)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import bsr_matrix, csr_matrix
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
@@ -17,6 +17,9 @@ from doe.numerics.laws import TIE
 from doe.numerics.renewal.basis import Basis
 from doe.numerics.renewal.kernels import DENSITY, PENDING, STAYING, TABLES, Kernels
 from doe.numerics.renewal.piecewise import Piecewise, cover, span
+
+_CHUNK = 256
+"""Pieces whose blocks are made at once: few enough to stay in the processor's cache."""
 
 
 class Panel:
@@ -167,12 +170,14 @@ def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Piece
     def blocks() -> Array:
         x = entry_from[:, None] + (length / (s1 - s0))[:, None] * basis.gauss
         y = kernel_from[:, None] + (length / (u1 - u0))[:, None] * basis.gauss[::-1]
-        left = np.ascontiguousarray(basis.at(y).swapaxes(1, 2))
-        right = np.multiply(
-            basis.at(x), (length[:, None] * basis.gauss_weights)[..., None], order="C"
-        )
-        product: Array = left @ right
-        return product
+        weights = length[:, None] * basis.gauss_weights
+        result = np.empty((len(length), basis.terms, basis.terms))
+        for first in range(0, len(length), _CHUNK):
+            part = slice(first, first + _CHUNK)
+            left, right = basis.at(np.stack([y[part], x[part]]))
+            right *= weights[part, :, None]
+            np.matmul(left.swapaxes(1, 2), right, out=result[part])
+        return result
 
     return _Pieces(time, entry, kernel, blocks)
 
@@ -180,7 +185,10 @@ def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Piece
 def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
     """Where a point mass of the kernels picks out the entry density at one time."""
     basis = panel.basis
-    entered = panel.since(kernels.kinks) + panel.inwards[:, None]
+    # Derivatives are differenced between the ends of panels. Were the two limits taken from
+    # different sides, a jump of the entry density would be lost between them.
+    side = -np.abs(panel.inwards) if ad.is_traced(kernels.nodes) else panel.inwards
+    entered = panel.since(kernels.kinks) + side[:, None]
     where = np.searchsorted(edges, entered, side="right") - 1
     time, kink = np.nonzero((where >= 0) & (where < len(edges) - 1))
     entry = where[time, kink]
@@ -196,11 +204,15 @@ def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
     return _Pieces(time, 2 * entry, kernels.first_point + kink, blocks)
 
 
+def _sorted_by(group: Array, groups: int) -> tuple[Array, Array]:
+    """The order that sorts by group, and where each group starts in it."""
+    starts = np.append(0, np.cumsum(np.bincount(group, minlength=groups)))
+    return np.argsort(group, kind="stable"), starts
+
+
 def _gatherer(group: Array, groups: int) -> Callable[[Array], Array]:
     """A function that sums the pieces of each group."""
-    starts = np.append(0, np.cumsum(np.bincount(group, minlength=groups)))
-    order = np.argsort(group, kind="stable")
-    matrix = csr_matrix((np.ones(len(group)), order, starts), (groups, len(group)))
+    matrix = csr_matrix((np.ones(len(group)), *_sorted_by(group, groups)), (groups, len(group)))
     return lambda x: (matrix @ x.reshape(len(x), x[:1].size)).reshape(groups, *x.shape[1:])
 
 
@@ -213,13 +225,16 @@ def _contract(panel: Panel, pieces: _Pieces, ready: Array, entries: Num, kernels
     cell, terms = pieces.time * len(used) + index, panel.basis.terms
 
     def moments(blocks: Array) -> Array:
-        each = blocks @ ad.value(entries)[pieces.entry]
-        summed = _gatherer(cell, panel.count * len(used))(each)
-        by_state = summed.reshape(-1, system.states).T.copy()
-        return by_state.reshape(system.states, panel.count, -1)[system.owner]
+        flat = ad.value(entries).reshape(-1, system.states)
+        order, starts = _sorted_by(cell, panel.count * len(used))
+        shape = (panel.count * len(used) * terms, len(flat))
+        summed = bsr_matrix((blocks[order], pieces.entry[order], starts), shape) @ flat
+        by_clock: Array = np.ascontiguousarray(summed.T)[system.owner]
+        return by_clock.reshape(system.clocks, panel.count, -1)
 
     def tables() -> Array:
-        return nodes[used].reshape(-1, system.clocks, TABLES).transpose(1, 0, 2)
+        chosen: Array = nodes[used]
+        return chosen.reshape(-1, system.clocks, TABLES).transpose(1, 0, 2)
 
     def to_entries(gradient: Array) -> Array:
         by_clock = gradient.transpose(1, 0, 2) @ tables().transpose(0, 2, 1)

@@ -10,10 +10,12 @@ from doe.numerics.renewal.march import NEGLIGIBLE, March
 from doe.numerics.renewal.piecewise import sums_before
 
 _SAFETY = 3.0
+_SHARED_ERROR = 1e-8
+"""Relative. Faint breaks within a panel can mislead both solutions alike by up to this much."""
 
 
 class Curves:
-    """The probabilities of the states, or the `flows` along the edges. Results are (times, rows)."""
+    """The probabilities of the states, or the `flows` along edges. Results are (times, rows)."""
 
     def __init__(self, march: March, flows: bool) -> None:
         self.march, self.flows, self.basis = march, flows, march.basis
@@ -56,7 +58,8 @@ class Curves:
         result = ad.value(self.interpolate(times, cumulative))
         if not cumulative:
             panel, x = self.locate(times)
-            result = np.where(x[:, None] == 0, self.opening[panel], result)
+            opening = self.opening[panel]
+            result = np.where((x[:, None] == 0) & ~np.isnan(opening), opening, result)
         if self.flows and not cumulative:
             when, edge, weight, _ = self._atoms
             order = np.argsort(when)
@@ -100,7 +103,7 @@ class Estimate:
         steps = solution.fine.steps
         apart = fine.series.copy()
         apart[:, : coarse.basis.terms] -= coarse.series
-        most = np.abs(fine.values).max(axis=1)
+        self.most = most = np.abs(fine.values).max(axis=1)
         spread = np.ptp(fine.values, axis=1)
         floor = NEGLIGIBLE * (most > 0) / (fine.edges[1:, None] if flows else 1.0)
         noise = fine.by_row(np.array([step.noise for step in steps]))
@@ -123,7 +126,12 @@ class Estimate:
             error = self.accumulated[panel] + self.bound[panel] * since
         else:
             apart = _SAFETY * np.abs(fine.opening[panel] - self.coarse.opening[panel])
-            at_start = apart + np.minimum(self.bound[panel], 1e-7 * np.abs(values) + NEGLIGIBLE)
-            error = np.where(x[:, None] == 0, at_start * (values != 0), self.pointwise[panel])
-        error = np.where(np.isinf(values), 0.0, error + 1e-11 * np.abs(values))
+            bound, size = self.bound[panel], np.abs(values)
+            # An opening is not read off a polynomial, so a panel's bound hardly applies to it.
+            at_start = apart + np.where(
+                size <= 1e-9 * self.most[panel], size, np.minimum(bound, 1e-7 * size)
+            )
+            at_start = np.where(np.isnan(at_start), np.inf, at_start)
+            error = np.where(x[:, None] == 0, at_start, self.pointwise[panel])
+        error = np.where(np.isinf(values), 0.0, error + _SHARED_ERROR * np.abs(values))
         return np.clip(values, 0.0, np.inf if fine.flows or cumulative else 1.0), error

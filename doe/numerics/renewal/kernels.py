@@ -9,7 +9,7 @@ from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.errors import NumericalError
 from doe.numerics.laws import TIE, Exponential, Law
-from doe.numerics.renewal.basis import COARSE, FINE, NARROWEST, Basis, basis_of
+from doe.numerics.renewal.basis import COARSE, FINE, NARROWEST, Basis, basis_of, steepness
 from doe.numerics.renewal.piecewise import Piecewise, sums_before
 from doe.numerics.renewal.system import Stage, System, motion, plain
 
@@ -94,10 +94,11 @@ class Race:
             series = values @ basis.sample_fit.T
             values = np.abs(np.concatenate([values, series @ ends.T], axis=-1))
             least, most = values.min(axis=-1), values.max(axis=-1)
-            error = np.abs(series[..., COARSE - 1 :]).max(axis=-1) + 1e-13 * most
-            rounding = 2e-15 * high / width * (most - least)
-            rough = (error > _TOLERANCE * least + rounding + _NEGLIGIBLE).any(axis=0)
-            rough &= width > 2 * NARROWEST * high
+            error = np.abs(series[..., COARSE - 1 :]).max(axis=-1)
+            slack = _TOLERANCE * least + _NEGLIGIBLE
+            rough = error > slack + 2e-15 * high / width * (most - least)
+            rough |= steepness(least, most, high / width, slack) > 1
+            rough = rough.any(axis=0) & (width > NARROWEST * high)
             low, high = low[rough], high[rough]
             middle = np.where(high > 2 * low, np.sqrt(low) * np.sqrt(high), (low + high) / 2)
             kept.append(middle)
@@ -106,7 +107,8 @@ class Race:
 
     def all_kinks(self) -> Array:
         ages = np.unique([0.0, *(a for s in range(self.system.states) for a in self.kinks(s))])
-        return ages[np.append(True, np.diff(ages) > TIE * ages[1:])]
+        distinct: Array = ages[np.append(True, np.diff(ages) > TIE * ages[1:])]
+        return distinct
 
     def _seed_mesh(self, shortest: float, longest: float) -> Array:
         count = int((np.log(longest) - np.log(shortest)) / np.log(_SEED_RATIO)) + 2
@@ -157,6 +159,7 @@ class Kernels:
         pending = constant * later[:, None] + basis.until_end @ density * width
         self.wins: Num = (inside + at_edges).sum(0)
         """(clocks,): the probability of winning within the mesh."""
+        self.timeout_wins: Array = ad.value(self.wins) * system.fixed
         self.outlasts: Num = race.sample(edges[-1:, None])[1][system.first_clock, 0]
         """(states,): the probability of staying beyond it."""
         self._check_total()

@@ -11,7 +11,9 @@ conserves probability however long the panel is. Either number gives the right m
 which the density is infinite.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -56,9 +58,15 @@ class _Cohort:
 
     history: Piecewise
     atoms: Atoms
-    kernels: Kernels
+    make_kernels: Callable[[], Kernels]
+    openings: list[Array]
+    """The entry densities just after the start of each panel of the history."""
     hazard: Num = 0.0
     """Of the exponential clocks of each state, from the end of that epoch to this one's start."""
+
+    @cached_property
+    def kernels(self) -> Kernels:
+        return self.make_kernels()
 
 
 class Step(NamedTuple):
@@ -94,9 +102,15 @@ class March:
     def reload_atoms(self) -> None:
         self._cohort.atoms = self.train.of_stage(self.index)
 
+    def release_kernels(self) -> None:
+        """They take most of the memory, and are made again if the march goes on."""
+        for cohort in (*self._earlier, self._cohort):
+            vars(cohort).pop("kernels", None)
+
     def accept(self, step: Step) -> None:
         self.steps.append(step)
         self._cohort.history.append(step.panel.end, self.basis.fit @ step.entries)
+        self._cohort.openings.append(self._entering(step.opening[self.system.states :]))
         if step.panel.end >= self.system.starts[self.index + 1]:
             self._next_stage()
 
@@ -113,7 +127,7 @@ class March:
 
         own = _firings(panel, response, by_fired, by_pending).transpose(2, 0, 1)
         own = own + (kernels.wins * (by_pending & ~long))[:, None, None] * np.eye(self.basis.terms)
-        past = (_firings(panel, known, by_fired, by_pending) + carried.firings[1:]).transpose(1, 0)
+        past = (_firings(panel, known, by_fired, by_pending) + carried.firings).transpose(1, 0)
         through = kernels.wins * long
         kept = ad.sum_by(kernels.wins * ~long, system.owner, system.states) + kernels.outlasts
         kept = ad.where(np.bincount(system.owner, long) > 0, kept, 1.0)
@@ -126,7 +140,8 @@ class March:
         values = ad.concatenate([staying[1:], firings.transpose(1, 0)], axis=1)
 
         total, passing = ad.value(total), wins[:, None] * ad.value(inflow)
-        opening = total[0, :, DENSITY] + fresh + ad.value(carried.firings)[0]
+        opening = _opening(panel, self._cohort, total) + fresh + carried.opening
+        opening = self._pass_on_at_once(opening)
         stock = np.abs(np.where(by_pending, total[..., PENDING], total[..., FIRED])).max(axis=0)
         noise = 1e-13 * (stock / panel.width + by_pending * np.abs(passing).max(axis=1))
         missed = _missed(panel, total, passing @ self.basis.weights * panel.width)
@@ -140,32 +155,55 @@ class March:
             counted,
         )
 
+    def _entering(self, firings: Array) -> Array:
+        system, chances = self.system, ad.value(self.system.stages[self.index].chances)
+        flows = ad.times(chances, firings[system.edge_clock])
+        return np.bincount(system.target, flows, system.states)
+
+    def _pass_on_at_once(self, opening: Array) -> Array:
+        """Complete the opening densities with what enters a state and leaves it in no time."""
+        system, kernels = self.system, self._cohort.kernels
+        instant = system.stages[self.index].timeouts[system.owner] == 0
+        for _ in range(instant.sum()):
+            passed = ad.times(kernels.timeout_wins, self._entering(opening)[system.owner])
+            opening = np.where(instant, passed, opening)
+        # Where two infinite densities meet, the limit may be anything.
+        if (steep := np.isinf(kernels.at_zero) & ~instant).any():
+            unknown = steep & ~np.isfinite(self._entering(opening))[system.owner]
+            opening = np.where(unknown & np.isfinite(opening), np.nan, opening)
+        return opening
+
     def _carried(self, panel: Panel, counted: Array) -> "_Carried":
         system, stage = self.system, self.system.stages[self.index]
         staying: Num = np.zeros((panel.count, system.states))
-        firings: Num = np.zeros((panel.count, system.clocks))
-        missed = np.zeros(system.clocks)
+        firings: Num = np.zeros((self.basis.terms, system.clocks))
+        opening, missed = np.zeros(system.clocks), np.zeros(system.clocks)
         if not self._earlier:
-            return _Carried(staying, firings, missed)
+            return _Carried(staying, firings, opening, missed)
         elapsed = panel.since(np.array([stage.start])) - (stage.begins - stage.start)
         for cohort in self._earlier:
             known = _observe(panel, cohort, current=False)[0]
             escaped = ad.exp(-cohort.hazard - elapsed * stage.leaving)
             by_pending = counted & _pending_is_smaller(ad.value(known))
             bare = _firings(panel, known, counted & ~by_pending, by_pending)
-            bare = ad.concatenate([known[:1, :, DENSITY], bare])
             staying = staying + known[:, system.first_clock, STAYING] * escaped
-            firings = firings + bare * escaped[:, system.owner]
-            missed += _missed(panel, ad.value(known), 0.0) * ad.value(escaped)[0, system.owner]
-        return _Carried(staying, firings + staying[:, system.owner] * stage.rates, missed)
+            firings = firings + bare * escaped[1:, system.owner]
+            at_start = ad.value(escaped)[0, system.owner]
+            opening += ad.times(_opening(panel, cohort, ad.value(known)), at_start)
+            missed += _missed(panel, ad.value(known), 0.0) * at_start
+        memoryless = staying[:, system.owner] * stage.rates
+        return _Carried(
+            staying, firings + memoryless[1:], opening + ad.value(memoryless)[0], missed
+        )
 
-    def _kernels(self, bare: bool) -> Kernels:
+    def _kernels(self, bare: bool) -> Callable[[], Kernels]:
         race = Race(self.system, self.system.stages[self.index], bare)
-        return Kernels(race, self.meshes.of(self.index, bare), self.basis)
+        edges, basis = self.meshes.of(self.index, bare), self.basis
+        return lambda: Kernels(race, edges, basis)
 
     def _new_cohort(self) -> _Cohort:
         history = Piecewise(self.basis, self.time)
-        return _Cohort(history, self.train.of_stage(self.index), self._kernels(bare=False))
+        return _Cohort(history, self.train.of_stage(self.index), self._kernels(bare=False), [])
 
     def _next_stage(self) -> None:
         ended, following = self.system.stages[self.index : self.index + 2]
@@ -175,8 +213,8 @@ class March:
         escaped = ad.exp(-(following.begins - times[:, None]) * ended.leaving)
         weight = weights[:, 0] + weights[:, 1] * ad.value(ended.leaving)
         atoms = Atoms(times, (ad.stack([weight, weights[:, 1]]) * escaped).transpose(1, 0, 2))
-        history = _thinned(self._cohort.history, ended.leaving, following.begins)
-        self._earlier.append(_Cohort(history, atoms, self._kernels(bare=True)))
+        history, openings = _thinned(self._cohort, ended.leaving, following.begins)
+        self._earlier.append(_Cohort(history, atoms, self._kernels(bare=True), openings))
         self.index += 1
         self._cohort = self._new_cohort()
 
@@ -186,6 +224,7 @@ class _Carried(NamedTuple):
 
     staying: Num
     firings: Num
+    opening: Array
     missed: Array
 
 
@@ -203,6 +242,23 @@ def _observe(panel: Panel, cohort: _Cohort, current: bool) -> tuple[Num, Num, Nu
         atoms = Atoms(times[old:count], ad.concatenate([lumped, weights[old + 1 : count]]))
     from_atoms, fresh = convolve_atoms(panel, atoms, cohort.kernels)
     return known + from_atoms, response, fresh
+
+
+def _opening(panel: Panel, cohort: _Cohort, tables: Array) -> Array:
+    """The densities of firings just after the start of a panel.
+
+    A timeout that repeats the start of an earlier panel repeats its opening, which is exact even
+    where the density is 0 or infinite.
+    """
+    race, edges, slack = cohort.kernels.race, cohort.history.edges, TIE * panel.start
+    opening: Array = tables[0, :, DENSITY].copy()
+    for clock in np.flatnonzero(cohort.kernels.timeout_wins):
+        state = race.system.owner[clock]
+        entered = panel.start - race.stage.timeouts[state]
+        earlier = int(np.searchsorted(edges, entered - slack))
+        if earlier < len(cohort.history) and edges[earlier] <= entered + slack:
+            opening[clock] = cohort.kernels.timeout_wins[clock] * cohort.openings[earlier][state]
+    return opening
 
 
 def _firings(panel: Panel, tables: Num, by_fired: Array, by_pending: Array) -> Num:
@@ -233,8 +289,9 @@ def _missed(panel: Panel, tables: Array, passing: Array | float) -> Array:
     return missed
 
 
-def _thinned(history: Piecewise, rates: Num, end: Num) -> Piecewise:
+def _thinned(cohort: _Cohort, rates: Num, end: Num) -> tuple[Piecewise, list[Array]]:
     """The entry densities times exp(-rates · (end - time)), on panels fine enough for both."""
+    history, openings = cohort.history, []
     basis, last, speeds = history.basis, history.edges[-1], ad.value(rates)
     edges, age = [history.edges], 0.0
     while (alive := speeds[(speeds > 0) & (speeds * age < 90)]).size:
@@ -250,4 +307,9 @@ def _thinned(history: Piecewise, rates: Num, end: Num) -> Piecewise:
         values = basis.at((low - start + offsets) / (stop - start)) @ history.nodes[2 * panel]
         escaped = ad.exp(-((end - low) - offsets[:, None]) * rates)
         thinned.append(high, basis.fit @ (values * escaped))
-    return thinned
+        inner = basis.at(np.array([(low - start) / (stop - start)]))[0]
+        opening = (
+            cohort.openings[panel] if low == start else inner @ ad.value(history.nodes[2 * panel])
+        )
+        openings.append(ad.times(opening, np.exp(-(last - low) * speeds)))
+    return thinned, openings

@@ -13,7 +13,7 @@ import numpy as np
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.errors import NumericalError
-from doe.numerics.laws import TIE, Deterministic
+from doe.numerics.laws import TIE, Deterministic, Exponential
 from doe.numerics.process import Process
 from doe.numerics.renewal.adaptive import MAX_SECONDS, Solution
 from doe.numerics.renewal.atoms import AtomTrain, Entry, Firing
@@ -26,6 +26,7 @@ _AGREEMENT = 1e-5
 """Between the degrees. The finer result, which is the one returned, is much closer."""
 _FLAT = 1e-8
 """An elasticity this small counts as 0, and has no relative accuracy."""
+_OPENING = 1e-13
 _MAX_BYTES = 1.2e9
 
 
@@ -51,8 +52,8 @@ class Sensitivity:
         if flows not in self._curves:
             self._curves[flows] = [Curves(march, flows) for march in self.marches]
         fine, coarse = self._curves[flows]
-        if not cumulative and not flows:
-            seed = np.where(times[:, None] == 0, 0.0, seed) if self._starts_still() else seed
+        if not flows and self.system.stages[0].timeouts[self.system.start] > 0:
+            seed = np.where(times[:, None] == 0, 0.0, seed)  # no number moves the initial state
         near, far = sides(self.breaks, times)
 
         def pull(curves: Curves, times: Array) -> tuple[list[Array], Array]:
@@ -73,10 +74,6 @@ class Sensitivity:
                 sound &= (np.abs(one - beyond) <= allowed) & (not jumps)
             results.append(np.where(sound & (id(leaf) not in tied), one, np.nan))
         return results
-
-    def _starts_still(self) -> bool:
-        """Whether the first state is certain at time 0."""
-        return bool(self.system.stages[0].timeouts[self.system.start] > 0)
 
     def _mesh(self) -> Array:
         edges = np.array([step.panel.end for step in self.solution.fine.steps])
@@ -158,6 +155,28 @@ class Sensitivity:
 
     def _meets_jump(self, start: float) -> bool:
         return self.solution.breaks.get(start, 2) <= 1
+
+
+def with_zeros_opened(process: Process, horizon: float) -> Process | None:
+    """The plain process with its traced rates and chances of 0 raised a little, if it has any.
+
+    The derivative for such a number lives in states that the process never enters, so the mesh
+    has to come from one that does.
+    """
+    least = {id(epoch.chances): _OPENING for epoch in process.epochs}
+    for law in (law for epoch in process.epochs for law in epoch.laws):
+        if isinstance(law, Exponential):
+            least[id(law.rate)] = _OPENING / max(horizon, 1.0)
+    closed = {
+        id(x)
+        for x in parameters(process)
+        if id(x) in least and ad.is_traced(x) and not x.value.all()
+    }
+
+    def opened(x: Num) -> Array:
+        return np.where(x.value == 0, least[id(x)], x.value) if id(x) in closed else ad.value(x)
+
+    return with_parameters(process, opened) if closed else None
 
 
 def break_times(solution: Solution) -> Array:

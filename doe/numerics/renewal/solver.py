@@ -11,7 +11,7 @@ from doe.numerics.errors import NumericalError
 from doe.numerics.process import Process
 from doe.numerics.renewal.adaptive import Solution
 from doe.numerics.renewal.curves import Estimate
-from doe.numerics.renewal.sensitivity import Sensitivity, time_derivative
+from doe.numerics.renewal.sensitivity import Sensitivity, time_derivative, with_zeros_opened
 from doe.numerics.renewal.system import System, parameters, with_parameters
 
 
@@ -132,10 +132,13 @@ class _Point:
             if np.isfinite(seed).all():
                 self.estimate(times, flows)
                 assert self.solution is not None
-                if self._sensitivity is None:
-                    self._sensitivity = Sensitivity(
-                        self.process, self.solution, self._chances_traced
-                    )
+                if self._sensitivity is None or self._sensitivity.reach < times.max() * (1 + 1e-6):
+                    guide = self.solution
+                    if (opened := with_zeros_opened(self.process, self._horizon)) is not None:
+                        system = System(opened, self._chances_traced)
+                        guide = Solution(system, self._earliest, max(self._horizon, 1.0))
+                        guide.extend(self._horizon)
+                    self._sensitivity = Sensitivity(self.process, guide, self._chances_traced)
                 return self._sensitivity.gradients(flows, cumulative, times, seed)
         except NumericalError:
             pass  # a backward pass has no caller to explain a refusal to

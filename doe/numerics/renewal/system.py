@@ -42,6 +42,10 @@ def parameters(process: Process) -> list[Num]:
     ]
 
 
+def _members(group: Array, groups: int) -> list[list[int]]:
+    return [np.flatnonzero(group == index).tolist() for index in range(groups)]
+
+
 @dataclass(frozen=True, eq=False)
 class Stage:
     """An epoch that is not empty."""
@@ -72,8 +76,8 @@ class System:
         idle = np.setdiff1d(np.arange(self.states), process.clock_state)
         self.owner: Array = np.concatenate([process.clock_state, idle]).astype(int)
         self.clocks = len(self.owner)
-        self.clocks_of = [np.flatnonzero(self.owner == state) for state in range(self.states)]
-        self.edges_of = [np.flatnonzero(self.edge_clock == clock) for clock in range(self.clocks)]
+        self.clocks_of = _members(self.owner, self.states)
+        self.edges_of = _members(self.edge_clock, self.clocks)
         self.first_clock = np.array([clocks[0] for clocks in self.clocks_of])
 
         never: list[Law] = [Exponential(np.zeros(1))] * len(idle)
