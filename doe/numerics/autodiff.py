@@ -160,6 +160,11 @@ def without_derivative(x: Num, where: Any) -> Num:
     return primitive(value(x), (x, lambda g: np.where(where, np.nan, g)))
 
 
+def displacement(x: Num) -> Num:
+    """Zero, with the derivative of `x`."""
+    return primitive(np.zeros(value(x).shape), (x, _same))
+
+
 def times(a: Any, b: Any) -> Array:
     """The product of plain arrays, in which an exact zero beats infinity and NaN."""
     product: Array = np.multiply(a, b)
@@ -260,6 +265,13 @@ def concatenate(parts: Sequence[Num], axis: int = 0) -> Num:
 def sum_by(rows: Num, group: Array, groups: int) -> Num:
     """Row g of the result is the sum of the rows whose `group` is g."""
     return primitive(_sum_rows(value(rows), group, groups), (rows, lambda g: g[group]))
+
+
+def cumulative_sum(x: Num, axis: int) -> Num:
+    def backwards(gradient: Array) -> Array:
+        return np.flip(np.cumsum(np.flip(gradient, axis), axis), axis)
+
+    return primitive(np.cumsum(value(x), axis), (x, backwards))
 
 
 def sort(rows: Num) -> Num:

@@ -9,7 +9,7 @@ from doe.numerics.autodiff import Array, Num
 
 
 def width_of(*arrays: Num) -> int:
-    return max(x.shape[-1] for x in arrays)
+    return int(max(x.shape[-1] for x in arrays))
 
 
 def columns(x: Num, points: Array) -> Num:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from doe.numerics.autodiff import Array
+from doe.numerics.errors import NumericalError
 
 _T = TypeVar("_T")
 _PLANS_KEPT = 32
@@ -25,7 +26,12 @@ class Graph:
         if key not in self._plans:
             if len(self._plans) >= _PLANS_KEPT:
                 del self._plans[next(iter(self._plans))]
-            self._plans[key] = make()
+            try:
+                self._plans[key] = make()
+            except NumericalError as refusal:
+                self._plans[key] = refusal
+        if isinstance(self._plans[key], NumericalError):
+            raise self._plans[key]
         made: _T = self._plans[key]
         return made
 

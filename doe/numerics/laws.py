@@ -244,8 +244,11 @@ class Erlang(Gamma):
 class Hypoexponential(Law):
     rates: tuple[Num, ...]
 
-    def _stages(self, t: Num) -> Num:
-        """Solved as a chain: the textbook formula cancels when two rates are close."""
+    def stages(self, t: Num) -> Num:
+        """The probability of each stage, and of being done.
+
+        Solved as a chain: the textbook formula cancels when two rates are close.
+        """
         count, rates = len(self.rates), ad.stack(self.rates)
         t = ad.minimum(t, self._quantiles(_EARLY, _LATE)[1][-1] * 1.2)
         chain = Graph(count + 1, np.arange(count), np.arange(count) + 1)
@@ -253,11 +256,11 @@ class Hypoexponential(Law):
         return stages.reshape(count + 1, *t.shape)
 
     def tails(self, t: Num) -> tuple[Num, Num]:
-        stages = self._stages(t)
+        stages = self.stages(t)
         return stages[:-1].sum(0), stages[-1]
 
     def density(self, t: Num) -> Num:
-        return self._stages(t)[-2] * self.rates[-1]
+        return self.stages(t)[-2] * self.rates[-1]
 
     def mean(self) -> Num:
         return sum(1 / rate for rate in self.rates)

@@ -1,0 +1,1 @@
+"""From points and responses to effects and indices. Analyses know no kind of model."""

@@ -1,0 +1,37 @@
+"""Importance measures, all from the same few conditional probabilities."""
+
+import numpy as np
+
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array
+
+CONDITIONAL = ("birnbaum", "improvement_potential", "criticality", "raw", "rrw", "diagnostic")
+RELATIVE = ("differential", "differential_uniform")
+FURTHER = ("fussell_vesely", "barlow_proschan", "structural")
+MEASURES = (*CONDITIONAL, *FURTHER, *RELATIVE)
+
+
+def measures(
+    down: Array, failed: Array, if_failed: Array, if_working: Array, birnbaum: Array
+) -> dict[str, Array]:
+    """`down` is the system's probability and `failed` each component's; the others are the
+    system's given the component's state, and their difference. x/0 is infinite, 0/0 is NaN."""
+    with np.errstate(all="ignore"):
+        potential = ad.times(failed, birnbaum)
+        return {
+            "birnbaum": birnbaum,
+            "improvement_potential": potential,
+            "criticality": potential / down,
+            "raw": if_failed / down,
+            "rrw": down / if_working,
+            "diagnostic": ad.times(failed, if_failed) / down,
+        }
+
+
+def differential(found: dict[str, Array]) -> dict[str, Array]:
+    """Each component's share of the change if all move by a like fraction, or by a like amount."""
+    with np.errstate(all="ignore"):
+        return {
+            "differential": found["criticality"] / np.nansum(found["criticality"], axis=0),
+            "differential_uniform": found["birnbaum"] / np.nansum(found["birnbaum"], axis=0),
+        }

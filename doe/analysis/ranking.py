@@ -1,0 +1,29 @@
+"""Ranks in which values that differ only by round-off tie."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+TIE = 1e-9
+
+
+def ranks(sizes: Sequence[float], tolerance: float = TIE) -> list[int | None]:
+    """1 for the largest. Ties share the best of their ranks; an undefined size has none."""
+    result: list[int | None] = [None] * len(sizes)
+    order = sorted(
+        (i for i, size in enumerate(sizes) if not math.isnan(size)), key=lambda i: -sizes[i]
+    )
+    leader = 0
+    for position, index in enumerate(order):
+        if not math.isclose(sizes[index], sizes[order[leader]], rel_tol=tolerance):
+            leader = position
+        result[index] = leader + 1
+    return result
+
+
+def ranked(
+    rows: list[dict[str, Any]], sizes: Sequence[float], tolerance: float = TIE
+) -> list[dict[str, Any]]:
+    """The rows with their "rank", best first. Ties keep their order."""
+    rows = [row | {"rank": rank} for row, rank in zip(rows, ranks(sizes, tolerance), strict=True)]
+    return sorted(rows, key=lambda row: row["rank"] or math.inf)

@@ -1,0 +1,18 @@
+"""The full factorial, in standard order: the first factor changes fastest."""
+
+import math
+
+import numpy as np
+
+from doe.designs.design import Design, Factor, require_size
+from doe.language.errors import Location
+
+
+def full_factorial(factors: list[Factor], location: Location) -> Design:
+    if not factors:
+        return Design("full", [], np.zeros((1, 0), dtype=int))
+    counts = [len(factor.levels) for factor in factors]
+    require_size(math.prod(counts), location, 'use fewer levels, or kind = "fractional"')
+    import pydoe
+
+    return Design("full", factors, pydoe.fullfact(counts).astype(int))

@@ -1,0 +1,90 @@
+"""Errors in the user's terms: where, why, and a way out."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_SHOWN_WIDTH = 90
+_NAMES_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Location:
+    file: str
+    """A path, or a description such as "--set"."""
+    line: int | None = None
+    key: str = ""
+    text: str = ""
+    """The whole line."""
+    column: int = 0
+    width: int = 0
+
+    @property
+    def place(self) -> str:
+        return self.file if self.line is None else f"{self.file}:{self.line}"
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.key}" if self.key else self.place
+
+    def excerpt(self) -> str:
+        """The line, clipped around the fault, and a marker under the fault."""
+        if not self.text:
+            return ""
+        skipped = max(0, self.column - _SHOWN_WIDTH // 2) if len(self.text) > _SHOWN_WIDTH else 0
+        shown = self.text[skipped : skipped + _SHOWN_WIDTH].replace("\t", " ")
+        before = "..." if skipped else ""
+        after = "..." if skipped + _SHOWN_WIDTH < len(self.text) else ""
+        number, column = str(self.line or ""), self.column - skipped
+        marker = " " * (len(before) + column) + "^" * max(1, min(self.width, len(shown) - column))
+        return f"  {number} | {before}{shown}{after}\n  {' ' * len(number)} | {marker}"
+
+
+class DoeError(Exception):
+    """Something that the user can mend. Anything else that is raised is a bug of ours."""
+
+    def __init__(self, cause: str, location: Location | None = None, hint: str = "") -> None:
+        super().__init__(cause, location, hint)
+        self.cause = cause
+        self.location = location
+        self.hint = hint
+
+    @property
+    def headline(self) -> str:
+        return f"{self.location}: {self.cause}" if self.location else self.cause
+
+    def __str__(self) -> str:
+        excerpt = self.location.excerpt() if self.location else ""
+        return "\n".join(filter(None, [self.headline, excerpt, self.hint and f"hint: {self.hint}"]))
+
+
+class InputError(DoeError, ValueError):
+    """A file, an expression or an argument is wrong."""
+
+
+class InvalidPoint(InputError):
+    """The model makes no sense with these parameter values. Other points may be fine."""
+
+
+class SolveError(DoeError):
+    """The model is valid at this point, but no method of ours gives a trustworthy answer."""
+
+
+def unknown(
+    what: str, name: str, known: Iterable[str], location: Location | None, hint: str = ""
+) -> InputError:
+    """The error for a misspelt name, with the nearest one and the choices."""
+    names = list(dict.fromkeys(known))
+    folded = {other.casefold(): other for other in names}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    hints = [f'did you mean "{folded[nearest[0]]}"?'] if nearest else []
+    if names:
+        hints.append(f"Known: {listing(names)}." if nearest else f"known: {listing(names)}.")
+    return InputError(f'unknown {what} "{name}"', location, " ".join(filter(None, [*hints, hint])))
+
+
+def listing(names: Iterable[str], most: int = _NAMES_LISTED) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

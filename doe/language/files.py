@@ -1,0 +1,46 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import os
+from pathlib import Path
+
+from doe.language.errors import InputError, Location, unknown
+
+
+def shown(path: Path) -> str:
+    """A path as messages give it: without detours such as campaigns/../models."""
+    return os.path.normpath(path)
+
+
+def read_bytes(path: Path, named_at: Location | None = None) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        beside = [str(other) for other in sorted(Path(shown(path)).parent.glob(f"*{path.suffix}"))]
+        relative = "Paths are relative to the file that names them." if named_at else ""
+        hint = unknown("file", shown(path), beside, None, relative).hint
+        raise InputError(f'there is no file "{shown(path)}"', named_at, hint) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f'cannot read "{shown(path)}": {reason}', named_at) from None
+
+
+def read_text(path: Path, named_at: Location | None = None) -> str:
+    """Decode as the file's byte-order mark says, else as UTF-8, else as Windows does."""
+    data = read_bytes(path, named_at)
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif data[:200].count(0) > len(data[:200]) / 4:
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise InputError("this is not a text file", Location(shown(path)), "save it as UTF-8")

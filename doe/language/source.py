@@ -1,0 +1,227 @@
+"""TOML whose keys and values remember where they were written.
+
+`tomllib` reads the values and keeps no positions, so a second pass over the text, which is then
+known to be valid, finds those.
+"""
+
+from __future__ import annotations
+
+import bisect
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from doe.language.errors import InputError, Location
+from doe.language.files import read_text, shown
+
+
+@dataclass(frozen=True)
+class Scalar:
+    value: Any
+    location: Location
+    """Of the value's first character, inside any quotes."""
+    lines: tuple[str, ...] = ()
+    """The later lines of a multi-line string."""
+
+    @classmethod
+    def typed(cls, value: Any, where: str) -> Scalar:
+        """A value from the command line or from Python."""
+        text = str(value)
+        first, *later = text.split("\n")
+        return cls(value, Location(where, text=first, width=len(first)), tuple(later))
+
+    def at(self, start: int, end: int) -> Location:
+        """The location of a slice of the value."""
+        before = str(self.value)[:start]
+        row = before.count("\n")
+        if row == 0 or row > len(self.lines):
+            return replace(self.location, column=self.location.column + start, width=end - start)
+        line = self.location.line and self.location.line + row
+        column = len(before.rpartition("\n")[2])
+        text = self.lines[row - 1]
+        return replace(self.location, line=line, text=text, column=column, width=end - start)
+
+
+class Key(str):
+    location: Location
+
+    def scalar(self) -> Scalar:
+        return Scalar(str(self), self.location)
+
+
+class Table(dict[Key, Any]):
+    location: Location
+
+    def flattened(self) -> Table:
+        """Nested tables as dotted keys, in the order of the file's lines."""
+        flat = Table()
+        flat.location = self.location
+        for key, value in sorted(self._leaves(""), key=lambda item: _position(item[0].location)):
+            if key in flat:
+                raise InputError(f'"{key}" is given twice', key.location, "remove one")
+            flat[key] = value
+        return flat
+
+    def _leaves(self, prefix: str) -> Iterator[tuple[Key, Any]]:
+        for key, value in self.items():
+            if isinstance(value, Table) and value:
+                yield from value._leaves(f"{prefix}{key}.")
+            else:
+                yield located(Key(prefix + key), key.location), value
+
+
+class Items(list[Any]):
+    location: Location
+
+
+def located(thing: Any, location: Location) -> Any:
+    thing.location = location
+    return thing
+
+
+def read_toml(path: Path, named_at: Location | None = None) -> Table:
+    text, file = read_text(path, named_at), shown(path)
+    try:
+        table: Table = _Positions(text, file).wrap(tomllib.loads(text), ())
+    except tomllib.TOMLDecodeError as error:
+        raise _syntax_error(str(error), text, file) from None
+    except (RecursionError, ValueError):
+        raise InputError("a value is too long or too deeply nested", Location(file)) from None
+    return table
+
+
+def _position(location: Location) -> tuple[int, int]:
+    return location.line or 0, location.column
+
+
+def _syntax_error(message: str, text: str, file: str) -> InputError:
+    lines = text.split("\n")
+    found = re.search(r" \(at line (\d+), column (\d+)\)$", message)
+    line, column = (int(found[1]), int(found[2]) - 1) if found else (len(lines), 0)
+    cause = re.sub(r" \(at [^()]*\)$", "", message)
+    shown_line = lines[line - 1]
+    if "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
+        hint = "this key or section is given twice; remove one"
+    elif re.search("[“”‘’]", shown_line):
+        hint = 'use straight quotes (")'
+    elif re.search(r"=\s*\d+,\d", shown_line):
+        hint = "use a decimal point, as in 1.5, and _ between thousands"
+    elif "\\" in shown_line:
+        hint = "write paths with / or between single quotes"
+    else:
+        hint = (
+            'put expressions, units and unusual keys in quotes: x = "90 min", "λ" = 1, "a[i]" = 2'
+        )
+    return InputError(
+        f"not valid TOML: {cause}", Location(file, line, "", shown_line, column), hint
+    )
+
+
+_Path = tuple[str | int, ...]
+_GAP = re.compile(r"(?:\s|#[^\n]*)*")
+_QUOTED = r'"(?:[^"\\\n]|\\.)*"' + r"|'[^'\n]*'"
+_KEY = re.compile(rf"[ \t]*({_QUOTED}|[\w-]+)[ \t]*")
+_SCALAR = re.compile(
+    r'"""(?:[^\\]|\\[\s\S])*?"{3,5}' + rf"|'''[\s\S]*?'{{3,5}}|{_QUOTED}|[^,\]}}\n#]+"
+)
+
+
+class _Positions:
+    def __init__(self, text: str, file: str) -> None:
+        self._text, self._file, self._at = text, file, 0
+        self._lines = text.split("\n")
+        self._starts = [0, *(found.end() for found in re.finditer("\n", text))]
+        self._keys: dict[_Path, tuple[int, int]] = {}
+        self._values: dict[_Path, tuple[int, int]] = {}
+        self._array_lengths: dict[_Path, int] = {}
+        section: _Path = ()
+        while self._next():
+            if self._next() == "[":
+                section = self._header()
+            else:
+                self._pair(section)
+
+    def wrap(self, data: Any, path: _Path) -> Any:
+        if isinstance(data, dict):
+            table = Table()
+            for name, value in data.items():
+                key = located(Key(name), self._locate((*path, name), self._keys))
+                table[key] = self.wrap(value, (*path, name))
+            return located(table, self._locate(path, self._keys))
+        location = self._locate(path, self._values)
+        if isinstance(data, list):
+            return located(Items(self.wrap(x, (*path, i)) for i, x in enumerate(data)), location)
+        later = data.count("\n") if isinstance(data, str) else 0
+        return Scalar(
+            data, location, tuple(self._lines[location.line or 0 :][:later]) if later else ()
+        )
+
+    def _locate(self, path: _Path, spans: dict[_Path, tuple[int, int]]) -> Location:
+        key = ".".join(part for part in path if isinstance(part, str))
+        span = spans.get(path) or self._values.get(path) or self._keys.get(path)
+        if span is None:
+            return Location(self._file, key=key)
+        row = bisect.bisect_right(self._starts, span[0]) - 1
+        column = span[0] - self._starts[row]
+        return Location(self._file, row + 1, key, self._lines[row], column, span[1] - span[0])
+
+    def _next(self) -> str:
+        self._at = self._match(_GAP).end()
+        return self._text[self._at : self._at + 1]
+
+    def _match(self, pattern: re.Pattern[str]) -> re.Match[str]:
+        found = pattern.match(self._text, self._at)
+        assert found, "tomllib has accepted the text"
+        return found
+
+    def _dotted(self, path: _Path) -> _Path:
+        while True:
+            found = self._match(_KEY)
+            if path in self._array_lengths:
+                path = (*path, self._array_lengths[path] - 1)
+            quoted = found[1][0] in "\"'"
+            path = (*path, tomllib.loads(f"key = {found[1]}")["key"] if quoted else found[1])
+            self._keys.setdefault(path, (found.start(1) + quoted, found.end(1) - quoted))
+            self._at = found.end() + 1  # past ".", "=" or "]"
+            if self._text[found.end()] != ".":
+                return path
+
+    def _header(self) -> _Path:
+        start, repeated = self._at, self._text.startswith("[[", self._at)
+        self._at += 1 + repeated
+        path = self._dotted(())
+        self._at += repeated
+        if repeated:
+            self._array_lengths[path] = self._array_lengths.get(path, 0) + 1
+            path = (*path, self._array_lengths[path] - 1)
+            self._keys[path] = (start, self._at)
+        return path
+
+    def _pair(self, parent: _Path) -> None:
+        self._value(self._dotted(parent))
+
+    def _value(self, path: _Path) -> None:
+        opening, start = self._next(), self._at
+        if opening not in "[{":
+            found = self._match(_SCALAR)
+            self._at, raw = found.end(), found[0].rstrip()
+            quotes = 3 if raw[:3] in ('"""', "'''") else int(opening in "\"'")
+            # TOML drops a line break that follows the opening quotes.
+            first = start + quotes + (quotes == 3 and raw[3] == "\n")
+            self._values[path] = (first, start + len(raw) - quotes)
+            return
+        self._at += 1
+        count = 0
+        while self._next() not in "]}":
+            if self._next() == ",":
+                self._at += 1
+            elif opening == "{":
+                self._pair(path)
+            else:
+                self._value((*path, count))
+                count += 1
+        self._at += 1
+        self._values[path] = (start, self._at)

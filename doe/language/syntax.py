@@ -1,0 +1,150 @@
+"""An expression as it was written, before its names mean anything."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from doe.language.errors import Location
+from doe.language.source import Scalar
+
+
+class Span(NamedTuple):
+    source: Scalar
+    start: int
+    end: int
+
+    @property
+    def location(self) -> Location:
+        if not isinstance(self.source.value, str):
+            return self.source.location
+        return self.source.at(self.start, self.end)
+
+    @property
+    def text(self) -> str:
+        return str(self.source.value)[self.start : self.end]
+
+
+@dataclass(frozen=True)
+class Node:
+    span: Span = field(compare=False, repr=False)
+
+    @property
+    def location(self) -> Location:
+        return self.span.location
+
+
+@dataclass(frozen=True)
+class Literal(Node):
+    value: float
+    unit: str | None = None
+    per_unit: bool = False
+
+
+@dataclass(frozen=True)
+class Unset(Node):
+    """The value "?"."""
+
+
+class Part(NamedTuple):
+    name: str
+    indices: tuple[Node, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reference(Node):
+    """`a`, `a[i]`, `a[i].b.c`."""
+
+    parts: tuple[Part, ...]
+
+    @property
+    def bare(self) -> str | None:
+        """The name, if there is nothing more to it."""
+        return self.parts[0].name if len(self.parts) == 1 and not self.parts[0].indices else None
+
+
+@dataclass(frozen=True)
+class Count(Node):
+    """`#place`."""
+
+    part: Part
+
+
+@dataclass(frozen=True)
+class Operation(Node):
+    operator: str
+    operands: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    """`f(a, b)`, `P{a}` or `P{a}(t)`."""
+
+    callee: Reference
+    braced: Node | None
+    arguments: tuple[Node, ...] | None
+
+
+@dataclass(frozen=True)
+class Row(Node):
+    """`[a, b]`."""
+
+    items: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class Step(Node):
+    """`3 h: value`, in `piecewise`."""
+
+    time: Node
+    value: Node
+
+
+@dataclass(frozen=True)
+class Range(Node):
+    first: Node
+    last: Node
+
+
+@dataclass(frozen=True)
+class Binder(Node):
+    """`i in 1..n`, or `i` alone for an index whose range is declared."""
+
+    name: str
+    range: Range | None
+
+
+@dataclass(frozen=True)
+class Loop(Node):
+    """`for i for j if condition`."""
+
+    binders: tuple[Binder, ...]
+    condition: Node | None
+
+
+@dataclass(frozen=True)
+class Each(Node):
+    """`body for i`."""
+
+    body: Node
+    loop: Loop
+
+
+@dataclass(frozen=True)
+class Pattern(Node):
+    """The key of a family: `name[i, j in 1..3 if condition]`, or of one member: `name[2, 1]`."""
+
+    name: str
+    slots: tuple[Node, ...]
+    condition: Node | None
+
+
+def walk(node: object) -> Iterator[Node]:
+    """A node and all those inside it."""
+    if isinstance(node, Node):
+        yield node
+        node = tuple(inner for name, inner in vars(node).items() if name != "span")
+    if isinstance(node, tuple):
+        for inner in node:
+            yield from walk(inner)

@@ -1,0 +1,1 @@
+"""Nets, processes, diagrams and their hierarchy, behind one interface: `model.Model`."""

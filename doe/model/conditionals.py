@@ -1,0 +1,33 @@
+"""How the system's state depends on each component's: the ground of every importance measure."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from doe.numerics.autodiff import Array
+
+_ROUND_OFF = 64 * np.finfo(float).eps
+
+
+class Conditionals(NamedTuple):
+    failed: Array
+    working: Array
+    down_if_failed: Array
+    down_if_working: Array
+    birnbaum: Array
+    """The difference of the two before it, got without cancellation where that is possible."""
+
+
+def from_joint(
+    down_failed: Array, up_failed: Array, down_working: Array, up_working: Array
+) -> Array:
+    """From the joint probabilities of the system and a component, which may be dependent."""
+    failed, working = down_failed + up_failed, down_working + up_working
+    if_failed, if_working = down_failed / failed, down_working / working
+    birnbaum = difference(if_failed * (up_working / working), if_working * (up_failed / failed))
+    return np.stack(np.broadcast_arrays(failed, working, if_failed, if_working, birnbaum))
+
+
+def difference(a: Array, b: Array) -> Array:
+    """Zero where only round-off parts them: what has no influence must not be ranked by that."""
+    return np.where(np.abs(a - b) <= _ROUND_OFF * np.abs(a), 0.0, a - b)

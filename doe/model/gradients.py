@@ -1,0 +1,114 @@
+"""A measure's exact derivatives by every real parameter, from one forward and one backward pass."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from doe.language.errors import DoeError
+from doe.language.source import Scalar
+from doe.model import arithmetic
+from doe.model.model import Model, methods_of
+from doe.model.scope import Batch
+from doe.model.settings import Points
+from doe.model.terms import Term
+from doe.numerics import autodiff as ad
+from doe.numerics import split
+from doe.numerics.autodiff import Array
+
+# Relative to the largest p·dY/dp, the size below which one keeps fewer than three digits.
+_NOISE = {"renewal": 1e-5, "quadrature": 1e-9, "squaring": 1e-11, "": 1e-12}
+
+
+@dataclass(frozen=True)
+class ParameterValue:
+    name: str
+    value: float
+    derived: bool
+    integer: bool
+
+
+@dataclass(frozen=True)
+class Gradient:
+    base: float
+    rest: float
+    method: str
+    parameters: list[ParameterValue]
+    """The real ones."""
+    derivatives: Array
+    """NaN where there is none."""
+    noise: float
+    """A p·dY/dp below this may be round-off."""
+    integers: list[ParameterValue]
+    """Those that the measure depends on."""
+    size: int
+    """Of the model, roughly."""
+
+
+def parameter_values(
+    model: Model, point: Points, asked: list[Term] | None = None
+) -> list[ParameterValue]:
+    """Every parameter that has one value at a point."""
+    with np.errstate(all="ignore"):
+        batch = model.batch(point)
+        return _values(batch, batch.tree.integers(asked or []))
+
+
+def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
+    tree = model.tree(point)
+    term = tree.measure(measure)
+    with np.errstate(all="ignore"):
+        counts = tree.integers([term])
+        if counts:  # a threshold such as 0.8 is compared with tokens, and is real all the same
+            counts = {
+                each.name for each in _values(model.batch(point), counts, counts) if each.integer
+            }
+        reaching = tree.behind(tree.depends_on([term]))
+        batch = model.batch(point, sorted(reaching - counts))
+        base, rest = split.parts(batch.estimate(term)[0])
+        known = _values(batch, counts)
+        real = [parameter for parameter in known if not parameter.integer]
+        derivatives = _derivatives(batch, base + rest, real)
+    values = np.array([parameter.value for parameter in real])
+    base, rest = (float(ad.value(part)[0]) for part in (base, rest))
+    scale = np.abs(np.append(ad.times(derivatives, values), rest or base))
+    methods = " ".join(str(reading.method[0]) for reading in batch.answers.values())
+    noise = next(level for name, level in _NOISE.items() if name in methods)
+    return Gradient(
+        base=base,
+        rest=rest,
+        method=str(methods_of(batch, term)[0]),
+        parameters=real,
+        derivatives=derivatives,
+        noise=noise * float(scale[np.isfinite(scale)].max(initial=0.0)),
+        integers=[
+            p for p in known if p.integer and (p.name in reaching or p.name in tree.size_names)
+        ],
+        size=batch.size,
+    )
+
+
+def _derivatives(batch: Batch, output: ad.Num, real: list[ParameterValue]) -> Array:
+    nodes = [batch.watched.get(parameter.name) or ad.Traced(np.zeros(1)) for parameter in real]
+    derivatives = np.array([each[0] for each in ad.gradients(output, nodes)])
+    values = np.array([parameter.value or 1.0 for parameter in real])
+    for fixed in batch.fixed_ratios:
+        # Uneven weights, so that the moves of two entries do not cancel.
+        weights = np.random.default_rng(0).uniform(1, 2, fixed.shape)
+        moves = np.abs(np.array([each[0] for each in ad.gradients(fixed, nodes, weights)]) * values)
+        derivatives[moves > 1e-9 * moves.max(initial=0.0)] = np.nan
+    return derivatives
+
+
+def _values(batch: Batch, counts: set[str], only: set[str] | None = None) -> list[ParameterValue]:
+    tree, found = batch.tree, []
+    for name in tree.parameters:
+        if name not in tree.timed and (only is None or name in only):
+            # One that is "?" or cannot be solved is no obstacle where nothing needs it.
+            with suppress(DoeError):
+                value = float(arithmetic.whole(split.plain(batch.parameter(name)))[0])
+                integer = name in counts and value.is_integer()
+                found.append(ParameterValue(name, value, bool(tree.dependencies[name]), integer))
+    return found

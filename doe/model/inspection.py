@@ -1,0 +1,117 @@
+"""Seeing inside a model at one point: its size and oddities, its states and its cut sets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from doe.language.errors import InputError, Location
+from doe.model.model import Model
+from doe.model.rbd.solution import DiagramSolution
+from doe.model.scope import Batch
+from doe.model.settings import Points
+from doe.model.solved import Solved, located
+from doe.model.states import StateSolution
+from doe.model.structure import Inspection, Solution
+from doe.model.terms import Term
+from doe.numerics.cut_sets import minimal_cut_sets
+from doe.numerics.dynamics import When
+from doe.numerics.markov import Chain
+from doe.numerics.phase_type import Expanded
+
+
+@dataclass(frozen=True)
+class Overview:
+    models: dict[str, Inspection]
+    """By prefix."""
+    unused: list[str]
+
+
+def overview(model: Model, point: Points, measures: list[Term] | None = None) -> Overview:
+    with np.errstate(all="ignore"):
+        batch = model.batch(point)
+        tree, models = batch.tree, {}
+        for prefix, names in tree.models.items():
+            with located(Location(names.definition.file)):
+                models[prefix] = names.structure.inspect(batch)
+    used = tree.behind([*tree.models, *tree.depends_on([*tree.custom_measures, *(measures or [])])])
+    return Overview(models, [name for name in tree.listed if name not in used | tree.size_names])
+
+
+def state_table(model: Model, point: Points, time: float | None = None) -> dict[str, Any]:
+    """Columns: each state's label, tokens and probability, in the long run or at a time."""
+    with np.errstate(all="ignore"), located(Location(model.definition.file)):
+        batch, solution = _states(model, point)
+        if time is not None and not 0 <= time < np.inf:
+            raise InputError("a time must be finite and not negative")
+        occupancy = solution.dynamics.occupancy(When(None if time is None else np.array([[time]])))
+    top, count = batch.tree.top, len(solution.is_down)
+    columns: dict[str, Any] = {"state": [solution.label(state) for state in range(count)]}
+    if top.structure.kind == "spn":
+        columns |= {
+            f"#{place.name}": solution.tokens(place.name)[:, 0].astype(int) for place in top.tokens
+        }
+    if top.structure.has_system:
+        columns["up"] = ~solution.is_down
+    columns["probability"] = occupancy.values[:, 0, 0]
+    return columns | ({"error": occupancy.errors[:, 0, 0]} if occupancy.errors.any() else {})
+
+
+def generator(model: Model, point: Points) -> tuple[Any, list[str]]:
+    """The sparse generator matrix, and the labels of its states."""
+    from scipy import sparse
+
+    file = Location(model.definition.file)
+    with np.errstate(all="ignore"), located(file):
+        solution = _states(model, point)[1]
+    chain, labels = solution.dynamics, [solution.label(s) for s in range(len(solution.is_down))]
+    if isinstance(chain, Expanded):
+        first = np.searchsorted(chain.state_of, chain.state_of)
+        several = np.bincount(chain.state_of) > 1
+        labels = [
+            f"{labels[state]} (phase {node - first[node] + 1})" if several[state] else labels[state]
+            for node, state in enumerate(chain.state_of)
+        ]
+        chain = chain.chain
+    if not isinstance(chain, Chain):
+        hint = "only exponential, Erlang, hypo- and hyperexponential delays make a Markov chain"
+        raise InputError("this process has no generator matrix", file, hint)
+    if len(chain.rates) > 1:
+        raise InputError(
+            "the generator changes with time", file, "set the piecewise parameters to constants"
+        )
+    graph = chain.graph
+    moves = (graph.source != graph.target) & (chain.rates[0][:, 0] > 0)
+    entries = (chain.rates[0][moves, 0], (graph.source[moves], graph.target[moves]))
+    rates = sparse.csr_array(entries, shape=(graph.nodes, graph.nodes))
+    return sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1))), labels
+
+
+def cut_sets(model: Model, point: Points, largest: int | None = None) -> list[list[str]]:
+    file = Location(model.definition.file)
+    with np.errstate(all="ignore"), located(file):
+        solution = _solution(model.batch(point))
+        if not isinstance(solution, DiagramSolution):
+            raise InputError(
+                "only a block diagram has cut sets", file, "rank its components instead"
+            )
+        names = solution.functions.diagram.components
+        found = minimal_cut_sets(solution.system, len(names) if largest is None else largest)
+    return [[names[variable] for variable in cut] for cut in found]
+
+
+def _solution(batch: Batch) -> Solution:
+    return Solved(batch, "").parts[0][1]
+
+
+def _states(model: Model, point: Points) -> tuple[Batch, StateSolution]:
+    batch = model.batch(point)
+    solution = _solution(batch)
+    if not isinstance(solution, StateSolution):
+        cause = "a block diagram is solved without states"
+        raise InputError(
+            cause, Location(model.definition.file), "ask for P{#block} or its cut sets"
+        )
+    return batch, solution

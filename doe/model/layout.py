@@ -1,0 +1,58 @@
+"""What every model file has, whatever its kind."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from doe.language import schema
+from doe.language.parser import parse
+from doe.language.schema import Dotted, Entries, Expression, Format, Section, Text, Title
+from doe.language.source import Key, Scalar, Table, located
+from doe.language.syntax import Range
+from doe.language.units import UNITS
+
+if TYPE_CHECKING:
+    from doe.model.namespace import Namespace
+    from doe.model.structure import Structure
+
+
+class SubmodelSection(Section):
+    file: Text
+    set: Dotted = Table()
+
+    @classmethod
+    def expand_shorthand(cls, value: Any) -> Any:
+        if isinstance(value, Scalar):
+            return located(Table({Key("file"): value}), value.location)
+        return value
+
+
+class SystemSection(Section):
+    up: Expression
+
+
+class ModelSections(Section):
+    """Each kind adds its own sections, and builds its structure from them."""
+
+    kind: Title
+    format: Format = schema.FORMAT
+    title: Title = ""
+    time_unit: Annotated[str, schema.choice(*UNITS)] = "h"
+    indices: Entries[Annotated[Range, schema.reader(lambda v: parse(schema.text(v), "range"))]] = {}
+    parameters: Entries[Expression] = {}
+    submodels: Entries[SubmodelSection] = {}
+    measures: Entries[Expression] = {}
+
+    def build(self, names: Namespace) -> Structure:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A model file, checked for its layout, with the files of its submodels."""
+
+    file: str
+    sections: ModelSections
+    submodels: dict[str, Definition]
+    """By the path as this file writes it."""

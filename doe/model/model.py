@@ -1,0 +1,185 @@
+"""A model, as the floors above see it: parameters, measures and batches of points."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from doe.language.errors import DoeError, InvalidPoint, SolveError
+from doe.language.source import Items, Scalar, Table
+from doe.model import quantities
+from doe.model.layout import Definition
+from doe.model.parameters import Rewrite, normal_name
+from doe.model.scope import Batch
+from doe.model.settings import Points, Setting, read_setting
+from doe.model.terms import Term
+from doe.model.tree import MissingValue, Tree
+from doe.numerics import autodiff as ad
+from doe.numerics import batch, split
+from doe.numerics.autodiff import Array
+
+Progress = Callable[[int], None]
+"""Told how many more points are done."""
+
+_TREES_KEPT = 16
+_FIRST_BATCH, _LARGEST_BATCH = 8, 1024
+_BATCH_NUMBERS = 5_000_000
+
+
+class Values:
+    """One measure at every point. Its value is `base + rest`; see `numerics.split`."""
+
+    def __init__(self, points: int) -> None:
+        self.base = np.full(points, np.nan)
+        self.rest = np.zeros(points)
+        self.error = np.zeros(points)
+        self.method = np.full(points, None, dtype=object)
+
+    @property
+    def value(self) -> Array:
+        return np.asarray(self.base + self.rest)
+
+
+@dataclass
+class Evaluation:
+    measures: dict[str, Values]
+    failures: dict[int, DoeError] = field(default_factory=dict)
+    """Why each failed point did. Its values are NaN."""
+
+
+class Model:
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        self._trees: list[tuple[object, Tree]] = []
+        try:
+            strays = self.tree(Points()).strays
+        except MissingValue:  # a size is "?", so the checks wait for its value
+            strays = []
+        if strays:
+            raise strays[0]
+
+    @property
+    def title(self) -> str:
+        return self.definition.sections.title
+
+    @property
+    def unit(self) -> str:
+        return self.definition.sections.time_unit
+
+    def setting(self, name: str, written: Scalar | Items | Table) -> Setting:
+        return read_setting(self.definition, normal_name(name), written)
+
+    def tree(self, point: Points) -> Tree:
+        """The model as it is expanded at the first of some points."""
+        first = {name: column[0] for name, column in point.columns.items()}
+        rewrites = {name: value for name, value in first.items() if isinstance(value, Rewrite)}
+        inputs = {name: float(value) for name, value in first.items() if name not in rewrites}
+        key = (rewrites, inputs.keys())
+        for known, tree in self._trees:
+            if known == key and all(inputs[name] == size for name, size in tree.sizes.items()):
+                return tree
+        with np.errstate(all="ignore"):
+            tree = Tree(self.definition, rewrites, inputs).expand(point.locations)
+        self._trees = [(key, tree), *self._trees[:_TREES_KEPT]]
+        return tree
+
+    def batch(self, points: Points, watch: Sequence[str] = ()) -> Batch:
+        """For points that share their sizes, lists and expressions."""
+        tree, inputs = self.tree(points), {}
+        for name in tree.inputs:
+            column = points.columns[name].astype(float)
+            inputs[name] = column[:1] if (column == column[0]).all() else column
+        return quantities.batch_of(tree, inputs, len(points), watch)
+
+    def evaluate(
+        self,
+        measures: Sequence[Scalar],
+        points: Points,
+        keep_going: bool = False,
+        progress: Progress = lambda done: None,
+    ) -> Evaluation:
+        """With `keep_going`, a point that cannot be solved is recorded instead of raised."""
+        result = Evaluation({measure.value: Values(len(points)) for measure in measures})
+
+        def attempt(rows: Array) -> int:
+            """Solve some points, and return the size of one. Halving finds those that fail."""
+            try:
+                size = self._solve(measures, points.take(rows), rows, result)
+            except (InvalidPoint, SolveError) as error:
+                if len(rows) > 1:
+                    return max(attempt(half) for half in np.array_split(rows, 2))
+                if not keep_going:
+                    raise
+                result.failures[int(rows[0])], size = error, 1
+            progress(len(rows))
+            return size
+
+        for rows in self.alike(points):
+            distinct = self._distinct(measures, points, rows)
+            start, count = 0, _FIRST_BATCH
+            while start < len(distinct):
+                size = attempt(np.concatenate(distinct[start : start + count]))
+                start, count = (
+                    start + count,
+                    int(np.clip(_BATCH_NUMBERS // size, 1, _LARGEST_BATCH)),
+                )
+        return result
+
+    def alike(self, points: Points) -> Iterator[Array]:
+        """The rows that can share one tree."""
+        codes = [np.zeros(len(points))]
+        for column in points.columns.values():
+            if column.dtype == object and len(column) > 1:
+                seen: dict[object, int] = {}
+                keys = [value if isinstance(value, Rewrite) else None for value in column]
+                codes.append(np.array([seen.setdefault(key, len(seen)) for key in keys]))
+        for left in batch.groups(np.array(codes)) if len(points) else []:
+            while len(left):
+                same = np.arange(len(left)) == 0
+                try:
+                    sizes = self.tree(points.take(left[:1])).sizes
+                except InvalidPoint:
+                    pass  # it fails again, and is reported, when it is solved
+                else:
+                    columns = points.take(left).columns
+                    same |= np.all(
+                        [same | True, *(same | (columns[n] == v) for n, v in sizes.items())], axis=0
+                    )
+                yield left[same]
+                left = left[~same]
+
+    def _distinct(self, measures: Sequence[Scalar], points: Points, rows: Array) -> list[Array]:
+        """The rows, gathered so that those that differ only in a time stay in one batch."""
+        if len(rows) == 1:
+            return [rows]
+        chosen = points.take(rows)
+        tree = self.tree(chosen)
+        asked = quantities.quantities_in(tree.measure(measure) for measure in measures)
+        reaching = tree.behind(
+            [*(q.model for q in asked), *tree.depends_on(q.operand for q in asked)]
+        )
+        columns = [chosen.columns[name].astype(float) for name in tree.inputs if name in reaching]
+        return [rows[group] for group in batch.groups(ad.stack([np.zeros(len(rows)), *columns]))]
+
+    def _solve(
+        self, measures: Sequence[Scalar], points: Points, rows: Array, result: Evaluation
+    ) -> int:
+        with np.errstate(all="ignore"):
+            scope = self.batch(points)
+            terms = [scope.tree.measure(measure) for measure in measures]
+            quantities.answer(scope, quantities.quantities_in(terms))
+            estimates = [scope.estimate(term) for term in terms]
+        for measure, term, (value, error) in zip(measures, terms, estimates, strict=True):
+            values = result.measures[measure.value]
+            values.base[rows], values.rest[rows] = split.parts(value)
+            values.error[rows], values.method[rows] = error, methods_of(scope, term)
+        return scope.size
+
+
+def methods_of(scope: Batch, term: Term) -> Array:
+    used = [scope.answers[quantity].method for quantity in quantities.quantities_in([term])]
+    combinations = list(zip(*used, strict=True)) or [("arithmetic",)]
+    names = {each: "+".join(dict.fromkeys("+".join(each).split("+"))) for each in set(combinations)}
+    return np.array([names[each] for each in combinations], dtype=object)

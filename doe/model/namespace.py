@@ -1,0 +1,215 @@
+"""The names of one model in a hierarchy: its indices, parameters, measures and submodels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from doe.language import syntax
+from doe.language.errors import InputError, InvalidPoint, unknown
+from doe.language.parser import OPERATOR_WORDS, parse
+from doe.language.source import Key
+from doe.language.syntax import Node
+from doe.model.families import MAX_MEMBERS, Bindings, Families, Member, member_name, too_many
+from doe.model.layout import Definition
+from doe.model.parameters import Parameter, Rewrite, normal_name
+from doe.model.resolver import Context, resolve
+from doe.model.terms import Name, Term
+
+if TYPE_CHECKING:
+    from doe.model.structure import Structure
+    from doe.model.tree import Tree
+
+
+class Namespace:
+    def __init__(self, definition: Definition, prefix: str, tree: Tree) -> None:
+        self.definition, self.prefix, self.tree = definition, prefix, tree
+        sections = definition.sections
+        self.unit = sections.time_unit
+        for key in [*sections.parameters, *sections.submodels, *sections.indices]:
+            require_identifier(key)
+        self.parameters = Families("parameter", sections.parameters, self)
+        self.measures = Families("measure", sections.measures, self)
+        self.submodels = Families("submodel", sections.submodels, self)
+        self.tokens: Families[Any] = Families("place", {}, self)
+        """What `#name` can name. The kind fills this in, and `transitions` too."""
+        self.transitions: Families[Any] = Families("transition", {}, self)
+        self._members: dict[str, list[str]] = {}
+        self._children: dict[str, Namespace] = {}
+        self._structure: Structure | None = None
+
+    def declare_all(self) -> None:
+        """Declare every parameter here and below."""
+        self.tree.models[self.prefix] = self
+        for stem in self.parameters.stems:
+            self.members(stem)
+        _ = self.structure
+        for member in self.submodels:
+            self.child(member).declare_all()
+
+    @property
+    def structure(self) -> Structure:
+        if self._structure is None:
+            self._structure = self.definition.sections.build(self)
+        return self._structure
+
+    def child(self, member: Member[Any]) -> Namespace:
+        if member.name not in self._children:
+            prefix = f"{self.prefix}{member.name}."
+            for key, value in member.entry.set.items():
+                rewrite = Rewrite(parse(value), key.location, self, member.bindings)
+                self.tree.rewrite(prefix + normal_name(key), rewrite)
+            definition = self.definition.submodels[member.entry.file.value]
+            self._children[member.name] = Namespace(definition, prefix, self.tree)
+        return self._children[member.name]
+
+    def term(self, node: Node, bindings: Bindings | None = None, tokens: bool = False) -> Term:
+        return resolve(node, Context(self, bindings or {}, self.unit, tokens=tokens))
+
+    # Parameters
+
+    def members(self, stem: str) -> list[str]:
+        """The parameters that a name in [parameters] stands for: itself, or a family or list."""
+        if stem not in self._members:
+            family = self.parameters.family(stem)
+            rewrite = self.tree.rewrites.get(self.prefix + stem)
+            if rewrite and isinstance(rewrite.node, syntax.Row):
+                self.tree.used_settings.add(self.prefix + stem)
+                self._members[stem] = self._declare_list(stem, (), rewrite.node, {}, rewrite)
+            else:
+                self._members[stem] = [name for m in family.values() for name in self._declare(m)]
+        return self._members[stem]
+
+    def _declare(self, member: Member[Node]) -> list[str]:
+        if isinstance(member.entry, syntax.Row):
+            return self._declare_list(member.stem, member.indices, member.entry, member.bindings)
+        self.declare(member.name, member.entry, member.bindings, member.general and member.stem)
+        return [member.name]
+
+    def _declare_list(
+        self,
+        stem: str,
+        indices: tuple[int, ...],
+        row: syntax.Row,
+        bindings: Bindings,
+        rewrite: Rewrite | None = None,
+    ) -> list[str]:
+        names: list[str] = []
+        writer = rewrite.writer or self.tree.top if rewrite else self
+        items = writer.spelt_out(row.items, rewrite.bindings if rewrite else bindings)
+        for position, (item, inner) in enumerate(items, start=1):
+            if isinstance(item, syntax.Row):
+                inside = rewrite and replace(rewrite, bindings=inner)
+                names += self._declare_list(stem, (*indices, position), item, inner, inside)
+                continue
+            names.append(member_name(stem, (*indices, position)))
+            if rewrite:
+                self.tree.rewrite(
+                    self.prefix + names[-1], replace(rewrite, node=item, bindings=inner)
+                )
+            shared = not rewrite and self.tree.is_set(self.prefix + stem)
+            self.declare(names[-1], item, inner, shared and stem)
+        return names
+
+    def declare(
+        self, local: str, node: Node, bindings: Bindings, shared: str | bool = False
+    ) -> Term:
+        """Add a parameter. `shared` names the one that a whole family's members default to."""
+        name = self.prefix + local
+        default = Parameter(node, self, bindings, node.location)
+        if isinstance(shared, str):
+            whole = self.prefix + shared
+            if self.tree.is_set(whole) or not _mentions(node, bindings):
+                if whole not in self.tree.parameters:
+                    self.tree.add(whole, replace(default, bindings={}))
+                default = replace(default, follows=whole)
+        self.tree.add(name, default)
+        return Name(node.span, name)
+
+    # Indices
+
+    def integer(self, node: Node, bindings: Bindings) -> int:
+        if isinstance(node, syntax.Reference) and node.bare and node.bare in bindings:
+            return bindings[node.bare]
+        value = self.tree.constant(self.term(node, bindings))
+        if not value.is_integer():
+            raise InvalidPoint(f"an index or a size must be whole, not {value:g}", node.location)
+        return int(value)
+
+    def indexed(self, part: syntax.Part, bindings: Bindings) -> str:
+        return member_name(part.name, tuple(self.integer(i, bindings) for i in part.indices))
+
+    def binder(self, slot: Node) -> syntax.Binder | None:
+        """The slot of a key as an index that ranges, unless it is a fixed value."""
+        if isinstance(slot, syntax.Reference) and slot.bare and slot.bare not in self.parameters:
+            return syntax.Binder(slot.span, slot.bare, None)
+        if isinstance(slot, syntax.Reference) and slot.bare in self.definition.sections.indices:
+            return syntax.Binder(slot.span, slot.bare, None)
+        return slot if isinstance(slot, syntax.Binder) else None
+
+    def fill(self, pattern: syntax.Pattern) -> Iterator[tuple[tuple[int, ...], Bindings]]:
+        """The indices of each member of a family, and the values that its line sees."""
+
+        def rest(done: tuple[int, ...], bindings: Bindings) -> Iterator[Any]:
+            if len(done) == len(pattern.slots):
+                if self._holds(pattern.condition, bindings):
+                    yield done, bindings
+            elif binder := self.binder(pattern.slots[len(done)]):
+                for value in self._range(binder, bindings):
+                    yield from rest((*done, value), {**bindings, binder.name: value})
+            else:
+                yield from rest((*done, self.integer(pattern.slots[len(done)], bindings)), bindings)
+
+        return rest((), {})
+
+    def loop(self, loop: syntax.Loop, bindings: Bindings) -> Iterator[Bindings]:
+        pattern = [bindings]
+        for binder in loop.binders:
+            pattern = [
+                {**b, binder.name: value}
+                for b in pattern
+                for value in self._range(binder, b, len(pattern))
+            ]
+        return (each for each in pattern if self._holds(loop.condition, each))
+
+    def spelt_out(
+        self, items: tuple[Node, ...], bindings: Bindings
+    ) -> Iterator[tuple[Node, Bindings]]:
+        """The items of a list or a call, with each `x for i` written out."""
+        for item in items:
+            if isinstance(item, syntax.Each):
+                yield from ((item.body, inner) for inner in self.loop(item.loop, bindings))
+            else:
+                yield item, bindings
+
+    def _range(self, binder: syntax.Binder, bindings: Bindings, repeats: int = 1) -> range:
+        declared: dict[Any, syntax.Range] = self.definition.sections.indices
+        limits = binder.range or declared.get(binder.name)
+        if limits is None:
+            hint = f'Write "{binder.name} in 1..n", or add {binder.name} = "1..n" to [indices].'
+            raise unknown("index", binder.name, declared, binder.location, hint)
+        first, last = self.integer(limits.first, bindings), self.integer(limits.last, bindings)
+        if (last - first + 1) * repeats > MAX_MEMBERS:
+            raise too_many(binder.location)
+        return range(first, last + 1)
+
+    def _holds(self, condition: Node | None, bindings: Bindings) -> bool:
+        return condition is None or self.tree.constant(self.term(condition, bindings)) != 0
+
+
+def require_identifier(key: Key) -> None:
+    """For names that expressions must be able to use."""
+    stem = key.partition("[")[0].strip()
+    if not stem.isidentifier() or stem in OPERATOR_WORDS:
+        hint = "use letters, digits and _, start with a letter, and avoid and, or, not"
+        raise InputError(f'"{stem}" cannot be used as a name', key.location, hint)
+
+
+def _mentions(node: Node, bindings: Bindings) -> bool:
+    """Whether the value may differ between members. A loop's range may depend on an index."""
+    return any(
+        isinstance(part, syntax.Loop)
+        or (isinstance(part, syntax.Reference) and part.bare in bindings)
+        for part in syntax.walk(node)
+    )

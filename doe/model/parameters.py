@@ -1,0 +1,46 @@
+"""A parameter, and the ways in which one is given another value."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from doe.language.errors import Location
+from doe.language.syntax import Node
+from doe.model.families import Bindings
+
+if TYPE_CHECKING:
+    from doe.model.namespace import Namespace
+
+TIME = "t"
+"""A model that has no parameter of this name gets one, for use in its measures."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    node: Node
+    owner: Namespace
+    bindings: Bindings
+    location: Location
+    follows: str | None = None
+    """The family-wide parameter whose value this member takes."""
+
+
+@dataclass(frozen=True)
+class Rewrite:
+    """An expression or a list that replaces a parameter's own.
+
+    Its names are those of the model that wrote it; its units are those of the parameter's file.
+    """
+
+    node: Node
+    location: Location = field(compare=False)
+    writer: Namespace | None = None
+    """None for a setting from outside, which sees the top model's names."""
+    bindings: Bindings = field(default_factory=dict, compare=False)
+
+
+def normal_name(name: str) -> str:
+    """`alpha[1, 2]` is `alpha[1,2]`."""
+    return re.sub(r"\s+", "", name)

@@ -1,0 +1,140 @@
+"""Answering the quantities that measures are made of."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from doe.model.scope import Batch
+from doe.model.solved import Solved
+from doe.model.structure import Reading, Solution
+from doe.model.terms import Quantity, Term, Tokens, names_in, walk
+from doe.model.tree import Tree
+from doe.numerics import autodiff as ad
+from doe.numerics import split
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.dynamics import LONG_RUN, When
+from doe.numerics.errors import NumericalError
+from doe.numerics.laws import LONGEST
+from doe.numerics.split import Split, plain
+
+_SECTIONS = 32  # of the bracket, at each step of the search for a life
+
+
+def batch_of(
+    tree: Tree, inputs: Mapping[str, Array], width: int, watch: Iterable[str] = ()
+) -> Batch:
+    return Batch(tree, inputs, width, answer, frozenset(watch))
+
+
+def quantities_in(terms: Iterable[Term]) -> list[Quantity]:
+    return list(dict.fromkeys(term for term in walk(terms) if isinstance(term, Quantity)))
+
+
+def answer(batch: Batch, quantities: list[Quantity]) -> None:
+    """Fill in `batch.answers`. Quantities that differ only in their time are solved together."""
+    alike: dict[object, list[Quantity]] = defaultdict(list)
+    for quantity in quantities:
+        nested = bool(quantities_in(filter(None, [quantity.argument])))
+        key = quantity if nested else (replace(quantity, argument=None), quantity.argument is None)
+        alike[key].append(quantity)
+    for group in alike.values():
+        first = group[0]
+        if all(quantity in batch.answers for quantity in group):
+            continue
+        reading = solved_for(batch, first).ask(partial(_ask, first), arguments_of(batch, group))
+        for row, quantity in enumerate(group):
+            value = reading.value
+            value = (
+                Split(value.base[row], value.rest[row]) if isinstance(value, Split) else value[row]
+            )
+            batch.answers[quantity] = Reading(value, reading.method, reading.error[row])
+
+
+def solved_for(batch: Batch, quantity: Quantity) -> Solved:
+    reads = tuple(names_in([quantity.operand]))
+    goal = quantity.operand if quantity.first_passage and reads else None
+    key = (quantity.model, reads, goal)
+    if key not in batch.solved:
+        batch.solved[key] = Solved(batch, quantity.model, reads, goal)
+    solved: Solved = batch.solved[key]
+    return solved
+
+
+def arguments_of(batch: Batch, group: list[Quantity]) -> Num:
+    terms = [quantity.argument for quantity in group if quantity.argument]
+    if not terms:
+        return None
+    if group[0].kind == "life":
+        rule = "the probability of a life must be between 0 and 1"
+        return ad.stack(batch.checked(term, lambda p: (p > 0) & (p < 1), rule) for term in terms)
+    rule = "a time must be finite and not negative"
+    return ad.stack(
+        batch.checked(term, lambda t: (t >= 0) & np.isfinite(t), rule) for term in terms
+    )
+
+
+def _ask(quantity: Quantity, solution: Solution, arguments: Num) -> Reading:
+    if quantity.first_passage:
+        solution = solution.until(quantity.operand)
+    when = When(arguments, quantity.cumulative)
+    match quantity.kind:
+        case "down":
+            return solution.down(when)
+        case "failures":
+            return solution.failures(when)
+        case "mean_time":
+            return solution.mean_time()
+        case "life":
+            return _life(solution, arguments)
+    assert quantity.operand
+    if quantity.kind == "expectation":
+        return solution.expectation(quantity.operand, when)
+    names = [term.name for term in walk([quantity.operand]) if isinstance(term, Tokens)]
+    return solution.throughput(names, when)
+
+
+def _life(solution: Solution, chances: Num) -> Reading:
+    """The first time at which the unreliability reaches each chance, by multi-section."""
+
+    def excess(when: When, chance: Num) -> Num:
+        return plain(split.subtract(solution.down(when).value, chance))
+
+    target = ad.value(chances)
+    never = ad.value(excess(LONG_RUN, target)) < 0
+    at_once = ad.value(excess(When(np.zeros((1, 1))), target)) >= 0
+    settled = never | at_once
+    low, high = np.zeros(settled.shape), np.ones(settled.shape)
+    while (early := ~settled & (ad.value(excess(When(high), target)) < 0)).any():
+        never |= early & (high > LONGEST)
+        settled = never | at_once
+        # Cautiously at first, since the cost of some solvers grows with the time.
+        low, high = (
+            np.where(early, high, low),
+            np.where(early, high * np.where(high < 1e9, 8, 1e9), high),
+        )
+
+    low = np.where(low == 0, 1 / LONGEST, low)
+    fractions = np.arange(1, _SECTIONS)[:, None, None] / _SECTIONS
+    while (~settled & (high > low * (1 + 1e-14))).any():
+        inner = low * (high / low) ** fractions
+        trial = inner.reshape(-1, np.shape(low)[-1])
+        early = (
+            ad.value(excess(When(trial), np.tile(target, (len(inner), 1)))).reshape(inner.shape) < 0
+        )
+        high = np.minimum(high, np.where(early, np.inf, inner).min(axis=0))
+        low = np.maximum(low, np.where(early & (inner < high), inner, 0.0).max(axis=0))
+
+    found = solution.down(When(high))
+    overshoot = plain(split.subtract(found.value, chances))
+    density = ad.value(solution.failures(When(high)).value)
+    at_jump = ad.value(overshoot) > 1e-6 * np.minimum(target, 1 - target)
+    life = high - ad.weigh(ad.displacement(overshoot), 1 / density)  # implicit differentiation
+    error = np.where(settled | at_jump, 0.0, ad.times(found.error, 1 / density))
+    if ad.is_traced(life) and (at_jump & ~settled).any():
+        raise NumericalError("a life that falls on a deterministic failure has no derivative here")
+    return Reading(ad.where(settled, np.where(never, np.inf, 0.0), life), found.method, error)

@@ -1,0 +1,1 @@
+"""Reliability block diagrams: independent blocks, combined exactly by a decision diagram."""

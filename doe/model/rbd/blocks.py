@@ -1,0 +1,189 @@
+"""How one block behaves, in numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from doe.model.arithmetic import Value
+from doe.model.solved import Solved
+from doe.model.states import UpOrDown
+from doe.model.structure import Alternating, Reading, Solution
+from doe.numerics import autodiff as ad
+from doe.numerics import split
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.dynamics import When
+from doe.numerics.laws import Deterministic, Exponential, Law
+from doe.numerics.process import Process
+from doe.numerics.semi_markov import dynamics_of
+
+CLOSED_FORM = ""
+"""The method of a block that adds nothing to the diagram's own."""
+
+
+class Block(Alternating):
+    """`down` is never asked cumulatively; `failures` is, unless the block is `smooth`."""
+
+    smooth = True
+    """Known to fail at no instant with a probability of its own."""
+    periodic = False
+
+    def until_failure(self) -> Block:
+        return self
+
+    def laws(self) -> list[Law]:
+        """Where the block changes fast, as far as that is known."""
+        return []
+
+
+@dataclass(eq=False)
+class Fixed(Block):
+    working: Value
+
+    def down(self, when: When) -> Reading:
+        chance = split.probability(
+            split.plain(split.one_minus(self.working)), split.plain(self.working)
+        )
+        return Reading(split.Split(chance.base[None], chance.rest[None]), CLOSED_FORM)
+
+    def failures(self, when: When) -> Reading:
+        return Reading(np.zeros((1, 1)), CLOSED_FORM)
+
+
+class Unrepaired(Block):
+    def __init__(self, lifetime: Law) -> None:
+        self._lifetime = lifetime
+        self.smooth = not isinstance(lifetime, Deterministic)
+
+    def laws(self) -> list[Law]:
+        return [self._lifetime]
+
+    def down(self, when: When) -> Reading:
+        if not when.long_run:
+            alive, failed = self._lifetime.tails(when.times)
+            return Reading(split.probability(failed, alive), CLOSED_FORM)
+        rate = self._lifetime.rate if isinstance(self._lifetime, Exponential) else np.ones(1)
+        fails = (ad.value(rate) > 0)[None]
+        jump = ad.without_derivative(ad.displacement(rate[None]), ~fails)
+        return Reading(split.Split(1.0 * fails, jump), CLOSED_FORM)
+
+    def failures(self, when: When) -> Reading:
+        if when.long_run:
+            return Reading(np.zeros((1, 1)), CLOSED_FORM)
+        law = self._lifetime
+        return Reading(
+            law.tails(when.times)[1] if when.cumulative else law.density(when.times), CLOSED_FORM
+        )
+
+
+class Repaired(Block):
+    """Repair starts at once and makes the block as good as new."""
+
+    def __init__(self, lifetime: Law, repair: Law, process: Callable[[], Process]) -> None:
+        self._lifetime, self._repair, self._process = lifetime, repair, process
+        self._memoryless = isinstance(lifetime, Exponential) and isinstance(repair, Exponential)
+        self.smooth = not isinstance(lifetime, Deterministic)
+
+    def laws(self) -> list[Law]:
+        return [self._lifetime, self._repair]
+
+    def until_failure(self) -> Block:
+        return Unrepaired(self._lifetime)
+
+    def down(self, when: When) -> Reading:
+        if not (when.long_run or self._memoryless):
+            return self._staged.down(when)
+        up, down = self._chances(when)
+        return Reading(split.probability(down, up), CLOSED_FORM)
+
+    def failures(self, when: When) -> Reading:
+        if not (when.long_run or self._memoryless):
+            return self._staged.failures(when)
+        return Reading(self._chances(when)[0] * _rate(self._lifetime), CLOSED_FORM)
+
+    def _chances(self, when: When) -> tuple[Num, Num]:
+        """Of being up and of being down. In the long run only the means matter."""
+        failure, repair = _rate(self._lifetime)[None], _rate(self._repair)[None]
+        down = ad.where(ad.value(failure + repair) > 0, 1 / (1 + repair / failure), 0.0)
+        up = ad.where(ad.value(failure + repair) > 0, 1 / (1 + failure / repair), 1.0)
+        if ad.is_traced(failure, repair):  # the forms above survive an infinite rate, these a zero
+            regular = np.isfinite(ad.value(failure + repair)) & (ad.value(failure + repair) > 0)
+            down = ad.where(regular, failure / (failure + repair), down)
+            up = ad.where(regular, repair / (failure + repair), up)
+        if when.long_run:
+            return up, down
+        decay = -(failure + repair) * when.times
+        return up + down * ad.exp(decay), -down * ad.expm1(decay)
+
+    @cached_property
+    def _staged(self) -> Block:
+        return Staged(self._process(), np.array([False, True]))
+
+
+class Staged(UpOrDown, Block):
+    """A block that is a small process of its own."""
+
+    def __init__(self, process: Process, is_down: Array) -> None:
+        super().__init__(dynamics_of(process), is_down)
+        self._laws = [law for epoch in process.epochs for law in epoch.laws]
+        self.smooth = not any(isinstance(law, Deterministic) for law in self._laws)
+
+    def laws(self) -> list[Law]:
+        return self._laws
+
+
+class TwoWays(Block):
+    """A block whose behaviour without repair is not a part of its behaviour with it."""
+
+    def __init__(self, repaired: Callable[[], Block], unrepaired: Callable[[], Block]) -> None:
+        self._make_repaired, self._make_unrepaired = repaired, unrepaired
+
+    @cached_property
+    def _repaired(self) -> Block:
+        return self._make_repaired()
+
+    def down(self, when: When) -> Reading:
+        return self._repaired.down(when)
+
+    def failures(self, when: When) -> Reading:
+        return self._repaired.failures(when)
+
+    def until_failure(self) -> Block:
+        return self._make_unrepaired()
+
+
+@dataclass(eq=False)
+class Nested(Block):
+    """A submodel as a block. Its inner repairs go on until it first fails."""
+
+    solved: Solved
+    scale: float
+    periodic: bool = False
+    stopped: bool = False
+    smooth: bool = False
+
+    def until_failure(self) -> Block:
+        return replace(self, stopped=True, periodic=False)
+
+    def down(self, when: When) -> Reading:
+        return self.ask(lambda solution, when: solution.down(when), when)
+
+    def failures(self, when: When) -> Reading:
+        value, method, error = self.ask(lambda solution, when: solution.failures(when), when)
+        per_unit = 1.0 if when.cumulative else self.scale
+        return Reading(value * per_unit, method, error * per_unit)
+
+    def ask(self, question: Callable[[Solution, When], Reading], when: When) -> Reading:
+        def inside(solution: Solution, times: Num) -> Reading:
+            return question(
+                solution.until(None) if self.stopped else solution, replace(when, times=times)
+            )
+
+        return self.solved.ask(inside, None if when.long_run else when.times * self.scale)
+
+
+def _rate(law: Law) -> Num:
+    return law.rate if isinstance(law, Exponential) else 1 / law.mean()

@@ -1,0 +1,128 @@
+"""What importance measures need from a diagram, whose blocks are independent."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from doe.model.conditionals import Conditionals, difference, from_joint
+from doe.model.structure import ComponentAnalysis, Reading, Undefined
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array
+from doe.numerics.boolean import Nodes, node_limit
+from doe.numerics.cut_sets import cut_unions
+from doe.numerics.dynamics import When
+
+if TYPE_CHECKING:
+    from doe.model.rbd.solution import DiagramSolution
+
+Formula = Callable[[Array, Array], Array]
+"""From the blocks' chances of being up and down, each (blocks, cases), to (.., cases)."""
+
+
+class DiagramComponents(ComponentAnalysis):
+    def __init__(self, solution: DiagramSolution) -> None:
+        self._solution, self._system = solution, solution.system
+
+    def conditionals(self, when: When, groups: bool = False) -> Reading:
+        formula = self._of_groups if groups else self._of_blocks
+        if not self._solution.is_integral(when):
+            return self._apply(formula, when)
+
+        # Tests tie the blocks to the calendar, so over a cycle they are no longer independent.
+        def joint(up: Array, down: Array) -> Array:
+            now = Conditionals(*formula(up, down))
+            up_if_working = self._system.chances(up, down)[0] + now.failed * now.birnbaum
+            up_if_failed = difference(np.ones(1), now.down_if_failed)
+            cases = [now.down_if_failed, up_if_failed, now.down_if_working, up_if_working]
+            return ad.times(np.stack([now.failed] * 2 + [now.working] * 2), np.stack(cases))
+
+        reading = self._apply(joint, when)
+        return reading._replace(value=from_joint(*reading.value))
+
+    def in_failed_cut(self, when: When) -> Reading:
+        unions = cut_unions(self._system, len(self._solution.blocks))
+        return self._apply(lambda up, down: down * unions.of_roots(up, down), when)
+
+    def failures_caused(self, when: When) -> Reading:
+        def rates(when: When) -> Reading:
+            birnbaum = self._apply(self._system.birnbaum, when)
+            own = ad.stack(reading.value for reading in self._solution.block_failures(when))
+            return birnbaum._replace(value=ad.times(birnbaum.value, ad.value(own)))
+
+        return (
+            self._solution.integral(rates, when)
+            if self._solution.is_integral(when)
+            else rates(when)
+        )
+
+    def structural(self) -> Reading:
+        half = np.full((len(self._solution.blocks), 1), 0.5)
+        return Reading(self._system.birnbaum(half, half)[:, None], "bdd")
+
+    def joint(self, when: When, chosen: list[int]) -> Reading:
+        if self._solution.is_integral(when):
+            raise Undefined("periodically tested blocks are not independent in the long run")
+
+        def pairs(up: Array, down: Array) -> Array:
+            sides = [
+                np.stack(
+                    [self._system.birnbaum(*_forced(up, down, j, works))[chosen] for j in chosen], 1
+                )
+                for works in (True, False)
+            ]
+            return difference(*sides)
+
+        return self._apply(pairs, when)
+
+    def _apply(self, formula: Formula, when: When) -> Reading:
+        def at(when: When) -> Reading:
+            now = self._solution.snapshot(when)
+            value = formula(ad.value(now.up), ad.value(now.down))
+            return Reading(value.reshape(*value.shape[:-1], *now.shape), now.method)
+
+        if not self._solution.is_integral(when):
+            return at(when)
+        rows = at(When(np.ones((1, 1)), settled=True)).value.shape[:-2]
+
+        def flat(when: When) -> Reading:
+            reading = at(when)
+            return reading._replace(value=reading.value.reshape(-1, *reading.value.shape[-2:]))
+
+        mean = self._solution.integral(flat, when)
+        return Reading(ad.value(mean.value).reshape(*rows, *mean.value.shape[-2:]), mean.method)
+
+    def _of_blocks(self, up: Array, down: Array) -> Array:
+        system, birnbaum = self._system.chances(up, down)[1], self._system.birnbaum(up, down)
+        if_working = system - down * birnbaum
+        # That difference cancels for a block that is behind most failures: solve again for those.
+        for block in np.flatnonzero((down * birnbaum > system / 2).any(axis=1)).tolist():
+            if_working[block] = self._system.chances(*_forced(up, down, block, True))[1]
+        return np.stack([down, up, np.minimum(system + up * birnbaum, 1.0), if_working, birnbaum])
+
+    def _of_groups(self, up: Array, down: Array) -> Array:
+        functions, system, rows = self._solution.functions, self._system.function, []
+        for name in functions.diagram.groups:
+            gate = functions.diagram.gate(name)
+            works, best, worst = (
+                functions.of(gate),
+                functions.given(gate, True),
+                functions.given(gate, False),
+            )
+            inside, outside = (set(Nodes(each).variable[2:]) for each in ([works], [best, worst]))
+            with node_limit():
+                if inside & outside:
+                    cases = [~system & ~works, system & ~works, ~system & works, system & works]
+                    rows.append(from_joint(*Nodes(cases).of_roots(up, down)))
+                else:  # it shares no block with the rest, so it is like one block
+                    rows.append(
+                        Nodes([~works, works, ~worst, ~best, best & ~worst]).of_roots(up, down)
+                    )
+        return np.stack(rows, axis=1)
+
+
+def _forced(up: Array, down: Array, block: int, works: bool) -> tuple[Array, Array]:
+    chosen = (np.arange(len(up)) == block)[:, None]
+    return np.where(chosen, float(works), up), np.where(chosen, float(not works), down)

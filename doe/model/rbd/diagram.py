@@ -1,0 +1,276 @@
+"""A block diagram with its families written out, and its structure function."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+from doe.language import syntax
+from doe.language.errors import InputError
+from doe.language.source import Key
+from doe.model.delays import Delay
+from doe.model.families import Families, Member, stem_of
+from doe.model.namespace import Namespace, require_identifier
+from doe.model.rbd import elements
+from doe.model.rbd.elements import Chance, CommonCause, Element, Standby, Submodel, Wearing
+from doe.model.rbd.gates import Gate, GateReader, Leaf, Network, Vote, gates_in
+from doe.model.rbd.sections import BlockSection, CommonCauseSection, DiagramSections
+from doe.model.rbd.solution import DiagramSolution
+from doe.model.scope import Scope
+from doe.model.structure import Inspection, PeriodicTest, Solution, Structure
+from doe.model.terms import Term, names_in
+from doe.numerics.autodiff import Array
+from doe.numerics.boolean import Function, Logic, Monotone, node_limit
+
+_FUNCTIONS_KEPT = 32
+
+
+class Diagram(Structure):
+    kind = "rbd"
+    has_system = True
+
+    def __init__(self, sections: DiagramSections, names: Namespace) -> None:
+        self._names = names
+        names.tokens = Families("block or group", _all_entries(sections), names, self._copies)
+        found = {
+            member.name: elements.read_block(member, names)
+            for member in names.tokens
+            if isinstance(member.entry, BlockSection)
+        }
+        reader = GateReader(names)
+        self.root = reader.one(sections.system.up, {})
+        for member in names.tokens:
+            if not isinstance(member.entry, BlockSection):
+                reader.member(member)
+        self.named = reader.named
+        self.groups = [name for name, gate in self.named.items() if name not in found]
+        self._gather_standby(reader, found)
+        self._causes_of: dict[str, str] = {}
+        for cause in Families("common cause", sections.common_causes, names):
+            self._add_common_cause(cause, found)
+
+        leaves = [gate.name for gate in gates_in([self.root]) if isinstance(gate, Leaf)]
+        used = [name for leaf in leaves for name in (self._causes_of.get(leaf), leaf) if name]
+        self.components = list(dict.fromkeys([*used, *found]))
+        self._unused = self.components[len(set(used)) :]
+        self.elements = {name: found[name] for name in self.components}
+        self._variable = {name: index for index, name in enumerate(self.components)}
+        gates = gates_in([self.root, *self.named.values()])
+        self._votes = [g for g in gates if isinstance(g, Vote) and isinstance(g.needed, Term)]
+        self._functions: dict[tuple[int, ...], Functions] = {}
+
+    def terms(self) -> list[Term]:
+        return [
+            *self._needed(),
+            *(term for each in self.elements.values() for term in each.terms()),
+        ]
+
+    def counts(self) -> list[Term]:
+        return [
+            *self._needed(),
+            *(term for each in self.elements.values() for term in each.counts()),
+        ]
+
+    def periodic_tests(self) -> list[PeriodicTest]:
+        return list(
+            dict.fromkeys(t for each in self.elements.values() for t in each.periodic_tests())
+        )
+
+    def submodel_blocks(self) -> dict[str, tuple[str, float]]:
+        found = self.elements.items()
+        return {name: (e.model.prefix, e.scale) for name, e in found if isinstance(e, Submodel)}
+
+    def solve(self, scope: Scope) -> list[tuple[Array, Solution]]:
+        solutions: list[tuple[Array, Solution]] = []
+        for points in scope.groups(names_in(self.counts())):
+            part = scope.select(points)
+            functions = self.functions(part)
+            blocks = [element.block(part) for element in self.elements.values()]
+            scope.root.size = max(scope.root.size, 50 * len(functions.system.nodes.variable))
+            solution = DiagramSolution(
+                functions, functions.system, blocks, part, self.periodic_tests()
+            )
+            solutions.append((points, solution))
+        return solutions
+
+    def inspect(self, scope: Scope) -> Inspection:
+        system = self.functions(scope).system
+        self.solve(scope)
+        deciding = {self.components[variable] for variable in system.nodes.variable[2:]}
+        size = {"components": len(self.components), "decision nodes": len(system.nodes.inner)}
+        remarks = {
+            "blocks not in the system": self._unused,
+            "blocks that never matter": [
+                n for n in self.components if n not in {*deciding, *self._unused}
+            ],
+            "blocks with no repair": [
+                name
+                for name, e in self.elements.items()
+                if isinstance(e, Wearing) and not (e.repair or e.test)
+            ],
+        }
+        method = "a binary decision diagram over independent blocks"
+        return Inspection(size, method, method, remarks)
+
+    def functions(self, scope: Scope) -> Functions:
+        needed = {}
+        for vote in self._votes:
+            assert isinstance(vote.needed, Term)
+            k = scope.whole(vote.needed, "the k of k_of_n")
+            rule = f"the k of k_of_n cannot exceed its {len(vote.members)} members"
+            scope.require(k <= len(vote.members), vote.needed, k, rule)
+            needed[vote] = int(k[0])
+        key = tuple(needed.values())
+        if key not in self._functions:
+            if len(self._functions) >= _FUNCTIONS_KEPT:
+                self._functions.clear()
+            self._functions[key] = Functions(self, needed)
+        return self._functions[key]
+
+    def variables(self, leaf: str) -> list[int]:
+        """What must hold for a block to work: itself, and its common cause."""
+        return [self._variable[name] for name in (self._causes_of.get(leaf), leaf) if name]
+
+    def gate(self, name: str) -> Gate:
+        if name not in self.named and name not in self._variable:
+            cause = f'"{name}" is a unit of a standby, and has no state of its own here'
+            raise InputError(
+                cause, self._names.tokens.family(stem_of(name))[name].key.location, "use the group"
+            )
+        return self.named.get(name) or Leaf(name)
+
+    def _needed(self) -> list[Term]:
+        return [vote.needed for vote in self._votes if isinstance(vote.needed, Term)]
+
+    def _copies(self, key: Key, entry: Any) -> syntax.Node | None:
+        if not isinstance(entry, BlockSection) or not entry.copies:
+            return None
+        if "[" in key:
+            return entry.copies
+        self._names.declare(f"{key}.copies", entry.copies, {})
+        return syntax.Reference(entry.copies.span, (syntax.Part(key), syntax.Part("copies")))
+
+    def _gather_standby(self, reader: GateReader, found: dict[str, Element]) -> None:
+        for name, (members, call) in reader.standby.items():
+            units = []
+            for member in members:
+                unit = found.pop(member.name, None)
+                if unit is None or member.name in reader.named:
+                    cause = (
+                        f'"{member.name}" is a unit of a standby, and cannot be used elsewhere too'
+                    )
+                    raise InputError(
+                        cause, call.location, "name the standby as a group, and use that"
+                    )
+                if not isinstance(unit, Wearing) or unit.test:
+                    cause = f'"{member.name}" needs a plain lifetime to be a unit of a standby'
+                    raise InputError(cause, call.location, "write the group as a net or a process")
+                units.append(unit)
+            found[name] = Standby(units, call.location)
+        for member in self._names.tokens:
+            if isinstance(member.entry, BlockSection) and member.name in found:
+                member.entry.forbid(
+                    "is for a unit of standby(..)", "dormant_mttf", "dormant_failure_rate"
+                )
+
+    def _add_common_cause(
+        self, cause: Member[CommonCauseSection], found: dict[str, Element]
+    ) -> None:
+        entry, names = cause.entry, self._names
+        require_identifier(cause.key)
+        if cause.stem in names.tokens:
+            raise InputError(
+                f'"{cause.stem}" is already a block or a group', cause.key.location, "rename one"
+            )
+
+        def parameter(key: str, node: syntax.Node) -> Term:
+            return names.declare(
+                f"{cause.name}.{key}", node, cause.bindings, cause.general and f"{cause.stem}.{key}"
+            )
+
+        beta = parameter("beta", entry.beta)
+        repair = (
+            Delay("exponential", {"mean": (parameter("mttr", entry.mttr),)}) if entry.mttr else None
+        )
+        struck = [
+            m.name for text in entry.blocks for m, _ in names.tokens.named(text, cause.bindings)
+        ]
+        members = [found.get(name) for name in struck]
+        hint = "list like blocks with exponential lifetimes, or with fixed probabilities"
+        for name, member in zip(struck, members, strict=True):
+            if name in self._causes_of:
+                raise InputError(
+                    f'"{name}" already has a common cause', entry.key_location("blocks"), "keep one"
+                )
+            if _make(member) is None or _make(member) != _make(members[0]):
+                cause_text = f'the beta-factor model does not apply to "{name}" in this group'
+                raise InputError(cause_text, entry.key_location("blocks"), hint)
+            self._causes_of[name] = cause.name
+        if struck:
+            found[cause.name] = CommonCause([found[name] for name in struck], beta, repair)
+        for name in struck:
+            found[name] = elements.scaled(found[name], elements.one_minus(beta))
+
+
+class Functions:
+    """When the system, and each block or group, works: for one choice of each k."""
+
+    def __init__(
+        self, diagram: Diagram, needed: dict[Vote, int], forced: dict[Gate, Function] | None = None
+    ) -> None:
+        self.diagram, self._needed = diagram, needed
+        self.logic = Logic(len(diagram.components))
+        self._built: dict[Gate, Function] = forced or {}
+
+    @cached_property
+    def system(self) -> Monotone:
+        return Monotone(self.of(self.diagram.root))
+
+    def given(self, gate: Gate, works: bool) -> Function:
+        """The system's function if one group is replaced by a constant."""
+        forced = {gate: self.logic.true if works else self.logic.false}
+        return Functions(self.diagram, self._needed, forced).of(self.diagram.root)
+
+    def of(self, gate: Gate) -> Function:
+        if gate not in self._built:
+            with node_limit():
+                self._built[gate] = self._build(gate)
+        return self._built[gate]
+
+    def _build(self, gate: Gate) -> Function:
+        if isinstance(gate, Leaf):
+            variables = [self.logic.variable(index) for index in self.diagram.variables(gate.name)]
+            return self.logic.at_least(len(variables), variables)
+        members = [self.of(member) for member in gate.members]
+        if isinstance(gate, Network):
+            links = [(*ends, works) for ends, works in zip(gate.links, members, strict=True)]
+            return self.logic.connected(links, gate.source, gate.sink)
+        return self.logic.at_least(
+            gate.needed if isinstance(gate.needed, int) else self._needed[gate], members
+        )
+
+
+def _all_entries(sections: DiagramSections) -> dict[Key, Any]:
+    entries: dict[Key, Any] = {}
+    for section in (sections.blocks, sections.groups, sections.networks):
+        taken = {stem_of(key) for key in entries}
+        for key, entry in section.items():
+            require_identifier(key)
+            if stem_of(key) in taken:
+                raise InputError(
+                    f'"{stem_of(key)}" is already a block or a group', key.location, "rename one"
+                )
+            entries[key] = entry
+    return entries
+
+
+def _make(element: Element | None) -> object:
+    """What must be the same for blocks to share a common cause; None if it cannot have one."""
+    if isinstance(element, Wearing) and element.lifetime.is_exponential:
+        repair = element.repair
+        form = repair and (
+            repair.name,
+            repair.is_exponential or (*repair.arguments, len(repair.terms())),
+        )
+        return form, element.test is None
+    return "probability" if isinstance(element, Chance) else None

@@ -1,0 +1,186 @@
+"""How a diagram combines its blocks: what was written, read into a tree of gates."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from doe.language import syntax
+from doe.language.errors import InputError, unknown
+from doe.language.parser import parse
+from doe.language.source import Scalar
+from doe.model.families import Bindings, Member
+from doe.model.namespace import Namespace
+from doe.model.rbd.sections import BlockSection, NetworkSection
+from doe.model.terms import Term
+
+_GATES = ("series", "parallel", "k_of_n", "standby")
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Vote:
+    needed: int | Term
+    members: tuple[Gate, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    links: tuple[tuple[str, str], ...]
+    """Directed, and sorted by their distance from the source."""
+    members: tuple[Gate, ...]
+    """What each link needs."""
+    source: str
+    sink: str
+
+
+Gate = Leaf | Vote | Network
+
+
+def series(*members: Gate) -> Gate:
+    return Vote(len(members), members)
+
+
+class GateReader:
+    def __init__(self, names: Namespace) -> None:
+        self._names = names
+        self.named: dict[str, Gate] = {}
+        """The blocks, groups and networks that have been read."""
+        self.standby: dict[str, tuple[list[Member[BlockSection]], syntax.Node]] = {}
+        self._reading: list[str] = []
+
+    def one(self, node: syntax.Node, bindings: Bindings, name: str = "") -> Gate:
+        gates = list(self._many((node,), bindings, name))
+        if len(gates) != 1:
+            hint = f"combine them: series({node.span.text}) or parallel({node.span.text})"
+            raise InputError(
+                f"this is {len(gates)} blocks, where one is needed", node.location, hint
+            )
+        return gates[0]
+
+    def member(self, member: Member[Any]) -> Gate:
+        name = member.name
+        if name in self._reading:
+            cycle = " -> ".join([*self._reading[self._reading.index(name) :], name])
+            raise InputError(
+                f"groups contain each other: {cycle}", member.key.location, "break the cycle"
+            )
+        if name not in self.named:
+            self._reading.append(name)
+            if isinstance(member.entry, BlockSection):
+                self.named[name] = Leaf(name)
+            elif isinstance(member.entry, NetworkSection):
+                self.named[name] = self._network(member.entry, member.bindings)
+            else:
+                self.named[name] = self.one(member.entry, member.bindings, name)
+            self._reading.pop()
+        return self.named[name]
+
+    def _many(
+        self, items: tuple[syntax.Node, ...], bindings: Bindings, name: str = ""
+    ) -> Iterator[Gate]:
+        for item, inner in self._names.spelt_out(items, bindings):
+            if isinstance(item, syntax.Call):
+                yield self._gate(item, inner, name)
+            elif isinstance(item, syntax.Reference):
+                yield from (self.member(m) for m, _ in self._names.tokens.select(item, inner))
+            else:
+                hint = "combine names of blocks with series(..), parallel(..) and k_of_n(k, ..)"
+                raise InputError("expected a block or a group", item.location, hint)
+
+    def _gate(self, call: syntax.Call, bindings: Bindings, name: str) -> Gate:
+        kind, arguments = call.callee.span.text, call.arguments or ()
+        if kind not in _GATES:
+            raise unknown("way to combine blocks", kind, _GATES, call.callee.location)
+        if len(arguments) < 1 + (kind == "k_of_n"):
+            usage = "k_of_n(2, a, b, c)" if kind == "k_of_n" else f"{kind}(a, b)"
+            raise InputError(f"{kind} has no blocks", call.location, f"write {usage}")
+        if kind == "k_of_n":
+            return Vote(
+                self._names.term(arguments[0], bindings), tuple(self._many(arguments[1:], bindings))
+            )
+        if kind == "standby":
+            return self._standby(call, bindings, name)
+        members = tuple(self._many(arguments, bindings))
+        return series(*members) if kind == "series" else Vote(1, members)
+
+    def _standby(self, call: syntax.Call, bindings: Bindings, name: str) -> Gate:
+        units = []
+        for item, inner in self._names.spelt_out(call.arguments or (), bindings):
+            plain = isinstance(item, syntax.Reference)
+            found = (
+                [member for member, _ in self._names.tokens.select(item, inner)] if plain else []
+            )
+            if not plain or not all(isinstance(member.entry, BlockSection) for member in found):
+                hint = "for anything more, write a net or a process and use it as a block"
+                raise InputError(
+                    "the units of a standby must be single blocks", item.location, hint
+                )
+            units += found
+        if not units:
+            return Vote(1, ())
+        for known, (others, _) in self.standby.items():
+            if [unit.name for unit in others] == [unit.name for unit in units]:
+                return Leaf(known)
+        name = name or f"standby({', '.join(unit.name for unit in units)})"
+        self.standby[name] = units, call
+        return Leaf(name)
+
+    def _network(self, entry: NetworkSection, bindings: Bindings) -> Gate:
+        fallible: dict[str, Gate] = {}
+
+        def node(written: Scalar, inner: Bindings) -> str:
+            name: str = written.value
+            reference = parse(written) if "[" in name else None
+            if isinstance(reference, syntax.Reference):
+                name = self._names.indexed(reference.parts[0], inner)
+            if name.partition("[")[0] in self._names.tokens:
+                fallible[name] = series(
+                    *(self.member(m) for m, _ in self._names.tokens.named(written, inner))
+                )
+            return name
+
+        source, sink = node(entry.source, bindings), node(entry.sink, bindings)
+        onward: dict[str, list[tuple[str, Gate]]] = {}
+        for edge in entry.edges:
+            for inner in self._names.loop(edge.loop, bindings) if edge.loop else [bindings]:
+                start, end = node(edge.source, inner), node(edge.to, inner)
+                works = self.one(edge.block, inner) if edge.block else series()
+                onward.setdefault(start, []).append((end, works))
+                if not edge.one_way:
+                    onward.setdefault(end, []).append((start, works))
+
+        # Deciding the links in the order in which they are met keeps the decision diagram narrow.
+        links, members, seen, waiting = [], [], {source}, deque([source])
+        while waiting:
+            start = waiting.popleft()
+            for end, works in onward.get(start, []):
+                links.append((start, end))
+                members.append(series(works, fallible.get(end, series())))
+                waiting += {end} - seen
+                seen.add(end)
+        if sink not in seen or sink == source:
+            hint = "check the spelling of the nodes, and the direction of one-way edges"
+            raise InputError(
+                f'no path leads from "{source}" to "{sink}"', entry.sink.location, hint
+            )
+        return series(
+            fallible.get(source, series()), Network(tuple(links), tuple(members), source, sink)
+        )
+
+
+def gates_in(roots: list[Gate]) -> Iterator[Gate]:
+    """Each gate once, in the order of first mention."""
+    seen, waiting = set(), roots[::-1]
+    while waiting:
+        gate = waiting.pop()
+        if gate not in seen:
+            seen.add(gate)
+            yield gate
+            waiting += () if isinstance(gate, Leaf) else gate.members[::-1]

@@ -1,0 +1,70 @@
+"""The layout of a block diagram's file."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Annotated
+
+from doe.language import schema
+from doe.language.parser import parse
+from doe.language.schema import Distribution, Entries, Expression, Flag, Name, Section, Text, Texts
+from doe.language.source import Scalar
+from doe.language.syntax import Loop
+from doe.model.layout import ModelSections, SystemSection
+from doe.model.namespace import Namespace
+from doe.model.structure import Structure
+
+
+class BlockSection(Section):
+    mttf: Expression | None = None
+    failure_rate: Expression | None = None
+    lifetime: Distribution | None = None
+    mttr: Expression | None = None
+    repair_rate: Expression | None = None
+    repair: Distribution | None = None
+    probability: Expression | None = None
+    model: Text | None = None
+    copies: Expression | None = None
+    dormant_mttf: Expression | None = None
+    dormant_failure_rate: Expression | None = None
+    test_interval: Expression | None = None
+    first_test: Expression | None = None
+
+
+def _loop(value: Scalar) -> object:
+    written = schema.text(value)
+    shifted = replace(written.location, column=written.location.column - len("for "))
+    return parse(Scalar(f"for {written.value}", shifted), "loop")
+
+
+class EdgeSection(Section):
+    source: Annotated[Name, schema.key("from")]
+    to: Name
+    block: Expression | None = None
+    one_way: Flag = False
+    loop: Annotated[Loop | None, schema.reader(_loop), schema.key("for")] = None
+
+
+class NetworkSection(Section):
+    source: Name
+    sink: Name
+    edges: list[EdgeSection]
+
+
+class CommonCauseSection(Section):
+    blocks: Texts
+    beta: Expression
+    mttr: Expression | None = None
+
+
+class DiagramSections(ModelSections):
+    blocks: Entries[BlockSection]
+    groups: Entries[Expression] = {}
+    networks: Entries[NetworkSection] = {}
+    common_causes: Entries[CommonCauseSection] = {}
+    system: SystemSection
+
+    def build(self, names: Namespace) -> Structure:
+        from doe.model.rbd.diagram import Diagram
+
+        return Diagram(self, names)

@@ -1,0 +1,257 @@
+"""A diagram's measures, from its blocks' and its structure function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from doe.language.errors import InputError, SolveError
+from doe.model.rbd import integrals
+from doe.model.rbd.blocks import CLOSED_FORM, Block
+from doe.model.rbd.components import DiagramComponents
+from doe.model.scope import Scope
+from doe.model.states import expectation
+from doe.model.structure import NO_ERROR, ComponentAnalysis, PeriodicTest, Reading, Solution
+from doe.model.terms import DEADLOCK, Apply, Term, Tokens, walk
+from doe.numerics import autodiff as ad
+from doe.numerics import split
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.boolean import Function, Monotone, Nodes
+from doe.numerics.dynamics import LONG_RUN, Computed, When
+from doe.numerics.errors import NumericalError
+from doe.numerics.laws import Law
+from doe.numerics.split import Split, plain
+
+if TYPE_CHECKING:
+    from doe.model.rbd.diagram import Functions
+
+MAX_CASES = 4096
+"""Of the blocks that one P{..} or E{..} names."""
+
+
+class Snapshot(NamedTuple):
+    """All blocks at some times. Arrays are (blocks, times · points); `shape` undoes that."""
+
+    up: Num
+    down: Num
+    error: Array
+    shape: tuple[int, ...]
+    method: str
+
+
+@dataclass(eq=False)
+class DiagramSolution(Solution):
+    functions: Functions
+    system: Monotone
+    blocks: list[Block]
+    scope: Scope
+    tests: list[PeriodicTest]
+    _stopped: dict[Term | None, DiagramSolution] = field(default_factory=dict, init=False)
+
+    def down(self, when: When) -> Reading:
+        if not self.is_integral(when):
+            return self._down(when)
+
+        def both(when: When) -> Reading:
+            down = self._down(when)
+            return down._replace(
+                value=ad.stack([plain(down.value), plain(split.one_minus(down.value))])
+            )
+
+        (down, up), method, error = _rows(self.integral(both, when))
+        chance = split.probability(down, up)
+        base = chance.base * when.times if when.cumulative else chance.base
+        return Reading(Split(base, chance.rest), method, error)
+
+    def failures(self, when: When) -> Reading:
+        if not self.is_integral(when):
+            return self._failures(when)
+        # A rate misses failures at fixed instants, so check it against each doubtful block's count.
+        doubtful = [block for block in self.blocks if not block.smooth and when.cumulative]
+
+        def rates(when: When) -> Reading:
+            system = self._failures(when)
+            return system._replace(
+                value=ad.stack([system.value, *(b.failures(when).value for b in doubtful)])
+            )
+
+        (count, *counted), method, error = _rows(self.integral(rates, when))
+        for block, integral in zip(doubtful, counted, strict=True):
+            if not np.allclose(
+                ad.value(integral), ad.value(block.failures(when).value), rtol=1e-5, atol=0
+            ):
+                raise NumericalError(
+                    "failures cannot be counted when a block fails at a fixed time",
+                    "give its lifetime some spread, or write the system as a process",
+                )
+        return Reading(count, method, error)
+
+    def until(self, goal: Term | None) -> DiagramSolution:
+        if goal not in self._stopped:
+            system = Monotone(self._until(goal)) if goal else self.system
+            blocks = [block.until_failure() for block in self.blocks]
+            self._stopped[goal] = replace(self, system=system, blocks=blocks, tests=[])
+        return self._stopped[goal]
+
+    def mean_time(self) -> Reading:
+        def survival(when: When) -> Reading:
+            down = self._down(when)
+            return down._replace(value=plain(split.one_minus(down.value)))
+
+        return integrals.mean_lifetime(survival, self._laws())
+
+    def expectation(self, reward: Term, when: When) -> Reading:
+        if (
+            isinstance(reward, Apply)
+            and reward.operator == "+"
+            and 2 ** len(_named(reward)) > MAX_CASES
+        ):
+            first, *others = (self.expectation(operand, when) for operand in reward.operands)
+            for other in others:
+                first = Reading(
+                    split.add(first.value, other.value), first.method, first.error + other.error
+                )
+            return first
+        cases, values = self._cases(reward)
+        nodes = Nodes(cases)
+
+        def chances(when: When) -> Reading:
+            now = self.snapshot(when)
+            each = nodes.of_roots(now.up, now.down).reshape(len(cases), *now.shape)
+            return Reading(each, now.method, _relative_error(now) * ad.value(each))
+
+        reading = self.integral(chances, when) if self.is_integral(when) else chances(when)
+        errors = np.broadcast_to(reading.error, reading.value.shape)
+        return expectation(Computed(reading.value, reading.method, errors), values, when)
+
+    def components(self) -> ComponentAnalysis:
+        return DiagramComponents(self)
+
+    def snapshot(self, when: When) -> Snapshot:
+        readings = [block.down(_for(block, when)) for block in self.blocks]
+        base, rest = (
+            ad.stack(parts) for parts in zip(*(split.parts(r.value) for r in readings), strict=True)
+        )
+        base, shape = (
+            ad.value(base),
+            np.broadcast_shapes(base.shape, rest.shape, ad.value(when.times).shape),
+        )
+        error = ad.stack(reading.error for reading in readings)
+        flat = [
+            ad.broadcast_to(x, shape).reshape(shape[0], -1)
+            for x in ((1 - base) - rest, base + rest, error)
+        ]
+        return Snapshot(flat[0], flat[1], flat[2], shape[1:], _method(readings))
+
+    def block_failures(self, when: When) -> list[Reading]:
+        return [block.failures(_for(block, when)) for block in self.blocks]
+
+    def _down(self, when: When) -> Reading:
+        now = self.snapshot(when)
+        up, down = (x.reshape(*now.shape) for x in self.system.chances(now.up, now.down))
+        error = NO_ERROR
+        if now.error.any():
+            birnbaum = self.system.birnbaum(ad.value(now.up), ad.value(now.down))
+            error = (birnbaum * now.error).sum(axis=0).reshape(now.shape)
+        return Reading(split.probability(down, up), now.method, error)
+
+    def _failures(self, when: When) -> Reading:
+        now = self.snapshot(when)
+        readings = self.block_failures(when)
+
+        def through(rates: Num) -> Num:
+            flat = ad.broadcast_to(rates, (len(rates), *now.shape)).reshape(len(rates), -1)
+            return self.system.falls(now.up, now.down, flat).reshape(*now.shape)
+
+        rate, errors = (
+            through(ad.stack(r.value for r in readings)),
+            ad.stack(r.error for r in readings),
+        )
+        error = ad.times(_relative_error(now), ad.value(rate))
+        return Reading(
+            rate, now.method, error + ad.value(through(errors)) if errors.any() else error
+        )
+
+    def is_integral(self, when: When) -> bool:
+        return when.cumulative or (when.long_run and bool(self.tests))
+
+    def integral(self, function: Callable[[When], Reading], when: When) -> Reading:
+        tests = [tuple(map(self.scope.number, test)) for test in self.tests]
+        if when.long_run:
+            return integrals.over_a_cycle(function, tests, self.scope)
+        return integrals.up_to(function, when.times, self._laws(), tests)
+
+    def _laws(self) -> list[Law]:
+        return [law for block in self.blocks for law in block.laws()]
+
+    def _cases(self, term: Term) -> tuple[list[Function], Num]:
+        """Each possible state of the blocks that a term names, and the term's value in it."""
+        names, functions = _named(term), self.functions
+        if DEADLOCK in names:
+            raise InputError(
+                "a block diagram has no deadlock", term.location, "name its blocks with #"
+            )
+        cases: list[tuple[Function, tuple[int, ...]]] = [(functions.logic.true, ())]
+        for name in names:
+            works = functions.of(functions.diagram.gate(name))
+            both = [
+                (case & (works if bit else ~works), (*bits, bit))
+                for case, bits in cases
+                for bit in (1, 0)
+            ]
+            cases = [(case, bits) for case, bits in both if case.satisfiable()]
+            if len(cases) > MAX_CASES:
+                cause = f"the blocks named here have over {MAX_CASES:,} joint states"
+                raise SolveError(cause, term.location, "combine them in a group, and name that")
+        table = np.array([bits for _, bits in cases], dtype=float).reshape(len(cases), len(names))
+        values = self.scope.number(term, lambda name: table[:, names.index(name), None])
+        return [case for case, _ in cases], ad.broadcast_to(values, (len(cases), values.shape[-1]))
+
+    def _until(self, goal: Term) -> Function:
+        """The function that holds until the goal does, which with no repair must then stay so."""
+        cases, values = self._cases(goal)
+        before = self.functions.logic.false
+        for case, holds in zip(cases, ad.value(values)[:, 0], strict=True):
+            before = before if holds else before | case
+        for node in Nodes([before]).inner:
+            working, failed = node.cofactors() or (node, node)
+            if (failed & ~working).satisfiable():
+                cause = "in a diagram, a condition waited for must keep holding as more blocks fail"
+                raise InputError(cause, goal.location, "write the system as a net")
+        return before
+
+
+def _for(block: Block, when: When) -> When:
+    return LONG_RUN if when.settled and not block.periodic else when
+
+
+def _named(term: Term) -> list[str]:
+    return list(dict.fromkeys(part.name for part in walk([term]) if isinstance(part, Tokens)))
+
+
+def _rows(reading: Reading) -> tuple[list[Num], str, Array]:
+    return (
+        [reading.value[row] for row in range(len(reading.value))],
+        reading.method,
+        reading.error[0],
+    )
+
+
+def _relative_error(now: Snapshot) -> Array:
+    """A bound on that of any sum of products of the blocks' chances."""
+    if not now.error.any():
+        return NO_ERROR
+    smaller = np.minimum(ad.value(now.up), ad.value(now.down))
+    return np.asarray(ad.times(now.error, 1 / smaller).sum(axis=0).reshape(now.shape))
+
+
+def _method(readings: list[Reading]) -> str:
+    methods = {
+        str(name) for r in readings if r.method is not CLOSED_FORM for name in np.ravel(r.method)
+    }
+    return "+".join(
+        dict.fromkeys(["bdd", *sorted(part for name in methods for part in name.split("+"))])
+    )

@@ -1,0 +1,314 @@
+"""The values of a tree's parameters over a batch of points, computed when first needed."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from doe.language.errors import InputError, InvalidPoint, SolveError
+from doe.model import arithmetic
+from doe.model.arithmetic import Value
+from doe.model.terms import Apply, Name, Quantity, Term, Tokens, names_in, walk
+from doe.numerics import autodiff as ad
+from doe.numerics import batch, split
+from doe.numerics.autodiff import Array, Num, Traced
+from doe.numerics.split import Split, plain
+
+if TYPE_CHECKING:
+    from doe.model.tree import Tree
+
+WORST_ERROR = 1e-5
+TokenLookup = Callable[[str], Array]
+"""A place's tokens in some states, as (states, 1)."""
+
+
+class Scope:
+    """Some points of a batch. `Batch` is all of them; the subclasses here are views of it."""
+
+    root: Batch
+    width: int
+    is_probe = False
+    """Its values are not the user's, so they are not checked."""
+
+    def parameter(self, name: str) -> Value:
+        raise NotImplementedError
+
+    def value(self, term: Term, tokens: TokenLookup | None = None) -> Value:
+        def lookup(leaf: Term) -> Value:
+            if isinstance(leaf, Name):
+                if leaf.name in self.root.tree.timed and not isinstance(self, _Epoch | _Nearby):
+                    raise _not_constant(leaf)
+                return self.parameter(leaf.name)
+            if isinstance(leaf, Tokens):
+                assert tokens
+                return tokens(leaf.name)
+            return (
+                self._quantity(leaf)
+                if isinstance(leaf, Quantity)
+                else self._piecewise(leaf, lookup)
+            )
+
+        return arithmetic.evaluate(term, lookup)
+
+    def number(self, term: Term, tokens: TokenLookup | None = None) -> Num:
+        return plain(self.value(term, tokens))
+
+    def checked(self, term: Term, valid: Callable[[Array], Array], rule: str) -> Num:
+        number = self.number(term)
+        self.require(valid(ad.value(number)), term, number, rule)
+        return number
+
+    def whole(self, term: Term, what: str, least: int = 0) -> Array:
+        number = arithmetic.whole(self.number(term))
+        self.require(is_count(number, least), term, number, count_rule(what, least))
+        return number
+
+    def require(self, valid: Any, term: Term, number: Num, rule: str, where: str = "") -> None:
+        """Refuse the batch if some value breaks a rule. The caller finds out which points do."""
+        if np.all(valid):
+            return
+        wrong = np.broadcast_to(ad.value(number), np.shape(valid))[~valid][0]
+        shown = "undefined" if np.isnan(wrong) else f"{wrong:.10g}"
+        names = names_in([term])
+        subject = f"{names[0]} is" if isinstance(term, Name) else "it is"
+        raise InvalidPoint(
+            f"{rule}, but {subject} {shown}{where}", term.location, self._blame(names)
+        )
+
+    def select(self, points: Array) -> Scope:
+        return self if len(points) == self.width else _Selection(self, points)
+
+    def nearby(self) -> Scope:
+        """Slightly other values of all that is being differentiated."""
+        return _Nearby(self)
+
+    def groups(self, names: Iterable[str]) -> list[Array]:
+        """The points, gathered by the values of some parameters."""
+        return batch.groups(self.keys(names))
+
+    def keys(self, names: Iterable[str]) -> Array:
+        """Rows that are equal at two points only if the parameters are."""
+        rows = [np.zeros(self.width)]
+        for name in self.root.untimed(names) if self.width > 1 else ():
+            rows += [x for x in map(ad.value, split.parts(self.parameter(name))) if x.size > 1]
+        return np.array(rows)
+
+    def epochs(self, terms: Iterable[Term]) -> list[tuple[Num, Scope]]:
+        """When each stretch of constant values begins, and the values during it."""
+        tree = self.root.tree
+        timed = tree.behind(names_in(terms := list(terms))) & tree.timed if tree.timed else set()
+        schedules = [
+            term.operands[1::2]
+            for term in walk([*terms, *(tree.term(name) for name in sorted(timed))])
+            if isinstance(term, Apply) and term.operator == "piecewise"
+        ]
+        if not schedules:
+            return [(np.zeros(1), self)]
+        times = {}
+        for schedule in schedules:
+            earliest = np.zeros(1)
+            for step in schedule:
+                times[step] = self.number(step)
+                at = ad.value(times[step])
+                rule = "the times of piecewise must be finite, in order and not negative"
+                self.require((at >= earliest) & np.isfinite(at), step, at, rule)
+                earliest = at
+        changes = ad.stack(times.values())
+        rank = np.argsort(np.argsort(ad.value(changes), axis=0, kind="stable"), axis=0)
+        begins = ad.concatenate([np.zeros((1, 1)), ad.sort(changes)])
+        return [
+            (begins[epoch], _Epoch(self, dict(zip(times, rank < epoch, strict=True))))
+            for epoch in range(len(times) + 1)
+        ]
+
+    def _quantity(self, quantity: Quantity) -> Value:
+        raise NotImplementedError
+
+    def _piecewise(self, term: Term, lookup: arithmetic.Lookup) -> Value:
+        raise _not_constant(term)
+
+    def _blame(self, names: list[str]) -> str:
+        """Point from the use of a bad value to where it came from."""
+        tree = self.root.tree
+        behind = tree.behind(names) & tree.parameters.keys()
+        sources = [name for name in reversed(tree.order) if name in behind]
+        given = [name for name in sources if tree.is_set(name)]
+        if given:
+            return f"check the value given to {', '.join(given[:4])}"
+        places = [f"{name} ({tree.parameters[name].location.place})" for name in sources[:4]]
+        return f"check {', '.join(places)}" if places else "correct the value"
+
+
+class Batch(Scope):
+    """All the points. The parameters named in `watch` are traced, for their derivatives.
+
+    `answer` solves a model for a quantity; it is passed in because solving needs scopes.
+    """
+
+    def __init__(
+        self,
+        tree: Tree,
+        inputs: Mapping[str, Array],
+        width: int,
+        answer: Callable[[Batch, list[Quantity]], None],
+        watch: Collection[str] = (),
+    ) -> None:
+        self.root, self.tree, self.width = self, tree, width
+        self.tracing = bool(watch)
+        self.watched: dict[str, Traced] = {}
+        self.fixed_ratios: list[Num] = []
+        """Values that must not move: the result has no derivative by whatever moves them."""
+        self.answers: dict[Quantity, Any] = {}
+        self.solved: dict[object, Any] = {}
+        self.size = 1
+        """Roughly how many numbers a point has needed, to size the next batch by."""
+        self._inputs, self._answer, self._watch = inputs, answer, watch
+        self._values: dict[str, Value] = {}
+
+    def parameter(self, name: str) -> Value:
+        # With a stack of our own, since one parameter may stand on thousands of others.
+        waiting = [name]
+        while name not in self._values:
+            current = waiting[-1]
+            needs = [
+                other
+                for other in self.tree.dependencies[current]
+                if other in self.tree.parameters
+                and other not in self._values
+                and other not in self.tree.timed
+            ]
+            waiting += needs
+            if not needs and waiting.pop() not in self._values:
+                self._values[current] = self._compute(current)
+        return self._values[name]
+
+    def untimed(self, names: Iterable[str]) -> list[str]:
+        """The names, with each that changes with time replaced by the constants that it uses."""
+        tree, names = self.tree, list(names)
+        behind = sorted(tree.behind(name for name in names if name in tree.timed))
+        return [n for n in [*names, *behind] if n in tree.parameters and n not in tree.timed]
+
+    def estimate(self, term: Term) -> tuple[Value, Array]:
+        """A term's value and its absolute error, found by moving each quantity by its own."""
+        value, error = self.value(term), np.zeros(1)
+        for quantity in dict.fromkeys(t for t in walk([term]) if isinstance(t, Quantity)):
+            reading = self.answers[quantity]
+            if reading.error.any():
+                self.answers[quantity] = reading._replace(
+                    value=split.add(reading.value, reading.error)
+                )
+                moved = ad.value(plain(split.subtract(self.value(term), value)))
+                error = error + np.where(reading.error > 0, np.abs(moved), 0.0)
+                self.answers[quantity] = reading
+        size = np.abs(ad.value(plain(value)))
+        if (error > WORST_ERROR * size).any():
+            raise SolveError(
+                f"the estimated relative error is {np.nanmax(error / size):.0e}, "
+                f"above the {WORST_ERROR:g} that we accept",
+                term.location,
+                "Erlang, hypo- or hyperexponential delays are solved exactly",
+            )
+        return value, np.where(np.isfinite(size), error, 0.0)
+
+    def _compute(self, name: str) -> Value:
+        if name in self._inputs:
+            value: Value = self._inputs[name]
+        else:
+            value = self.estimate(self.tree.needed(name))[0]
+        if name not in self._watch:
+            return value
+        if not isinstance(value, Split):
+            self.watched[name] = ad.watch(value, self.width)
+            return self.watched[name]
+        self.watched[name] = ad.watch(value.rest + ad.displacement(value.base), self.width)
+        return Split(ad.value(value.base), self.watched[name])
+
+    def _quantity(self, quantity: Quantity) -> Value:
+        if quantity not in self.answers:
+            self._answer(self, [quantity])
+        return self.answers[quantity].value
+
+
+class _Selection(Scope):
+    def __init__(self, parent: Scope, points: Array) -> None:
+        self.root, self.width = parent.root, len(points)
+        self._parent, self._points = parent, points
+
+    def parameter(self, name: str) -> Value:
+        return self._taken(self._parent.parameter(name))
+
+    def _quantity(self, quantity: Quantity) -> Value:
+        return self._taken(self._parent._quantity(quantity))
+
+    def _taken(self, value: Value) -> Value:
+        if isinstance(value, Split):
+            return Split(self._taken(value.base), self._taken(value.rest))
+        return batch.columns(value, self._points)
+
+
+class _Epoch(Scope):
+    def __init__(self, parent: Scope, passed: Mapping[Term, Array]) -> None:
+        self.root, self.width = parent.root, parent.width
+        self._parent, self._passed = parent, passed
+        self._values: dict[str, Value] = {}
+
+    def parameter(self, name: str) -> Value:
+        if name not in self.root.tree.timed:
+            return self._parent.parameter(name)
+        if name not in self._values:
+            self._values[name] = self.value(self.root.tree.needed(name))
+        return self._values[name]
+
+    def select(self, points: Array) -> Scope:
+        passed = {step: batch.columns(flags, points) for step, flags in self._passed.items()}
+        return _Epoch(self._parent.select(points), passed)
+
+    def _quantity(self, quantity: Quantity) -> Value:
+        return self._parent._quantity(quantity)
+
+    def _piecewise(self, term: Term, lookup: arithmetic.Lookup) -> Value:
+        assert isinstance(term, Apply)
+        value = arithmetic.evaluate(term.operands[0], lookup)
+        for step, later in zip(term.operands[1::2], term.operands[2::2], strict=True):
+            value = split.where(self._passed[step], arithmetic.evaluate(later, lookup), value)
+        return value
+
+
+class _Nearby(Scope):
+    is_probe = True
+
+    def __init__(self, parent: Scope) -> None:
+        self.root, self.width, self._parent = parent.root, parent.width, parent
+
+    def parameter(self, name: str) -> Value:
+        # Each by another amount, so that a difference of equal parameters moves too.
+        return _moved(self._parent.parameter(name), 1 + zlib.crc32(name.encode()) / 2**32)
+
+    def _quantity(self, quantity: Quantity) -> Value:
+        return _moved(self._parent._quantity(quantity), 1.0)
+
+    def _piecewise(self, term: Term, lookup: arithmetic.Lookup) -> Value:
+        return self._parent._piecewise(term, lookup)
+
+
+def _moved(value: Value, amount: float) -> Value:
+    number = plain(value)
+    return (
+        ad.value(number) * (1 - 1e-9 * amount) + 1e-30 * amount if ad.is_traced(number) else value
+    )
+
+
+def is_count(number: Array, least: int = 0) -> Array:
+    return np.asarray((number == np.round(number)) & (number >= least) & (number < 2**31))
+
+
+def count_rule(what: str, least: int = 0) -> str:
+    return f"{what} must be a whole number from {least} to 2^31"
+
+
+def _not_constant(term: Term) -> InputError:
+    hint = "only rates, weights, branch probabilities and the arguments of delays can change"
+    return InputError("this changes with time, and a constant is needed here", term.location, hint)

@@ -1,0 +1,95 @@
+"""Values that come from outside the model: --set, a campaign's levels, a table of points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from doe.language import syntax
+from doe.language.errors import InputError, Location
+from doe.language.parser import parse
+from doe.language.source import Items, Scalar, Table, located
+from doe.model import arithmetic
+from doe.model.families import stem_of
+from doe.model.layout import Definition
+from doe.model.parameters import Rewrite
+from doe.model.tree import Tree
+from doe.numerics import autodiff as ad
+from doe.numerics import split
+from doe.numerics.autodiff import Array
+
+Setting = float | Rewrite
+
+
+@dataclass(frozen=True)
+class Points:
+    """Settings by parameter name. A column has one entry for each point, or one for all."""
+
+    columns: Mapping[str, Array] = field(default_factory=dict)
+    """Of floats, or of objects where some entry is a list or an expression."""
+    locations: Mapping[str, Location] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return next((len(column) for column in self.columns.values() if len(column) != 1), 1)
+
+    def with_column(self, name: str, values: Any, location: Location | None = None) -> Points:
+        numeric = (
+            not any(isinstance(value, Rewrite) for value in values)
+            if isinstance(values, list)
+            else values.dtype != object
+        )
+        column = np.array(values, dtype=float if numeric else object)
+        where = location or self.locations.get(name) or Location(name)
+        return Points({**self.columns, name: column}, {**self.locations, name: where})
+
+    def take(self, rows: Any) -> Points:
+        taken = {name: x if len(x) == 1 else x[rows] for name, x in self.columns.items()}
+        return Points(taken, self.locations)
+
+
+def read_setting(definition: Definition, name: str, written: Scalar | Items | Table) -> Setting:
+    """Where possible a number, in the unit of the parameter's file: numbers can be batched."""
+    node = parse(written)
+    if isinstance(node, syntax.Unset):
+        raise InputError('a setting needs a value, not "?"', written.location)
+    parts = list(syntax.walk(node))
+    functions = {
+        id(part.callee) for part in parts if isinstance(part, syntax.Call) and part.callee.bare
+    }
+    if isinstance(node, syntax.Row) or any(
+        (isinstance(p, syntax.Reference) and id(p) not in functions) or isinstance(p, syntax.Step)
+        for p in parts
+    ):
+        return Rewrite(node, written.location)
+    tree = Tree(owner_of(definition, name), {}, {})
+    with np.errstate(all="ignore"):
+        value = arithmetic.evaluate(tree.top.term(node), lambda term: tree.constant(term))
+    base, rest = (float(ad.value(part)[0]) for part in split.parts(value))
+    if np.isnan(base + rest):
+        raise InputError("this value is undefined", written.location)
+    # A float cannot hold 1 - 1e-18.
+    return Rewrite(node, written.location) if 0 < abs(rest) < 1e-7 * abs(base) else base + rest
+
+
+def from_python(value: Any, name: str) -> Scalar | Items:
+    if isinstance(value, list | tuple | range | np.ndarray):
+        items: Items = located(Items(from_python(item, name) for item in value), Location(name))
+        return items
+    return Scalar.typed(value.item() if isinstance(value, np.generic) else value, name)
+
+
+def owner_of(definition: Definition, name: str) -> Definition:
+    for part in name.split(".")[:-1]:
+        entries = [
+            entry
+            for key, entry in definition.sections.submodels.items()
+            if stem_of(key) == stem_of(part)
+        ]
+        exact = [entry for key, entry in definition.sections.submodels.items() if key == part]
+        if not entries:
+            break
+        definition = definition.submodels[(exact or entries)[0].file.value]
+    return definition

@@ -1,0 +1,1 @@
+"""Semi-Markov processes and Markov chains that are given state by state."""

@@ -1,0 +1,105 @@
+"""One model solved over a scope: once for each distinct set of values that reaches it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from doe.language.errors import Location, SolveError
+from doe.model.scope import Scope
+from doe.model.structure import Reading, Solution
+from doe.model.terms import Term, names_in
+from doe.numerics import autodiff as ad
+from doe.numerics import batch, split
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.errors import NumericalError
+from doe.numerics.split import Split
+
+Question = Callable[[Solution, Num], Reading]
+"""Asked with (arguments, points), such as times, or with None."""
+
+
+@contextmanager
+def located(location: Location) -> Iterator[None]:
+    """Solvers know no files, so say which model they declined."""
+    try:
+        yield
+    except NumericalError as error:
+        raise SolveError(error.cause, location, error.hint) from None
+
+
+def reaching(scope: Scope, model: str) -> list[str]:
+    """The parameters that a model reads, itself or through the models that are its blocks."""
+    tree, names = scope.root.tree, []
+    for name in tree.dependencies[model]:
+        names += reaching(scope, name) if name in tree.models else [name]
+    return names
+
+
+class Solved:
+    """`reads` are further parameters that questions will use, and `goal` a condition to stop at."""
+
+    def __init__(
+        self, scope: Scope, model: str, reads: Sequence[str] = (), goal: Term | None = None
+    ) -> None:
+        names = scope.root.tree.models[model]
+        self._location = Location(names.definition.file)
+        # Points that share a solution would share its gradient too.
+        keys = (
+            np.arange(scope.width)[None]
+            if scope.root.tracing
+            else scope.keys([*reaching(scope, model), *reads])
+        )
+        first, self._which = batch.distinct(keys)
+        distinct = scope.select(first)
+        with located(self._location):
+            self.parts = [
+                (group[points], solution)
+                for group in distinct.groups(names_in([goal]))
+                for points, solution in names.structure.solve(distinct.select(group))
+            ]
+        self._count = len(first)
+
+    def ask(self, question: Question, arguments: Num = None) -> Reading:
+        """Points that differ only in their arguments are asked together, as one longer vector."""
+        rows = 1 if arguments is None else len(arguments)
+        row: Array = np.arange(rows)[:, None]
+        if arguments is not None and arguments.shape[1] > 1 and self._count < len(self._which):
+            arguments, row = self._by_distinct_point(arguments)
+        with located(self._location):
+            readings = [
+                question(solution, None if arguments is None else batch.columns(arguments, points))
+                for points, solution in self.parts
+            ]
+        groups = [points for points, _ in self.parts]
+        length = 1 if arguments is None else len(arguments)
+
+        def gathered(results: Sequence[Num]) -> Num:
+            full = [ad.broadcast_to(x, (*x.shape[:-2], length, x.shape[-1])) for x in results]
+            merged = batch.merge(groups, full)
+            if row.shape[1] == 1 and self._count in (1, len(self._which)):
+                return merged
+            return merged[..., row, self._which if merged.shape[-1] > 1 else 0]
+
+        values = [reading.value for reading in readings]
+        if any(isinstance(value, Split) for value in values):
+            value = Split(*map(gathered, zip(*map(split.parts, values), strict=True)))
+        else:
+            value = gathered(values)
+        methods = np.empty(self._count, dtype=object)
+        for points, reading in zip(groups, readings, strict=True):
+            methods[points] = reading.method
+        return Reading(value, methods[self._which], gathered([r.error for r in readings]))
+
+    def _by_distinct_point(self, arguments: Num) -> tuple[Num, Array]:
+        """The arguments with one column for each distinct point, and the row where each went."""
+        order = np.argsort(self._which, kind="stable")
+        sizes = np.bincount(self._which)
+        starts = np.cumsum(sizes) - sizes
+        turn = np.empty_like(order)
+        turn[order] = np.arange(len(order)) - starts[self._which[order]]
+        padded = order[starts + np.minimum(np.arange(sizes.max())[:, None], sizes - 1)]
+        row = np.arange(len(arguments))[:, None] * sizes.max() + turn
+        return arguments[:, padded].reshape(-1, self._count), row

@@ -1,0 +1,1 @@
+"""Stochastic Petri nets: their markings are explored once for each shape, then refilled."""

@@ -1,0 +1,142 @@
+"""A net with its families written out, and the state spaces that it has shown so far."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from doe.language.errors import SolveError
+from doe.model.families import Families
+from doe.model.namespace import Namespace
+from doe.model.scope import Scope
+from doe.model.spn.exploration import Reachable, explore, moves
+from doe.model.spn.sections import NetSections
+from doe.model.spn.solution import NetSolution, TangibleChain
+from doe.model.spn.transitions import Markings, Transition
+from doe.model.structure import Inspection, Solution, Structure
+from doe.model.terms import Term, names_in
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array
+from doe.numerics.split import plain
+
+_SHAPES_KEPT = 64
+
+
+class Net(Structure):
+    kind = "spn"
+
+    def __init__(self, sections: NetSections, names: Namespace) -> None:
+        self._file = names.definition.file
+        names.tokens = Families("place", sections.places, names)
+        names.transitions = Families("transition", sections.transitions, names)
+        self._places = {member.name: index for index, member in enumerate(names.tokens)}
+        self._initial = [names.term(member.entry, member.bindings) for member in names.tokens]
+        self.transitions = [Transition.read(m, names, self._places) for m in names.transitions]
+        self.up = names.term(sections.system.up, tokens=True) if sections.system else None
+        self.has_system = self.up is not None
+        self.conditions = {
+            member.name: names.term(member.entry, member.bindings, tokens=True)
+            for member in Families("component", sections.components, names)
+        }
+        self.components = list(self.conditions)
+        self._speeds = [transition.speed for transition in self.transitions]
+        self._shape = [
+            *self._initial,
+            *(t for each in self.transitions for t in each.shape_terms()),
+        ]
+        self._chains: dict[bytes, list[TangibleChain]] = {}
+        self._refused: dict[tuple[bytes, ...], SolveError] = {}
+
+    def terms(self) -> list[Term]:
+        return [*self._shape, *self._speeds, *filter(None, [self.up]), *self.conditions.values()]
+
+    def counts(self) -> list[Term]:
+        return [*self._initial, *(term for each in self.transitions for term in each.counts())]
+
+    def solve(self, scope: Scope) -> list[tuple[Array, Solution]]:
+        solutions: list[tuple[Array, Solution]] = []
+        for left in scope.groups(names_in([*self._shape, self.up, *self.conditions.values()])):
+            # A speed of zero cuts markings off, so points of one shape may still differ in those.
+            while len(left):
+                chain = self._chain_at(scope.select(left[:1]))
+                fits = self._fits(chain.reachable, scope.select(left))
+                solutions.append((left[fits], NetSolution(self, chain, scope.select(left[fits]))))
+                left = left[~fits]
+        return solutions
+
+    def inspect(self, scope: Scope) -> Inspection:
+        chain = self._chain_at(scope)
+        reachable, graph = chain.reachable, chain.graph
+        leaves = np.isin(np.arange(graph.nodes), graph.source[graph.source != graph.target])
+        fired = set(reachable.edge_transition.tolist())
+        size = {
+            "places": len(self._places),
+            "transitions": len(self.transitions),
+            "tangible states": graph.nodes,
+            "vanishing markings": int(reachable.vanishing.sum()),
+        }
+        remarks = {
+            "dead transitions": [t.name for i, t in enumerate(self.transitions) if i not in fired],
+            "absorbing states": [chain.markings.label(s) for s in np.flatnonzero(~leaves).tolist()],
+        }
+        return Inspection(
+            size, "GTH elimination of the Markov chain", "uniformization or squaring", remarks
+        )
+
+    def _probes(self, scope: Scope) -> Sequence[Scope]:
+        """The values at which a speed may be other than zero.
+
+        For derivatives these include nearby ones: a coverage of exactly 1 still has a slope.
+        """
+        during = [values for _, values in scope.epochs(self._speeds)]
+        return [*during, *(values.nearby() for values in during if scope.root.tracing)]
+
+    def _fits(self, reachable: Reachable, scope: Scope) -> Array:
+        """The points at which exactly the firings that were followed have a speed."""
+        fits, probes = np.ones(scope.width, dtype=bool), self._probes(scope)
+        for transition, firings in zip(self.transitions, reachable.firings, strict=True):
+            if len(firings.source):
+                where = reachable.markings[
+                    firings.source if transition.speed_varies else firings.source[:1]
+                ]
+                live = moves(transition, where, probes, check=False)
+                fits &= (live == (firings.target >= 0)[: len(where), None]).all(axis=0)
+        return fits
+
+    def _chain_at(self, point: Scope) -> TangibleChain:
+        shape = _values(point, self._shape)
+        for chain in self._chains.get(shape, []):
+            if self._fits(chain.reachable, point)[0]:
+                return chain
+        counts = [point.whole(term, "the initial tokens of a place")[0] for term in self._initial]
+        initial, probes = Markings(self._places, np.array([counts], dtype=int)), self._probes(point)
+
+        # Finding out that a net is too large is slow, so do it once for all points alike.
+        steady = [
+            moves(t, initial, probes, True).tobytes()
+            for t in self.transitions
+            if not t.speed_varies
+        ]
+        alike = (
+            shape,
+            _values(point, [t.speed for t in self.transitions if t.speed_varies]),
+            *steady,
+        )
+        if alike in self._refused:
+            raise self._refused[alike]
+        try:
+            chain = TangibleChain(explore(initial, self.transitions, point, probes, self._file))
+        except SolveError as error:
+            self._refused[alike] = error
+            raise
+        if len(self._chains) >= _SHAPES_KEPT:
+            del self._chains[next(iter(self._chains))]
+        self._chains[shape] = [chain, *self._chains.get(shape, [])[:_SHAPES_KEPT]]
+        return chain
+
+
+def _values(point: Scope, terms: list[Term]) -> bytes:
+    """The parameters and submodel measures behind some terms, as a key."""
+    names = point.root.untimed(sorted(point.root.tree.behind(point.root.tree.depends_on(terms))))
+    return b"".join(ad.value(plain(point.parameter(name))).tobytes() for name in names)

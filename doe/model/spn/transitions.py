@@ -1,0 +1,203 @@
+"""One transition of a net: when it is enabled, what it does and how fast, over many markings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from doe.language.errors import InputError, Location
+from doe.language.syntax import Node, Span
+from doe.model import arithmetic
+from doe.model.delays import NOT_NEGATIVE, Delay, Rule
+from doe.model.families import Member
+from doe.model.namespace import Namespace
+from doe.model.scope import Scope, count_rule, is_count
+from doe.model.spn.sections import TransitionSection, WrittenArcs
+from doe.model.terms import Apply, Number, Term, has_tokens
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array, Num
+
+Arcs = list[tuple[int, Term]]
+
+
+@dataclass(frozen=True)
+class Markings:
+    places: Mapping[str, int]
+    counts: Array
+    """(markings, places)."""
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, rows: Array) -> Markings:
+        return Markings(self.places, self.counts[rows])
+
+    def tokens(self, place: str) -> Array:
+        return self.counts[:, self.places[place], None].astype(float)
+
+    def label(self, row: int) -> str:
+        held = zip(self.places, self.counts[row], strict=True)
+        return "{" + ", ".join(f"{place}={count}" for place, count in held if count) + "}"
+
+    def require(self, scope: Scope, valid: Array, term: Term, number: Num, rule: str) -> None:
+        if not valid.all():
+            where = (
+                f" in the marking {self.label(int(valid.all(axis=1).argmin()))}"
+                if valid.ndim == 2
+                else ""
+            )
+            scope.require(valid, term, number, rule, where)
+
+    def whole(self, scope: Scope, term: Term, what: str) -> Array:
+        """A count for each marking, or one for all. The scope is one point."""
+        if isinstance(term, Number) and term.value.is_integer() and 0 <= term.value < 2**31:
+            return np.array([int(term.value)])
+        number = arithmetic.whole(scope.number(term, self.tokens))
+        self.require(scope, is_count(number), term, number, count_rule(what))
+        return number.ravel().astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    name: str
+    location: Location
+    inputs: Arcs
+    outputs: Arcs
+    inhibitors: Arcs
+    guard: Term | None
+    speed: Term
+    """A weight, a rate or a mean time."""
+    is_mean: bool
+    speed_rule: Rule
+    servers: Term | None
+    """None for infinitely many."""
+    priority: Term | None
+    """None for a timed transition."""
+
+    @classmethod
+    def read(
+        cls, member: Member[TransitionSection], names: Namespace, places: Mapping[str, int]
+    ) -> Transition:
+        entry, bindings = member.entry, member.bindings
+        one = Number(Span(member.key.scalar(), 0, len(member.key)), 1.0)
+
+        def term(node: Node | None) -> Term:
+            return names.term(node, bindings, tokens=True) if node else one
+
+        def arcs(written: WrittenArcs, repeats_add: bool = True) -> Arcs:
+            found: dict[int, list[Term]] = {}
+            for text, node in written:
+                for place, inner in names.tokens.named(text, bindings):
+                    weight = names.term(node, inner, tokens=True) if node else one
+                    found.setdefault(places[place.name], []).append(weight)
+            if not repeats_add:
+                return [(place, each) for place, terms in found.items() for each in terms]
+            return [
+                (p, t[0] if len(t) == 1 else Apply(t[0].span, "+", tuple(t)))
+                for p, t in found.items()
+            ]
+
+        if entry.immediate:
+            entry.forbid("is for timed transitions", "mean", "rate", "delay", "servers", "memory")
+            speed, is_mean, rule = (
+                term(entry.weight),
+                False,
+                (NOT_NEGATIVE[0], f"a weight {NOT_NEGATIVE[1]}"),
+            )
+        else:
+            entry.forbid("needs immediate = true", "weight", "priority")
+            entry.one_of(
+                "mean", "rate", "delay", *([] if entry.given("immediate") else ["immediate"])
+            )
+            delay = Delay.read(entry.distribution(), names, bindings, tokens=True)
+            if not delay.is_exponential:
+                raise InputError(
+                    f"a net's delays must be exponential, and this one is {delay.name}",
+                    entry.key_location("delay"),
+                    'write the model as a process (kind = "smp"), which takes any distribution',
+                )
+            speed, is_mean = delay.terms()[0], "mean" in delay.arguments
+            rule = delay.rule("mean" if is_mean else "rate")
+        infinite = entry.servers is None and entry.given("servers")
+        return cls(
+            name=member.name,
+            location=member.key.location,
+            inputs=arcs(entry.source),
+            outputs=arcs(entry.to),
+            inhibitors=arcs(entry.inhibitors, repeats_add=False),
+            guard=term(entry.guard) if entry.guard else None,
+            speed=speed,
+            is_mean=is_mean,
+            speed_rule=rule,
+            servers=None if infinite else term(entry.servers),
+            priority=term(entry.priority) if entry.immediate else None,
+        )
+
+    @property
+    def immediate(self) -> bool:
+        return self.priority is not None
+
+    @cached_property
+    def speed_varies(self) -> bool:
+        return has_tokens(self.speed)
+
+    def counts(self) -> list[Term]:
+        arcs = [term for _, term in (*self.inputs, *self.outputs, *self.inhibitors)]
+        return [*arcs, *filter(None, [self.servers])]
+
+    def shape_terms(self) -> list[Term]:
+        """The terms that decide which markings follow which."""
+        return [*self.counts(), *filter(None, [self.guard, self.priority])]
+
+    def enabled(self, markings: Markings, point: Scope) -> tuple[Array, Array]:
+        """The rows in which it is enabled, and how many servers are busy in each."""
+        # Plain arcs first and the guard next, so that `1/#p` is read only where it makes sense.
+        rows = np.arange(len(markings))
+        for place, term in self.inputs:
+            if isinstance(term, Number):
+                rows = rows[
+                    markings.counts[rows, place] >= markings.whole(point, term, "a multiplicity")
+                ]
+        for place, term in self.inhibitors:
+            if len(rows):
+                limit = markings[rows].whole(point, term, "a multiplicity")
+                rows = rows[(limit == 0) | (markings.counts[rows, place] < limit)]
+        if self.guard and len(rows):
+            here = markings[rows]
+            truth = ad.value(point.number(self.guard, here.tokens))
+            here.require(
+                point, ~np.isnan(truth), self.guard, truth, "a guard must be true or false"
+            )
+            rows = rows[np.broadcast_to(truth.ravel() != 0, rows.shape)]
+        if not len(rows):
+            return rows, rows
+        here, degree = markings[rows], np.full(len(rows), np.inf)
+        for place, term in self.inputs:
+            needed = here.whole(point, term, "a multiplicity")
+            degree = np.where(
+                needed > 0,
+                np.minimum(degree, here.counts[:, place] // np.maximum(needed, 1)),
+                degree,
+            )
+        rows, degree = rows[degree > 0], np.where(np.isinf(degree), 1.0, degree)[degree > 0]
+        if self.servers and len(rows):
+            degree = np.minimum(degree, markings[rows].whole(point, self.servers, '"servers"'))
+        return rows[degree > 0], degree[degree > 0]
+
+    def fire(self, markings: Markings, point: Scope) -> Array:
+        after = markings.counts.astype(np.int64)
+        for sign, arcs in ((-1, self.inputs), (1, self.outputs)):
+            for place, term in arcs:
+                after[:, place] += sign * markings.whole(point, term, "a multiplicity")
+        return after
+
+    def speeds(self, markings: Markings, scope: Scope, check: bool = True) -> Num:
+        """The weight, or one server's rate, as (markings, points) or (1, points)."""
+        number = scope.number(self.speed, markings.tokens)
+        if check:
+            valid, rule = self.speed_rule
+            markings.require(scope, valid(ad.value(number)), self.speed, number, rule)
+        return (1 / number if self.is_mean else number).reshape(-1, number.shape[-1])

@@ -1,0 +1,145 @@
+"""The interface behind which the kinds of model differ."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from doe.model.terms import Term
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.dynamics import When
+
+if TYPE_CHECKING:
+    from doe.model.scope import Scope
+
+NO_ERROR = np.zeros((1, 1))
+
+
+class Reading(NamedTuple):
+    value: Num
+    """An array or a `Split`, as (times, points), where the long run counts as one time."""
+    method: Any
+    """A name, or an array with one name for each point."""
+    error: Array = NO_ERROR
+    """The estimated absolute error, where the method has more than round-off."""
+
+
+class Alternating(ABC):
+    """Something that is up or down: a whole model, or one block of a diagram."""
+
+    @abstractmethod
+    def down(self, when: When) -> Reading:
+        """The probability of being down, split so that its complement is as accurate."""
+
+    @abstractmethod
+    def failures(self, when: When) -> Reading:
+        """How often it goes from up to down."""
+
+    @abstractmethod
+    def until_failure(self) -> Alternating:
+        """The same, staying down once it has failed."""
+
+
+class Undefined(Exception):
+    """An importance measure has no meaning for this model. The message says why."""
+
+
+class ComponentAnalysis(ABC):
+    """What importance measures are made from. Values are (components, times, points)."""
+
+    @abstractmethod
+    def conditionals(self, when: When, groups: bool = False) -> Reading:
+        """With the five rows of `conditionals.Conditionals` as a first axis."""
+
+    @abstractmethod
+    def in_failed_cut(self, when: When) -> Reading:
+        """The probability that some minimal cut set with the component in it has failed."""
+
+    @abstractmethod
+    def failures_caused(self, when: When) -> Reading:
+        """The system failures that come with the component's: a rate, or a count up to a time."""
+
+    @abstractmethod
+    def structural(self) -> Reading: ...
+
+    @abstractmethod
+    def joint(self, when: When, chosen: list[int]) -> Reading:
+        """Row's Birnbaum importance if the column works, less that if it has failed."""
+
+
+class Solution(Alternating):
+    """A model at some points. It computes what it is asked for, and no more."""
+
+    def until_failure(self) -> Solution:
+        return self.until(None)
+
+    @abstractmethod
+    def until(self, goal: Term | None) -> Solution:
+        """The same, but "down" for good once `goal` has held. None is the system's failure."""
+
+    @abstractmethod
+    def mean_time(self) -> Reading:
+        """Until it is first down. Asked of what `until` returns."""
+
+    @abstractmethod
+    def expectation(self, reward: Term, when: When) -> Reading: ...
+
+    def throughput(self, transitions: list[str], when: When) -> Reading:
+        raise NotImplementedError("asked only of a model that has transitions")
+
+    @abstractmethod
+    def components(self) -> ComponentAnalysis: ...
+
+
+class PeriodicTest(NamedTuple):
+    interval: Term
+    first: Term
+
+
+@dataclass
+class Inspection:
+    """What `doe check` says of one model."""
+
+    size: dict[str, int]
+    long_run_method: str
+    time_method: str
+    remarks: dict[str, list[str]] = field(default_factory=dict)
+    """Such as the dead transitions."""
+
+
+class Structure(ABC):
+    """One model with its families written out. Its numbers are still terms."""
+
+    kind: str
+    has_system: bool
+    """Whether it says when the system is up."""
+    components: list[str]
+    groups: Sequence[str] = ()
+
+    @abstractmethod
+    def terms(self) -> list[Term]:
+        """Every term that it holds."""
+
+    @abstractmethod
+    def counts(self) -> list[Term]:
+        """The terms that must be whole numbers."""
+
+    @abstractmethod
+    def solve(self, scope: Scope) -> list[tuple[Array, Solution]]:
+        """Gather the scope's points by shape, and give each group with its solution."""
+
+    @abstractmethod
+    def inspect(self, scope: Scope) -> Inspection:
+        """For a scope of one point."""
+
+    def submodel_blocks(self) -> dict[str, tuple[str, float]]:
+        """The components that are models: their prefix, and its units in one unit of ours."""
+        return {}
+
+    def periodic_tests(self) -> list[PeriodicTest]:
+        """Its own and its blocks', in its unit. With any, the long run is a cycle."""
+        return []

@@ -1,0 +1,189 @@
+"""Boolean functions of independent variables, and their probabilities over a batch.
+
+The functions are oxidd's binary decision diagrams. Their nodes are exported once and then
+evaluated level by level, with no subtraction: `true` and `false` chances are both given.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, cached_property
+
+import numpy as np
+from oxidd.bdd import BDDFunction, BDDManager
+from oxidd.util import DDMemoryError
+
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.errors import NumericalError
+
+Function = BDDFunction
+MAX_NODES = 4_000_000
+
+
+@contextmanager
+def node_limit() -> Iterator[None]:
+    try:
+        yield
+    except DDMemoryError:
+        raise NumericalError(
+            f"the diagram needs over {MAX_NODES:,} decision nodes",
+            "name blocks that belong together close to each other, or move parts into submodels",
+        ) from None
+
+
+@cache
+def _manager() -> BDDManager:
+    """One for the process: each manager starts threads and reserves a gigabyte of addresses."""
+    return BDDManager(MAX_NODES, 1 << 18, 1)
+
+
+class Logic:
+    """Builds functions of variables 0, 1, 2.., which are decided in that order."""
+
+    def __init__(self, variables: int) -> None:
+        self._manager = _manager()
+        self._manager.add_vars(max(0, variables - self._manager.num_vars()))
+        self.true, self.false = self._manager.true(), self._manager.false()
+
+    def variable(self, index: int) -> Function:
+        return self._manager.var(index)
+
+    def at_least(self, needed: int, members: Sequence[Function]) -> Function:
+        # Built from the last member, each step only adds nodes on top.
+        enough = {0: self.true}
+        for left, member in zip(range(len(members) - 1, -1, -1), reversed(members), strict=True):
+            counts = range(max(1, needed - left), min(needed, len(members) - left) + 1)
+            enough = {0: self.true} | {
+                k: member.ite(enough[k - 1], enough.get(k, self.false)) for k in counts
+            }
+        return enough.get(max(needed, 0), self.false)
+
+    def connected(
+        self, links: Sequence[tuple[str, str, Function]], source: str, sink: str
+    ) -> Function:
+        """Whether directed links that work lead from the source to the sink."""
+        reached = {source: self.true}
+        changed = True
+        while changed:
+            changed = False
+            for start, end, works in links:
+                before = reached.get(end, self.false)
+                reached[end] = before | (reached.get(start, self.false) & works)
+                changed |= reached[end] != before
+        return reached.get(sink, self.false)
+
+
+class Nodes:
+    """The nodes of some functions, deepest level first, after the two constants."""
+
+    def __init__(self, functions: Iterable[Function]) -> None:
+        functions = list(functions)
+        found: dict[Function, tuple[int, Function, Function]] = {}
+        waiting = list(functions)
+        while waiting:
+            node = waiting.pop()
+            if node not in found and (branches := node.cofactors()):
+                found[node] = (node.node_var() or 0, *branches)
+                waiting += branches
+        self.inner = sorted(found, key=lambda node: -found[node][0])
+        self._number = {node: index for index, node in enumerate(self.inner, start=2)}
+        rows = [(-1, 0, 0), (-1, 1, 1)]
+        rows += [
+            (v, self.number(a), self.number(b)) for v, a, b in map(found.__getitem__, self.inner)
+        ]
+        self.variable, self.if_true, self.if_false = np.array(rows).T
+        self.roots = np.array([self.number(function) for function in functions], dtype=int)
+        cuts = [*(np.flatnonzero(np.diff(self.variable)) + 1).tolist(), len(rows)]
+        self._levels = [(self.variable[a], slice(a, b)) for a, b in itertools.pairwise(cuts)]
+
+    def number(self, function: Function) -> int:
+        return self._number.get(function) or int(function.valid())
+
+    def rows(self) -> Iterator[tuple[int, int, int]]:
+        """Each inner node's variable and branches."""
+        columns = (self.variable, self.if_true, self.if_false)
+        return zip(*(column[2:].tolist() for column in columns), strict=True)
+
+    def of_roots(self, true: Num, false: Num) -> Num:
+        """The probability that each function is true."""
+        return self.chance(True, true, false)[self.roots]
+
+    def chance(self, outcome: bool, true: Num, false: Num) -> Num:
+        """For every node, the probability of the outcome. Chances are (variables, points)."""
+        own = np.zeros((len(self.variable), 1))
+        own[int(outcome)] = 1.0
+        return self.accumulate(own, true, false)
+
+    def accumulate(self, own: Num, true: Num, false: Num) -> Num:
+        """For every node, the expected sum of `own` along the path from it to a constant."""
+        p, q = ad.value(true), ad.value(false)
+        width = max(p.shape[1], q.shape[1], own.shape[1])
+        total = np.array(np.broadcast_to(ad.value(own), (len(self.variable), width)))
+        for variable, level in self._levels:
+            total[level] += p[variable] * total[self.if_true[level]]
+            total[level] += q[variable] * total[self.if_false[level]]
+        if not ad.is_traced(own, true, false):
+            return total
+
+        def through(children: Array) -> ad.Pullback:
+            return lambda g: ad.sum_by(ad.times(g, total[children])[2:], self.variable[2:], len(p))
+
+        local = ad.primitive(
+            total,
+            (own, lambda g: g),
+            (true, through(self.if_true)),
+            (false, through(self.if_false)),
+        )
+        return ad.primitive(total, (local, lambda g: self.pass_down(g, p, q)))
+
+    def pass_down(self, weight: Array, true: Array, false: Array) -> Array:
+        """How much of a weight that is put on some nodes goes through each node."""
+        through = np.array(weight)
+        for variable, level in reversed(self._levels):
+            np.add.at(through, self.if_true[level], through[level] * true[variable])
+            np.add.at(through, self.if_false[level], through[level] * false[variable])
+        return through
+
+
+class Monotone:
+    """A function that no variable's turning false can make true: a system that works."""
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+        self.nodes = Nodes([function])
+        self._root = int(self.nodes.roots[0])
+
+    def chances(self, true: Num, false: Num) -> tuple[Num, Num]:
+        """The probabilities that the function is true and that it is false."""
+        chance = self.nodes.chance
+        return chance(True, true, false)[self._root], chance(False, true, false)[self._root]
+
+    def falls(self, true: Num, false: Num, rates: Num) -> Num:
+        """How often it turns false, given how often each variable does: Σ rate · Birnbaum."""
+        own = ad.weigh(self._deciding(true, false), rates[np.maximum(self.nodes.variable, 0)])
+        return self.nodes.accumulate(own, true, false)[self._root]
+
+    def birnbaum(self, true: Array, false: Array) -> Array:
+        """For each variable, the probability that it alone decides the function."""
+        weight = np.zeros((len(self.nodes.variable), true.shape[1]))
+        weight[self._root] = 1.0
+        share = self.nodes.pass_down(weight, true, false) * self._deciding(true, false)
+        result: Array = ad.sum_by(share[2:], self.nodes.variable[2:], len(true))
+        return result
+
+    def _deciding(self, true: Num, false: Num) -> Num:
+        return self.differences.of_roots(true, false)
+
+    @cached_property
+    def differences(self) -> Nodes:
+        """For each node, "true on its true branch and false on the other".
+
+        Subtracting the two branches' probabilities would lose the digits of a small difference.
+        """
+        never = self.function.manager.false()
+        with node_limit():
+            pairs = filter(None, (node.cofactors() for node in self.nodes.inner))
+            return Nodes([never, never, *(yes & ~no for yes, no in pairs)])

@@ -1,0 +1,55 @@
+"""What nets and processes have in common once they are numbers: moves between states."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.graph import Graph
+
+EXACT = np.zeros((1, 1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class When:
+    """The long run, or given (times, points); or the integral from 0 to each of those."""
+
+    times: Num = None
+    cumulative: bool = False
+    settled: bool = False
+    """For a periodic system: at these times in its cycle, after the start is forgotten."""
+
+    @property
+    def long_run(self) -> bool:
+        return self.times is None
+
+
+LONG_RUN = When()
+
+
+class Computed(NamedTuple):
+    values: Num
+    """(states or edges, times, points). The long run counts as one time."""
+    method: str
+    errors: Array = EXACT
+    """Estimated absolute errors, where the method has more than round-off."""
+
+
+class Dynamics(Protocol):
+    @property
+    def graph(self) -> Graph: ...
+
+    def occupancy(self, when: When) -> Computed:
+        """The probability of each state."""
+
+    def flows(self, when: When) -> Computed:
+        """How often each edge is taken, per unit of time."""
+
+    def stopped(self, goal: Array) -> Dynamics:
+        """The same, except that the states of the mask `goal` are never left."""
+
+    def mean_time_to(self, goal: Array) -> Computed:
+        """With values of shape (1, 1, points)."""

@@ -1,0 +1,226 @@
+"""Removing nodes from a weighted graph without ever subtracting.
+
+Method: Grassmann, Taksar and Heyman's elimination. A removed node's inflow is passed on in
+proportion to its outgoing weights, so every result has a small relative error however stiff the
+chain. Weights may be rates or probabilities, and may differ in kind from node to node.
+
+The order is planned once. Each round removes many cheap nodes that do not touch (Markowitz's
+cost), as a few array operations over all points; what remains is finished as dense blocks.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.errors import NumericalError
+from doe.numerics.graph import Graph
+
+MAX_DENSE_NODES = 7000
+_MAX_PLANNED_PRODUCTS = 30_000_000
+_DENSE_FROM = 0.08  # the share of possible edges above which BLAS wins
+
+
+@dataclass(frozen=True)
+class _Round:
+    """Indices into the edges that exist before the round, unless a name says otherwise."""
+
+    removed: Array
+    leaving: Array
+    leaving_node: Array  # position in `removed`
+    entering: Array
+    entering_node: Array  # position in `removed`
+    entering_source: Array
+    path_entering: Array  # position in `entering`
+    path_leaving: Array
+    untouched: Array
+    next_edge: Array  # of each untouched edge, then of each path
+    next_edges: int
+
+
+class Elimination:
+    """The plan that reduces `graph` to the nodes of the mask `keep`.
+
+    Every other node must be able to reach a kept one. Without `dense`, the reduced graph has an
+    edge only where there is a path.
+    """
+
+    def __init__(self, graph: Graph, keep: Array, dense: bool = True) -> None:
+        self.nodes = graph.nodes
+        self._moves = np.flatnonzero(graph.source != graph.target)
+        left, self._merged = _merge_parallel(graph.only(self._moves))
+        self._edges = len(left.source)
+        self._rounds: list[_Round] = []
+        self.cost = self._edges + self.nodes
+        """Roughly, how many numbers one point needs."""
+        waiting = ~keep
+        tie_break = np.random.default_rng(0).permutation(self.nodes)
+        while count := int(waiting.sum()):
+            edges = np.count_nonzero(waiting[left.source] & waiting[left.target])
+            if dense and 24 < count <= MAX_DENSE_NODES and edges > _DENSE_FROM * count**2:
+                break
+            chosen, products = _cheap_independent_nodes(left, waiting, tie_break)
+            if self.cost + products > _MAX_PLANNED_PRODUCTS:
+                if dense and count <= MAX_DENSE_NODES:
+                    break
+                raise NumericalError(
+                    f"the {self.nodes - 1:,} states are too interconnected for exact elimination",
+                    "move independent parts into submodels, or lower the token counts",
+                )
+            step, left = _plan_round(left, chosen)
+            self._rounds.append(step)
+            self.cost += products + len(left.source) // 4
+            waiting &= ~chosen
+        self._tail = _DenseTail(left, waiting) if waiting.any() else None
+        self.graph = self._tail.graph if self._tail else left
+        """The edges among the kept nodes, which keep their numbers."""
+        self.cost += 2 * int(waiting.sum()) ** 2
+
+    def run(self, weights: Num) -> Reduced:
+        weights = ad.sum_by(weights[self._moves], self._merged, self._edges)
+        shares = []
+        for step in self._rounds:
+            outflow = ad.sum_by(weights[step.leaving], step.leaving_node, len(step.removed))
+            share = weights[step.entering] / outflow[step.entering_node]
+            paths = share[step.path_entering] * weights[step.path_leaving]
+            both = ad.concatenate([weights[step.untouched], paths])
+            weights = ad.sum_by(both, step.next_edge, step.next_edges)
+            shares.append(share)
+        weights, visits = self._tail.run(weights) if self._tail else (weights, None)
+        return Reduced(self, weights, shares, visits)
+
+
+@dataclass(frozen=True)
+class Reduced:
+    plan: Elimination
+    weights: Num
+    """Of the edges of `plan.graph`."""
+    _shares: list[Num]
+    _visits: Num
+
+    def spread(self, mass: Num) -> Num:
+        """Fill in the removed nodes so that inflow equals outflow at each of them.
+
+        `mass` is (nodes, cases, points), and zero at the removed nodes. The flow on an edge is
+        its weight times the mass of its source.
+        """
+        plan, tail = self.plan, self.plan._tail
+        if tail:
+            inside = mass[tail.entries].transpose(2, 1, 0) @ self._visits
+            mass = mass + ad.sum_by(inside.transpose(2, 1, 0), tail.inside, plan.nodes)
+        for step, share in zip(reversed(plan._rounds), reversed(self._shares), strict=True):
+            inflow = mass[step.entering_source] * share[:, None]
+            mass = mass + ad.sum_by(inflow, step.removed[step.entering_node], plan.nodes)
+        return mass
+
+
+class _DenseTail:
+    def __init__(self, graph: Graph, waiting: Array) -> None:
+        self.inside = np.flatnonzero(waiting)
+        starts, ends = waiting[graph.source], waiting[graph.target]
+        self.entries = np.unique(graph.source[~starts & ends])
+        self._exits = np.unique(graph.target[starts & ~ends])
+        self._direct = np.flatnonzero(~starts & ~ends)
+        self._source = graph
+        rows, columns = np.meshgrid(self.entries, self._exits, indexing="ij")
+        self.graph = Graph(
+            graph.nodes,
+            np.concatenate([graph.source[self._direct], rows.ravel()]),
+            np.concatenate([graph.target[self._direct], columns.ravel()]),
+        )
+
+    def run(self, weights: Num) -> tuple[Num, Num]:
+        exits = self._block(weights, self.inside, self._exits)
+        within = self._block(weights, self.inside, self.inside)
+        entering = self._block(weights, self.entries, self.inside)
+        visits = entering @ _fundamental(within, exits.sum(2, keepdims=True))
+        paths = (visits @ exits).transpose(1, 2, 0).reshape(-1, weights.shape[-1])
+        return ad.concatenate([weights[self._direct], paths]), visits
+
+    def _block(self, weights: Num, rows: Array, columns: Array) -> Num:
+        graph = self._source
+        edges = np.flatnonzero(np.isin(graph.source, rows) & np.isin(graph.target, columns))
+        row = np.searchsorted(rows, graph.source[edges])
+        cell = row * len(columns) + np.searchsorted(columns, graph.target[edges])
+        cells = ad.sum_by(weights[edges], cell, len(rows) * len(columns))
+        return cells.transpose(1, 0).reshape(weights.shape[-1], len(rows), len(columns))
+
+
+def _fundamental(within: Num, exits: Num) -> Num:
+    """The inverse of (outflows - within), by halves. The diagonal of `within` is ignored."""
+    if within.shape[1] == 1:
+        return 1 / exits
+    half = within.shape[1] // 2
+    forth, back = within[:, :half, half:], within[:, half:, :half]
+    first = _fundamental(within[:, :half, :half], exits[:, :half] + forth.sum(2, keepdims=True))
+    through = back @ first
+    second = _fundamental(
+        within[:, half:, half:] + through @ forth, exits[:, half:] + through @ exits[:, :half]
+    )
+    upper = (first @ forth) @ second
+    top = ad.concatenate([first + upper @ through, upper], axis=2)
+    return ad.concatenate([top, ad.concatenate([second @ through, second], axis=2)], axis=1)
+
+
+def _merge_parallel(graph: Graph) -> tuple[Graph, Array]:
+    """One edge for each pair of nodes, sorted by source, and where each old edge went."""
+    pairs, merged = np.unique(graph.source * graph.nodes + graph.target, return_inverse=True)
+    return Graph(graph.nodes, *np.divmod(pairs, graph.nodes)), merged
+
+
+def _cheap_independent_nodes(graph: Graph, waiting: Array, tie_break: Array) -> tuple[Array, int]:
+    cost = np.bincount(graph.source, minlength=graph.nodes)
+    cost *= np.bincount(graph.target, minlength=graph.nodes)
+    rank = cost * graph.nodes + tie_break
+    open_ = waiting & (cost <= max(np.median(cost[waiting]), 4))
+    chosen = np.zeros(graph.nodes, dtype=bool)
+    for _ in range(3):
+        clash = open_[graph.source] & open_[graph.target]
+        one, other = graph.source[clash], graph.target[clash]
+        winners = open_.copy()
+        winners[np.where(rank[one] > rank[other], one, other)] = False
+        chosen |= winners
+        open_ &= ~winners
+        open_[other[winners[one]]] = False
+        open_[one[winners[other]]] = False
+    return chosen, int(cost[chosen].sum())
+
+
+def _plan_round(graph: Graph, chosen: Array) -> tuple[_Round, Graph]:
+    position = np.cumsum(chosen) - 1
+    leaving = np.flatnonzero(chosen[graph.source])
+    entering = np.flatnonzero(chosen[graph.target])
+    untouched = np.flatnonzero(~chosen[graph.source] & ~chosen[graph.target])
+
+    # Edges are sorted by source, so those that leave one node are a contiguous run.
+    first = np.searchsorted(graph.source, graph.target[entering])
+    count = np.searchsorted(graph.source, graph.target[entering], side="right") - first
+    path_entering = np.repeat(np.arange(len(entering)), count)
+    path_leaving = np.arange(count.sum()) + np.repeat(first - (np.cumsum(count) - count), count)
+    source, target = graph.source[entering][path_entering], graph.target[path_leaving]
+    moves = source != target
+
+    after, next_edge = _merge_parallel(
+        Graph(
+            graph.nodes,
+            np.concatenate([graph.source[untouched], source[moves]]),
+            np.concatenate([graph.target[untouched], target[moves]]),
+        )
+    )
+    step = _Round(
+        removed=np.flatnonzero(chosen),
+        leaving=leaving,
+        leaving_node=position[graph.source[leaving]],
+        entering=entering,
+        entering_node=position[graph.target[entering]],
+        entering_source=graph.source[entering],
+        path_entering=path_entering[moves],
+        path_leaving=path_leaving[moves],
+        untouched=untouched,
+        next_edge=next_edge,
+        next_edges=len(after.source),
+    )
+    return step, after

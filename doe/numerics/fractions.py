@@ -1,0 +1,97 @@
+"""The algebra of regular two-level fractions, recognised from the runs alone.
+
+A column is a word over the base factors, kept as a bit mask; multiplying columns is XOR.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from doe.numerics.autodiff import Array
+
+
+@dataclass(frozen=True)
+class Fraction:
+    base: list[int]
+    """The factors that form a full factorial."""
+    words: list[int]
+    """For each factor, the base factors whose product it is."""
+    signs: list[int]
+
+    @cached_property
+    def word_lengths(self) -> list[int]:
+        """How many words of each length, from 0, the defining relation has.
+
+        By MacWilliams's identity from the weights of the runs, since the words may be 2^30.
+        """
+        factors, runs = len(self.words), np.arange(2 ** len(self.base))
+        if factors == len(self.base):
+            return [1] + [0] * factors
+        weights = np.bincount(
+            sum((np.bitwise_count(runs & word) & 1).astype(int) for word in self.words)
+        )
+        totals = [0] * (factors + 1)
+        for weight in np.flatnonzero(weights).tolist():
+            before, krawtchouk = 0, 1
+            for length in range(factors + 1):
+                totals[length] += int(weights[weight]) * krawtchouk
+                following = (factors - 2 * weight) * krawtchouk - (factors - length + 1) * before
+                before, krawtchouk = krawtchouk, following // (length + 1)
+        return [total // len(runs) for total in totals]
+
+    @property
+    def resolution(self) -> int | None:
+        """None for a full factorial."""
+        return next((n for n, count in enumerate(self.word_lengths) if n and count), None)
+
+    def sign(self, term: tuple[int, ...]) -> int:
+        return math.prod(self.signs[factor] for factor in term)
+
+    def chains(self) -> list[list[tuple[int, ...]]]:
+        """For each contrast, by its word: its terms of low order, the lowest first."""
+        factors = len(self.words)
+        chains: list[list[tuple[int, ...]]] = [[] for _ in range(2 ** len(self.base))]
+        level: list[tuple[tuple[int, ...], int]] = [((), 0)]
+        listed = 3 if factors <= 16 else 2 if factors <= 128 else 1
+        chains[0].append(())
+        while level:
+            longer = []
+            for term, word in level:
+                for factor in range(term[-1] + 1 if term else 0, factors):
+                    chain = chains[word ^ self.words[factor]]
+                    if len(term) < listed or not chain:
+                        chain.append((*term, factor))
+                        longer.append((chain[-1], word ^ self.words[factor]))
+            level = longer
+        return chains
+
+
+def recognise(high: Array) -> tuple[Fraction, Array] | None:
+    """The fraction that (runs, factors) flags form, and each run's cell in its base factorial.
+
+    None unless they form a regular one in which every cell is run equally often.
+    """
+    runs = len(high)
+    cell, base = np.zeros(runs, dtype=np.int64), []
+    words, signs = [], []
+    for factor, column in enumerate(high.T.astype(np.int64)):
+        at_cell = np.zeros(2 ** len(base), dtype=np.int64)
+        at_cell[cell] = column
+        if (at_cell[cell] == column).all():
+            word = sum(int(at_cell[1 << bit] ^ at_cell[0]) << bit for bit in range(len(base)))
+            if word == 0 or (np.bitwise_count(cell & word) & 1 != column ^ at_cell[0]).any():
+                return None
+            words.append(word)
+            signs.append((2 * int(at_cell[0]) - 1) * (-1) ** word.bit_count())
+            continue
+        cell |= column << len(base)
+        words.append(1 << len(base))
+        signs.append(1)
+        base.append(factor)
+        if (np.bincount(cell, minlength=2 ** len(base)) * 2 ** len(base) != runs).any():
+            return None
+    return Fraction(base, words, signs), cell

@@ -1,0 +1,142 @@
+"""A semi-Markov process with any laws: races for the long run, renewal equations for a time."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from doe.numerics import autodiff as ad
+from doe.numerics import batch
+from doe.numerics.autodiff import Array, Num
+from doe.numerics.dynamics import Computed, Dynamics, When
+from doe.numerics.errors import NumericalError
+from doe.numerics.laws import Exponential, Law
+from doe.numerics.long_run import long_run, mean_time_to
+from doe.numerics.phase_type import expand
+from doe.numerics.process import Process
+from doe.numerics.race import race
+
+if TYPE_CHECKING:
+    from doe.numerics.renewal import Renewal
+
+_EMBEDDED = "quadrature+gth"
+_RENEWAL = "renewal"
+
+
+def dynamics_of(process: Process) -> Dynamics:
+    return expand(process) or SemiMarkov(process)
+
+
+class SemiMarkov:
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self.graph = process.graph
+        self._start = np.eye(self.graph.nodes, 1, -process.start)
+
+    def occupancy(self, when: When) -> Computed:
+        if when.long_run:
+            return Computed(ad.weigh(self._visits, self._embedded[1])[:, None], _EMBEDDED)
+        values, errors = self._renewal.occupancy(when.times, when.cumulative)
+        return Computed(values, _RENEWAL, errors)
+
+    def flows(self, when: When) -> Computed:
+        if when.long_run:
+            flows = self._visits[self.graph.source] * self._embedded[0]
+            return Computed(flows[:, None], _EMBEDDED)
+        values, errors = self._renewal.flows(when.times, when.cumulative)
+        return Computed(values, _RENEWAL, errors)
+
+    def stopped(self, goal: Array) -> SemiMarkov:
+        process = self.process
+        running = ~goal[process.clock_state]
+        edges = np.flatnonzero(running[process.edge_clock])
+        epochs = [
+            replace(
+                epoch,
+                laws=[epoch.laws[clock] for clock in np.flatnonzero(running)],
+                chances=epoch.chances[edges],
+            )
+            for epoch in process.epochs
+        ]
+        graph = self.graph.plan(("stopped", goal.tobytes()), lambda: self.graph.only(edges))
+        edge_clock = (np.cumsum(running) - 1)[process.edge_clock[edges]]
+        return SemiMarkov(
+            Process(graph, process.start, process.clock_state[running], edge_clock, epochs)
+        )
+
+    def mean_time_to(self, goal: Array) -> Computed:
+        if len(self.process.epochs) > 1:
+            raise _changes_with_time("a mean time")
+        time = mean_time_to(self.graph, *self._embedded, self._start, goal)
+        return Computed(time[None, None], _EMBEDDED)
+
+    @cached_property
+    def _renewal(self) -> Renewal:
+        from doe.numerics.renewal import Renewal
+
+        return Renewal(self.process)
+
+    @cached_property
+    def _visits(self) -> Num:
+        chances, stays = self._embedded
+        if len(self.process.epochs) > 1:
+            # With a single closed class, the earlier epochs are forgotten in the long run.
+            always = np.asarray((ad.value(chances) > 0).all(axis=1))
+            if self.graph.only(always).closed_classes().max() > 0:
+                raise _changes_with_time("the long run of a process with several endings")
+        return long_run(self.graph, chances, stays, self._start)
+
+    @cached_property
+    def _embedded(self) -> tuple[Num, Num]:
+        """In the last epoch: the probability of each edge, and the mean stay in each state."""
+        process, states = self.process, self.graph.nodes
+        laws = process.epochs[-1].laws
+        own_rates = ad.stack(law.rate if isinstance(law, Exponential) else 0.0 for law in laws)
+        rates = ad.sum_by(own_rates, process.clock_state, states)
+        general: dict[int, list[int]] = defaultdict(list)
+        for clock, law in enumerate(laws):
+            if not isinstance(law, Exponential):
+                general[process.clock_state[clock]].append(clock)
+        alike: dict[object, list[int]] = defaultdict(list)
+        for state, clocks in general.items():
+            alike[tuple((type(laws[c]), len(laws[c].parameters())) for c in clocks)].append(state)
+
+        # A state with only exponential clocks keeps them as rates, with a stay of 1.
+        stays: Num = np.array([[float(state not in general)] for state in range(states)])
+        wins: Num = np.zeros((len(laws), 1))
+        for members in alike.values():
+            slots = np.array([general[state] for state in members]).T
+            result = _race_together(
+                [[laws[c] for c in slot] for slot in slots], rates[np.array(members)]
+            )
+            stays = stays + ad.sum_by(result[-1], np.array(members), states)
+            wins = wins + ad.sum_by(result[:-1].reshape(slots.size, -1), slots.ravel(), len(laws))
+        wins = wins + ad.weigh(own_rates, stays[process.clock_state])
+        return wins[process.edge_clock] * process.epochs[-1].chances, stays
+
+
+def _race_together(slots: list[list[Law]], rates: Num) -> Num:
+    """Race many states with like clocks as one batch. Returns (clocks + 1, states, points)."""
+    width = batch.width_of(rates, *(x for slot in slots for law in slot for x in law.parameters()))
+
+    def flat(rows: Num) -> Num:
+        return ad.broadcast_to(rows, (len(rates), width)).reshape(-1)
+
+    def joined(slot: list[Law]) -> Law:
+        parameters = zip(*(law.parameters() for law in slot), strict=True)
+        return slot[0].map(lambda _: flat(ad.stack(next(parameters))))
+
+    result = race([joined(slot) for slot in slots], flat(rates))
+    return result.reshape(len(slots) + 1, len(rates), width)
+
+
+def _changes_with_time(what: str) -> NumericalError:
+    return NumericalError(
+        f"{what} cannot be computed when parameters change with time and some delay is not "
+        "made of exponential stages",
+        "use a measure at a time t, or Erlang, hypo- or hyperexponential delays",
+    )
