@@ -69,14 +69,18 @@ class Solution:
     def _load_atoms(self, horizon: float) -> None:
         self.train.advance(horizon)
         for entry in self.train.entries[self._atoms_seen :]:
-            self._breakpoints.add(entry.time, 0, entry.state, float(entry.size > NEGLIGIBLE))
+            self._breakpoints.add(entry.time, 0, entry.state, entry.size)
         self._atoms_seen = len(self.train.entries)
         self.fine.reload_atoms()
         self.coarse.reload_atoms()
 
+    def _occupancy(self) -> Array:
+        steps, states = self.fine.steps, self.system.states
+        return ad.value(steps[-1].values)[-1, :states] if steps else np.zeros(states)
+
     def _arrive(self) -> None:
         now = self.fine.time
-        order = self._breakpoints.arrive(now)
+        order = self._breakpoints.arrive(now, self._occupancy())
         if order is not None:
             self.breaks[now] = order
             self._last_break = now
@@ -86,7 +90,8 @@ class Solution:
     def _next_step(self, horizon: float) -> Step:
         march, start = self.fine, self.fine.time
         least = NARROWEST * start if start else self.first_width
-        end = self._breakpoints.first_required(min(start + max(self._width, least), horizon))
+        end = min(start + max(self._width, least), horizon)
+        end = self._breakpoints.first_required(end, self._occupancy())
         change = self.system.starts[march.index + 1]
         end = change if end >= change * (1 - TIE) else end
         nobody = np.zeros(self.system.clocks, dtype=bool)
@@ -110,7 +115,7 @@ class Solution:
             step = self._last_resort(step)
             self._width, self._last_break = 1.5 * width, start
             return step
-        growth = min(0.85 * max(excess, 1e-12) ** (-1 / COARSE), 4.0)
+        growth = min(0.8 * max(excess, 1e-12) ** (-1 / COARSE), 1.0 if failures else 4.0)
         # After a break the solution smooths in proportion to the time since.
         if start > self._last_break:
             growth *= min((end - self._last_break) / (start - self._last_break), 8.0)

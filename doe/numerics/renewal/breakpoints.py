@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
+from doe.numerics.autodiff import Array
 from doe.numerics.laws import TIE
 from doe.numerics.renewal.kernels import Race
+from doe.numerics.renewal.march import NEGLIGIBLE
 from doe.numerics.renewal.system import System
 
 _HIGHEST_ORDER = 9
@@ -25,7 +27,13 @@ class _Break(NamedTuple):
     order: int
     state: int
     strength: float
-    """The share of a jump that deterministic clocks have passed on."""
+    """The weight of an atom, or the share of a jump that deterministic clocks have passed on."""
+
+    def prominence(self, occupancy: Array) -> float:
+        """The strength, with that of an atom taken relative to what its state holds already."""
+        if self.order:
+            return self.strength
+        return self.strength / max(float(occupancy[self.state]), NEGLIGIBLE / _FAINT)
 
 
 class _Link(NamedTuple):
@@ -44,12 +52,12 @@ class Breakpoints:
     def add(self, time: float, order: int, state: int, strength: float = 1.0) -> None:
         bisect.insort(self._ahead, _Break(time, order, state, strength))
 
-    def first_required(self, end: float) -> float:
-        """The first atom or jump before `end`, or else `end`."""
+    def first_required(self, end: float, occupancy: Array) -> float:
+        """The first atom or jump before `end` that is not faint, or else `end`."""
         for item in self._ahead:
             if item.time > end * (1 + 1e-6):  # stretch a little, rather than leave a sliver
                 break
-            if item.order <= 1 and item.strength > _FAINT:
+            if item.order <= 1 and item.prominence(occupancy) > _FAINT:
                 return item.time
         return end
 
@@ -58,7 +66,7 @@ class Breakpoints:
         inside = self._ahead[: bisect.bisect_left(self._ahead, (end * (1 - 2 * TIE),))]
         return min(inside, key=lambda item: item.order).time if inside else None
 
-    def arrive(self, time: float) -> int | None:
+    def arrive(self, time: float, occupancy: Array) -> int | None:
         """Move on to `time`, and return the order of the break there, if there is one."""
         count = bisect.bisect_right(self._ahead, (time * (1 + TIE), _HIGHEST_ORDER + 1))
         waiting = [item for item in self._ahead[:count] if item.time >= time * (1 - TIE)]
@@ -67,7 +75,7 @@ class Breakpoints:
         strengths: dict[tuple[int, int], float] = {}
         for item in waiting:
             key = item.order, item.state
-            strengths[key] = min(1.0, strengths.get(key, 0.0) + item.strength)
+            strengths[key] = min(1.0, strengths.get(key, 0.0) + item.prominence(occupancy))
         lowest = min((order for order, _ in strengths), default=None)
         if stage and time == self.system.starts[stage]:
             for state in range(self.system.states):

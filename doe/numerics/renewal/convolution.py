@@ -4,14 +4,15 @@ The range of integration is cut into pieces on which both factors are polynomial
 quadrature is exact. Each piece gives a block that pairs their coefficients.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import bsr_matrix, csr_matrix
+from scipy.sparse import csc_matrix
 
 from doe.numerics import autodiff as ad
+from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.laws import TIE
 from doe.numerics.renewal.basis import Basis
@@ -62,8 +63,34 @@ class _Pieces:
     time: Array
     entry: Array
     kernel: Array
-    blocks: Callable[[], Array]
-    """(pieces, kernel terms, entry terms). A backward pass recomputes them, to save memory."""
+    blocks: Callable[[Array], Array]
+    """Makes the blocks of some pieces, given in order, as (pieces, kernel terms, entry terms)."""
+
+    def only(self, mask: Array) -> "_Pieces":
+        kept = np.flatnonzero(mask)
+        return _Pieces(
+            self.time[kept], self.entry[kept], self.kernel[kept], lambda i: self.blocks(kept[i])
+        )
+
+    def then(self, other: "_Pieces") -> "_Pieces":
+        def blocks(index: Array) -> Array:
+            mine = index < len(self.time)
+            if mine.all():
+                return self.blocks(index)
+            theirs = other.blocks(index[~mine] - len(self.time))
+            return np.concatenate([self.blocks(index[mine]), theirs])
+
+        return _Pieces(
+            np.append(self.time, other.time),
+            np.append(self.entry, other.entry),
+            np.append(self.kernel, other.kernel),
+            blocks,
+        )
+
+    def chunks(self) -> Iterator[tuple[Array, Array]]:
+        """Blocks are never kept: a backward pass makes them again."""
+        for index in batch.chunks(np.arange(len(self.time)), _CHUNK):
+            yield index, self.blocks(index)
 
 
 def convolve(panel: Panel, history: Piecewise, kernels: Kernels, current: bool) -> tuple[Num, Num]:
@@ -73,26 +100,13 @@ def convolve(panel: Panel, history: Piecewise, kernels: Kernels, current: bool) 
     that of a unit density at each node of this panel, as (times, nodes, clocks, TABLES).
     """
     edges = np.append(history.edges, panel.end) if current else history.edges
-    parts = [_overlaps(panel, edges, len(history), kernels), _points(panel, edges, kernels)]
-    time, entry, kernel = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("time", "entry", "kernel")
-    )
-
-    def blocks() -> Array:
-        return np.concatenate([part.blocks() for part in parts])
-
-    ready, own = blocks(), entry == 2 * len(history)
-    used, index = np.unique(entry[~own], return_inverse=True)
-    known: Num = np.zeros((panel.count, kernels.race.system.clocks, TABLES))
-    if len(used):
-        past = _Pieces(time[~own], index, kernel[~own], lambda: blocks()[~own])
-        entries = ad.stack(history.nodes[node] for node in used.tolist())
-        known = _contract(panel, past, ready[~own], entries, kernels)
-    if not current:
-        return known, None
-    present = _Pieces(time[own], entry[own], kernel[own], lambda: blocks()[own])
-    return known, _response(panel, present, ready[own], kernels)
+    pieces = _overlaps(panel, edges, len(history), kernels).then(_points(panel, edges, kernels))
+    own = pieces.entry == 2 * len(history)
+    past = pieces.only(~own)
+    used, index = np.unique(past.entry, return_inverse=True)
+    entries = ad.stack(history.nodes[node] for node in used.tolist())
+    known = _contract(panel, replace(past, entry=index), entries, kernels)
+    return known, _response(panel, pieces.only(own), kernels) if current else None
 
 
 def convolve_atoms(panel: Panel, atoms: Atoms, kernels: Kernels) -> tuple[Num, Array]:
@@ -110,16 +124,16 @@ def convolve_atoms(panel: Panel, atoms: Atoms, kernels: Kernels) -> tuple[Num, A
     where[-1] = np.searchsorted(kernels.edges, ages[-1]) - 1
     time, atom = np.nonzero(where >= 0)
     low, high = kernels.edges[where[time, atom]], kernels.edges[where[time, atom] + 1]
+    x, moving = (ages[time, atom] - low) / (high - low), ad.is_traced(atoms.weights)
 
-    def blocks() -> Array:
-        values = basis.at((ages[time, atom] - low) / (high - low))
-        if not ad.is_traced(atoms.weights):
+    def blocks(i: Array) -> Array:
+        values = basis.at(x[i])
+        if not moving:
             return values[..., None]
-        return np.stack([values, -(values @ basis.slope) / (high - low)[:, None]], axis=-1)
+        return np.stack([values, -(values @ basis.slope) / (high[i] - low[i])[:, None]], axis=-1)
 
-    ready = blocks()
     pieces = _Pieces(time, atom, 2 * where[time, atom], blocks)
-    known = _contract(panel, pieces, ready, atoms.weights[:, : ready.shape[-1]], kernels)
+    known = _contract(panel, pieces, atoms.weights[:, : 1 + moving], kernels)
     if (where < 0).any():  # all the wins of an atom that is yet to come are pending
         waiting = ((where < 0) @ atoms.weights[:, 0])[:, system.owner] * kernels.wins
         known = known + waiting[:, :, None] * (np.arange(TABLES) == PENDING)
@@ -163,21 +177,18 @@ def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Piece
     time, entry, kernel, s0, s1, u0, u1, length = (
         x[keep] for x in (time, entry, kernel, s0, s1, u0, u1, length)
     )
-    entry_from = np.clip(panel.gap(time, s0, u1), 0, s1 - s0 - length) / (s1 - s0)
     kernel_from = np.clip(panel.gap(time, s1, u0), 0, u1 - u0 - length) / (u1 - u0)
+    entry_from = np.clip(panel.gap(time, s0, u1), 0, s1 - s0 - length) / (s1 - s0)
+    # The age falls as the time of entry rises.
+    origins = np.stack([kernel_from + length / (u1 - u0), entry_from])
+    extents = np.stack([-length / (u1 - u0), length / (s1 - s0)])
     basis = panel.basis
 
-    def blocks() -> Array:
-        x = entry_from[:, None] + (length / (s1 - s0))[:, None] * basis.gauss
-        y = kernel_from[:, None] + (length / (u1 - u0))[:, None] * basis.gauss[::-1]
-        weights = length[:, None] * basis.gauss_weights
-        result = np.empty((len(length), basis.terms, basis.terms))
-        for first in range(0, len(length), _CHUNK):
-            part = slice(first, first + _CHUNK)
-            left, right = basis.at(np.stack([y[part], x[part]]))
-            right *= weights[part, :, None]
-            np.matmul(left.swapaxes(1, 2), right, out=result[part])
-        return result
+    def blocks(i: Array) -> Array:
+        left, right = basis.at(origins[:, i, None] + extents[:, i, None] * basis.gauss)
+        right *= (length[i, None] * basis.gauss_weights)[..., None]
+        product: Array = left.swapaxes(1, 2) @ right
+        return product
 
     return _Pieces(time, entry, kernel, blocks)
 
@@ -195,28 +206,23 @@ def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
     width = edges[entry + 1] - edges[entry]
     x = np.clip(panel.gap(time, edges[entry], kernels.kinks[kink]) / width, 0, 1)
 
-    def blocks() -> Array:
-        result = np.zeros((len(x), basis.terms, basis.terms))
-        result[:, 0] = basis.at(x)
-        result[:, 1] = -(result[:, 0] @ basis.slope) / width[:, None]
+    def blocks(i: Array) -> Array:
+        result = np.zeros((len(i), basis.terms, basis.terms))
+        result[:, 0] = basis.at(x[i])
+        result[:, 1] = -(result[:, 0] @ basis.slope) / width[i, None]
         return result
 
     return _Pieces(time, 2 * entry, kernels.first_point + kink, blocks)
 
 
-def _sorted_by(group: Array, groups: int) -> tuple[Array, Array]:
-    """The order that sorts by group, and where each group starts in it."""
-    starts = np.append(0, np.cumsum(np.bincount(group, minlength=groups)))
-    return np.argsort(group, kind="stable"), starts
-
-
 def _gatherer(group: Array, groups: int) -> Callable[[Array], Array]:
     """A function that sums the pieces of each group."""
-    matrix = csr_matrix((np.ones(len(group)), *_sorted_by(group, groups)), (groups, len(group)))
+    columns = np.arange(len(group) + 1)
+    matrix = csc_matrix((np.ones(len(group)), group, columns), (groups, len(group)))
     return lambda x: (matrix @ x.reshape(len(x), x[:1].size)).reshape(groups, *x.shape[1:])
 
 
-def _contract(panel: Panel, pieces: _Pieces, ready: Array, entries: Num, kernels: Kernels) -> Num:
+def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> Num:
     """The sum over pieces of kernel · block · entry, as (times, clocks, TABLES)."""
     system, nodes = kernels.race.system, ad.value(kernels.nodes)
     if not len(pieces.time):
@@ -224,11 +230,11 @@ def _contract(panel: Panel, pieces: _Pieces, ready: Array, entries: Num, kernels
     used, index = np.unique(pieces.kernel, return_inverse=True)
     cell, terms = pieces.time * len(used) + index, panel.basis.terms
 
-    def moments(blocks: Array) -> Array:
-        flat = ad.value(entries).reshape(-1, system.states)
-        order, starts = _sorted_by(cell, panel.count * len(used))
-        shape = (panel.count * len(used) * terms, len(flat))
-        summed = bsr_matrix((blocks[order], pieces.entry[order], starts), shape) @ flat
+    def moments() -> Array:
+        each = np.empty((len(cell), terms, system.states))
+        for i, blocks in pieces.chunks():
+            each[i] = blocks @ ad.value(entries)[pieces.entry[i]]
+        summed = _gatherer(cell, panel.count * len(used))(each).reshape(-1, system.states)
         by_clock: Array = np.ascontiguousarray(summed.T)[system.owner]
         return by_clock.reshape(system.clocks, panel.count, -1)
 
@@ -239,35 +245,39 @@ def _contract(panel: Panel, pieces: _Pieces, ready: Array, entries: Num, kernels
     def to_entries(gradient: Array) -> Array:
         by_clock = gradient.transpose(1, 0, 2) @ tables().transpose(0, 2, 1)
         by_state = _gatherer(system.owner, system.states)(by_clock)
-        each = by_state.reshape(system.states, -1, terms).transpose(1, 2, 0)[cell]
-        return _gatherer(pieces.entry, len(entries))(pieces.blocks().swapaxes(1, 2) @ each)
+        by_cell = by_state.reshape(system.states, -1, terms).transpose(1, 2, 0).copy()
+        each = np.empty((len(cell), *entries.shape[1:]))
+        for i, blocks in pieces.chunks():
+            each[i] = blocks.swapaxes(1, 2) @ by_cell[cell[i]]
+        return _gatherer(pieces.entry, len(entries))(each)
 
     def to_tables(gradient: Array) -> Array:
-        by_clock = moments(pieces.blocks()).transpose(0, 2, 1) @ gradient.transpose(1, 0, 2)
+        by_clock = moments().transpose(0, 2, 1) @ gradient.transpose(1, 0, 2)
         result = np.zeros(nodes.shape)
         result[used] = by_clock.transpose(1, 0, 2).reshape(len(used), *nodes.shape[1:])
         return result
 
-    result = (moments(ready) @ tables()).transpose(1, 0, 2)
+    result = (moments() @ tables()).transpose(1, 0, 2)
     return ad.primitive(result, (entries, to_entries), (kernels.nodes, to_tables))
 
 
-def _response(panel: Panel, pieces: _Pieces, ready: Array, kernels: Kernels) -> Num:
+def _response(panel: Panel, pieces: _Pieces, kernels: Kernels) -> Num:
     nodes, terms = ad.value(kernels.nodes), panel.basis.terms
     used, index = np.unique(pieces.kernel, return_inverse=True)
 
-    def matrix(blocks: Array) -> Array:
+    def matrix() -> Array:
         dense = np.zeros((panel.count, terms, len(used), terms))
-        dense[pieces.time, :, index] = (blocks @ panel.basis.fit).swapaxes(1, 2)
+        for i, blocks in pieces.chunks():
+            dense[pieces.time[i], :, index[i]] = (blocks @ panel.basis.fit).swapaxes(1, 2)
         return dense.reshape(panel.count * terms, -1)
 
     def to_tables(gradient: Array) -> Array:
         result = np.zeros(nodes.shape)
-        flat = matrix(pieces.blocks()).T @ gradient.reshape(panel.count * terms, -1)
+        flat = matrix().T @ gradient.reshape(panel.count * terms, -1)
         result[used] = flat.reshape(len(used), *nodes.shape[1:])
         return result
 
-    result = matrix(ready) @ nodes[used].reshape(len(used) * terms, -1)
+    result = matrix() @ nodes[used].reshape(len(used) * terms, -1)
     return ad.primitive(
         result.reshape(panel.count, terms, *nodes.shape[2:]), (kernels.nodes, to_tables)
     )

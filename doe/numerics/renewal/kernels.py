@@ -18,8 +18,8 @@ DENSITY, FIRED, PENDING, STAYING = range(4)
 yet to win, and that its state has not been left."""
 TABLES = 4
 
-_TOLERANCE = 1e-9
-_NEGLIGIBLE = 1e-40
+_TOLERANCE = 1e-8
+_NEGLIGIBLE = 1e-34
 _SEED_RATIO = 16.0
 _MAX_NUMBERS = 5e7
 

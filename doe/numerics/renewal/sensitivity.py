@@ -27,7 +27,8 @@ _AGREEMENT = 1e-5
 _FLAT = 1e-8
 """An elasticity this small counts as 0, and has no relative accuracy."""
 _OPENING = 1e-13
-_MAX_BYTES = 1.2e9
+_MAX_UNRESOLVED = 3e-5
+_MAX_BYTES = 1.6e9
 
 
 class Sensitivity:
@@ -41,7 +42,7 @@ class Sensitivity:
         self.reach = solution.fine.time
         self.breaks = break_times(solution)
         edges = self._mesh()
-        if len(edges) * (3e5 + 4e4 * self.system.clocks) > _MAX_BYTES:
+        if self._bytes(len(edges)) > _MAX_BYTES:
             raise NumericalError("the derivatives need too much memory")
         train = self._train()
         self.marches = [self._march(edges, terms, train) for terms in (FINE, COARSE)]
@@ -74,6 +75,12 @@ class Sensitivity:
                 sound &= (np.abs(one - beyond) <= allowed) & (not jumps)
             results.append(np.where(sound & (id(leaf) not in tied), one, np.nan))
         return results
+
+    def _bytes(self, panels: int) -> float:
+        """Roughly, what the two traces will keep. The factors are measured."""
+        clocks, stages = self.system.clocks, self.solution.fine.index + 1
+        ages = len(self.solution.meshes.of(0, bare=False)) * (2 * stages - 1)
+        return panels * (5e5 * (1 + stages) / 2 + 7e4 * clocks) + 2e4 * ages * clocks
 
     def _mesh(self) -> Array:
         edges = np.array([step.panel.end for step in self.solution.fine.steps])
@@ -131,10 +138,12 @@ class Sensitivity:
         return kinks | {id(epoch.begins) for epoch in epochs}
 
     def _tied(self, latest: float) -> set[int]:
-        """The numbers that place a break exactly on another that it competes with."""
+        """The numbers that place a break on another that it competes with, or one too sharp."""
         system, epochs = self.system, self.process.epochs
         pairs = list(combinations([epoch.begins for epoch in epochs], 2))
         tied: set[int] = set()
+        if self._unresolved_mass(latest) > _MAX_UNRESOLVED:
+            return self._placing()
         for stage in system.stages:
             if 0 < stage.start <= latest * (1 + TIE) and self._meets_jump(stage.start):
                 return self._placing()
@@ -152,6 +161,20 @@ class Sensitivity:
             if abs(plain(one) - plain(two)) <= TIE * plain(one) and plain(one) < np.inf:
                 tied |= {id(one), id(two)}
         return tied
+
+    def _unresolved_mass(self, latest: float) -> float:
+        """The largest share of a clock's firings that falls in a panel too sharp to resolve.
+
+        Such firings are not moved with their break, so a part of that share is lost.
+        """
+        steps, states = self.solution.fine.steps, self.system.states
+        masses = np.array(
+            [s.panel.width * (s.panel.basis.weights @ np.abs(s.values[:, states:])) for s in steps]
+        )
+        sharp = [i for i in self.solution.unresolved if 0 < steps[i].panel.start <= latest]
+        starts = np.array([step.panel.start for step in steps])
+        totals = masses[starts <= latest].sum(axis=0)
+        return float((masses[sharp] / np.where(totals > 0, totals, 1.0)).max(initial=0.0))
 
     def _meets_jump(self, start: float) -> bool:
         return self.solution.breaks.get(start, 2) <= 1

@@ -112,7 +112,9 @@ class _Point:
         # Held only while it is whole: a failure may leave it between two panels.
         solution, self.solution = self.solution, None
         if solution is None or not solution.can_reach(earliest, horizon):
-            solution = Solution(self._system, earliest, max(horizon, 1.0))
+            # A caller that has gone earlier once, such as a quadrature, will do so again.
+            margin = 1.0 if solution is None else 1e-6
+            solution = Solution(self._system, margin * earliest, max(horizon, 1.0))
         reached = solution.fine.time
         solution.extend(horizon)
         if solution.fine.time != reached:
