@@ -21,10 +21,19 @@ _HEADROOM = 1e9
 
 
 class Solution:
-    """Two solutions of different degree on one mesh, extended on demand."""
+    """Two solutions of different degree on one mesh, extended on demand.
 
-    def __init__(self, system: System, earliest: float, horizon: float) -> None:
-        self.system = system
+    A result that rises from 0 at a break keeps its relative accuracy only on panels that narrow
+    towards the break. That is costly and seldom needed, so only a `thorough` solution goes all the
+    way. Others stop at about a hundredth of the time.
+    """
+
+    def __init__(
+        self, system: System, earliest: float, horizon: float, thorough: bool = False
+    ) -> None:
+        self.system, self.thorough = system, thorough
+        self.steep: list[int] = []
+        """The panels that a thorough solution would have divided."""
         marks = [law.landmarks()[:, 0] for stage in system.stages for law in stage.laws]
         # A law's second landmark has 1e-9 of its mass before it, and its fourth has half.
         scales = [min(1e-3 * m[1], 1e-9 * m[3]) for m in marks if m[3] > SHORTEST]
@@ -38,7 +47,7 @@ class Solution:
         self.unresolved: list[int] = []
         """The panels that were taken only because they could be no narrower."""
         self._breakpoints = Breakpoints(system)
-        self._atoms_seen = 0
+        self._atoms_seen = self._streak = 0
         self._width, self._last_break = self.first_width, 0.0
 
     def can_reach(self, earliest: float, horizon: float) -> bool:
@@ -61,6 +70,8 @@ class Solution:
                 )
             self._arrive()
             step = self._next_step(horizon)
+            if not self.thorough and _excess(step, thorough=True)[0] > 1:
+                self.steep.append(len(self.fine.steps))
             self.coarse.accept(self.coarse.attempt(step.panel.end, step.counted))
             self.fine.accept(step)
         self.fine.release_kernels()
@@ -89,7 +100,8 @@ class Solution:
 
     def _next_step(self, horizon: float) -> Step:
         march, start = self.fine, self.fine.time
-        least = NARROWEST * start if start else self.first_width
+        # A run of unresolved panels is chasing rounding noise, which narrowness does not cure.
+        least = NARROWEST * start * 2.0 ** np.clip(self._streak - 3, 0, 16) or self.first_width
         end = min(start + max(self._width, least), horizon)
         end = self._breakpoints.first_required(end, self._occupancy())
         change = self.system.starts[march.index + 1]
@@ -98,7 +110,7 @@ class Solution:
         wanted, failures = self._width, 0
         while True:
             step = march.attempt(end, nobody)
-            excess, dwindling = _excess(step)
+            excess, dwindling = _excess(step, self.thorough)
             width = end - start
             if excess <= 1 or width <= 1.01 * least:
                 break
@@ -111,6 +123,7 @@ class Solution:
             wanted = max(width * (0.85 if dwindling and failures == 1 else shrink), least)
             end = start + wanted
 
+        self._streak = self._streak + 1 if excess > 1 else 0
         if excess > 1:
             step = self._last_resort(step)
             self._width, self._last_break = 1.5 * width, start
@@ -142,7 +155,7 @@ def _masses(step: Step) -> Array:
     return masses
 
 
-def _excess(step: Step) -> tuple[float, bool]:
+def _excess(step: Step, thorough: bool) -> tuple[float, bool]:
     """The worst error over its allowance, and whether only a fall towards 0 at the end is to blame.
 
     The terms that the coarse solution lacks stand for the error, so the fine one is far better.
@@ -159,7 +172,8 @@ def _excess(step: Step) -> tuple[float, bool]:
     floor[-len(step.missed) :] /= panel.end
     slack, narrowness = _TOLERANCE * least + floor + step.noise, panel.end / panel.width
     rounding = 4e-15 * narrowness * (most - least)
-    ratio = np.maximum(error / (slack + rounding), steepness(least, most, narrowness, slack))
+    steep = steepness(least, most, narrowness, slack if thorough else slack + rounding)
+    ratio = np.maximum(error / (slack + rounding), steep)
     missed = step.missed / (_TOLERANCE * _masses(step) + NEGLIGIBLE)
     worst = float(np.max([ratio.max(), missed.max()]))
     blamed = ratio > 1

@@ -10,6 +10,7 @@ from doe.numerics.renewal.march import NEGLIGIBLE, March
 from doe.numerics.renewal.piecewise import sums_before
 
 _SAFETY = 3.0
+_POOR = 1e-6
 _SHARED_ERROR = 1e-8
 """Relative. Faint breaks within a panel can mislead both solutions alike by up to this much."""
 
@@ -100,7 +101,7 @@ class Estimate:
     def __init__(self, solution: Solution, flows: bool) -> None:
         self.fine = fine = Curves(solution.fine, flows)
         self.coarse = coarse = Curves(solution.coarse, flows)
-        steps = solution.fine.steps
+        steps, self._steep = solution.fine.steps, list(solution.steep)
         apart = fine.series.copy()
         apart[:, : coarse.basis.terms] -= coarse.series
         self.most = most = np.abs(fine.values).max(axis=1)
@@ -117,6 +118,12 @@ class Estimate:
             self.pointwise[panel] += 1e3 * spread[panel] * wild
         whole = _SAFETY * np.abs(fine.masses - coarse.masses) + floor * fine.widths[:, None]
         self.accumulated = sums_before(whole)
+
+    def too_steep(self, times: Array, values: Array, errors: Array) -> bool:
+        """Whether a thorough solution would mend a poor result."""
+        panel, x = self.fine.locate(times)
+        poor = (errors > _POOR * values + 1e2 * NEGLIGIBLE).any(axis=1)
+        return bool((poor & (x > 0) & np.isin(panel, self._steep)).any())
 
     def at(self, times: Array, cumulative: bool) -> tuple[Array, Array]:
         fine = self.fine

@@ -72,6 +72,9 @@ class Renewal:
             error.points = np.arange(self._width) == index if self._width > 1 else True
             raise
         values, errors = estimate.at(plain, cumulative)
+        if estimate.too_steep(plain, values, errors) and point.make_thorough():
+            estimate = point.estimate(plain, flows)
+            values, errors = estimate.at(plain, cumulative)
         solution, latest = point.solution, list[tuple[Array, list[Array]]]()
         assert solution is not None
 
@@ -105,6 +108,7 @@ class _Point:
         self._estimates: dict[bool, Estimate] = {}
         self._sensitivity: Sensitivity | None = None
         self._earliest, self._horizon = np.inf, 0.0
+        self._thorough = self._tried_thorough = False
 
     def estimate(self, times: Array, flows: bool) -> Estimate:
         earliest = min(self._earliest, times[times > 0].min(initial=1.0))
@@ -114,7 +118,7 @@ class _Point:
         if solution is None or not solution.can_reach(earliest, horizon):
             # A caller that has gone earlier once, such as a quadrature, will do so again.
             margin = 1.0 if solution is None else 1e-6
-            solution = Solution(self._system, margin * earliest, max(horizon, 1.0))
+            solution = Solution(self._system, margin * earliest, max(horizon, 1.0), self._thorough)
         reached = solution.fine.time
         solution.extend(horizon)
         if solution.fine.time != reached:
@@ -123,6 +127,20 @@ class _Point:
         if flows not in self._estimates:
             self._estimates[flows] = Estimate(solution, flows)
         return self._estimates[flows]
+
+    def make_thorough(self) -> bool:
+        """Try once to solve again thoroughly. If that is too costly, the present solution stays."""
+        if self._tried_thorough:
+            return False
+        self._tried_thorough = True
+        solution = Solution(self._system, self._earliest, max(self._horizon, 1.0), thorough=True)
+        try:
+            solution.extend(self._horizon)
+        except NumericalError:
+            return False
+        self.solution, self._thorough = solution, True
+        self._estimates, self._sensitivity = {}, None
+        return True
 
     def forget_trace(self) -> None:
         self._sensitivity = None
@@ -138,7 +156,9 @@ class _Point:
                     guide = self.solution
                     if (opened := with_zeros_opened(self.process, self._horizon)) is not None:
                         system = System(opened, self._chances_traced)
-                        guide = Solution(system, self._earliest, max(self._horizon, 1.0))
+                        guide = Solution(
+                            system, self._earliest, max(self._horizon, 1.0), self._thorough
+                        )
                         guide.extend(self._horizon)
                     self._sensitivity = Sensitivity(self.process, guide, self._chances_traced)
                 return self._sensitivity.gradients(flows, cumulative, times, seed)
