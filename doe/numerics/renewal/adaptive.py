@@ -16,6 +16,7 @@ from doe.numerics.renewal.system import System
 
 MAX_SECONDS = 60.0
 _TOLERANCE = 2e-8
+_ECHO = 1e-18
 _HEADROOM = 1e9
 """How far the kernels reach beyond the first horizon, so that later ones need no new start."""
 
@@ -169,6 +170,9 @@ def _excess(step: Step, thorough: bool) -> tuple[float, bool]:
     jump = np.abs((-1.0) ** np.arange(FINE) @ series - opening)
     error = np.maximum(np.abs(series[COARSE:]).max(axis=0), jump / 4)
     floor = np.full(len(most), NEGLIGIBLE)
+    if not thorough:
+        # A tiny negative value is the echo of a steep panel, and not worth resolving.
+        floor += np.clip(-1e3 * values.min(axis=0), 0.0, _ECHO)
     floor[-len(step.missed) :] /= panel.end
     slack, narrowness = _TOLERANCE * least + floor + step.noise, panel.end / panel.width
     rounding = 4e-15 * narrowness * (most - least)
