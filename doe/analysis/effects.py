@@ -69,7 +69,7 @@ def level_means(runs: Array, counts: list[int], response: Array, term: Term) -> 
 
 
 def contrasts(levels: int) -> Array:
-    """Orthogonal columns with a mean square of 1: a constant, then Helmert's. Two levels give ±1."""
+    """Orthogonal columns of mean square 1: a constant, then Helmert's. Two levels give ±1."""
     matrix = np.triu(-np.ones((levels, levels)), 1) + np.diag(np.arange(levels))
     matrix[:, 0] = 1.0
     return np.asarray(matrix / np.sqrt((matrix**2).mean(axis=0)))

@@ -33,6 +33,16 @@ class Factor:
     def numeric(self) -> bool:
         return all(isinstance(level, int | float) for level in self.levels)
 
+    def between(self, fractions: Array) -> Array:
+        """Values from the lowest level (0) to the highest (1), evenly on the factor's scale."""
+        low, high = min(self.levels), max(self.levels)
+        if not np.isfinite([low, high]).all():
+            raise InputError(f'"{self.name}" needs a finite range here', self.location)
+        if self.integer:  # each whole number gets a share of its own, the ends too
+            high += 1
+        values = low * (high / low) ** fractions if self.log else low + (high - low) * fractions
+        return np.asarray(np.minimum(np.floor(values + 1e-9), high - 1) if self.integer else values)
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -66,6 +76,11 @@ class Design:
             )
             return f"{size} full factorial" if len(counts) > 1 else f"one factor at {size} levels"
         return "given table"
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Each factor's level in each run."""
+        pairs = zip(self.factors, self.runs.T.tolist(), strict=True)
+        return {factor.name: [factor.levels[level] for level in column] for factor, column in pairs}
 
     def summary(self) -> dict[str, Any]:
         """The `design` object of the results."""
@@ -120,5 +135,5 @@ def require_size(runs: int, location: Location, hint: str) -> None:
 def require_two_levels(factors: list[Factor], what: str) -> None:
     for factor in factors:
         if len(factor.levels) != 2:
-            cause = f'{what} needs two levels of each factor, and "{factor.name}" has {len(factor.levels)}'
+            cause = f'{what} needs two levels, and "{factor.name}" has {len(factor.levels)}'
             raise InputError(cause, factor.location, 'keep two, or use kind = "full"')

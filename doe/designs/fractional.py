@@ -58,7 +58,7 @@ def by_resolution(
 
 
 def by_generators(factors: list[Factor], written: list[Scalar]) -> Design:
-    """Such as "F = ABC", "-ABD" or "pump = fan*belt"; those with no left side fill the last factors."""
+    """Such as "F = ABC", "pump = fan*belt" or "-ABD". With no left side, for the last factors."""
     names = [factor.name for factor in factors]
     pieces = [
         (found, each)
@@ -203,6 +203,6 @@ def _factors_in(word: str, names: list[str], where: Location) -> list[int]:
     letters = _LETTERS[: len(names)]
     for part in parts:
         if part not in names and not (len(part) == 1 and part.upper() in letters):
-            hint = f"Factors can also be given by the letters {letters[0]} to {letters[-1]}, skipping I."
+            hint = f"The letters {letters[0]} to {letters[-1]}, skipping I, also name the factors."
             raise unknown("factor", part, names, where, hint)
     return [names.index(part) if part in names else letters.index(part.upper()) for part in parts]

@@ -29,9 +29,13 @@ def reader(read: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(guarded)
 
 
-def scalar(value: Any, kinds: tuple[type, ...], expected: str) -> Scalar:
+def expected(what: str, value: Any) -> InputError:
+    return InputError(f"expected {what}", value.location)
+
+
+def scalar(value: Any, kinds: tuple[type, ...], what: str) -> Scalar:
     if not isinstance(value, Scalar) or type(value.value) not in kinds:
-        raise InputError(f"expected {expected}", value.location)
+        raise expected(what, value)
     return value
 
 
@@ -65,7 +69,7 @@ def key(written: str) -> Any:
     return Field(alias=written)
 
 
-def _table(value: Any) -> Table:
+def table(value: Any) -> Table:
     if not isinstance(value, Table):
         raise InputError("expected a table of name = value", value.location)
     return value
@@ -87,7 +91,7 @@ Title = Annotated[str, reader(lambda value: text(value).value)]
 Flag = Annotated[bool, reader(lambda value: scalar(value, (bool,), "true or false").value)]
 Whole = Annotated[Scalar, reader(lambda value: scalar(value, (int,), "a whole number"))]
 Format = Annotated[int, reader(_format)]
-Dotted = Annotated[Table, reader(lambda value: _table(value).flattened())]
+Dotted = Annotated[Table, reader(lambda value: table(value).flattened())]
 Entries = dict[Annotated[Key, PlainValidator(lambda key: key)], _T]
 
 
@@ -127,8 +131,8 @@ class Section(BaseModel):
                 found = found[step]
             key = problem["loc"][-1]
             raise InputError(f'the key "{key}" is missing', found.location, f"add {key} = ..")
-        expected = {"list_type": "a list; a repeated section is written [[name]]"}
-        cause = f"expected {expected.get(problem['type'], 'a table of name = value')}"
+        forms = {"list_type": "a list; a repeated section is written [[name]]"}
+        cause = f"expected {forms.get(problem['type'], 'a table of name = value')}"
         raise InputError(cause, getattr(problem["input"], "location", table.location))
 
     @property

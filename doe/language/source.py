@@ -9,7 +9,7 @@ from __future__ import annotations
 import bisect
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -55,20 +55,25 @@ class Key(str):
 class Table(dict[Key, Any]):
     location: Location
 
-    def flattened(self) -> Table:
-        """Nested tables as dotted keys, in the order of the file's lines."""
+    def flattened(self, whole: frozenset[str] = frozenset()) -> Table:
+        """Nested tables as dotted keys, in the order of the file's lines.
+
+        A table that has any of the keys `whole` is one value.
+        """
         flat = Table()
         flat.location = self.location
-        for key, value in sorted(self._leaves(""), key=lambda item: _position(item[0].location)):
+        for key, value in sorted(
+            self._leaves("", whole), key=lambda item: _position(item[0].location)
+        ):
             if key in flat:
                 raise InputError(f'"{key}" is given twice', key.location, "remove one")
             flat[key] = value
         return flat
 
-    def _leaves(self, prefix: str) -> Iterator[tuple[Key, Any]]:
+    def _leaves(self, prefix: str, whole: frozenset[str]) -> Iterator[tuple[Key, Any]]:
         for key, value in self.items():
-            if isinstance(value, Table) and value:
-                yield from value._leaves(f"{prefix}{key}.")
+            if isinstance(value, Table) and value and not whole & value.keys():
+                yield from value._leaves(f"{prefix}{key}.", whole)
             else:
                 yield located(Key(prefix + key), key.location), value
 
@@ -80,6 +85,35 @@ class Items(list[Any]):
 def located(thing: Any, location: Location) -> Any:
     thing.location = location
     return thing
+
+
+def from_python(value: Any, key: str) -> Any:
+    """Python's values as if they had been read from a file. None leaves a key out."""
+    if isinstance(value, Scalar | Items | Table):
+        return value
+    if isinstance(value, Mapping):
+        table = Table()
+        for name, inner in value.items():
+            if inner is not None:
+                table[located(Key(name), Location(key, key=str(name)))] = from_python(
+                    inner, str(name)
+                )
+        return located(table, Location(key))
+    if hasattr(value, "tolist") and not hasattr(value, "columns"):  # numpy's, and pandas' Series
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return located(Items(from_python(item, key) for item in value), Location(key))
+    if isinstance(value, Path):
+        value = str(value)
+    return (
+        Scalar.typed(value, key)
+        if isinstance(value, str | int | float)
+        else Scalar(value, Location(key))
+    )
+
+
+def to_python(value: Scalar | Items) -> Any:
+    return [to_python(item) for item in value] if isinstance(value, Items) else value.value
 
 
 def read_toml(path: Path, named_at: Location | None = None) -> Table:

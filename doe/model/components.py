@@ -173,7 +173,8 @@ class Components:
 
     def _read_by_parameters(self, model: str) -> dict[str, list[Quantity]]:
         """The quantities of other models that this one's own parameters are made from."""
-        tree, found, seen = self._tree, {}, set()
+        tree, seen = self._tree, set()
+        found: dict[Quantity, None] = {}
         waiting: list[Term | None] = [
             term for term in tree.models[model].structure.terms() if not isinstance(term, Quantity)
         ]

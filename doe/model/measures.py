@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -13,6 +14,7 @@ from doe.model import resolver
 from doe.model.terms import Apply, Number, Quantity, Term, Tokens
 
 if TYPE_CHECKING:
+    from doe.model.layout import Definition
     from doe.model.namespace import Namespace
 
 
@@ -203,3 +205,13 @@ def _misused(name: str, call: syntax.Call) -> InputError:
     }
     usage = " or ".join(name + operand + form for form in forms[measure.argument])
     return InputError(f'"{name}" is not written like this', call.location, f"write {usage}")
+
+
+def unit_of(measure: str, definition: Definition) -> str:
+    """Words for the unit of a built-in measure that stands alone; "" for anything else."""
+    found = re.fullmatch(r"\s*(\w+)(\{[^{}]*\})?(\([^()]*\))*\s*", measure)
+    if not found or found[1] not in BUILT_IN or found[1] in definition.sections.measures:
+        return ""
+    unit = definition.sections.time_unit
+    special = {"downtime": "h a year", "accumulated": ""}
+    return special.get(found[1], {0: "", 1: unit, -1: f"per {unit}"}[BUILT_IN[found[1]].time_power])

@@ -71,17 +71,23 @@ class Model:
     def setting(self, name: str, written: Scalar | Items | Table) -> Setting:
         return read_setting(self.definition, normal_name(name), written)
 
+    def point(self, settings: Table, base: Points | None = None) -> Points:
+        point = base or Points()
+        for key, written in settings.items():
+            point = point.with_column(normal_name(key), [self.setting(key, written)], key.location)
+        return point
+
     def tree(self, point: Points) -> Tree:
         """The model as it is expanded at the first of some points."""
         first = {name: column[0] for name, column in point.columns.items()}
         rewrites = {name: value for name, value in first.items() if isinstance(value, Rewrite)}
         inputs = {name: float(value) for name, value in first.items() if name not in rewrites}
-        key = (rewrites, inputs.keys())
+        key = (rewrites, inputs.keys(), point.duplicated)
         for known, tree in self._trees:
             if known == key and all(inputs[name] == size for name, size in tree.sizes.items()):
                 return tree
         with np.errstate(all="ignore"):
-            tree = Tree(self.definition, rewrites, inputs).expand(point.locations)
+            tree = Tree(self.definition, rewrites, inputs, point.duplicated).expand(point.locations)
         self._trees = [(key, tree), *self._trees[:_TREES_KEPT]]
         return tree
 

@@ -122,7 +122,7 @@ def _life(solution: Solution, chances: Num) -> Reading:
     fractions = np.arange(1, _SECTIONS)[:, None, None] / _SECTIONS
     while (~settled & (high > low * (1 + 1e-14))).any():
         inner = low * (high / low) ** fractions
-        trial = inner.reshape(-1, np.shape(low)[-1])
+        trial = np.concatenate(list(inner))
         early = (
             ad.value(excess(When(trial), np.tile(target, (len(inner), 1)))).reshape(inner.shape) < 0
         )

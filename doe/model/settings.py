@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from doe.language import syntax
 from doe.language.errors import InputError, Location
 from doe.language.parser import parse
-from doe.language.source import Items, Scalar, Table, located
+from doe.language.source import Items, Scalar, Table
 from doe.model import arithmetic
 from doe.model.families import stem_of
 from doe.model.layout import Definition
@@ -31,6 +31,8 @@ class Points:
     columns: Mapping[str, Array] = field(default_factory=dict)
     """Of floats, or of objects where some entry is a list or an expression."""
     locations: Mapping[str, Location] = field(default_factory=dict)
+    duplicated: str | None = None
+    """The full name of a block that gets an independent twin in parallel."""
 
     def __len__(self) -> int:
         return next((len(column) for column in self.columns.values() if len(column) != 1), 1)
@@ -43,11 +45,13 @@ class Points:
         )
         column = np.array(values, dtype=float if numeric else object)
         where = location or self.locations.get(name) or Location(name)
-        return Points({**self.columns, name: column}, {**self.locations, name: where})
+        return replace(
+            self, columns={**self.columns, name: column}, locations={**self.locations, name: where}
+        )
 
     def take(self, rows: Any) -> Points:
         taken = {name: x if len(x) == 1 else x[rows] for name, x in self.columns.items()}
-        return Points(taken, self.locations)
+        return replace(self, columns=taken)
 
 
 def read_setting(definition: Definition, name: str, written: Scalar | Items | Table) -> Setting:
@@ -74,11 +78,13 @@ def read_setting(definition: Definition, name: str, written: Scalar | Items | Ta
     return Rewrite(node, written.location) if 0 < abs(rest) < 1e-7 * abs(base) else base + rest
 
 
-def from_python(value: Any, name: str) -> Scalar | Items:
-    if isinstance(value, list | tuple | range | np.ndarray):
-        items: Items = located(Items(from_python(item, name) for item in value), Location(name))
-        return items
-    return Scalar.typed(value.item() if isinstance(value, np.generic) else value, name)
+def list_depth(definition: Definition, name: str) -> int:
+    """1 for a parameter that its file writes as a list, 2 for a list of lists, else 0."""
+    written: dict[Any, syntax.Node] = owner_of(definition, name).sections.parameters
+    node, depth = written.get(name.rpartition(".")[2]), 0
+    while isinstance(node, syntax.Row):
+        node, depth = node.items[0] if node.items else None, depth + 1
+    return depth
 
 
 def owner_of(definition: Definition, name: str) -> Definition:

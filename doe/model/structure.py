@@ -136,6 +136,10 @@ class Structure(ABC):
     def inspect(self, scope: Scope) -> Inspection:
         """For a scope of one point."""
 
+    def blocks(self) -> list[str]:
+        """The components that could be duplicated."""
+        return []
+
     def submodel_blocks(self) -> dict[str, tuple[str, float]]:
         """The components that are models: their prefix, and its units in one unit of ours."""
         return {}

@@ -35,7 +35,9 @@ class Tree:
         definition: Definition,
         rewrites: Mapping[str, Rewrite],
         inputs: Mapping[str, float],
+        duplicated: str | None = None,
     ) -> None:
+        self.duplicated = duplicated
         self.rewrites, self.inputs = dict(rewrites), dict(inputs)
         self.parameters: dict[str, Parameter] = {}
         self.models: dict[str, Namespace] = {}

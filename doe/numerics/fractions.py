@@ -76,13 +76,15 @@ def recognise(high: Array) -> tuple[Fraction, Array] | None:
     None unless they form a regular one in which every cell is run equally often.
     """
     runs = len(high)
-    cell, base = np.zeros(runs, dtype=np.int64), []
+    cell = np.zeros(runs, dtype=np.int64)
+    base: list[int] = []
     words, signs = [], []
     for factor, column in enumerate(high.T.astype(np.int64)):
         at_cell = np.zeros(2 ** len(base), dtype=np.int64)
         at_cell[cell] = column
         if (at_cell[cell] == column).all():
-            word = sum(int(at_cell[1 << bit] ^ at_cell[0]) << bit for bit in range(len(base)))
+            flips = (at_cell[1 << np.arange(len(base))] ^ at_cell[0]).tolist()
+            word: int = sum(flip << bit for bit, flip in enumerate(flips))
             if word == 0 or (np.bitwise_count(cell & word) & 1 != column ^ at_cell[0]).any():
                 return None
             words.append(word)

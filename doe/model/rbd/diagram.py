@@ -23,6 +23,7 @@ from doe.numerics.autodiff import Array
 from doe.numerics.boolean import Function, Logic, Monotone, node_limit
 
 _FUNCTIONS_KEPT = 32
+_TWIN = " (twin)"
 
 
 class Diagram(Structure):
@@ -50,7 +51,14 @@ class Diagram(Structure):
             self._add_common_cause(cause, found)
 
         leaves = [gate.name for gate in gates_in([self.root]) if isinstance(gate, Leaf)]
-        used = [name for leaf in leaves for name in (self._causes_of.get(leaf), leaf) if name]
+        for name in [name for name in found if names.prefix + name == names.tree.duplicated]:
+            found[name + _TWIN] = found[name]
+        used = [
+            name
+            for leaf in leaves
+            for name in (self._causes_of.get(leaf), leaf, leaf + _TWIN)
+            if name in found
+        ]
         self.components = list(dict.fromkeys([*used, *found]))
         self._unused = self.components[len(set(used)) :]
         self.elements = {name: found[name] for name in self.components}
@@ -127,9 +135,18 @@ class Diagram(Structure):
             self._functions[key] = Functions(self, needed)
         return self._functions[key]
 
-    def variables(self, leaf: str) -> list[int]:
-        """What must hold for a block to work: itself, and its common cause."""
-        return [self._variable[name] for name in (self._causes_of.get(leaf), leaf) if name]
+    def works(self, leaf: str, logic: Logic) -> Function:
+        """The block itself or its twin works, and its common cause has not struck."""
+        works = logic.variable(self._variable[leaf])
+        if leaf + _TWIN in self._variable:
+            works |= logic.variable(self._variable[leaf + _TWIN])
+        if leaf in self._causes_of:
+            works &= logic.variable(self._variable[self._causes_of[leaf]])
+        return works
+
+    def blocks(self) -> list[str]:
+        causes = set(self._causes_of.values())
+        return [name for name in self.components if name not in causes and name not in self._unused]
 
     def gate(self, name: str) -> Gate:
         if name not in self.named and name not in self._variable:
@@ -239,8 +256,7 @@ class Functions:
 
     def _build(self, gate: Gate) -> Function:
         if isinstance(gate, Leaf):
-            variables = [self.logic.variable(index) for index in self.diagram.variables(gate.name)]
-            return self.logic.at_least(len(variables), variables)
+            return self.diagram.works(gate.name, self.logic)
         members = [self.of(member) for member in gate.members]
         if isinstance(gate, Network):
             links = [(*ends, works) for ends, works in zip(gate.links, members, strict=True)]

@@ -1,0 +1,3 @@
+from doe.cli.main import main
+
+main()

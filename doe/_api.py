@@ -1,0 +1,240 @@
+"""What `import doe` offers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from doe.analysis.importance import MEASURES
+from doe.campaign import run as running
+from doe.campaign.campaign import Campaign
+from doe.campaign.results import Results, frame
+from doe.campaign.steps import global_sensitivity, improve, ranges, sweeps, uncertainty
+from doe.campaign.steps.importance import ranking
+from doe.campaign.steps.sensitivity import sensitivities
+from doe.formats.model_file import load_model
+from doe.language import schema
+from doe.language.errors import DoeError, InputError, Location, SolveError, unknown
+from doe.language.source import Items, Scalar, from_python
+from doe.model import inspection
+from doe.model.gradients import parameter_values
+from doe.model.model import Model as _Solver
+from doe.model.parameters import TIME, normal_name
+from doe.model.settings import Points, list_depth
+from doe.report.folder import prepare, write_report
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+__all__ = ["DoeError", "InputError", "Model", "Results", "SolveError", "load", "run"]
+
+FilePath = str | os.PathLike[str]
+Settings = Mapping[str, Any] | None
+Measures = str | Sequence[str]
+
+
+def load(path: FilePath) -> Model:
+    """Read a model file, with its submodels."""
+    return Model(load_model(Path(path)))
+
+
+def run(campaign: FilePath | Mapping[str, Any], out: FilePath | None = None) -> Results:
+    """Run a campaign: a file, or a dictionary with a file's keys. With `out`, write the report."""
+    if isinstance(campaign, Mapping):
+        given = {
+            key: value._solver if isinstance(value, Model) else value
+            for key, value in campaign.items()
+        }
+        plan = Campaign(from_python(given, "campaign"))
+    else:
+        plan = Campaign.read(Path(campaign))
+    if out is not None:
+        running.check(plan)
+        prepare(Path(out))
+    results = running.run_campaign(plan)
+    if out is not None:
+        write_report(results, Path(out))
+    return results
+
+
+class Model:
+    """A model, compiled as it is used. Get one from `doe.load`.
+
+    `settings` map parameter names to numbers, or to text such as "90 min".
+    """
+
+    def __init__(self, solver: _Solver) -> None:
+        self._solver = solver
+
+    def __repr__(self) -> str:
+        definition = self._solver.definition
+        return f"<doe.Model {definition.sections.kind} from {definition.file}>"
+
+    def evaluate(
+        self,
+        measures: Measures,
+        points: Settings | DataFrame = None,
+        *,
+        errors: Literal["raise", "nan"] = "raise",
+    ) -> DataFrame:
+        """One row a point: its settings, then its measures.
+
+        Lists of equal length are paired, and single values repeated. With `errors="nan"`, a
+        point that cannot be solved gets NaN, and its cause is in `.attrs["failures"]`.
+        """
+        from pandas import DataFrame
+
+        if errors not in ("raise", "nan"):
+            raise unknown("value of errors", errors, ["raise", "nan"], None)
+        given = {} if points is None else {str(name): points[name] for name in points}
+        batch, columns = self._points(given)
+        found = self._solver.evaluate(_measures(measures), batch, keep_going=errors == "nan")
+        table = DataFrame(columns | {name: values.value for name, values in found.measures.items()})
+        if isinstance(points, DataFrame) and len(points.columns):
+            table.index = points.index
+        table.attrs["failures"] = {
+            row: error.headline for row, error in sorted(found.failures.items())
+        }
+        table.attrs["methods"] = {
+            name: sorted(set(x.method) - {None}) for name, x in found.measures.items()
+        }
+        table.attrs["error_estimates"] = {
+            name: x.error.tolist() for name, x in found.measures.items() if x.error.any()
+        }
+        return table
+
+    def parameters(self, settings: Settings = None) -> DataFrame:
+        """Each parameter's name and value, and whether it is derived or an integer."""
+        return frame([vars(each) for each in parameter_values(self._solver, self._point(settings))])
+
+    def sensitivity(
+        self, measure: str, settings: Settings = None, *, steps: bool | None = None
+    ) -> DataFrame:
+        """Exact derivatives and scaled sensitivities. The rest of the answer is in `.attrs`."""
+        found = sensitivities(self._solver, _measures(measure)[0], self._point(settings), steps)
+        return _with_attrs(found, "parameters")
+
+    def rank(
+        self, measure: str = "unavailability", settings: Settings = None, *, by: str = "criticality"
+    ) -> DataFrame:
+        """The components' importance. Groups, leaves and joint importance are in `.attrs`."""
+        if by not in MEASURES:
+            raise unknown("importance measure", by, MEASURES, None)
+        return _with_attrs(
+            ranking(self._solver, _measures(measure)[0], self._point(settings), by), "components"
+        )
+
+    def states(self, settings: Settings = None, *, time: float | str | None = None) -> DataFrame:
+        """The states of a net or a process, with their probabilities in the long run or at a time."""
+        from pandas import DataFrame
+
+        moment = None if time is None else self._solver.setting(TIME, from_python(time, "time"))
+        if not isinstance(moment, float | None):
+            raise InputError("expected one time", Location("time"))
+        return DataFrame(inspection.state_table(self._solver, self._point(settings), moment))
+
+    def generator(self, settings: Settings = None) -> tuple[Any, list[str]]:
+        """The generator as a scipy sparse array, and the name of each of its states."""
+        return inspection.generator(self._solver, self._point(settings))
+
+    def cut_sets(self, settings: Settings = None, *, order: int | None = None) -> list[list[str]]:
+        """A block diagram's minimal cut sets of at most `order` blocks, smallest first."""
+        return inspection.cut_sets(self._solver, self._point(settings), order)
+
+    def sweep(
+        self, measures: Measures, parameter: str, settings: Settings = None, **options: Any
+    ) -> DataFrame:
+        """The options are the keys of a campaign's [[sweep]]."""
+        sections = {"sweep": [{"parameter": parameter, **options}]}
+        return self._alone(sweeps.run, measures, settings, sections).sweeps[0]
+
+    def ranges(
+        self, measures: Measures, factors: Any, settings: Settings = None, **options: Any
+    ) -> Results:
+        """Each factor alone over its range. The options are the keys of [ranges]."""
+        return self._alone(ranges.run, measures, settings, {"factors": factors, "ranges": options})
+
+    def global_sensitivity(
+        self, measures: Measures, factors: Any, settings: Settings = None, **options: Any
+    ) -> Results:
+        """The options are the keys of [global]."""
+        return self._alone(
+            global_sensitivity.run, measures, settings, {"factors": factors, "global": options}
+        )
+
+    def uncertainty(
+        self, measures: Measures, factors: Any, settings: Settings = None, **options: Any
+    ) -> Results:
+        """The options are the keys of [uncertainty]."""
+        return self._alone(
+            uncertainty.run, measures, settings, {"factors": factors, "uncertainty": options}
+        )
+
+    def improve(self, target: str, settings: Settings = None, **options: Any) -> Results:
+        """What would meet a target such as "downtime <= 20". The options are the keys of [improve]."""
+        return self._alone(improve.run, "0", settings, {"improve": {"target": target, **options}})
+
+    def _alone(
+        self,
+        step: running.Step,
+        measures: Measures,
+        settings: Settings,
+        sections: Mapping[str, Any],
+    ) -> Results:
+        given = {"model": self._solver, "responses": measures, "set": settings, **sections}
+        return running.run_alone(Campaign(from_python(given, "argument")), step)
+
+    def _point(self, settings: Settings) -> Points:
+        return self._solver.point(schema.table(from_python(settings or {}, "settings")).flattened())
+
+    def _points(self, given: Mapping[str, Any]) -> tuple[Points, dict[str, Any]]:
+        points, shown, lengths = Points(), {}, {}
+        for name, value in given.items():
+            depth = list_depth(self._solver.definition, name)
+            listed = (
+                hasattr(value, "__len__") and not isinstance(value, str) and _depth(value) > depth
+            )
+            values = list(value) if listed else [value]
+            if listed:
+                lengths[name] = len(values)
+            if all(isinstance(x, int | float | np.number) for x in values):
+                column: Any = np.array(values, dtype=float)
+            else:
+                column = [self._solver.setting(name, from_python(x, name)) for x in values]
+            points, shown[name] = (
+                points.with_column(normal_name(name), column, Location("points")),
+                values,
+            )
+        if len(set(lengths.values())) > 1:
+            sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise InputError(
+                f"the lists must be equally long, but {sizes}",
+                None,
+                "for every combination, run a campaign",
+            )
+        return points, {
+            name: values if name in lengths else values * len(points)
+            for name, values in shown.items()
+        }
+
+
+def _measures(measures: Measures) -> list[Scalar]:
+    written = from_python(measures, "measure")
+    return [schema.text(each) for each in (written if isinstance(written, Items) else [written])]
+
+
+def _depth(value: Any) -> int:
+    """How deeply lists are nested, also where one is written as text."""
+    if isinstance(value, str):
+        return len(value.strip()) - len(value.strip().lstrip("["))
+    return 1 + _depth(next(iter(value), 0)) if np.iterable(value) else 0
+
+
+def _with_attrs(found: dict[str, Any], key: str) -> DataFrame:
+    table = frame(found.pop(key))
+    table.attrs.update(found)
+    return table

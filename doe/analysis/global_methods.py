@@ -1,0 +1,238 @@
+"""Global sensitivity, on SALib. Samples are quantiles in the unit cube, so any law can be used.
+
+SALib takes a seed of 0 for none and, in some methods, seeds numpy's global generator. It is
+therefore given seed + 1, and that generator's state is put back afterwards.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from doe.numerics.autodiff import Array
+
+WIDE = 0.1
+"""An interval or a drift of a variance share beyond this counts as not converged."""
+_MORRIS_LEVELS = 8
+_FAST_HARMONICS = 4
+_DELTA_RESAMPLES = 20
+
+
+class NotApplicable(Exception):
+    """The method would give a misleading answer here. The message says why."""
+
+
+@dataclass(frozen=True)
+class Request:
+    factors: int
+    samples: int
+    seed: int
+    second_order: bool = True
+
+    @property
+    def problem(self) -> dict[str, Any]:
+        names = [f"x{index}" for index in range(self.factors)]
+        return {"num_vars": self.factors, "names": names, "bounds": [[0.0, 1.0]] * self.factors}
+
+
+@dataclass
+class Indices:
+    columns: dict[str, Array]
+    """The first is the one to rank by. `name_conf` is half the 95% interval of `name`."""
+    pairs: dict[str, Array] = field(default_factory=dict)
+    """(factors, factors), above the diagonal."""
+    drift: float | None = None
+    """How far the indices move between the first half of the samples and all of them."""
+    floor: float = 0.0
+    """What a factor with no influence scores."""
+
+
+class Method(NamedTuple):
+    sample: Callable[[Request], Array]
+    analyse: Callable[[Request, Array, Array], Indices]
+    samples: int
+    least_samples: Callable[[int], int]
+    uses_variance: bool
+
+
+@contextmanager
+def _contained() -> Iterator[None]:
+    state = np.random.get_state()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its warnings are covered by checks of our own
+        try:
+            yield
+        finally:
+            np.random.set_state(state)
+
+
+def sample(method: str, request: Request) -> Array:
+    with _contained():
+        return METHODS[method].sample(request)
+
+
+def analyse(method: str, request: Request, quantiles: Array, response: Array) -> Indices:
+    with _contained():
+        return METHODS[method].analyse(request, quantiles, response)
+
+
+def heavy_tailed(response: Array) -> bool:
+    """Whether a handful of points hold most of the variance, whose estimate then means little."""
+    squares = np.sort(((response - response.mean()) / response.std()) ** 2)
+    return bool(
+        len(squares) >= 100 and squares[-max(len(squares) // 200, 1) :].sum() > 0.6 * squares.sum()
+    )
+
+
+def spread_points(request: Request) -> Array:
+    """Scrambled Sobol points."""
+    from scipy.stats import qmc
+
+    with _contained():
+        return np.asarray(qmc.Sobol(request.factors, seed=request.seed).random(request.samples))
+
+
+def _sobol_sample(request: Request) -> Array:
+    from SALib.sample import sobol
+
+    second = request.second_order
+    return np.asarray(
+        sobol.sample(
+            request.problem, request.samples, calc_second_order=second, seed=request.seed + 1
+        )
+    )
+
+
+def _sobol(request: Request, quantiles: Array, response: Array) -> Indices:
+    from SALib.analyze import sobol
+
+    def indices(values: Array, resamples: int) -> Any:
+        scaled = (values - values.mean()) / np.ptp(values)
+        return sobol.analyze(
+            request.problem, scaled, request.second_order, resamples, seed=request.seed + 1
+        )
+
+    whole = indices(response, 100)
+    half = indices(response[: len(response) // request.samples * (request.samples // 2)], 2)
+    names = {
+        "total": "ST",
+        "total_conf": "ST_conf",
+        "first_order": "S1",
+        "first_order_conf": "S1_conf",
+    }
+    pairs = (
+        {"second_order": whole["S2"], "second_order_conf": whole["S2_conf"]}
+        if request.second_order
+        else {}
+    )
+    drift = float(np.abs([whole[key] - half[key] for key in ("S1", "ST")]).max())
+    return Indices({ours: whole[theirs] for ours, theirs in names.items()}, pairs, drift)
+
+
+def _morris_sample(request: Request) -> Array:
+    """SALib's grid includes 0 and 1, where an unbounded law is infinite; use its cells' middles."""
+    from SALib.sample import morris
+
+    grid = morris.sample(request.problem, request.samples, _MORRIS_LEVELS, seed=request.seed + 1)
+    return np.asarray((grid * (_MORRIS_LEVELS - 1) + 0.5) / _MORRIS_LEVELS)
+
+
+def _morris(request: Request, quantiles: Array, response: Array) -> Indices:
+    from SALib.analyze import morris
+
+    grid = np.round(quantiles * _MORRIS_LEVELS - 0.5) / (_MORRIS_LEVELS - 1)
+    found = morris.analyze(
+        request.problem, grid, response, num_levels=_MORRIS_LEVELS, seed=request.seed + 1
+    )
+    stretch = _MORRIS_LEVELS / (_MORRIS_LEVELS - 1)  # from a step on the grid to one in quantiles
+    keys = ("mu_star", "mu_star_conf", "mu", "sigma")
+    return Indices({key: stretch * np.asarray(found[key], dtype=float) for key in keys})
+
+
+def _fast_sample(request: Request) -> Array:
+    from SALib.sample import fast_sampler
+
+    return np.asarray(
+        fast_sampler.sample(
+            request.problem, request.samples, _FAST_HARMONICS, seed=request.seed + 1
+        )
+    )
+
+
+def _fast(request: Request, quantiles: Array, response: Array) -> Indices:
+    """With no intervals: SALib itself calls its bootstrap unreliable for this method."""
+    from SALib.analyze import fast
+
+    scaled = (response - response.mean()) / np.ptp(response)
+    found = fast.analyze(
+        request.problem, scaled, _FAST_HARMONICS, num_resamples=2, seed=request.seed + 1
+    )
+    return Indices({"total": np.array(found["ST"]), "first_order": np.array(found["S1"])})
+
+
+def _with_dummy(request: Request, quantiles: Array) -> Array:
+    """One more column that the model never saw, to show what mere noise scores."""
+    return np.column_stack([quantiles, np.random.default_rng(request.seed).random(len(quantiles))])
+
+
+def _pawn(request: Request, quantiles: Array, response: Array) -> Indices:
+    from SALib.analyze import pawn
+
+    problem = Request(request.factors + 1, request.samples, request.seed).problem
+    found = pawn.analyze(problem, _with_dummy(request, quantiles), response, S=10)
+    return Indices(
+        {key: found[key][:-1] for key in ("median", "maximum")}, floor=float(found["median"][-1])
+    )
+
+
+def _delta(request: Request, quantiles: Array, response: Array) -> Indices:
+    """Delta is the same for any increasing transform, so use the one that suits kernel densities.
+
+    SALib's `analyze` estimates from a single resample; its `calc_delta` takes the whole sample.
+    """
+    from SALib.analyze.delta import calc_delta
+    from scipy import stats
+
+    count = len(response)
+    if len(np.unique(response)) < count / 2:
+        raise NotApplicable(
+            "it compares densities, and the response takes too few different values"
+        )
+    scores = stats.norm.ppf(stats.rankdata(response) / (count + 1))
+    grid = np.linspace(scores.min() - 0.5, scores.max() + 0.5, 160)
+    slices = np.linspace(0, count, min(round(count ** (1 / 3)), 48) + 1)
+    columns, random = _with_dummy(request, quantiles).T, np.random.default_rng(request.seed)
+
+    def deltas(rows: Array) -> Array:
+        return np.array(
+            [calc_delta(scores[rows], grid, column[rows], slices) for column in columns]
+        )
+
+    whole = deltas(np.arange(count))
+    spread = np.std(
+        [deltas(random.integers(count, size=count)) for _ in range(_DELTA_RESAMPLES)],
+        axis=0,
+        ddof=1,
+    )
+    return Indices({"delta": whole[:-1], "delta_conf": 1.96 * spread[:-1]}, floor=float(whole[-1]))
+
+
+METHODS = {
+    "sobol": Method(_sobol_sample, _sobol, 1024, lambda factors: 8, uses_variance=True),
+    "morris": Method(_morris_sample, _morris, 64, lambda factors: 4, uses_variance=False),
+    # Below this, factors share a frequency and their indices are mixed up.
+    "fast": Method(
+        _fast_sample,
+        _fast,
+        1024,
+        lambda k: 4 * _FAST_HARMONICS**2 * max(k - 1, 1) + 1,
+        uses_variance=True,
+    ),
+    "pawn": Method(spread_points, _pawn, 2048, lambda factors: 100, uses_variance=False),
+    "delta": Method(spread_points, _delta, 2048, lambda factors: 100, uses_variance=False),
+}

@@ -1,0 +1,107 @@
+"""Runs that come in a table: its columns as factors."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from doe.campaign.factors import tidy
+from doe.campaign.sections import DesignSection
+from doe.designs.design import Design, Factor
+from doe.formats.tables import Column, RunTable, read_table
+from doe.language.errors import InputError, Location, listing
+from doe.language.source import Scalar
+from doe.numerics.autodiff import Array
+
+if TYPE_CHECKING:
+    from doe.campaign.campaign import Campaign
+
+_BOOKKEEPING = re.compile(
+    r"(std|standard|run)?order|run|runs|run(no|number|id)|id|index|centerpt|centrept|pttype|rep|replicate|"
+    r"ordem|ordempad|ordemens|ptcentral|tipopt|ensaio|r[eé]plica|unnamed\d*"
+)
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Minitab's own columns, in English and Portuguese, and the usual counters."""
+    return bool(_BOOKKEEPING.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
+
+
+def complete(table: RunTable, name: str) -> Column:
+    column = table.column(name)
+    if None in column.values:
+        where = table.at(column.values.index(None), name)
+        raise InputError("this factor's level is missing", where, "fill it in, or delete the row")
+    return column
+
+
+def as_design(campaign: Campaign, listed: list[Factor], section: DesignSection) -> Design:
+    """The columns are parameters. Under a listed two-level factor, -1 and 1 are its levels."""
+    if section.file is None:
+        raise InputError('a table design needs "file"', section.location, 'add file = "runs.csv"')
+    wanted = [factor.name for factor in listed]
+    table = read_table(
+        campaign.folder / section.file.value,
+        section.file.location,
+        wanted,
+        section.sheet,
+        section.decimal,
+    )
+    known = {table.find(factor.name, factor.location): factor for factor in listed}
+    tree, asked = (
+        campaign.model.tree(campaign.base),
+        {response.value for response in campaign.responses},
+    )
+    ignored = [
+        name
+        for name in table.cells
+        if name not in tree.parameters
+        and name not in known
+        and (is_bookkeeping(name) or name in asked or name in ("error", "Blocks"))
+    ]
+    factors, columns = [], []
+    for name in dict.fromkeys([*known, *(name for name in table.cells if name not in ignored)]):
+        column, factor = complete(table, name), known.get(name)
+        if factor and len(factor.levels) == 2 and set(column.values) == {-1, 1}:
+            factors.append(factor)
+            columns.append((np.array(column.values) > 0).astype(int))
+        else:
+            found = _parameter(campaign, table, column, factor.name if factor else name)
+            factors.append(found[0])
+            columns.append(found[1])
+    if not factors:
+        raise InputError("the table has no column that is a parameter", Location(table.file))
+    notes = table.notes + [
+        f"These columns of {table.file} are not factors: {listing(ignored)}."
+    ] * bool(ignored)
+    return Design("table", campaign.factor_reader.typed(factors), np.array(columns).T, notes)
+
+
+def _parameter(
+    campaign: Campaign, table: RunTable, column: Column, name: str
+) -> tuple[Factor, Array]:
+    cells = list(zip(column.values, column.units, strict=True))
+    settings: dict[Any, Any] = {}
+    for row, (value, unit) in enumerate(cells):
+        if (value, unit) not in settings:
+            written = value / 100 if unit == "%" else f"{value!r} {unit}" if unit else value
+            settings[value, unit] = campaign.model.setting(
+                name, Scalar(written, table.at(row, column.name))
+            )
+    distinct = list(dict.fromkeys(settings.values()))
+    if all(isinstance(setting, float) for setting in distinct):
+        distinct.sort()
+    shown = {
+        setting: tidy(setting) if isinstance(setting, float) else value
+        for (value, _), setting in settings.items()
+    }
+    number = {setting: index for index, setting in enumerate(distinct)}
+    factor = Factor(
+        name,
+        [shown[setting] for setting in distinct],
+        Location(table.file, key=column.name),
+        distinct,
+    )
+    return factor, np.array([number[settings[cell]] for cell in cells])

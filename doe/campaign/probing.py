@@ -1,0 +1,53 @@
+"""A measure as a function of one parameter, with everything else at the base point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from doe.campaign.study import Study
+from doe.language.source import Scalar
+from doe.model.model import Values
+from doe.model.settings import Points
+from doe.numerics.autodiff import Array
+
+
+@dataclass(frozen=True)
+class Probe:
+    study: Study
+    measure: Scalar
+    parameter: str
+    origin: tuple[float, float]
+    """Results are changes from this base and rest, so that tiny ones keep their digits."""
+
+    def __call__(self, settings: Array) -> Array:
+        """NaN where the model cannot be solved. Such trials are not the campaign's failures."""
+        campaign = self.study.campaign
+        points = campaign.base.with_column(self.parameter, np.atleast_1d(settings))
+        found = campaign.model.evaluate([self.measure], points, keep_going=True)
+        return change(found.measures[self.measure.value], self.origin)
+
+    def extreme(self, settings: Array, changes: Array, sign: float) -> tuple[float, float]:
+        """The setting and change at the maximum (sign 1) or minimum (-1), between samples too."""
+        from scipy.optimize import minimize_scalar
+
+        best = int(np.nanargmax(sign * changes))
+        if 0 < best < len(settings) - 1 and np.isfinite(changes[best - 1 : best + 2]).all():
+            low, high = settings[best - 1], settings[best + 1]
+            found = minimize_scalar(
+                lambda x: -sign * self(x)[0],
+                bounds=(low, high),
+                options={"xatol": 1e-7 * (high - low)},
+            )
+            if -found.fun > sign * changes[best]:
+                return float(found.x), float(-sign * found.fun)
+        return float(settings[best]), float(changes[best])
+
+
+def at_point(study: Study, measure: Scalar, point: Points) -> tuple[float, float]:
+    values = study.campaign.model.evaluate([measure], point).measures[measure.value]
+    return float(values.base[0]), float(values.rest[0])
+
+
+def change(values: Values, origin: tuple[float, float]) -> Array:
+    with np.errstate(invalid="ignore"):
+        return np.asarray((values.base - origin[0]) + (values.rest - origin[1]))

@@ -1,0 +1,136 @@
+"""What a campaign found: plain data, its strict JSON form, and its tables as DataFrames."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT = 1
+
+
+def strict(value: Any) -> Any:
+    """Plain data for JSON, which has no infinity and no NaN."""
+    if isinstance(value, float):
+        return None if math.isnan(value) else str(value) if math.isinf(value) else float(value)
+    if isinstance(value, dict):
+        return {str(key): strict(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(inner) for inner in value]
+    return value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(strict(value), ensure_ascii=False, allow_nan=False, indent=1)
+
+
+def frame(rows: list[dict[str, Any]]) -> DataFrame:
+    from pandas import DataFrame
+
+    return DataFrame(rows)
+
+
+class Results(Mapping[str, Any]):
+    """`results["effects"]` is what `results.json` holds; `results.effects` is it as DataFrames."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data
+
+    def __getitem__(self, key: str) -> Any:
+        return strict(self._data[key])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data)
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def __repr__(self) -> str:
+        return f"<Results of {self._data['title']!r}: {', '.join(self._data)}>"
+
+    @property
+    def design(self) -> dict[str, Any]:
+        return dict(self["design"])
+
+    @property
+    def evaluations(self) -> dict[str, int]:
+        return dict(self["evaluations"])
+
+    @property
+    def runs(self) -> DataFrame:
+        """One row a run: its factors, its responses and, if any run failed, an "error" column."""
+        return _runs(self._data.get("runs", []))
+
+    @property
+    def sweeps(self) -> list[DataFrame]:
+        return [_runs(sweep["runs"]) for sweep in self._data.get("sweeps", [])]
+
+    @property
+    def effects(self) -> dict[str, DataFrame]:
+        return self._tables("effects")
+
+    @property
+    def sensitivity(self) -> dict[str, DataFrame]:
+        return self._tables("sensitivity")
+
+    @property
+    def importance(self) -> dict[str, DataFrame]:
+        return self._tables("importance")
+
+    @property
+    def ranges(self) -> dict[str, DataFrame]:
+        return self._tables("ranges")
+
+    @property
+    def global_sensitivity(self) -> dict[str, dict[str, DataFrame]]:
+        """By response, then by method."""
+        found = self._data.get("global", {})
+        return {
+            name: {method: frame(rows) for method, rows in each.items()}
+            for name, each in found.items()
+        }
+
+    @property
+    def uncertainty(self) -> dict[str, DataFrame]:
+        """The percentiles of each response."""
+        found = self._data.get("uncertainty", {})
+        return {name: frame(each["percentiles"]) for name, each in found.items()}
+
+    @property
+    def first_rank(self) -> dict[str, DataFrame]:
+        return self._tables("first_rank")
+
+    @property
+    def improve(self) -> dict[str, DataFrame]:
+        found = self._data.get("improve", {})
+        return {
+            key: frame(found[key])
+            for key in ("parameters", "duplicates", "options")
+            if key in found
+        }
+
+    @property
+    def comparison(self) -> dict[str, DataFrame]:
+        return self._tables("comparison")
+
+    def _tables(self, part: str) -> dict[str, DataFrame]:
+        return {name: frame(rows) for name, rows in self._data.get(part, {}).items()}
+
+
+def flat_runs(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    failed = any(run["error"] for run in runs)
+    return [
+        ({"model": run["model"]} if "model" in run else {})
+        | run["factors"]
+        | run["responses"]
+        | ({"error": run["error"]} if failed else {})
+        for run in runs
+    ]
+
+
+def _runs(runs: list[dict[str, Any]]) -> DataFrame:
+    return frame(flat_runs(runs))

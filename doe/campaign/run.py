@@ -1,0 +1,119 @@
+"""Running a campaign. A new analysis is one module in `steps` and one line in `STEPS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from doe._version import __version__
+from doe.campaign.campaign import Campaign
+from doe.campaign.factors import points_of
+from doe.campaign.results import FORMAT, Results
+from doe.campaign.steps import (
+    comparison,
+    effects,
+    global_sensitivity,
+    importance,
+    improve,
+    ranges,
+    runs,
+    sensitivity,
+    sweeps,
+    uncertainty,
+)
+from doe.campaign.study import Observer, Record, Study
+from doe.language.errors import DoeError, InvalidPoint
+from doe.language.source import Scalar, to_python
+from doe.model import inspection
+from doe.model.measures import unit_of
+from doe.model.settings import Points
+
+Step = Callable[[Study], None]
+STEPS: list[Step] = [
+    runs.run,
+    effects.run,
+    sensitivity.run,
+    importance.run,
+    sweeps.run,
+    ranges.run,
+    global_sensitivity.run,
+    uncertainty.run,
+    improve.run,
+    comparison.run,
+]
+
+
+def check(campaign: Campaign) -> None:
+    """Find the faults of every section before the first point is solved."""
+    sections, point = campaign.sections, first_point(campaign)
+    for sweep in sections.sweep:
+        sweeps.plan(campaign, sweep)
+    global_sensitivity.plan(campaign)
+    with suppress(InvalidPoint):  # it is reported with its run
+        tree = campaign.model.tree(point)
+        for measure in _measures(campaign):
+            tree.measure(measure)
+
+
+def first_point(campaign: Campaign) -> Points:
+    return points_of(campaign.design, campaign.base).take([0])
+
+
+def run_campaign(campaign: Campaign, observer: Observer | None = None) -> Results:
+    check(campaign)
+    study = Study(campaign, observer)
+    for step in STEPS:
+        step(study)
+    return _results(study)
+
+
+def run_alone(campaign: Campaign, step: Step) -> Results:
+    """One analysis, without the design."""
+    study = Study(campaign, strict=True)
+    step(study)
+    return _results(study)
+
+
+def _measures(campaign: Campaign) -> list[Scalar]:
+    sections, target = campaign.sections, improve.plan(campaign)
+    asked = [
+        each
+        for section in (sections.sensitivity, sections.importance)
+        if section
+        for each in section.measure
+    ]
+    return [*campaign.responses, *asked, *([target.measure, target.bound] if target else [])]
+
+
+def _results(study: Study) -> Results:
+    campaign, model = study.campaign, study.campaign.model
+    measures = [
+        *_measures(campaign),
+        *(each for sweep in campaign.sections.sweep for each in sweep.responses),
+    ]
+    head = {
+        "format": FORMAT,
+        "version": __version__,
+        "title": campaign.title,
+        "campaign": campaign.file,
+        "model": _described(campaign),
+        "responses": [response.value for response in campaign.responses],
+        "units": {measure.value: unit_of(measure.value, model.definition) for measure in measures},
+        "set": {key: to_python(value) for key, value in campaign.sections.set.items()},
+    }
+    notes = campaign.notes + study.results.get("design", {}).get("notes", [])
+    return Results(head | study.results | {"omitted": study.omitted, "notes": notes})
+
+
+def _described(campaign: Campaign) -> Record:
+    model, sizes = campaign.model, {}
+    with suppress(DoeError):  # the base point need not be solvable
+        sizes = inspection.overview(model, campaign.base).models[""].size
+    definition = model.definition
+    return {
+        "file": definition.file,
+        "kind": definition.sections.kind,
+        "title": model.title,
+        "time_unit": model.unit,
+        "size": sizes,
+    }

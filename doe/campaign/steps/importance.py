@@ -1,0 +1,162 @@
+"""The ranking of components at the base point, and its course over time."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from doe.analysis import importance
+from doe.analysis.ranking import ranked
+from doe.campaign.axes import read_axis
+from doe.campaign.campaign import Campaign
+from doe.campaign.study import Record, Study
+from doe.language.errors import InputError, SolveError
+from doe.language.source import Scalar
+from doe.model.components import Components, Dependence, NotRankable
+from doe.model.model import Model
+from doe.model.parameters import TIME
+from doe.model.settings import Points
+from doe.model.structure import Undefined
+from doe.numerics.autodiff import Array
+
+_JOINT_AMONG = 10
+_DEPENDENT = (
+    "These components may depend on each other, so each measure is conditional: it compares the "
+    "times when a component is failed with those when it works, whatever else comes with that."
+)
+
+
+def run(study: Study) -> None:
+    campaign, section = study.campaign, study.campaign.sections.importance
+    by = section.by if section else "criticality"
+    for measure in measures_of(campaign):
+        study.observer.begin("importance", None)
+        with study.optional(f"Component ranking for {measure.value}"):
+            point = campaign.base
+            if section and section.times:
+                axis = read_axis(
+                    section.times, TIME, section.times.location, campaign.factor_reader
+                )
+                study.add(
+                    "importance_curves",
+                    measure.value,
+                    _curves(campaign, measure, axis.settings, section.times.scale),
+                )
+                point = (
+                    point
+                    if TIME in point.columns
+                    else point.with_column(TIME, [max(axis.settings)])
+                )
+            found = ranking(campaign.model, measure, point, by)
+            if point is not campaign.base:
+                found["notes"].append(
+                    f"The table is for t = {point.columns[TIME][0]:g} {campaign.model.unit}."
+                )
+            study.add("importance", measure.value, found.pop("components"))
+            study.add("importance_details", measure.value, found)
+
+
+def measures_of(campaign: Campaign) -> list[Scalar]:
+    """Those asked for; else a response at a time that can be ranked; else the unavailability."""
+    section = campaign.sections.importance
+    if section and section.measure:
+        return section.measure
+    if section and section.times:
+        return [Scalar.typed("unavailability(t)", "importance")]
+    default = Scalar.typed("unavailability", "importance")
+    with suppress(InputError), np.errstate(all="ignore"):
+        if all("(" in response.value for response in campaign.responses):
+            Components(campaign.model, campaign.responses[0], campaign.base)
+            return campaign.responses[:1]
+    return [default]
+
+
+def ranking(model: Model, measure: Scalar, point: Points, by: str = "criticality") -> Record:
+    """What `doe rank` prints."""
+    with np.errstate(all="ignore"):
+        parts = Components(model, measure, point)
+        own, undefined = parts.components(), {}
+        found = six_measures(own)
+        further: dict[str, Callable[[], Array]] = {
+            name: getattr(parts, name) for name in importance.FURTHER
+        }
+        for name, compute in further.items():
+            try:
+                found[name] = compute()
+            except (Undefined, SolveError) as reason:
+                found[name] = np.full(own.conditionals.failed.shape, np.nan)
+                undefined[name] = getattr(reason, "cause", str(reason))
+        if by in undefined:
+            raise NotRankable(
+                f"{by} is undefined here: {undefined[by]}", None, "rank by criticality"
+            )
+        rows = _rows(own, found | importance.differential(found), by)
+        shared_by = by if by in importance.CONDITIONAL else "criticality"
+        groups, leaves = (
+            _rows(each, six_measures(each), shared_by) if each else []
+            for each in (parts.groups(), parts.leaves())
+        )
+        try:
+            joint = _joint(parts, own.names, rows)
+        except Undefined as reason:
+            joint, undefined["joint"] = [], str(reason)
+    notes = parts.notes + [_DEPENDENT] * (parts.structure.kind != "rbd")
+    if any(np.isnan(row[name]) for row in rows for name in found if name not in undefined):
+        notes.append(
+            "An undefined entry is 0/0: the component or the system is never failed, or always."
+        )
+    return {
+        "value": float(own.down[0]),
+        "by": by,
+        "components": rows,
+        "groups": groups,
+        "leaves": leaves,
+        "joint": joint,
+        "undefined": undefined,
+        "notes": notes,
+    }
+
+
+def six_measures(dependence: Dependence) -> dict[str, Array]:
+    given = dependence.conditionals
+    return importance.measures(
+        dependence.down, given.failed, given.down_if_failed, given.down_if_working, given.birnbaum
+    )
+
+
+def _rows(dependence: Dependence, found: dict[str, Array], by: str) -> list[Record]:
+    rows: list[Record] = [
+        {"name": name, "probability": float(dependence.conditionals.failed[index, 0])}
+        | {measure: float(values[index, 0]) for measure, values in found.items()}
+        for index, name in enumerate(dependence.names)
+    ]
+    return ranked(rows, [row[by] for row in rows])
+
+
+def _joint(parts: Components, names: list[str], rows: list[Record]) -> list[Record]:
+    chosen = sorted(names.index(row["name"]) for row in rows[:_JOINT_AMONG])
+    matrix = parts.joint(chosen)[..., 0]
+    pairs: list[Record] = [
+        {"first": names[first], "second": names[second], "joint": float(matrix[i, j])}
+        for i, first in enumerate(chosen)
+        for j, second in enumerate(chosen)
+        if i < j
+    ]
+    return ranked(pairs, [abs(pair["joint"]) for pair in pairs])
+
+
+def _curves(campaign: Campaign, measure: Scalar, times: list[float], scale: str) -> Record:
+    points = campaign.base.with_column(TIME, times)
+    tree = campaign.model.tree(points)
+    if TIME not in tree.behind(tree.depends_on([tree.measure(measure)])):
+        hint = 'write measure = "unavailability(t)" or "unreliability(t)"'
+        raise InputError("curves over time need a measure of t", measure.location, hint)
+    with np.errstate(all="ignore"):
+        own = Components(campaign.model, measure, points).components()
+    found = six_measures(own)
+    found |= importance.differential(found)
+    curves = [
+        {"name": name} | {key: values[index].tolist() for key, values in found.items()}
+        for index, name in enumerate(own.names)
+    ]
+    return {"times": times, "scale": scale, "components": curves}

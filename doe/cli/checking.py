@@ -1,0 +1,64 @@
+"""The `check` command."""
+
+from pathlib import Path
+
+from doe.campaign import run
+from doe.campaign.campaign import Campaign
+from doe.campaign.steps import global_sensitivity, sweeps
+from doe.cli.campaigns import advice
+from doe.cli.models import model_at, read_settings
+from doe.cli.terminal import out, warn
+from doe.formats.model_file import is_model
+from doe.language.errors import listing
+from doe.language.source import Scalar, read_toml
+from doe.model.inspection import overview
+from doe.model.model import Model
+from doe.model.settings import Points
+from doe.model.tree import MissingValue
+
+
+def check(file: Path, settings: list[str]) -> None:
+    table = read_toml(file)
+    if is_model(table):
+        model, point = model_at(file, settings)
+        try:
+            _describe(model, point, [])
+        except MissingValue as missing:
+            warn([f"{missing.headline}, so only the layout and names were checked; {missing.hint}"])
+    else:
+        _campaign(Campaign(table, file), settings)
+    out(f"{file}: ok")
+
+
+def _campaign(campaign: Campaign, settings: list[str]) -> None:
+    run.check(campaign)
+    out("\n".join(advice(campaign.design)))
+    out(f"responses  {listing(response.value for response in campaign.responses)}")
+    for section in campaign.sections.sweep:
+        points = sum(len(design.runs) for _, _, design, _ in sweeps.plan(campaign, section))
+        out(f"sweep    {section.parameter.value}, {points:,} points")
+    for method, request in global_sensitivity.plan(campaign).items():
+        out(f"global   {method}, {request.samples:,} samples")
+    warn(campaign.notes + campaign.design.notes)
+    out("\nAt the first run:")
+    _describe(
+        campaign.model,
+        campaign.model.point(read_settings(settings), run.first_point(campaign)),
+        campaign.responses,
+    )
+
+
+def _describe(model: Model, point: Points, measures: list[Scalar]) -> None:
+    tree = model.tree(point)
+    found = overview(model, point, [tree.measure(measure) for measure in measures])
+    for prefix, inspection in found.models.items():
+        definition = tree.models[prefix].definition
+        out(
+            f"{f'submodel {prefix[:-1]}' if prefix else 'model'}: {definition.file} ({definition.sections.kind})"
+        )
+        out("  size: " + ", ".join(f"{count} {what}" for what, count in inspection.size.items()))
+        out(f"  method, long run: {inspection.long_run_method}")
+        out(f"  method, at a time t: {inspection.time_method}")
+        for what, names in inspection.remarks.items():
+            out(f"  {what}: {listing(names) or 'none'}")
+    out(f"unused parameters: {listing(found.unused) or 'none'}")

@@ -1,0 +1,180 @@
+"""The `doe` command. Each command imports what it needs, so that --help is quick."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from doe._version import __version__
+from doe.cli.terminal import out, say
+from doe.language.errors import DoeError, InputError
+
+app = typer.Typer(
+    help="Design of experiments and sensitivity analysis on dependability models.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
+CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A campaign file.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter; repeatable."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Folder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The folder to write to.")
+]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        out(f"doe {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(campaign: CampaignFile, folder: Folder = None) -> None:
+    """Run a campaign and write its report (to reports/<campaign name>/ by default)."""
+    from doe.cli import campaigns
+
+    raise typer.Exit(campaigns.run(campaign, folder))
+
+
+@app.command("eval")
+def evaluate(
+    model: ModelFile,
+    measures: Annotated[
+        list[str] | None, typer.Argument(metavar="[MEASURE]...", help="By default, the usual ones.")
+    ] = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Solve a model at one point."""
+    from doe.cli import models
+
+    models.evaluate(model, measures or [], settings or [], as_json)
+
+
+@app.command()
+def sensitivity(
+    model: ModelFile,
+    measure: Annotated[str, typer.Argument(metavar="MEASURE")],
+    settings: Settings = None,
+    steps: Annotated[
+        bool | None,
+        typer.Option(help="Step the integer parameters (by default, if the model is small)."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Rank the parameters by their scaled sensitivity, (p/Y) dY/dp."""
+    from doe.cli import rankings
+
+    rankings.sensitivity(model, measure, settings or [], steps, as_json)
+
+
+@app.command()
+def rank(
+    model: ModelFile,
+    measure: Annotated[
+        str,
+        typer.Argument(
+            metavar="[MEASURE]", help="unavailability, unavailability(t) or unreliability(t)."
+        ),
+    ] = "unavailability",
+    settings: Settings = None,
+    by: Annotated[
+        str, typer.Option(metavar="NAME", help="The importance measure to rank by.")
+    ] = "criticality",
+    as_json: Json = False,
+) -> None:
+    """Rank the components by their importance."""
+    from doe.cli import rankings
+
+    rankings.rank(model, measure, settings or [], by, as_json)
+
+
+@app.command()
+def design(campaign: CampaignFile, as_json: Json = False) -> None:
+    """Print a campaign's run sheet as CSV, solving nothing."""
+    from doe.cli import campaigns
+
+    campaigns.design(campaign, as_json)
+
+
+@app.command()
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A model or a campaign.")],
+    settings: Settings = None,
+) -> None:
+    """Validate a file, and say what would be solved and how."""
+    from doe.cli import checking
+
+    checking.check(file, settings or [])
+
+
+@app.command()
+def states(
+    model: ModelFile,
+    settings: Settings = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="T", help="At this time, not in the long run.")
+    ] = None,
+    folder: Folder = None,
+) -> None:
+    """Print the states' probabilities as CSV; with --out, write them and the generator matrix."""
+    from doe.cli import models
+
+    models.states(model, settings or [], time, folder)
+
+
+@app.command()
+def cuts(
+    model: ModelFile,
+    settings: Settings = None,
+    order: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Only those of at most N blocks.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List a block diagram's minimal cut sets."""
+    from doe.cli import models
+
+    models.cuts(model, settings or [], order, as_json)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Whatever the locale, CSV and JSON in a file or a pipe are UTF-8.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    try:
+        app(prog_name="doe")
+    except DoeError as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except RecursionError:
+        say(
+            "error: groups, measures or submodels are nested too deeply\nhint: flatten the deepest chain"
+        )
+        sys.exit(2)
+    except MemoryError:
+        say("error: out of memory\nhint: split the model into submodels, or use fewer points")
+        sys.exit(1)

@@ -1,0 +1,132 @@
+"""Commands on one model at one point."""
+
+import io
+import math
+from pathlib import Path
+
+from doe.campaign.results import to_json
+from doe.campaign.study import Record, number
+from doe.cli.terminal import out, say, table, warn
+from doe.formats.model_file import load_model
+from doe.language.errors import InputError, Location
+from doe.language.source import Key, Scalar, Table, located
+from doe.model import inspection
+from doe.model.measures import unit_of
+from doe.model.model import Model
+from doe.model.parameters import TIME
+from doe.model.settings import Points
+from doe.report.folder import write_files
+from doe.report.numbers import exact_sum, shown
+from doe.report.tables import to_csv
+
+_USUAL = ["availability", "unavailability", "downtime", "mttf"]
+
+
+def read_settings(settings: list[str]) -> Table:
+    found = Table()
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        if not equals or not name.strip():
+            raise InputError(
+                f'"{setting}" is not NAME=VALUE', Location("--set"), 'write --set "MTTR=90 min"'
+            )
+        key = located(Key(name.strip()), Location("--set", text=setting, width=len(name)))
+        found.pop(key, None)  # the last one wins, with its own location
+        found[key] = Scalar(
+            value, Location("--set", text=setting, column=len(name) + 1, width=len(value))
+        )
+    return found
+
+
+def model_at(file: Path, settings: list[str]) -> tuple[Model, Points]:
+    model = load_model(file)
+    return model, model.point(read_settings(settings))
+
+
+def usual_measures(model: Model, point: Points) -> list[Scalar]:
+    """The file's own, but for those that wait for a time, and the usual ones of a system."""
+    tree = model.tree(point)
+    names = [*_USUAL * tree.top.structure.has_system, *(m.name for m in tree.top.measures)]
+    measures = [
+        Scalar.typed(name, "measure")
+        for name in dict.fromkeys(names)
+        if name.partition("[")[0].isidentifier()
+    ]
+    timeless = tree.is_set(TIME) or TIME in tree.top.parameters
+    return [
+        m
+        for m in measures
+        if timeless or TIME not in tree.behind(tree.depends_on([tree.measure(m)]))
+    ]
+
+
+def evaluate(file: Path, typed: list[str], settings: list[str], as_json: bool) -> None:
+    model, point = model_at(file, settings)
+    measures = [Scalar.typed(text, "measure") for text in typed] or usual_measures(model, point)
+    if not measures:
+        hint = 'name one, such as "E{#place}", or add [system] or [measures] to the file'
+        raise InputError("there is no measure to compute", Location(model.definition.file), hint)
+    found = {
+        name: number(values.base[0], values.rest[0])
+        | {"method": values.method[0]}
+        | ({"error_estimate": float(values.error[0])} if values.error[0] else {})
+        for name, values in model.evaluate(measures, point).measures.items()
+    }
+    if as_json:
+        return out(to_json({"measures": found}))
+    rows = [
+        [name, _digits(each), unit_of(name, model.definition), each["method"] + _error(each)]
+        for name, each in found.items()
+    ]
+    return table(["measure", "value", "unit", "method"], rows)
+
+
+def states(file: Path, settings: list[str], time: str | None, folder: Path | None) -> None:
+    model, point = model_at(file, settings)
+    moment = None if time is None else model.setting(TIME, Scalar.typed(time, "--time"))
+    if not isinstance(moment, float | None):
+        raise InputError("expected a time", Location("--time"), 'write --time "100 h"')
+    columns = inspection.state_table(model, point, moment)
+    sheet = to_csv(list(columns), zip(*columns.values(), strict=True))
+    if folder is None:
+        return out(sheet.rstrip("\n"))
+    files: dict[str, str | bytes] = {"states.csv": sheet}
+    try:
+        matrix, labels = inspection.generator(model, point)
+    except InputError as reason:
+        warn([f"no generator is written: {reason.cause}"])
+    else:
+        from scipy.io import mmwrite
+
+        mmwrite(buffer := io.BytesIO(), matrix, symmetry="general")
+        files["generator.mtx"] = buffer.getvalue()
+        files["generator-states.csv"] = to_csv(["row", "state"], enumerate(labels, start=1))
+    write_files(folder, files)
+    return say("wrote " + ", ".join(str(folder / name) for name in files))
+
+
+def cuts(file: Path, settings: list[str], order: int | None, as_json: bool) -> None:
+    found = inspection.cut_sets(*model_at(file, settings), order)
+    if as_json:
+        out(to_json({"cut_sets": found}))
+    else:
+        table(["order", "blocks"], [[len(cut), ", ".join(cut)] for cut in found])
+
+
+def _digits(found: Record) -> str:
+    """Ten digits of the value, or of its rest; fewer where the method's error allows no more."""
+    base, rest = found.get("split", (0.0, found["value"]))
+    error = found.get("error_estimate", 0.0)
+    digits = min(10, max(2, int(math.log10(abs(rest) / error)))) if error and rest else 10
+    if not base:
+        return shown(rest, digits)
+    rest = float(f"{rest:.{digits - 1}e}")
+    if abs(rest) < 1e-12 * abs(base):
+        return f"{shown(base, 15)} {'-' if rest < 0 else '+'} {shown(abs(rest), digits)}"
+    return f"{exact_sum(float(f'{base:.15g}'), rest):f}"
+
+
+def _error(found: Record) -> str:
+    return (
+        f" (error about {shown(found['error_estimate'], 1)})" if "error_estimate" in found else ""
+    )

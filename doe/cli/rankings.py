@@ -1,0 +1,56 @@
+"""The commands that rank parameters and components."""
+
+from pathlib import Path
+
+from doe.analysis.importance import MEASURES
+from doe.campaign.results import strict, to_json
+from doe.campaign.steps.importance import ranking
+from doe.campaign.steps.sensitivity import sensitivities
+from doe.cli.models import model_at
+from doe.cli.terminal import out, table, warn
+from doe.language.errors import Location, unknown
+from doe.language.source import Scalar
+from doe.report import rank_tables
+from doe.report.numbers import entry
+
+
+def sensitivity(
+    file: Path, measure: str, settings: list[str], steps: bool | None, as_json: bool
+) -> None:
+    model, point = model_at(file, settings)
+    found = strict(sensitivities(model, Scalar.typed(measure, "measure"), point, steps))
+    warn(found["notes"])
+    if as_json:
+        out(to_json(found))
+        return
+    out(f"{measure} = {entry(found, 8)}\n".replace("−", "-"))
+    table(*rank_tables.sensitivities(found["parameters"]))
+    if found["steps"]:
+        out()
+        table(*rank_tables.steps(found["steps"]))
+
+
+def rank(file: Path, measure: str, settings: list[str], by: str, as_json: bool) -> None:
+    if by not in MEASURES:
+        raise unknown("importance measure", by, MEASURES, Location("--by"))
+    model, point = model_at(file, settings)
+    found = strict(ranking(model, Scalar.typed(measure, "measure"), point, by))
+    warn(
+        [
+            *found["notes"],
+            *(f"{key} is undefined: {why}" for key, why in found["undefined"].items()),
+        ]
+    )
+    if as_json:
+        out(to_json(found))
+        return
+    further = [key for key in rank_tables.FURTHER if key not in found["undefined"]]
+    table(*rank_tables.importance("Component", found["components"], rank_tables.MAIN))
+    for what, rows, keys in [
+        ("Component", found["components"], further),
+        ("Group", found["groups"], rank_tables.MAIN),
+        ("Part", found["leaves"], rank_tables.MAIN),
+    ]:
+        if rows:
+            out()
+            table(*rank_tables.importance(what, rows, keys))

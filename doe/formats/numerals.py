@@ -1,0 +1,42 @@
+"""Numbers as people write them in tables: 1,234.5 or 1.234,5, with a unit or a per cent sign."""
+
+import re
+from typing import NamedTuple
+
+MISSING = frozenset({"", "-", "*", "na", "n/a", "nan", "null", "none", "#n/a", "n/d"})
+_CELL = re.compile(r"([+-]?)\s*([\d.,' ]*\d[.,]?)([eE][+-]?\d+)?\s*(%|[^\W\d_][^\d\s]{0,11})?")
+_GROUPED = {
+    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+)(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+class Numeral(NamedTuple):
+    readings: dict[str, float]
+    """By the decimal mark under which the text is a number."""
+    unit: str
+
+    @property
+    def ambiguous(self) -> bool:
+        return len(set(self.readings.values())) > 1
+
+
+def is_missing(text: str) -> bool:
+    """Spreadsheet errors such as #DIV/0! count too."""
+    return text.casefold() in MISSING or bool(re.fullmatch(r"#[A-ZÚ/0]+[!?]?", text))
+
+
+def read_numeral(text: str) -> Numeral | None:
+    text = text.replace("−", "-").replace("’", "'")
+    if text.casefold().lstrip("+-") in ("inf", "infinity"):
+        return Numeral(dict.fromkeys(".,", float(text)), "")
+    found = _CELL.fullmatch(text)
+    if not found:
+        return None
+    sign, digits, exponent, unit = found.groups("")
+    readings = {
+        mark: float(sign + re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".") + exponent)
+        for mark, pattern in _GROUPED.items()
+        if pattern.fullmatch(digits) and not (exponent and re.search(rf"[^\d{mark}]", digits))
+    }
+    return Numeral(readings, unit) if readings else None

@@ -1,0 +1,124 @@
+"""A CSV, TSV or xlsx file as rows of cells, before it is known which row is the header."""
+
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from doe.language.errors import InputError, Location, unknown
+from doe.language.files import read_bytes, read_text, shown
+
+Cell = str | float
+_SEPARATORS = "\t;,|"
+_SNIFFED_LINES = 200
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
+
+
+class Sheet(NamedTuple):
+    rows: list[Row]
+    """Without the empty ones."""
+    decimal: str | None
+    """The decimal mark, where the kind of file implies one."""
+
+
+def read_sheet(path: Path, named_at: Location | None = None, sheet: str | None = None) -> Sheet:
+    data, file = read_bytes(path, named_at), Location(shown(path))
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            "this is an old or a protected Excel file", file, "save it as .xlsx or CSV"
+        )
+    found = (
+        _workbook(data, file, sheet)
+        if data.startswith(b"PK\x03\x04")
+        else _text(read_text(path), file)
+    )
+    return found._replace(rows=[row for row in found.rows if any(cell != "" for cell in row.cells)])
+
+
+def clean(text: str) -> str:
+    """Full-width characters become ordinary ones, and every kind of space one space."""
+    if not text.isascii():
+        text = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+        text = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", text))
+    return " ".join(text.split())
+
+
+def _text(text: str, file: Location) -> Sheet:
+    lines = ["\n" if line.startswith("```") else line for line in io.StringIO(text)]
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+    if declared:
+        lines[0] = "\n"
+    try:
+        separator = declared[1] if declared else _separator(lines[:_SNIFFED_LINES])
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows = [Row(reader.line_num, [clean(cell) for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(
+            f"this is not a CSV file: {error}", file, "look for an unclosed quote"
+        ) from None
+    return Sheet(rows, "." if separator == "," else None)
+
+
+def _separator(lines: list[str]) -> str:
+    """The first that splits most lines alike. Commas come late, since they may be decimal marks."""
+    shares = {}
+    for separator in _SEPARATORS:
+        widths = [
+            len(row) for row in csv.reader(lines, delimiter=separator) if any(map(str.strip, row))
+        ]
+        shares[separator] = max(Counter(w for w in widths if w > 1).values(), default=0) / max(
+            len(widths), 1
+        )
+    likely = [
+        separator
+        for separator in _SEPARATORS
+        if shares[separator] >= 0.8 * max(shares.values()) > 0
+    ]
+    return likely[0] if likely else ","
+
+
+def _workbook(data: bytes, file: Location, wanted: str | None) -> Sheet:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {}
+        for sheet in book.worksheets:
+            if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
+                sheet.reset_dimensions()  # some writers store a wrong size
+                rows = enumerate(sheet.iter_rows(), start=1)
+                sheets[sheet.title] = [
+                    Row(line, [_cell(cell) for cell in row]) for line, row in rows
+                ]
+    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError):
+        raise InputError(
+            "this is not a readable xlsx workbook", file, "save it again, or as CSV"
+        ) from None
+    if wanted is not None and not sheets:
+        raise unknown("sheet", wanted, book.sheetnames, file)
+    tables = [
+        name
+        for name, rows in sheets.items()
+        if sum(sum(c != "" for c in r.cells) > 1 for r in rows) > 1
+    ]
+    if len(tables) > 1:
+        hint = f'choose one with sheet = "{tables[0]}" or --sheet'
+        raise InputError(f"the workbook has several tables: {', '.join(tables)}", file, hint)
+    return Sheet(sheets[tables[0]] if tables else next(iter(sheets.values()), []), None)
+
+
+def _cell(cell: Any) -> Cell:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else clean(str(value))
+    if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+        return f"{100 * value:.14e}%"  # as it is shown
+    return float(value)

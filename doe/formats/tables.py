@@ -1,0 +1,185 @@
+"""A table of runs, however it was saved: its header, and its columns as numbers or text."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from doe.formats.numerals import Numeral, is_missing, read_numeral
+from doe.formats.sheets import Cell, Row, clean, read_sheet
+from doe.language.errors import InputError, Location, unknown
+from doe.language.files import shown
+
+_HEADER_WITHIN = 50
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    values: list[Any]
+    """Numbers, or else text. None where a cell is missing."""
+    units: list[str]
+    """What follows each number, such as "%" or "min"."""
+    numeric: bool
+
+
+@dataclass
+class RunTable:
+    file: str
+    lines: list[int]
+    cells: dict[str, list[Cell]]
+    decimal: str | None = None
+    """As the user gave it."""
+    usual_decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, name: str, location: Location | None = None) -> str:
+        """The column's own name. Case, spaces and underscores need not match."""
+        close = [own for own in self.cells if _key(own) == _key(name)]
+        if name in self.cells or len(close) == 1:
+            return name if name in self.cells else close[0]
+        raise unknown(f"column of {self.file}", name, self.cells, location)
+
+    def at(self, row: int, column: str) -> Location:
+        return Location(self.file, self.lines[row], column)
+
+    def column(self, name: str) -> Column:
+        cells, numerals = self.cells[name], self._numerals
+        texts = [c for c in cells if isinstance(c, str) and not numerals[c] and not is_missing(c)]
+        numbers = sum(not isinstance(cell, str) or bool(numerals[cell]) for cell in cells)
+        if len(texts) >= max(numbers, 1) or min(Counter(texts).values(), default=0) > 2:
+            labels = [f"{cell:.15g}" if isinstance(cell, float) else cell or None for cell in cells]
+            return Column(name, labels, [""] * len(cells), numeric=False)
+        if texts:
+            cause = f'"{texts[0]}" is not a number, though the rest of its column is'
+            raise InputError(
+                cause, self.at(cells.index(texts[0]), name), "correct the cell, or delete its row"
+            )
+        read = {cell: self._number(cell, name) for cell in dict.fromkeys(cells)}
+        return Column(name, [read[c][0] for c in cells], [read[c][1] for c in cells], numeric=True)
+
+    @cached_property
+    def _numerals(self) -> dict[Cell, Numeral | None]:
+        texts = {cell for cells in self.cells.values() for cell in cells if isinstance(cell, str)}
+        return {text: read_numeral(text) for text in texts}
+
+    @cached_property
+    def _marks(self) -> dict[str, set[str]]:
+        """For each column, the decimal marks that some cell of it allows alone."""
+        return {
+            name: {
+                mark
+                for cell in set(cells)
+                if (numeral := self._numerals.get(cell)) and len(numeral.readings) == 1
+                for mark in numeral.readings
+            }
+            for name, cells in self.cells.items()
+        }
+
+    def _number(self, cell: Cell, name: str) -> tuple[float | None, str]:
+        if not isinstance(cell, str):
+            return None if np.isnan(cell) else cell, ""
+        numeral = self._numerals[cell]
+        if numeral is None:
+            return None, ""
+        if not numeral.ambiguous:
+            return next(iter(numeral.readings.values())), numeral.unit
+        marks = (
+            {self.decimal}
+            if self.decimal
+            else self._marks[name] or set().union(*self._marks.values())
+        )
+        if not marks and self.usual_decimal and self.usual_decimal in cell:
+            marks = {self.usual_decimal}
+        if len(marks) != 1:
+            raise InputError(
+                f'"{cell}" could be {numeral.readings["."]:.15g} or {numeral.readings[","]:.15g}',
+                self.at(self.cells[name].index(cell), name),
+                'give the decimal mark: decimal = "," or "." in the campaign, or --decimal',
+            )
+        return numeral.readings[next(iter(marks))], numeral.unit
+
+
+def read_table(
+    path: Path,
+    named_at: Location | None = None,
+    wanted: Sequence[str] = (),
+    sheet: str | None = None,
+    decimal: str | None = None,
+) -> RunTable:
+    """`wanted` are column names that help to find the header."""
+    (rows, usual), file = read_sheet(path, named_at, sheet), shown(path)
+    start = _header(rows, wanted)
+    if start is None or start + 1 == len(rows):
+        hint = "it needs a row of column names, then one row for each run"
+        raise InputError("there is no table of runs in this file", Location(file), hint)
+    header, body, notes = rows[start], rows[start + 1 :], []
+    if not _has_number(body[0]) and len(body) > 1 and all(map(_has_number, body[1:20])):
+        notes.append(
+            f"Line {body[0].line} of {file} has no numbers, and was taken for a row of units."
+        )
+        body = body[1:]
+    names = [f"{cell:.15g}" if isinstance(cell, float) else cell for cell in header.cells]
+    for row in body:
+        if any(cell != "" for cell in row.cells[len(names) :]):
+            hint = "put quotes around numbers that hold the separator, or name every column"
+            raise InputError(
+                f"this row has more than the header's {len(names)} cells",
+                Location(file, row.line),
+                hint,
+            )
+    cells: dict[str, list[Cell]] = {}
+    for index, name in enumerate(names):
+        column = [row.cells[index] if index < len(row.cells) else "" for row in body]
+        if name in cells:
+            raise InputError(
+                f'two columns are called "{name}"', Location(file, header.line), "rename one"
+            )
+        if name:
+            cells[name] = column
+        elif any(cell != "" for cell in column):
+            notes.append(f"Column {index + 1} of {file} has no name, and was left out.")
+    return RunTable(file, [row.line for row in body], cells, decimal, usual, notes)
+
+
+def from_frame(frame: Any) -> RunTable:
+    """A pandas DataFrame."""
+    if frame.columns.has_duplicates or not len(frame):
+        raise InputError("the table needs at least one row, and a different name for each column")
+
+    def cell(value: Any) -> Cell:
+        return (
+            float(value)
+            if isinstance(value, int | float) and not isinstance(value, bool)
+            else clean(str(value))
+        )
+
+    filled = frame.astype(object).where(frame.notna(), "")
+    cells = {str(name): [cell(value) for value in filled[name]] for name in frame.columns}
+    return RunTable("the table", list(range(1, len(frame) + 1)), cells, usual_decimal=".")
+
+
+def _header(rows: list[Row], wanted: Sequence[str]) -> int | None:
+    keys, top = {_key(name) for name in wanted}, rows[:_HEADER_WITHIN]
+    widths = [sum(cell != "" for cell in row.cells) for row in top]
+    usual = Counter(widths[::-1]).most_common(1)[0][0] if top else 0
+    wide = [index for index, width in enumerate(widths) if width >= min(usual, max(usual - 1, 2))]
+    named = [i for i in wide if keys & {_key(str(cell)) for cell in top[i].cells}]
+    textual = [
+        i for i in wide if not _has_number(top[i]) and len(set(top[i].cells) - {""}) == widths[i]
+    ]
+    return next(iter(named + [i for i in textual if widths[i] >= usual] + textual), None)
+
+
+def _has_number(row: Row) -> bool:
+    return any(isinstance(cell, float) or read_numeral(cell) for cell in row.cells)
+
+
+def _key(name: str) -> str:
+    return clean(name).casefold().replace(" ", "").replace("_", "")

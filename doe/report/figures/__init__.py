@@ -1,0 +1,1 @@
+"""Figures, as matplotlib objects. They take plain numbers and labels."""

@@ -1,0 +1,117 @@
+"""Ranked horizontal bars: Pareto charts, sensitivities, importance and the like."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from doe.report.figures import style
+from doe.report.figures.style import BLUE, COLOURS, GREY, ORANGE
+
+MOST_BARS = 15
+_NAME_WIDTH = 38
+
+
+def ranked_bars(
+    names: Sequence[str],
+    values: Sequence[float],
+    texts: Sequence[str],
+    label: str,
+    kinds: Sequence[str] = (),
+    palette: Mapping[str, str] | None = None,
+    lines: Mapping[str, float] | None = None,
+) -> Figure:
+    """`kinds` names each bar's entry in `palette`; `lines` are thresholds to draw."""
+    figure, axes = _frame(names)
+    drawn = np.array(values, dtype=float)
+    drawn[~np.isfinite(drawn)] = 0.0  # its text says what it is
+    colours = [palette[kind] for kind in kinds] if palette else BLUE
+    axes.barh(range(len(names)), drawn, color=colours, height=0.7)
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6} if lines else None
+    for row, (value, text) in enumerate(zip(drawn, texts, strict=True)):
+        axes.annotate(
+            text,
+            (max(value, 0), row),
+            (4, 0),
+            textcoords="offset points",
+            va="center",
+            size=8,
+            bbox=box,
+        )
+    handles: list[object] = (
+        [Patch(color=palette[kind]) for kind in palette if kind in kinds] if palette else []
+    )
+    labels = [kind for kind in palette or () if kind in kinds]
+    for index, (name, position) in enumerate((lines or {}).items()):
+        handles.append(
+            axes.axvline(position, color="black", linewidth=1, linestyle=["--", ":"][index])
+        )
+        labels.append(name)
+    low, high = min(drawn.min(), 0), max(drawn.max(), 0, *(lines or {}).values())
+    span = (high - low) or 1.0
+    axes.set_xlim(low * 1.04, high + span * (0.04 + 0.024 * max(map(len, texts))))
+    if handles:
+        style.legend_below(figure, handles, labels)
+    return _finished(figure, axes, label)
+
+
+def grouped_bars(
+    names: Sequence[str],
+    series: Mapping[str, tuple[Sequence[float], Sequence[float] | None]],
+    label: str,
+) -> Figure:
+    """Each series is its values and their half intervals, if any."""
+    figure, axes = _frame(names, 0.1 * (len(series) - 1))
+    height, handles = 0.8 / len(series), []
+    for index, (values, halves) in enumerate(series.values()):
+        rows = np.arange(len(names)) - 0.4 + height * (index + 0.5)
+        handles.append(
+            axes.barh(rows, values, height, xerr=halves, color=COLOURS[index], error_kw={"lw": 0.8})
+        )
+    style.legend_below(figure, handles, list(series))
+    return _finished(figure, axes, label)
+
+
+def tornado(
+    names: Sequence[str],
+    at_low: Sequence[float],
+    at_high: Sequence[float],
+    extremes: Sequence[tuple[float, float]],
+    label: str,
+) -> Figure:
+    figure, axes = _frame(names, 0.06)
+    rows = np.arange(len(names))
+    handles: list[object] = [
+        axes.barh(rows + shift, changes, 0.36, color=colour)
+        for changes, colour, shift in ((at_low, BLUE, -0.18), (at_high, ORANGE, 0.18))
+    ]
+    for row, ends in enumerate(extremes):
+        whisker = axes.plot(ends, [row, row], color="black", linewidth=0.8, marker="|")[0]
+    axes.use_sticky_edges = False
+    style.legend_below(
+        figure, [*handles, whisker], ["lowest level", "highest level", "whole range"]
+    )
+    return _finished(figure, axes, label)
+
+
+def _frame(names: Sequence[str], extra: float = 0.0) -> tuple[Figure, Axes]:
+    labels = [style.wrapped(name, _NAME_WIDTH) for name in names]
+    step = (0.33 if any("\n" in label for label in labels) else 0.22) + extra
+    figure, axes = style.single(0.7 + step * max(len(names), 2))
+    axes.set_yticks(range(len(names)), labels)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    return figure, axes
+
+
+def _finished(figure: Figure, axes: Axes, label: str) -> Figure:
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.spines["left"].set_visible(False)
+    axes.grid(axis="x")
+    axes.set_xlabel(style.wrapped(label, 62))
+    style.numeric_axis(axes.xaxis)
+    return figure

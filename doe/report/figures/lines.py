@@ -1,0 +1,154 @@
+"""Lines: mean responses by level, and curves over a parameter."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from doe.report.figures import style
+from doe.report.figures.style import GREY
+from doe.report.numbers import level
+
+Levels = Sequence[Any]
+_MOST_TICKS = 5
+
+
+class Pair(NamedTuple):
+    across: str
+    across_levels: Levels
+    traced: str
+    traced_levels: Levels
+    means: Any
+    """(across, traced)."""
+
+
+def main_effects(
+    means: Mapping[str, tuple[Levels, Any]], overall: float, baseline: float, label: str
+) -> Figure:
+    wide = any(
+        sum(len(level(x)) + 2 for x in levels[:_MOST_TICKS]) > 22 for levels, _ in means.values()
+    )
+    across = min(3 if wide else 4, len(means))
+    figure, grid = style.panels(len(means), across, 1.75 if len(means) > across else 2.1)
+    for axes, (name, (levels, values)) in zip(grid, means.items(), strict=True):
+        axes.axhline(overall, color=GREY, linewidth=0.7, linestyle=":")
+        axes.plot(_positions(axes, levels, across), _finite(values), **style.line_style(0))
+        axes.set_title(style.wrapped(name, 76 // across))
+    return _finished(figure, grid, baseline, label)
+
+
+def interactions(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
+    figure, grid = style.panels(len(pairs), 3, 2.7)
+    width = 76 // len(pairs)
+    for axes, pair in zip(grid, pairs, strict=True):
+        positions = _positions(axes, pair.across_levels, len(pairs))
+        lines = [
+            axes.plot(positions, row, **style.line_style(i))[0]
+            for i, row in enumerate(_finite(pair.means).T)
+        ]
+        axes.set_xlabel(style.wrapped(pair.across, width))
+        labels = [style.wrapped(level(x), width - 6, 1) for x in pair.traced_levels]
+        columns = 2 if max(map(len, labels)) < width // 2 - 3 else 1
+        title = style.wrapped(pair.traced, width)
+        style.legend(
+            axes,
+            lines,
+            labels,
+            title=title,
+            loc="lower center",
+            bbox_to_anchor=(0.5, 1),
+            ncols=columns,
+            columnspacing=0.8,
+            handlelength=1.6,
+            handletextpad=0.4,
+        )
+    return _finished(figure, grid, baseline, label)
+
+
+def curves(
+    across: Levels,
+    series: Mapping[str, Any],
+    x_label: str,
+    y_label: str,
+    log_x: bool = False,
+    baseline: float = 0.0,
+) -> Figure:
+    """A gap is a point that has no finite value. Values that span decades get a log scale."""
+    figure, axes = style.single(3.1)
+    numeric = all(isinstance(x, int | float) for x in across)
+    positions = np.array(across, dtype=float) if numeric else _positions(axes, across, 1)
+    order, values = np.argsort(positions), np.array([_finite(row) for row in series.values()])
+    lines = [
+        axes.plot(positions[order], row[order], **style.line_style(index, len(across) <= 30))[0]
+        for index, row in enumerate(values)
+    ]
+    finite = values[np.isfinite(values)]
+    if not baseline and finite.size and 0 < 300 * finite.min() < finite.max():
+        axes.set_yscale("log")
+    if numeric:
+        axes.set_xscale("log" if log_x else "linear")
+        style.numeric_axis(
+            axes.xaxis,
+            ticks=8
+            if np.ptp(positions) > 8 or any(positions % 1)
+            else max(int(np.ptp(positions)), 1),
+        )
+    style.numeric_axis(axes.yaxis, baseline)
+    axes.set(xlabel=style.wrapped(x_label, 80), ylabel=style.wrapped(y_label, 42))
+    axes.grid()
+    if len(series) > 1:
+        style.legend_below(figure, lines, list(series))
+    return figure
+
+
+def distribution(quantiles: Sequence[float], baseline: float, label: str) -> Figure:
+    """From evenly spaced quantiles."""
+    figure, axes = style.single(2.7)
+    axes.plot(quantiles, np.linspace(0, 1, len(quantiles)), color=style.BLUE)
+    for share in (0.05, 0.5, 0.95):
+        axes.axhline(share, color=GREY, linewidth=0.7, linestyle=":")
+    if not baseline and 0 < 100 * quantiles[0] < quantiles[-1]:
+        axes.set_xscale("log")
+    style.numeric_axis(axes.xaxis, baseline)
+    axes.set(
+        xlabel=style.wrapped(label, 80), ylabel="probability of no more than this", ylim=(0, 1)
+    )
+    axes.grid(axis="x")
+    return figure
+
+
+def _positions(axes: Axes, levels: Levels, across: int) -> Any:
+    """Levels are evenly spaced and named, unless they are many numbers."""
+    if len(levels) > _MOST_TICKS and all(isinstance(x, int | float) for x in levels):
+        axes.update_datalim([(min(levels), 0), (max(levels), 0)], updatey=False)
+        axes.autoscale_view()
+        style.numeric_axis(axes.xaxis, ticks=3)
+        return np.array(levels, dtype=float)
+    room = max(84 // across // len(levels), 3)
+    labels = [level(x) for x in levels]
+    slanted = room < 8 and max(map(len, labels)) > room
+    axes.set_xticks(
+        range(len(levels)),
+        [style.wrapped(x, 16, 1) if slanted else style.wrapped(x, room, 3) for x in labels],
+    )
+    if slanted:
+        axes.tick_params(axis="x", labelrotation=90 if len(levels) > 4 else 35)
+    axes.set_xlim(-0.45, len(levels) - 0.55)
+    return np.arange(len(levels))
+
+
+def _finite(values: Any) -> Any:
+    array = np.array(values, dtype=float)
+    return np.where(np.isfinite(array), array, np.nan)
+
+
+def _finished(figure: Figure, grid: list[Axes], baseline: float, label: str) -> Figure:
+    for axes in grid:
+        axes.grid(axis="y")
+    style.numeric_axis(grid[0].yaxis, baseline, ticks=4)
+    figure.supylabel(style.wrapped(label, 34), size=8.5)
+    return figure

@@ -1,0 +1,159 @@
+"""What all figures share: colours, sizes, honest tick labels, and their SVG."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullFormatter
+
+from doe.report.numbers import MOST_DECIMALS, exact_sum, shown
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#6b7280"
+WIDTH = 7.2
+_MARKERS, _DASHES = "os^Dv<>p", ["-", "--", "-.", ":"]
+_SETTINGS: dict[Any, Any] = {
+    "font.family": ["DejaVu Sans", "sans-serif"],
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.axisbelow": True,
+    "grid.color": "#e5e7eb",
+    "legend.frameon": False,
+    "lines.markersize": 4,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "doe",
+    "text.parse_math": False,  # a name with $ in it is text
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our settings, whatever the user's own matplotlibrc says."""
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    with matplotlib.rc_context({**defaults, **_SETTINGS}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer's fonts draw the text
+        yield
+
+
+def single(height: float) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def panels(
+    count: int, across: int, height: float, share_y: bool = True
+) -> tuple[Figure, list[Axes]]:
+    rows = math.ceil(count / across)
+    across = math.ceil(count / rows)
+    figure = Figure(figsize=(WIDTH, height * rows + 0.3), layout="constrained")
+    grid = figure.subplots(rows, across, sharey=share_y, squeeze=False).ravel().tolist()
+    for unused in grid[count:]:
+        unused.remove()
+    return figure, grid[:count]
+
+
+def line_style(index: int, markers: bool = True) -> dict[str, Any]:
+    marker = _MARKERS[index % len(_MARKERS)] if markers else ""
+    dashes = _DASHES[(index + index // len(COLOURS)) % len(_DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes, "marker": marker}
+
+
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """Broken where a name has a joint, and cut in the middle if it is still too long."""
+    if len(text) > width * lines:
+        keep = (width * lines - 1) // 2
+        text = f"{text[:keep]}…{text[-keep:]}"
+    rows = [""]
+    for piece in re.findall(r".*?[ _.*]+|.+", text):
+        if rows[-1] and len(rows[-1] + piece.rstrip()) > width:
+            rows.append("")
+        rows[-1] += piece
+    if len(rows) > lines or any(len(row.rstrip()) > width for row in rows):
+        rows = textwrap.wrap(text.replace(" ", "\u00a0"), width, break_on_hyphens=False)
+    return "\n".join(row.strip() for row in rows)
+
+
+def legend(
+    target: Figure | Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any
+) -> None:
+    """With labels given outright, since matplotlib hides those that begin with an underscore."""
+    made = target.legend(handles, ["."] * len(labels), **options)
+    for text, label in zip(made.get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
+def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    across = max(1, min(len(labels), 90 // (min(max(map(len, labels)), 80) + 8)))
+    figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / across))
+    legend(
+        figure,
+        handles,
+        [wrapped(x, 80, 1) for x in labels],
+        loc="outside lower center",
+        ncols=across,
+    )
+
+
+def numeric_axis(axis: Axis, baseline: float = 0.0, ticks: int = 5) -> None:
+    """Call after drawing. What is drawn is the value less `baseline`."""
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log" and high > 5 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9))
+        axis.set_major_formatter(lambda value, _: shown(value))
+    else:
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(_Ticks(baseline))
+    axis.set_minor_formatter(NullFormatter())
+
+
+class _Ticks(Formatter):
+    """Each tick in full, with the digits that tell it from its neighbours, and no offset."""
+
+    def __init__(self, baseline: float) -> None:
+        self._baseline = baseline
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return shown(self._baseline + x, 15)
+
+    def format_ticks(self, values: Any) -> list[str]:
+        values = np.asarray(values, dtype=float)
+        if len(values) < 2:
+            return [self(value) for value in values]
+        step = float(np.abs(np.diff(values)).min())
+        decimals = -math.floor(math.log10(step) + 1e-6)
+        ticks = [round(value, decimals) + 0.0 for value in values.tolist()]
+        largest = max(abs(self._baseline + tick) for tick in ticks)
+        if not 1e-4 <= largest < 1e7:
+            return [shown(self._baseline + tick, 12) for tick in ticks]
+        if decimals < MOST_DECIMALS - 2 or not self._baseline:
+            return [
+                f"{exact_sum(self._baseline, t):,.{max(decimals, 0)}f}".replace("-", "−")
+                for t in ticks
+            ]
+        base = shown(self._baseline, 12)
+        return [f"{base} {'−' if t < 0 else '+'} {shown(abs(t), 9)}" if t else base for t in ticks]
+
+
+def to_svg(figure: Figure) -> str:
+    buffer = io.StringIO()
+    figure.savefig(
+        buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+    )
+    # XML has no way to hold most control characters.
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", buffer.getvalue())

@@ -1,0 +1,81 @@
+"""Numbers as readers see them. What is not 1 never looks like 1."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from decimal import Decimal, localcontext
+from typing import Any
+
+MOST_DECIMALS = 13
+
+
+def number(value: Any) -> float:
+    """From the results, where infinity is "inf" and undefined is null."""
+    return math.nan if value is None else float(value)
+
+
+def shown(value: Any, digits: int = 4, signed: bool = False) -> str:
+    x = number(value)
+    if not math.isfinite(x):
+        return "undefined" if math.isnan(x) else "infinite" if x > 0 else "−infinite"
+    if x == 0:
+        return "0"
+    power = 10.0 ** min(round(math.log10(abs(x))), 308)
+    gap = abs(abs(x) - power) / power
+    if power in (1, 100) and 1e-14 < gap < 10.0 ** (2 - digits):
+        digits = max(digits, min(2 - math.floor(math.log10(gap)), 15))
+    if 10**digits <= abs(x) < 1e7 and digits < 8:
+        text = f"{x:,.0f}"
+    else:
+        mantissa, _, exponent = f"{x:.{digits}g}".partition("e")
+        text = f"{mantissa}e{int(exponent)}" if exponent else mantissa
+    return ("+" if signed and x > 0 else "") + text.replace("-", "−")
+
+
+def precise(value: Any, split: Sequence[float] | None = None, digits: int = 6) -> str:
+    """A response. One that is a round number and a small rest shows four digits of the rest."""
+    if not split or not split[1]:
+        return shown(value, digits)
+    base, rest = split
+    decimals = 3 - math.floor(math.log10(abs(rest)))
+    if decimals + math.floor(math.log10(abs(base))) < digits:
+        return shown(value, digits)
+    if decimals > MOST_DECIMALS:
+        return f"{shown(base, 12)} {'−' if rest < 0 else '+'} {shown(abs(rest))}"
+    return f"{exact_sum(base, rest):.{max(decimals, 0)}f}".replace("-", "−")
+
+
+def entry(record: Mapping[str, Any], digits: int = 6) -> str:
+    """A record with a "value" and perhaps its "split"."""
+    return precise(record["value"], record.get("split"), digits)
+
+
+def exact_sum(base: float, rest: float) -> Decimal:
+    with localcontext(prec=400):
+        return Decimal(repr(base)) + Decimal(repr(rest))
+
+
+def percent(share: Any) -> str:
+    x = 100 * number(share)
+    return "undefined" if math.isnan(x) else "<0.01%" if 0 < x < 0.01 else f"{shown(x, 3)}%"
+
+
+def level(value: Any) -> str:
+    if isinstance(value, list):
+        return "[" + ", ".join(map(level, value)) + "]"
+    if isinstance(value, int):
+        return (
+            f"{value:,}".replace("-", "−") if abs(value) >= 10_000 else str(value).replace("-", "−")
+        )
+    return shown(value, 7) if isinstance(value, float) else str(value)
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} {unit}" if unit and text[-1].isdigit() else text
+
+
+def joined(names: Sequence[str], most: int = 4) -> str:
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} and {len(names) - most} others"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -1,0 +1,56 @@
+"""The tables of sensitivities and importance, which the report and the terminal share."""
+
+from collections.abc import Sequence
+
+from doe.report.document import Row, rank_cells
+from doe.report.numbers import level, shown
+
+Cells = tuple[list[str], list[list[str]]]
+"""Column names, and rows."""
+
+NAMES = {
+    "birnbaum": "Birnbaum",
+    "improvement_potential": "Improvement potential",
+    "criticality": "Criticality",
+    "raw": "RAW",
+    "rrw": "RRW",
+    "diagnostic": "Diagnostic",
+    "fussell_vesely": "Fussell-Vesely",
+    "barlow_proschan": "Barlow-Proschan",
+    "structural": "Structural",
+    "differential": "Differential (like fractions)",
+    "differential_uniform": "Differential (like amounts)",
+    "joint": "Joint importance",
+}
+MAIN, FURTHER = list(NAMES)[:6], list(NAMES)[6:-1]
+
+
+def sensitivities(rows: Sequence[Row]) -> Cells:
+    return ["Rank", "Parameter", "Value", "Derivative", "Scaled", "Remark"], [
+        [
+            rank,
+            row["name"],
+            level(row["value"]),
+            *(shown(row[key], 6, signed=True) for key in ("derivative", "scaled")),
+            ", ".join(["derived"] * row["derived"] + ["may be round-off"] * row["round_off"]),
+        ]
+        for rank, row in zip(rank_cells(rows), rows, strict=True)
+    ]
+
+
+def steps(rows: Sequence[Row]) -> Cells:
+    return ["Integer parameter", "Value", "Step at −1", "Step at +1"], [
+        [
+            row["name"],
+            level(row["value"]),
+            *(shown(row[key], 6, signed=True) for key in ("step_down", "step_up")),
+        ]
+        for row in rows
+    ]
+
+
+def importance(what: str, rows: Sequence[Row], keys: Sequence[str]) -> Cells:
+    return ["Rank", what, *(NAMES[key] for key in keys)], [
+        [rank, row["name"], *(shown(row[key], 6) for key in keys)]
+        for rank, row in zip(rank_cells(rows), rows, strict=True)
+    ]

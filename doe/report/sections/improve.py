@@ -1,0 +1,136 @@
+"""What would meet a target."""
+
+from collections.abc import Sequence
+
+from doe.report.document import MOST_ROWS, Results, Row, Section, labelled, leaders, rank_cells
+from doe.report.figures import bars
+from doe.report.numbers import entry, joined, level, number, shown, with_unit
+
+
+def build(results: Results) -> Section:
+    section = Section("What to improve")
+    if "improve" not in results:
+        return section
+    found = results["improve"]
+    measure, unit = found["measure"], results["units"].get(found["measure"], "")
+    now = with_unit(entry(found["base"]), unit)
+    section.text(
+        f"The target is {found['target']}; at the base point, {measure} is {now}. The model was solved again for every figure here."
+    )
+    section.notes(found["notes"])
+    if found["met"]:
+        section.findings.append(f"The target {found['target']} is already met: {measure} is {now}.")
+    elif found["parameters"]:
+        _parameters(section, found, unit)
+    gain = f"gain in {labelled(results, measure)}"
+    if rows := found["duplicates"]:
+        _chart(
+            section,
+            "duplicates",
+            rows,
+            "name",
+            "gain",
+            gain,
+            "What an independent twin in parallel with each block would gain.",
+        )
+        section.table(
+            "Duplicating one block.",
+            ["Rank", "Block", measure, "Gain", "Meets the target"],
+            _outcomes(rows, "name")[:MOST_ROWS],
+            len(rows),
+        )
+        if number(rows[0]["gain"]) > 0:
+            names = joined([row["name"] for row in leaders(rows)], 2)
+            section.findings.append(
+                f"The best block to duplicate is {names}: {measure} improves by {with_unit(shown(rows[0]['gain'], 3), unit)}."
+            )
+    if rows := found["options"]:
+        _chart(
+            section,
+            "gain-per-cost",
+            rows,
+            "action",
+            "gain_per_cost",
+            f"{gain} per unit of cost",
+            "The costed options, each taken alone.",
+        )
+        cells = [
+            [*row_cells, level(row["cost"]), shown(row["gain_per_cost"])]
+            for row_cells, row in zip(_outcomes(rows, "action"), rows, strict=True)
+        ]
+        section.table(
+            "Options with a cost.",
+            ["Rank", "Option", measure, "Gain", "Meets the target", "Cost", "Gain per cost"],
+            cells,
+        )
+        if number(rows[0]["gain"]) > 0:
+            best = with_unit(shown(rows[0]["gain_per_cost"], 3), unit)
+            section.findings.append(
+                f"The best value is to {rows[0]['action']}: a gain of {best} for each unit of cost."
+            )
+    return section
+
+
+def _parameters(section: Section, found: Row, unit: str) -> None:
+    rows = found["parameters"]
+    cells = [
+        [row["name"], level(row["value"]), shown(row["needed"], 6), ""]
+        if row["reachable"]
+        else [
+            row["name"],
+            level(row["value"]),
+            "–",
+            f"Cannot get there. From {shown(row['tried'][0])} to {shown(row['tried'][1])}, the best is {with_unit(entry(row['best'], 4), unit)}, at {shown(row['best_at'])}.",
+        ]
+        for row in rows
+    ]
+    able = [row for row in rows if row["reachable"]]
+    if moved := [row for row in able if number(row["value"]) and row["value"] != "inf"][
+        : bars.MOST_BARS
+    ]:
+        changes = [100 * (row["needed"] / row["value"] - 1) for row in moved]
+        texts = [f"{shown(change, 3, signed=True)}%" for change in changes]
+        figure = bars.ranked_bars(
+            [row["name"] for row in moved], changes, texts, "change needed (%)"
+        )
+        section.figure(
+            "needed", figure, "The change by which each parameter alone meets the target."
+        )
+    section.table(
+        "The value that each parameter alone would need.",
+        ["Parameter", "Now", "Needed", "Remark"],
+        cells,
+    )
+    ways = [
+        f"{row['name']} from {shown(row['value'])} to {shown(row['needed'])}" for row in able[:2]
+    ]
+    section.findings.append(
+        f"To meet {found['target']}, take {' or '.join(ways)}."
+        if ways
+        else f"None of the {len(rows)} parameters tried can meet {found['target']} alone."
+    )
+
+
+def _outcomes(rows: Sequence[Row], key: str) -> list[list[str]]:
+    return [
+        [
+            rank,
+            row[key],
+            entry(row["result"]),
+            shown(row["gain"], signed=True),
+            "yes" if row["meets_target"] else "no",
+        ]
+        for rank, row in zip(rank_cells(rows), rows, strict=True)
+    ]
+
+
+def _chart(
+    section: Section, name: str, rows: Sequence[Row], key: str, size: str, label: str, caption: str
+) -> None:
+    top = rows[: bars.MOST_BARS]
+    values = [number(row[size]) for row in top]
+    section.figure(
+        name,
+        bars.ranked_bars([row[key] for row in top], values, [shown(x) for x in values], label),
+        caption,
+    )

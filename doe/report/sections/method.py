@@ -1,0 +1,75 @@
+"""How it was computed."""
+
+from doe.report.document import MOST_ROWS, Results, Section
+from doe.report.numbers import joined, level, number, shown
+
+_KINDS = {
+    "spn": "a stochastic Petri net",
+    "smp": "a semi-Markov process",
+    "ctmc": "a Markov chain",
+    "rbd": "a reliability block diagram",
+}
+_METHODS = {
+    "gth": "Grassmann-Taksar-Heyman elimination, which never subtracts and is exact to round-off",
+    "bdd": "a binary decision diagram over independent blocks, exact to round-off",
+    "quadrature": "adaptive quadrature over time, to about ten digits",
+    "uniformization": "uniformization, with a relative error below 1e−7",
+    "squaring": "repeated squaring of the transition matrix, with a relative error below 1e−7",
+    "renewal": "the Markov renewal equations, solved on an adaptive mesh",
+    "arithmetic": "arithmetic on the parameters",
+}
+
+
+def build(results: Results) -> Section:
+    section, design = Section("How it was computed"), results["design"]
+    items = [
+        _source(results),
+        f"Design: {design['label']}, in {design['runs']:,} run{'s' * (design['runs'] > 1)}.",
+    ]
+    if design["generators"]:
+        items.append(f"Generators: {joined(design['generators'], 12)}.")
+    if design["aliases"]:
+        chains = [" = ".join(chain[:4]) + " = …" * (len(chain) > 4) for chain in design["aliases"]]
+        items.append(
+            f"Main effects and pairs that the design cannot tell apart: {joined(chains, 8)}."
+        )
+    if results["set"]:
+        items.append(
+            f"Set for the whole campaign: {joined([f'{name} = {level(x)}' for name, x in results['set'].items()], 20)}."
+        )
+    items += [_solved(results, response) for response in results["responses"] if results["model"]]
+    counts = results["evaluations"]
+    if results["model"]:
+        items.append(
+            "No result has random noise, so there are no p-values: an effect's size is what counts."
+        )
+        items.append(
+            f"Points solved: {counts['computed']:,}. Points that could not be solved: {counts['failed']:,}."
+        )
+    section.bullets([*items, f"Made with doe {results['version']}."])
+    section.notes(results["notes"])
+    factors = design["factors"]
+    cells = [
+        [factor["name"], joined([level(x) for x in factor["levels"]], 8)]
+        for factor in factors[:MOST_ROWS]
+    ]
+    section.table("The factors and their levels.", ["Factor", "Levels"], cells, len(factors))
+    return section
+
+
+def _source(results: Results) -> str:
+    model = results["model"]
+    size = ", ".join(f"{count:,} {what}" for what, count in model["size"].items())
+    return f"Model: {model['file']}, {_KINDS[model['kind']]}{size and f' ({size} at the base point)'}. Times are in {model['time_unit']}."
+
+
+def _solved(results: Results, response: str) -> str:
+    runs = [run for run in results["runs"] if not run["error"]]
+    used = dict.fromkeys(part for run in runs for part in run["methods"][response].split("+"))
+    errors = [
+        run["error_estimates"][response] / abs(number(run["responses"][response]))
+        for run in runs
+        if response in run.get("error_estimates", {}) and run["responses"][response]
+    ]
+    worst = f" The largest estimated relative error is {shown(max(errors), 1)}." if errors else ""
+    return f"Method for {response}: {'; '.join(_METHODS.get(part, part) for part in used)}.{worst}"

@@ -1,0 +1,55 @@
+"""The tornado chart and the percentage-difference index."""
+
+from doe.report.document import MOST_ROWS, Results, Section, labelled, leaders, rank_cells
+from doe.report.figures import bars
+from doe.report.numbers import entry, joined, level, number, shown, with_unit
+
+
+def build(results: Results) -> Section:
+    section = Section("One factor at a time")
+    for response, rows in results.get("ranges", {}).items():
+        unit = results["units"].get(response, "")
+        section.heading(response)
+        section.text(
+            f"Each factor goes over its range alone, from a base value of {with_unit(entry(results['ranges_base'][response]), unit)}. "
+            "The percentage difference is (max − min)/max of the response over that range."
+        )
+        if unranked := [row["name"] for row in rows if not row["rank"]]:
+            section.notes(
+                [
+                    f"Not ranked, since {response} has no value somewhere in the range: {joined(unranked)}."
+                ]
+            )
+        if top := [row for row in rows if row["rank"] and 0 < number(row["swing"]) < float("inf")][
+            : bars.MOST_BARS
+        ]:
+            figure = bars.tornado(
+                [row["name"] for row in top],
+                [number(row["change_at_low"]) for row in top],
+                [number(row["change_at_high"]) for row in top],
+                [(number(row["least_change"]), number(row["most_change"])) for row in top],
+                f"change in {labelled(results, response)} from the base point",
+            )
+            section.figure(f"tornado-{response}", figure, f"Tornado chart of {response}.")
+            first = leaders(rows)
+            section.findings.append(
+                f"Taken alone over its range, {joined([row['name'] for row in first])} moves {response} most: by {with_unit(shown(first[0]['swing'], 3), unit)}."
+            )
+        cells = [
+            [rank, row["name"], level(row["low"]), level(row["high"])]
+            + [shown(row[key], signed=True) for key in ("change_at_low", "change_at_high")]
+            + [shown(row["swing"]), shown(row["percentage_difference"])]
+            for rank, row in zip(rank_cells(rows), rows[:MOST_ROWS], strict=False)
+        ]
+        columns = [
+            "Rank",
+            "Factor",
+            "Low",
+            "High",
+            "Change at low",
+            "Change at high",
+            "Max − min",
+            "(Max − min) / max",
+        ]
+        section.table(f"Ranges of {response}.", columns, cells, len(rows))
+    return section

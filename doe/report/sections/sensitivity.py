@@ -1,0 +1,58 @@
+"""Scaled sensitivities and integer steps."""
+
+from collections.abc import Sequence
+
+from doe.report import rank_tables
+from doe.report.document import MOST_ROWS, Results, Row, Section, leaders
+from doe.report.figures import bars
+from doe.report.figures.style import BLUE, GREY
+from doe.report.numbers import entry, joined, number, shown, with_unit
+
+
+def build(results: Results) -> Section:
+    section = Section("Sensitivity")
+    if "sensitivity" not in results:
+        return section
+    section.text(
+        "A scaled sensitivity is (p/Y)·dY/dp at the base point: the per cent by which the measure Y "
+        "changes when the parameter p rises by 1%, with all that is derived from p following. The "
+        "derivatives are exact, not finite differences."
+    )
+    for measure, rows in results["sensitivity"].items():
+        details, unit = results["sensitivity_details"][measure], results["units"].get(measure, "")
+        section.heading(measure)
+        section.text(f"At the base point, {measure} is {with_unit(entry(details), unit)}.")
+        section.notes(details["notes"])
+        top = [row for row in rows if row["rank"] and row["scaled"]][: bars.MOST_BARS]
+        section.findings.append(_finding(measure, with_unit(entry(details), unit), top, unit))
+        if top:
+            figure = bars.ranked_bars(
+                [row["name"] for row in top],
+                [number(row["scaled"]) for row in top],
+                [shown(row["scaled"], signed=True) for row in top],
+                f"scaled sensitivity of {measure}",
+                ["derived parameter" if row["derived"] else "parameter" for row in top],
+                {"parameter": BLUE, "derived parameter": GREY},
+            )
+            section.figure(
+                f"sensitivity-{measure}", figure, f"The largest scaled sensitivities of {measure}."
+            )
+        columns, cells = rank_tables.sensitivities(rows)
+        section.table(f"Sensitivities of {measure}.", columns, cells[:MOST_ROWS], len(rows))
+        caption = f"Integer parameters have no derivative. These are the changes in {measure} at the neighbouring values."
+        section.table(caption, *rank_tables.steps(details["steps"]))
+    return section
+
+
+def _finding(measure: str, value: str, top: Sequence[Row], unit: str) -> str:
+    opening = f"At the base point, {measure} is {value}."
+    if not top:
+        return opening
+    first, names = top[0], [row["name"] for row in leaders(top)]
+    change = with_unit(
+        shown(abs(number(first["derivative"]) * number(first["value"])) / 100, 3), unit
+    )
+    verb = "raises" if number(first["derivative"]) * number(first["value"]) > 0 else "lowers"
+    which = f"{joined(names)} alike" if len(names) > 1 else names[0]
+    size = f"{change} ({shown(abs(number(first['scaled'])), 3)}%)"
+    return f"{opening} It is most sensitive to {which}: 1% more {first['name']} {verb} it by about {size}."

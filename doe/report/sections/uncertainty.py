@@ -1,0 +1,63 @@
+"""The responses' distributions, and how sure the ranking of components is."""
+
+from doe.report.document import Results, Section, labelled
+from doe.report.figures import bars, lines
+from doe.report.numbers import entry, number, percent, shown, with_unit
+from doe.report.sections.global_sensitivity import uncertain_factors
+
+
+def build(results: Results) -> Section:
+    section = Section("Uncertainty")
+    if "uncertainty" in results and "global" not in results:
+        uncertain_factors(section, results)
+    for response, found in results.get("uncertainty", {}).items():
+        unit, by_percent = (
+            results["units"].get(response, ""),
+            {row["percent"]: row for row in found["percentiles"]},
+        )
+        low, middle, high = (with_unit(entry(by_percent[p], 4), unit) for p in (5, 50, 95))
+        section.findings.append(
+            f"Given the uncertain factors, {response} has a median of {middle}, and lies between {low} and {high} with 90% probability."
+        )
+        section.heading(response)
+        section.text(
+            f"From {found['samples']:,} points, with seed {found['seed']}: the mean is {with_unit(entry(found['mean'], 4), unit)} "
+            f"and the standard deviation {with_unit(shown(found['sd'], 3), unit)}."
+        )
+        if found["sd"]:
+            figure = lines.distribution(
+                found["quantiles"], found["baseline"], labelled(results, response)
+            )
+            section.figure(
+                f"uncertainty-{response}",
+                figure,
+                f"The distribution of {response}. Dotted lines mark 5%, 50% and 95%.",
+            )
+        cells = [
+            [
+                f"{row['percent']}%",
+                entry(row, 4),
+                *(shown(number(row[end]), 2, signed=True) for end in ("below", "above")),
+            ]
+            for row in found["percentiles"]
+        ]
+        caption = f"Percentiles of {response}, and how far each may be off (95% confidence)."
+        section.table(
+            caption, ["Percentile", labelled(results, response), "Down to", "Up to"], cells
+        )
+    for measure, rows in results.get("first_rank", {}).items():
+        top = [row for row in rows if row["probability"] > 0][: bars.MOST_BARS]
+        section.heading(f"Which component ranks first for {measure}")
+        chances = [row["probability"] for row in top]
+        figure = bars.ranked_bars(
+            [row["name"] for row in top],
+            chances,
+            [percent(x) for x in chances],
+            "probability of ranking first",
+        )
+        caption = f"How often each component ranks first by {rows[0]['by'].replace('_', ' ')}. Tied components share the place; the others never rank first."
+        section.figure(f"first-rank-{measure}", figure, caption)
+        section.findings.append(
+            f"Under that uncertainty, {top[0]['name']} ranks first for {measure} at {percent(chances[0])} of the points."
+        )
+    return section

@@ -1,0 +1,46 @@
+"""Rows as CSV that a spreadsheet opens as it was meant."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from doe.report.document import Results
+from doe.report.numbers import exact_sum
+
+
+def to_csv(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows(map(_cell, row) for row in rows)
+    return buffer.getvalue()
+
+
+def runs_csv(results: Results) -> str:
+    runs = results["runs"]
+    failed = any(run["error"] for run in runs)
+
+    def responses(run: Any) -> Iterable[Any]:
+        for name, value in run["responses"].items():
+            base, rest = run.get("splits", {}).get(name, (0, 0))
+            yield exact_sum(base, rest) if abs(rest) < 1e-9 * abs(base) else value
+
+    columns = [*runs[0]["factors"], *runs[0]["responses"], *["error"] * failed]
+    return to_csv(
+        columns,
+        ([*run["factors"].values(), *responses(run), *[run["error"]] * failed] for run in runs),
+    )
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list):
+        return json.dumps(value, ensure_ascii=False)
+    if (
+        isinstance(value, str)
+        and value.startswith(("=", "+", "-", "@", "\t"))
+        and value not in ("-inf", "-", "+")
+    ):
+        return f"'{value}"  # or it would run as a formula
+    return value
