@@ -90,7 +90,7 @@ class Model:
 
         if errors not in ("raise", "nan"):
             raise unknown("value of errors", errors, ["raise", "nan"], None)
-        given = {} if points is None else {str(name): points[name] for name in points}
+        given = {} if points is None else {str(name): column for name, column in points.items()}
         batch, columns = self._points(given)
         found = self._solver.evaluate(_measures(measures), batch, keep_going=errors == "nan")
         table = DataFrame(columns | {name: values.value for name, values in found.measures.items()})
@@ -129,7 +129,7 @@ class Model:
         )
 
     def states(self, settings: Settings = None, *, time: float | str | None = None) -> DataFrame:
-        """The states of a net or a process, with their probabilities in the long run or at a time."""
+        """The states of a net or a process, and their probabilities: long run, or at a time."""
         from pandas import DataFrame
 
         moment = None if time is None else self._solver.setting(TIME, from_python(time, "time"))
@@ -175,7 +175,7 @@ class Model:
         )
 
     def improve(self, target: str, settings: Settings = None, **options: Any) -> Results:
-        """What would meet a target such as "downtime <= 20". The options are the keys of [improve]."""
+        """What would meet a target such as "downtime <= 20". Options are keys of [improve]."""
         return self._alone(improve.run, "0", settings, {"improve": {"target": target, **options}})
 
     def _alone(

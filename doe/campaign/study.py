@@ -80,7 +80,7 @@ def centred(values: Values, rows: Any = slice(None)) -> tuple[float, Array]:
     """A baseline, and the values less it: 1 and -1e-18 for an availability of 1 - 1e-18."""
     base, rest = values.base[rows], values.rest[rows]
     finite = base[np.isfinite(base + rest)]
-    if len(finite) and (finite == finite[0]).all() and rest.any():
+    if len(finite) and (finite == finite[0]).all() and rest.any() and _is_round(finite[0]):
         return float(finite[0]), (base - finite[0]) + rest
     return 0.0, base + rest
 
@@ -89,8 +89,13 @@ def number(base: float, rest: float) -> Record:
     """One value, with its split where a float would lose the rest's digits."""
     base, rest = float(base), float(rest)
     return {"value": base + rest} | (
-        {"split": [base, rest]} if 0 < abs(rest) < abs(base) / 8 else {}
+        {"split": [base, rest]} if 0 < abs(rest) < abs(base) / 8 and _is_round(base) else {}
     )
+
+
+def _is_round(base: float) -> bool:
+    """A base that was itself computed has round-off of its own, which hides the rest's digits."""
+    return float(f"{base:.10g}") == base
 
 
 def run_records(factors: dict[str, list[Any]], evaluation: Evaluation, count: int) -> list[Record]:

@@ -54,7 +54,8 @@ def _describe(model: Model, point: Points, measures: list[Scalar]) -> None:
     for prefix, inspection in found.models.items():
         definition = tree.models[prefix].definition
         out(
-            f"{f'submodel {prefix[:-1]}' if prefix else 'model'}: {definition.file} ({definition.sections.kind})"
+            f"{f'submodel {prefix[:-1]}' if prefix else 'model'}: "
+            f"{definition.file} ({definition.sections.kind})"
         )
         out("  size: " + ", ".join(f"{count} {what}" for what, count in inspection.size.items()))
         out(f"  method, long run: {inspection.long_run_method}")

@@ -172,7 +172,8 @@ def main() -> None:
         sys.exit(2 if isinstance(error, InputError) else 1)
     except RecursionError:
         say(
-            "error: groups, measures or submodels are nested too deeply\nhint: flatten the deepest chain"
+            "error: groups, measures or submodels are nested too "
+            "deeply\nhint: flatten the deepest chain"
         )
         sys.exit(2)
     except MemoryError:

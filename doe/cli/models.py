@@ -66,7 +66,7 @@ def evaluate(file: Path, typed: list[str], settings: list[str], as_json: bool) -
     if not measures:
         hint = 'name one, such as "E{#place}", or add [system] or [measures] to the file'
         raise InputError("there is no measure to compute", Location(model.definition.file), hint)
-    found = {
+    found: dict[str, Record] = {
         name: number(values.base[0], values.rest[0])
         | {"method": values.method[0]}
         | ({"error_estimate": float(values.error[0])} if values.error[0] else {})
@@ -117,6 +117,8 @@ def _digits(found: Record) -> str:
     """Ten digits of the value, or of its rest; fewer where the method's error allows no more."""
     base, rest = found.get("split", (0.0, found["value"]))
     error = found.get("error_estimate", 0.0)
+    if abs(rest) < 10 * error:
+        base, rest = 0.0, found["value"]
     digits = min(10, max(2, int(math.log10(abs(rest) / error)))) if error and rest else 10
     if not base:
         return shown(rest, digits)

@@ -64,7 +64,7 @@ def by_generators(factors: list[Factor], written: list[Scalar]) -> Design:
         (found, each)
         for each in written
         for found in re.finditer(
-            r"(?:([^\s=;,]+)\s*=\s*)?([+\-−]?)\s*((?:\[[^]]*]|\s*\*\s*|[^\s=;,])+)", each.value
+            r"(?:([^\s=;,]+)\s*=\s*)?(?:([+\-−])\s*)?((?:\[[^]]*]|\s*\*\s*|[^\s=;,])+)", each.value
         )
     ]
     # pydoe's own form lists the base factors too: "a b c abc".

@@ -77,7 +77,9 @@ def unknown(
     """The error for a misspelt name, with the nearest one and the choices."""
     names = list(dict.fromkeys(known))
     folded = {other.casefold(): other for other in names}
-    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    nearest = difflib.get_close_matches(
+        name.casefold(), folded, n=1, cutoff=0.5 if len(name) == 2 else 0.6
+    )
     hints = [f'did you mean "{folded[nearest[0]]}"?'] if nearest else []
     if names:
         hints.append(f"Known: {listing(names)}." if nearest else f"known: {listing(names)}.")

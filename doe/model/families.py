@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from doe.language import syntax
@@ -113,7 +114,7 @@ class Families(Generic[_T]):
     def named(self, text: Scalar, bindings: Bindings) -> Iterator[tuple[Member[_T], Bindings]]:
         """As `select`, for a name that stands alone and so may be any text."""
         if "[" in text.value:
-            return self.select(parse(text, "item"), bindings)
+            return self.select(_parsed(text), bindings)
         span = syntax.Span(text, 0, len(text.value))
         return self.select(syntax.Reference(span, (syntax.Part(text.value),)), bindings)
 
@@ -164,6 +165,12 @@ class Families(Generic[_T]):
             if ranging and general is None:
                 general = key
         return dict(sorted(members.items(), key=lambda item: item[1].indices))
+
+
+@lru_cache(maxsize=1024)
+def _parsed(text: Scalar) -> syntax.Node:
+    """Every member of a family reads the same line."""
+    return parse(text, "item")
 
 
 def no_such_member(what: str, name: str, members: list[str], location: Location) -> InputError:

@@ -160,6 +160,11 @@ def without_derivative(x: Num, where: Any) -> Num:
     return primitive(value(x), (x, lambda g: np.where(where, np.nan, g)))
 
 
+def jump(x: Num, where: Any) -> Num:
+    """Zero. Adding it marks a result that jumps at some points when `x` moves."""
+    return primitive(np.zeros(value(x).shape), (x, lambda g: np.where(where, np.nan, 0 * g)))
+
+
 def displacement(x: Num) -> Num:
     """Zero, with the derivative of `x`."""
     return primitive(np.zeros(value(x).shape), (x, _same))

@@ -55,7 +55,7 @@ def mean_time_to(graph: Graph, weights: Num, stay: Num, start: Num, goal: Array)
 
     def solve(classes: _Classes, weights: Num, stay: Num) -> Num:
         if (classes.reached & (classes.of >= 0))[:sink].any():
-            return ad.without_derivative(0 * weights.sum(0), True) + np.inf
+            return ad.jump(weights.sum(0), True) + np.inf
         origin = np.eye(sink + 2, 1, -(sink + 1))[:, None]
         mass = classes.plan.run(weights).spread(origin)[: sink + 1, 0]
         return ad.where(

@@ -50,8 +50,9 @@ def _race(laws: list[Law], rate: Num) -> Num:
     smooth = [Exponential(rate), *(law for law in laws if not isinstance(law, Deterministic))]
     deadline = reduce(ad.minimum, timers, np.full(len(rate), np.inf))
     end = reduce(np.minimum, [law.landmarks()[-1] for law in smooth], ad.value(deadline))
-    begin = reduce(np.minimum, [law.landmarks()[0] for law in smooth], end * 1e-20)
-    begin = np.maximum(begin, SHORTEST)
+    begin = reduce(np.minimum, [law.landmarks()[0] for law in smooth])
+    soonest = reduce(np.minimum, [law.landmarks()[-4] for law in smooth], end)
+    begin = np.maximum(np.minimum(begin, soonest * 1e-20), SHORTEST)
 
     def weighted(own: list[Num], times: Array) -> Num:
         """The chance that all run on, then `own` of each law times the others' chances."""
@@ -92,10 +93,7 @@ def _timer_wins(timers: list[Num], deadline: Num, smooth: list[Law]) -> list[Num
     first = [ad.value(timer) <= ad.value(deadline) * (1 + TIE) for timer in timers]
     tied = sum(first)
     # Moving one of two tied timers makes it win always or never: there is no derivative.
-    jump = sum(
-        ad.without_derivative(ad.displacement(t), mine & (tied > 1))
-        for t, mine in zip(timers, first, strict=True)
-    )
+    jump = sum(ad.jump(t, mine & (tied > 1)) for t, mine in zip(timers, first, strict=True))
     alive = reduce(ad.weigh, [law.tails(deadline)[0] for law in smooth]) if timers else 0.0
     return [(alive + jump) * mine / tied for mine in first]
 

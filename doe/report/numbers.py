@@ -23,7 +23,7 @@ def shown(value: Any, digits: int = 4, signed: bool = False) -> str:
         return "0"
     power = 10.0 ** min(round(math.log10(abs(x))), 308)
     gap = abs(abs(x) - power) / power
-    if power in (1, 100) and 1e-14 < gap < 10.0 ** (2 - digits):
+    if power in (1, 100) and 1e-14 < gap < 10.0 ** (1 - digits):
         digits = max(digits, min(2 - math.floor(math.log10(gap)), 15))
     if 10**digits <= abs(x) < 1e7 and digits < 8:
         text = f"{x:,.0f}"

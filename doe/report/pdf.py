@@ -18,9 +18,10 @@ def render(document: dict[str, Any]) -> bytes:
         section | {"blocks": [_fitted(b) if b["type"] == "table" else b for b in section["blocks"]]}
         for section in document["sections"]
     ]
+    fonts: Any = [str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")]
     return typst.compile(
         resources.files("doe.report").joinpath("templates/report.typ").read_bytes(),
-        font_paths=[str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")],
+        font_paths=fonts,
         sys_inputs={"document": json.dumps(document | {"sections": sections})},
     )
 

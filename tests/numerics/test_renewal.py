@@ -300,11 +300,10 @@ def test_points_and_growing_horizons():
         assert result[wanted] == pytest.approx(expected[wanted], rel=1e-7, abs=0)
 
 
-def test_a_cycle_of_no_time_is_refused_at_its_point():
+def test_a_cycle_of_no_time_is_refused():
     model = solver([(0, Deterministic([1, 0]), 1), (1, Deterministic(0), 0)])
-    with pytest.raises(NumericalError, match="time cannot advance") as caught:
+    with pytest.raises(NumericalError, match="time cannot advance"):
         model.occupancy(column([1]))
-    assert list(caught.value.points) == [False, True]
 
 
 def test_too_much_work_is_refused(monkeypatch):

@@ -67,7 +67,7 @@ class Unrepaired(Block):
             return Reading(split.probability(failed, alive), CLOSED_FORM)
         rate = self._lifetime.rate if isinstance(self._lifetime, Exponential) else np.ones(1)
         fails = (ad.value(rate) > 0)[None]
-        jump = ad.without_derivative(ad.displacement(rate[None]), ~fails)
+        jump = ad.jump(rate[None], ~fails)
         return Reading(split.Split(1.0 * fails, jump), CLOSED_FORM)
 
     def failures(self, when: When) -> Reading:

@@ -62,15 +62,11 @@ class Renewal:
     def _solve(self, index: int, times: Num, flows: bool, cumulative: bool) -> tuple[Num, Array]:
         """(rows, times) at one point."""
         plain = ad.value(times).astype(float)
-        try:
-            if index not in self._points:
-                column = partial(batch.columns, points=np.array([index]))
-                self._points[index] = _Point(with_parameters(self._process, column))
-            point = self._points[index]
-            estimate = point.estimate(plain, flows)
-        except NumericalError as error:
-            error.points = np.arange(self._width) == index if self._width > 1 else True
-            raise
+        if index not in self._points:
+            column = partial(batch.columns, points=np.array([index]))
+            self._points[index] = _Point(with_parameters(self._process, column))
+        point = self._points[index]
+        estimate = point.estimate(plain, flows)
         values, errors = estimate.at(plain, cumulative)
         if estimate.too_steep(plain, values, errors) and point.make_thorough():
             estimate = point.estimate(plain, flows)

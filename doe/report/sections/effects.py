@@ -16,15 +16,21 @@ def build(results: Results) -> Section:
     if "effects" not in results:
         return section
     section.text(
-        "An effect is the mean response at a factor's high level less that at its low level. A*B is "
-        "an interaction: half the difference that B makes to the effect of A. A term's share is its "
+        "An effect is the mean response at a factor's high level "
+        "less that at its low level. A*B is "
+        "an interaction: half the difference that B makes to the "
+        "effect of A. A term's share is its "
         "part of the response's variation over the runs."
     )
     levels = {factor["name"]: factor["levels"] for factor in results["design"]["factors"]}
+    told: list[object] = []  # availability and downtime, say, tell the same story
     for response, rows in results["effects"].items():
         section.heading(response)
         section.notes(results.get("effect_notes", {}).get(response, []))
-        section.findings += _findings(results, response, rows, levels)
+        shares = [(row["term"], round(row["share"], 6)) for row in rows[:3]]
+        sentences = _findings(results, response, rows, levels)
+        section.findings.append(" ".join(sentences[:1] if shares in told else sentences))
+        told.append(shares)
         _pareto(section, results, response, rows)
         _mean_plots(section, results, response, rows, levels)
         _table(section, response, rows)
@@ -57,7 +63,10 @@ def _pareto(section: Section, results: Results, response: str, rows: Sequence[Ro
             shares,
             f"share of the variation of {response} (%)",
         )
-        caption = f"Pareto chart for {response}. A term with more than two levels has no single effect, so the bars are shares."
+        caption = (
+            f"Pareto chart for {response}. A term with more than two levels has "
+            "no single effect, so the bars are shares."
+        )
     rest = f" The {len(top)} largest of {len(rows):,} terms." if len(rows) > len(top) else ""
     section.figure(f"pareto-{response}", figure, caption + rest)
 
@@ -90,13 +99,17 @@ def _mean_plots(
         if len(levels[second]) <= _MOST_LINES:
             pairs.append(lines.Pair(first, levels[first], second, levels[second], table))
     if pairs:
-        caption = f"The strongest interactions for {response}. Parallel lines mean that the two factors act independently."
+        caption = (
+            f"The strongest interactions for {response}. Parallel lines mean "
+            "that the two factors act independently."
+        )
         section.figure(
             f"interactions-{response}", lines.interactions(pairs, means["baseline"], label), caption
         )
     elif len(means["main"]) > 1:
         section.text(
-            "There is no interaction plot: no pair of factors shows an interaction that these runs can estimate."
+            "There is no interaction plot: no pair of factors shows an "
+            "interaction that these runs can estimate."
         )
 
 
@@ -110,11 +123,18 @@ def _table(section: Section, response: str, rows: Sequence[Row]) -> None:
             "–" if row["effect"] is None else shown(row["effect"], 6, signed=True),
             percent(row["share"]),
         ]
-        + [joined(row["aliases"], 2)] * aliased
+        + [_aliases(row)] * aliased
         for rank, row in zip(rank_cells(rows), top, strict=False)
     ]
     columns = ["Rank", "Term", "Effect", "Share"] + ["Aliased with"] * aliased
     section.table(f"Effects on {response}.", columns, cells, len(rows))
+
+
+def _aliases(row: Row) -> str:
+    """Those of up to two factors, or of the term's own order, by name."""
+    order = max(len(row["factors"]), 2)
+    named = [alias for alias in row["aliases"] if alias.count("*") < order]
+    return joined(named, 2) or "terms of higher order" * bool(row["aliases"])
 
 
 def _findings(results: Results, response: str, rows: Sequence[Row], levels: Row) -> list[str]:
@@ -126,7 +146,10 @@ def _findings(results: Results, response: str, rows: Sequence[Row], levels: Row)
         low, high = (level(x) for x in levels[row["term"]])
         size = with_unit(shown(abs(row["effect"]), 3), unit)
         verb = "raises" if row["effect"] > 0 else "lowers"
-        return f"going from {low} to {high} {verb} it by {size} on average, {percent(row['share'])} of the variation"
+        return (
+            f"going from {low} to {high} {verb} it by {size} on average, "
+            f"{percent(row['share'])} of the variation"
+        )
 
     def name(row: Row) -> str:
         return (
@@ -138,7 +161,8 @@ def _findings(results: Results, response: str, rows: Sequence[Row], levels: Row)
     tied = leaders(rows)
     if len(tied) > 1:
         sentences = [
-            f"{joined([row['term'] for row in tied])} tie for the largest effect on {response}, each with {percent(first['share'])} of the variation."
+            f"{joined([row['term'] for row in tied])} tie for the largest effect on "
+            f"{response}, each with {percent(first['share'])} of the variation."
         ]
     else:
         sentences = [f"{name(first)} has the largest effect on {response}: {change(first)}."]
@@ -151,11 +175,12 @@ def _findings(results: Results, response: str, rows: Sequence[Row], levels: Row)
     for row in [row for row in rows if len(row["factors"]) == 2][:1]:
         if row["share"] >= _NOTABLE and row not in rows[: len(tied) + 1]:
             sentences.append(
-                f"{joined(row['factors'])} interact ({percent(row['share'])}): the effect of one depends on the other."
+                f"{joined(row['factors'])} interact ({percent(row['share'])}): "
+                "the effect of one depends on the other."
             )
     for row in rows[:3]:
         confounded = [alias.lstrip("-") for alias in row["aliases"] if alias.count("*") <= 1]
         if confounded and row["share"] >= _NOTABLE:
             sentences.append(f"This design cannot tell {row['term']} from {joined(confounded, 2)}.")
             break
-    return [" ".join(sentences)]
+    return sentences

@@ -7,13 +7,25 @@ from doe.report.figures import bars
 from doe.report.numbers import joined, percent, shown
 
 METHODS = {"sobol": "Sobol", "morris": "Morris", "fast": "FAST", "pawn": "PAWN", "delta": "Delta"}
-_VARIANCE = "The first-order index is the share of the variance that a factor causes alone; the total index adds all its interactions."
+_VARIANCE = (
+    "The first-order index is the share of the variance that a factor causes "
+    "alone; the total index adds all its interactions."
+)
 _MEANINGS = {
     "sobol": _VARIANCE,
     "fast": f"{_VARIANCE} This method gives no trustworthy intervals and no convergence check.",
-    "morris": "μ* is the mean size of a factor's elementary effects, per whole range of its quantiles; a large σ points to interactions or curvature.",
-    "pawn": "The index is the Kolmogorov-Smirnov distance by which fixing a factor moves the response's distribution, over ten slices of its range.",
-    "delta": "Delta is half the mean area between the response's density and its density with the factor fixed.",
+    "morris": (
+        "μ* is the mean size of a factor's elementary effects, per whole range of its "
+        "quantiles; a large σ points to interactions or curvature."
+    ),
+    "pawn": (
+        "The index is the Kolmogorov-Smirnov distance by which fixing a factor moves the "
+        "response's distribution, over ten slices of its range."
+    ),
+    "delta": (
+        "Delta is half the mean area between the response's density "
+        "and its density with the factor fixed."
+    ),
 }
 _INDICES = {
     "total": "Total",
@@ -38,7 +50,8 @@ def build(results: Results) -> Section:
             subject = f"the logarithm of {response}" if details["transform"] == "log" else response
             section.heading(f"{METHODS[method]}: {subject}")
             section.text(
-                f"{_MEANINGS[method]} From {details['points']:,} points, with seed {details['seed']}."
+                f"{_MEANINGS[method]} From {details['points']:,} "
+                f"points, with seed {details['seed']}."
             )
             section.notes(_cautions(details))
             keys, top = [key for key in _INDICES if key in rows[0]], rows[: bars.MOST_BARS]
@@ -101,12 +114,14 @@ def _cautions(details: Row) -> list[str]:
     if "converged" in details:
         verdict = "Converged" if details["converged"] else "Not converged, so use more samples"
         notes.append(
-            f"{verdict}: the widest interval is ±{shown(details['widest_interval'], 2)}, and no index moves by "
+            f"{verdict}: the widest interval is "
+            f"±{shown(details['widest_interval'], 2)}, and no index moves by "
             f"more than {shown(details['drift'], 2)} between half the samples and all."
         )
     if details["noise_floor"]:
         notes.append(
-            f"A factor with no influence scores about {shown(details['noise_floor'], 2)}; those no higher tie."
+            "A factor with no influence scores about "
+            f"{shown(details['noise_floor'], 2)}; those no higher tie."
         )
     return notes
 
@@ -119,7 +134,10 @@ def _finding(subject: str, method: str, rows: Sequence[Row], details: Row) -> st
         else f"With all factors varying together, {METHODS[method]}"
     )
     if details.get("converged") is False:
-        return f"{opening} has not converged for {subject}, so its ranking cannot be trusted yet; use more samples."
+        return (
+            f"{opening} has not converged for {subject}, so its ranking "
+            "cannot be trusted yet; use more samples."
+        )
     score = (
         f"{percent(rows[0][key])} of the variance, with its interactions"
         if key == "total"
@@ -131,5 +149,8 @@ def _finding(subject: str, method: str, rows: Sequence[Row], details: Row) -> st
     if len(first) == 1 < len(rows) and f"{key}_conf" in rows[0]:
         gap = rows[0][key] - rows[1][key]
         if gap < rows[0][f"{key}_conf"] + rows[1][f"{key}_conf"]:
-            sentence += f" Its interval overlaps that of {rows[1]['name']}, so the order of those two is not settled."
+            sentence += (
+                f" Its interval overlaps that of {rows[1]['name']}, so "
+                "the order of those two is not settled."
+            )
     return sentence

@@ -16,10 +16,12 @@ def build(results: Results) -> Section:
     if "importance" not in results:
         return section
     section.text(
-        "Let U be the probability that the system is down, q that the component is, and U1 and U0 the "
+        "Let U be the probability that the system is down, q that "
+        "the component is, and U1 and U0 the "
         "former when the component is failed and working. Birnbaum is U1 − U0; the improvement "
         "potential is U − U0; criticality is the share of U that this makes; RAW is U1/U; RRW is "
-        "U/U0; the diagnostic factor is q·U1/U, the chance that the component is failed when the system is."
+        "U/U0; the diagnostic factor is q·U1/U, the chance that the "
+        "component is failed when the system is."
     )
     for measure, rows in results["importance"].items():
         details = results["importance_details"][measure]
@@ -51,7 +53,8 @@ def build(results: Results) -> Section:
         pairs = [pair for pair in details["joint"] if pair["rank"] and pair["joint"]][:_MOST_PAIRS]
         section.table(
             "The largest joint importances among the leading components. A positive one means that "
-            "each matters more while the other works, as in series; a negative one, as in parallel.",
+            "each matters more while the other works, as in "
+            "series; a negative one, as in parallel.",
             ["First", "Second", NAMES["joint"]],
             [
                 [pair["first"], pair["second"], shown(pair["joint"], 6, signed=True)]
@@ -120,11 +123,20 @@ def _finding(measure: str, rows: Sequence[Row], details: Row) -> str:
             else f"The most critical component is {names}"
         )
         subject = "any one of them" if len(first) > 1 else "it"
-        sentence = f"{opening} for {measure}: while {subject} works, the system is {percent(top['criticality'])} less likely to be down."
+        sentence = (
+            f"{opening} for {measure}: while {subject} works, the system is "
+            f"{percent(top['criticality'])} less likely to be down."
+        )
     else:
-        sentence = f"By {_word(by)}, {names} {'rank' if len(first) > 1 else 'ranks'} first for {measure} ({shown(top[by])})."
+        sentence = (
+            f"By {_word(by)}, {names} "
+            f"{'rank' if len(first) > 1 else 'ranks'} first for {measure} ({shown(top[by])})."
+        )
     inner = [row for row in details["leaves"] if row["rank"] and "." in row["name"]]
     if inner:
         best = joined([row["name"] for row in inner if row["rank"] == inner[0]["rank"]], 2)
-        sentence += f" Inside the submodels, first place goes to {best} (criticality {percent(inner[0]['criticality'])})."
+        sentence += (
+            f" Inside the submodels, first place goes to {best} "
+            f"(criticality {percent(inner[0]['criticality'])})."
+        )
     return sentence

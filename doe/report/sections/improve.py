@@ -15,7 +15,8 @@ def build(results: Results) -> Section:
     measure, unit = found["measure"], results["units"].get(found["measure"], "")
     now = with_unit(entry(found["base"]), unit)
     section.text(
-        f"The target is {found['target']}; at the base point, {measure} is {now}. The model was solved again for every figure here."
+        f"The target is {found['target']}; at the base point, {measure} is {now}. "
+        "The model was solved again for every figure here."
     )
     section.notes(found["notes"])
     if found["met"]:
@@ -42,7 +43,8 @@ def build(results: Results) -> Section:
         if number(rows[0]["gain"]) > 0:
             names = joined([row["name"] for row in leaders(rows)], 2)
             section.findings.append(
-                f"The best block to duplicate is {names}: {measure} improves by {with_unit(shown(rows[0]['gain'], 3), unit)}."
+                f"The best block to duplicate is {names}: {measure} improves by "
+                f"{with_unit(shown(rows[0]['gain'], 3), unit)}."
             )
     if rows := found["options"]:
         _chart(
@@ -80,7 +82,8 @@ def _parameters(section: Section, found: Row, unit: str) -> None:
             row["name"],
             level(row["value"]),
             "–",
-            f"Cannot get there. From {shown(row['tried'][0])} to {shown(row['tried'][1])}, the best is {with_unit(entry(row['best'], 4), unit)}, at {shown(row['best_at'])}.",
+            f"Cannot get there. From {shown(row['tried'][0])} to {shown(row['tried'][1])}, "
+            f"the best is {with_unit(entry(row['best'], 4), unit)}, at {shown(row['best_at'])}.",
         ]
         for row in rows
     ]

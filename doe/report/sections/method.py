@@ -35,7 +35,8 @@ def build(results: Results) -> Section:
         )
     if results["set"]:
         items.append(
-            f"Set for the whole campaign: {joined([f'{name} = {level(x)}' for name, x in results['set'].items()], 20)}."
+            "Set for the whole campaign: "
+            f"{joined([f'{name} = {level(x)}' for name, x in results['set'].items()], 20)}."
         )
     items += [_solved(results, response) for response in results["responses"] if results["model"]]
     counts = results["evaluations"]
@@ -44,7 +45,8 @@ def build(results: Results) -> Section:
             "No result has random noise, so there are no p-values: an effect's size is what counts."
         )
         items.append(
-            f"Points solved: {counts['computed']:,}. Points that could not be solved: {counts['failed']:,}."
+            f"Points solved: {counts['computed']:,}. Points that could "
+            f"not be solved: {counts['failed']:,}."
         )
     section.bullets([*items, f"Made with doe {results['version']}."])
     section.notes(results["notes"])
@@ -60,7 +62,11 @@ def build(results: Results) -> Section:
 def _source(results: Results) -> str:
     model = results["model"]
     size = ", ".join(f"{count:,} {what}" for what, count in model["size"].items())
-    return f"Model: {model['file']}, {_KINDS[model['kind']]}{size and f' ({size} at the base point)'}. Times are in {model['time_unit']}."
+    return (
+        f"Model: {model['file']}, "
+        f"{_KINDS[model['kind']]}{size and f' ({size} at the base point)'}. "
+        f"Times are in {model['time_unit']}."
+    )
 
 
 def _solved(results: Results, response: str) -> str:

@@ -11,13 +11,15 @@ def build(results: Results) -> Section:
         unit = results["units"].get(response, "")
         section.heading(response)
         section.text(
-            f"Each factor goes over its range alone, from a base value of {with_unit(entry(results['ranges_base'][response]), unit)}. "
+            "Each factor goes over its range alone, from a base value of "
+            f"{with_unit(entry(results['ranges_base'][response]), unit)}. "
             "The percentage difference is (max − min)/max of the response over that range."
         )
         if unranked := [row["name"] for row in rows if not row["rank"]]:
             section.notes(
                 [
-                    f"Not ranked, since {response} has no value somewhere in the range: {joined(unranked)}."
+                    f"Not ranked, since {response} has no value somewhere "
+                    f"in the range: {joined(unranked)}."
                 ]
             )
         if top := [row for row in rows if row["rank"] and 0 < number(row["swing"]) < float("inf")][
@@ -33,7 +35,8 @@ def build(results: Results) -> Section:
             section.figure(f"tornado-{response}", figure, f"Tornado chart of {response}.")
             first = leaders(rows)
             section.findings.append(
-                f"Taken alone over its range, {joined([row['name'] for row in first])} moves {response} most: by {with_unit(shown(first[0]['swing'], 3), unit)}."
+                f"Taken alone over its range, {joined([row['name'] for row in first])} moves "
+                f"{response} most: by {with_unit(shown(first[0]['swing'], 3), unit)}."
             )
         cells = [
             [rank, row["name"], level(row["low"]), level(row["high"])]

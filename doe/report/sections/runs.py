@@ -12,7 +12,8 @@ def build(results: Results) -> Section:
     failed = [(index, run["error"]) for index, run in enumerate(runs, start=1) if run["error"]]
     if failed:
         section.findings.append(
-            f"{len(failed):,} of the {len(runs):,} runs have no result and are left out of every analysis. The first is run {failed[0][0]}: {failed[0][1]}."
+            f"{len(failed):,} of the {len(runs):,} runs have no result and are left out of "
+            f"every analysis. The first is run {failed[0][0]}: {failed[0][1]}."
         )
         section.table(
             "Runs without a result.", ["Run", "Cause"], failed[:_MOST_FAILURES], len(failed)

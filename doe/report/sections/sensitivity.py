@@ -14,7 +14,8 @@ def build(results: Results) -> Section:
     if "sensitivity" not in results:
         return section
     section.text(
-        "A scaled sensitivity is (p/Y)·dY/dp at the base point: the per cent by which the measure Y "
+        "A scaled sensitivity is (p/Y)·dY/dp at the base point: "
+        "the per cent by which the measure Y "
         "changes when the parameter p rises by 1%, with all that is derived from p following. The "
         "derivatives are exact, not finite differences."
     )
@@ -39,7 +40,10 @@ def build(results: Results) -> Section:
             )
         columns, cells = rank_tables.sensitivities(rows)
         section.table(f"Sensitivities of {measure}.", columns, cells[:MOST_ROWS], len(rows))
-        caption = f"Integer parameters have no derivative. These are the changes in {measure} at the neighbouring values."
+        caption = (
+            "Integer parameters have no derivative. These are the changes "
+            f"in {measure} at the neighbouring values."
+        )
         section.table(caption, *rank_tables.steps(details["steps"]))
     return section
 
@@ -55,4 +59,7 @@ def _finding(measure: str, value: str, top: Sequence[Row], unit: str) -> str:
     verb = "raises" if number(first["derivative"]) * number(first["value"]) > 0 else "lowers"
     which = f"{joined(names)} alike" if len(names) > 1 else names[0]
     size = f"{change} ({shown(abs(number(first['scaled'])), 3)}%)"
-    return f"{opening} It is most sensitive to {which}: 1% more {first['name']} {verb} it by about {size}."
+    return (
+        f"{opening} It is most sensitive to {which}: 1% more "
+        f"{first['name']} {verb} it by about {size}."
+    )

@@ -16,7 +16,10 @@ def build(results: Results) -> Section:
         parameter, curves = sweep["parameter"], _curves(sweep)
         section.heading(f"Over {parameter}")
         if failed := [run for run in sweep["runs"] if run["error"]]:
-            note = f"{len(failed)} of the {len(sweep['runs'])} points of the sweep over {parameter} could not be solved. The first: {failed[0]['error']}."
+            note = (
+                f"{len(failed)} of the {len(sweep['runs'])} points of the sweep over {parameter} "
+                f"could not be solved. The first: {failed[0]['error']}."
+            )
             section.notes([note])
             section.findings.append(note)
         for response in sweep["responses"]:
@@ -49,7 +52,8 @@ def build(results: Results) -> Section:
             section.figure(
                 f"sweep-{parameter}-{response}",
                 figure,
-                f"{response} against {parameter}, with the other parameters at the base point.{some}",
+                f"{response} against {parameter}, with the other "
+                f"parameters at the base point.{some}",
             )
             section.findings.append(_finding(results, parameter, response, curves, baseline))
     return section
@@ -86,7 +90,10 @@ def _finding(
 ) -> str:
     def at(run: Row) -> str:
         value = precise(run["responses"][response], run.get("splits", {}).get(response), 4)
-        return f"{with_unit(value, results['units'].get(response, ''))} at {level(run['factors'][parameter])}"
+        return (
+            f"{with_unit(value, results['units'].get(response, ''))} "
+            f"at {level(run['factors'][parameter])}"
+        )
 
     phrases = []
     for name, runs in curves.items():
@@ -103,6 +110,9 @@ def _finding(
         elif not most - least > noise:
             phrase = f"stays at {at(solved[0]).rpartition(' at ')[0]}"
         else:
-            phrase = f"{'rises' if values[-1] > values[0] else 'falls'} from {at(solved[0])} to {at(solved[-1])}"
+            phrase = (
+                f"{'rises' if values[-1] > values[0] else 'falls'} from "
+                f"{at(solved[0])} to {at(solved[-1])}"
+            )
         phrases.append(f"{phrase} ({name})" if name else phrase)
     return f"Over {parameter}, {response} {joined(phrases, 2)}."

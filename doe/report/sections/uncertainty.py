@@ -17,11 +17,13 @@ def build(results: Results) -> Section:
         )
         low, middle, high = (with_unit(entry(by_percent[p], 4), unit) for p in (5, 50, 95))
         section.findings.append(
-            f"Given the uncertain factors, {response} has a median of {middle}, and lies between {low} and {high} with 90% probability."
+            f"Given the uncertain factors, {response} has a median of {middle}, and lies "
+            f"between {low} and {high} with 90% probability."
         )
         section.heading(response)
         section.text(
-            f"From {found['samples']:,} points, with seed {found['seed']}: the mean is {with_unit(entry(found['mean'], 4), unit)} "
+            f"From {found['samples']:,} points, with seed {found['seed']}: the mean "
+            f"is {with_unit(entry(found['mean'], 4), unit)} "
             f"and the standard deviation {with_unit(shown(found['sd'], 3), unit)}."
         )
         if found["sd"]:
@@ -55,9 +57,13 @@ def build(results: Results) -> Section:
             [percent(x) for x in chances],
             "probability of ranking first",
         )
-        caption = f"How often each component ranks first by {rows[0]['by'].replace('_', ' ')}. Tied components share the place; the others never rank first."
+        caption = (
+            f"How often each component ranks first by {rows[0]['by'].replace('_', ' ')}. Tied "
+            "components share the place; the others never rank first."
+        )
         section.figure(f"first-rank-{measure}", figure, caption)
         section.findings.append(
-            f"Under that uncertainty, {top[0]['name']} ranks first for {measure} at {percent(chances[0])} of the points."
+            f"Under that uncertainty, {top[0]['name']} ranks first for "
+            f"{measure} at {percent(chances[0])} of the points."
         )
     return section

@@ -31,7 +31,7 @@
   if item.type == "heading" {
     heading(level: 2, item.text)
   } else if item.type == "text" {
-    par(item.text)
+    block(sticky: true, par(item.text))
   } else if item.type == "note" {
     block(
       width: 100%, inset: 6pt, fill: rgb("#fdf7ea"), stroke: (left: 2.5pt + rgb("#e69f00")),

@@ -1,0 +1,40 @@
+"""Runs the examples of the README and the manual.
+
+A `toml` block starts with `# name.toml`, and is written under that name and checked. In a
+`console` block each `$ doe` command must succeed and print every line shown, up to spacing.
+"""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+from tests.helpers import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_and_links(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", re.sub(r"`[^`]*`", "", text)):
+        assert (page.parent / target).exists()
+    for folder in ("models", "campaigns", "data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, flags=re.DOTALL):
+        if language == "toml":
+            path = tmp_path / re.match(r"# (\S+\.toml)\n", block)[1]
+            path.write_text(block, encoding="utf-8")
+            assert command("check", path).status == 0
+        elif language == "python":
+            exec(block, names)
+        elif language == "console":
+            for example in block.split("$ doe ")[1:]:
+                line, *expected = example.strip().splitlines()
+                status, out, err = command(*shlex.split(line))
+                assert status == 0, err
+                for each in expected:
+                    assert " ".join(each.split()) in " ".join((out + err).split())
