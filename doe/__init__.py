@@ -8,9 +8,19 @@ from typing import TYPE_CHECKING, Any
 from doe._version import __version__
 
 if TYPE_CHECKING:
-    from doe._api import DoeError, InputError, Model, Results, SolveError, load, run
+    from doe._api import DoeError, InputError, Model, Results, SolveError, analyze, load, run
 
-__all__ = ["DoeError", "InputError", "Model", "Results", "SolveError", "__version__", "load", "run"]
+__all__ = [
+    "DoeError",
+    "InputError",
+    "Model",
+    "Results",
+    "SolveError",
+    "__version__",
+    "analyze",
+    "load",
+    "run",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -30,7 +30,7 @@ from doe.report.folder import prepare, write_report
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["DoeError", "InputError", "Model", "Results", "SolveError", "load", "run"]
+__all__ = ["DoeError", "InputError", "Model", "Results", "SolveError", "analyze", "load", "run"]
 
 FilePath = str | os.PathLike[str]
 Settings = Mapping[str, Any] | None
@@ -59,6 +59,25 @@ def run(campaign: FilePath | Mapping[str, Any], out: FilePath | None = None) -> 
     if out is not None:
         write_report(results, Path(out))
     return results
+
+
+def analyze(
+    table: FilePath | DataFrame,
+    responses: Measures,
+    factors: Sequence[str] | None = None,
+    out: FilePath | None = None,
+    **options: Any,
+) -> Results:
+    """Analyse runs that were made elsewhere. The options are the keys of [analysis]."""
+    reading = {key: options.pop(key, None) for key in ("sheet", "decimal", "title")}
+    data = os.fspath(table) if isinstance(table, str | os.PathLike) else table
+    reading["title"] = reading["title"] or (
+        Path(data).name if isinstance(data, str) else "A table of runs"
+    )
+    return run(
+        {"data": data, "responses": responses, "factors": factors, "analysis": options, **reading},
+        out,
+    )
 
 
 class Model:

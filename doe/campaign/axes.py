@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from doe.campaign.factors import FactorReader, tidy
+from doe.campaign.factors import FactorReader
 from doe.campaign.sections import AxisSection
-from doe.designs.design import Factor
+from doe.designs.design import Factor, tidy
 from doe.language.errors import InputError, Location
 
 

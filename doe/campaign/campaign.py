@@ -7,14 +7,20 @@ from pathlib import Path
 
 from doe.campaign.designing import design_of
 from doe.campaign.factors import FactorReader
-from doe.campaign.sections import CampaignSections
+from doe.campaign.function_model import FunctionModel
+from doe.campaign.measured import Measured, read_runs
+from doe.campaign.sections import AnalysisSection, CampaignSections
 from doe.designs.design import Design, Factor
 from doe.formats.model_file import load_model
+from doe.formats.tables import from_frame, read_table
 from doe.language import schema
 from doe.language.errors import InputError, Location
 from doe.language.files import shown
-from doe.language.source import Scalar, Table, read_toml
+from doe.language.source import Scalar, Table, located, read_toml
 from doe.model.model import Model
+
+_NEED_A_MODEL = ("sensitivity", "importance", "improve")
+_NEED_MORE_RUNS = ("set", "sweep", "ranges", "global", "uncertainty")
 
 
 class Campaign:
@@ -27,33 +33,57 @@ class Campaign:
         self.name = path.stem if path else "campaign"
         self.folder = path.parent if path else Path()
         self.notes: list[str] = []
+        self.analysis = sections.analysis or AnalysisSection.read(located(Table(), table.location))
         self.responses = list(
             {response.value: response for response in sections.responses}.values()
         )
         if not self.responses:
             hint = 'write responses = ["unavailability"]'
             raise InputError("there are no responses", sections.key_location("responses"), hint)
-        sections.one_of("model")
-        self.model = self.load(sections.model)
-        self.base = self.model.point(sections.set)
-        self.factor_reader = FactorReader(self.model, self.base, self.responses, self.notes)
+        sections.one_of("model", "data", required=False)
+        self.source = self.load(sections.model) if sections.model else FunctionModel()
+        """What gives the responses at a point."""
+        if not isinstance(self.source, Model):
+            sections.forbid("needs a model file", *_NEED_A_MODEL)
+        if sections.model:
+            sections.forbid('goes with "data"', "sheet", "decimal")
+        else:
+            sections.forbid("needs a model", *_NEED_MORE_RUNS)
+        self.base = self.source.point(sections.set)
+        self.factor_reader = FactorReader(
+            self.source, self.base, self.responses, self.notes, self.folder
+        )
 
     @classmethod
     def read(cls, path: Path) -> Campaign:
         return cls(read_toml(path), path)
 
     @property
-    def title(self) -> str:
-        return self.sections.title or self.model.title or self.name
+    def model(self) -> Model:
+        """For the steps that a function or a table cannot serve, and are not run for one."""
+        assert isinstance(self.source, Model)
+        return self.source
 
-    def load(self, written: Scalar) -> Model:
+    @property
+    def has_model(self) -> bool:
+        return isinstance(self.source, Model)
+
+    @property
+    def title(self) -> str:
+        return self.sections.title or (self.model.title if self.has_model else "") or self.name
+
+    def load(self, written: Scalar) -> Model | FunctionModel:
         if isinstance(written, Scalar) and isinstance(written.value, Model):
             return written.value
+        if isinstance(written, Scalar) and callable(written.value):
+            return FunctionModel(written.value)
         return load_model(self.folder / schema.text(written).value, written.location)
 
     @cached_property
     def factors(self) -> list[Factor]:
-        return self.factor_reader.read(self.sections.factors)
+        return self.factor_reader.read(
+            self.sections.factors, names_suffice=bool(self.sections.data)
+        )
 
     def varied(self, asked_at: Location) -> list[Factor]:
         """The factors, for an analysis that needs some."""
@@ -65,5 +95,30 @@ class Campaign:
         return factors
 
     @cached_property
+    def measured(self) -> Measured | None:
+        """The runs of a campaign that has `data`."""
+        sections, data = self.sections, self.sections.data
+        if data is None:
+            return None
+        if isinstance(data, Scalar) and hasattr(data.value, "columns"):
+            table = from_frame(data.value)
+        else:
+            wanted = [response.value for response in self.responses]
+            path = self.folder / schema.text(data).value
+            table = read_table(
+                path, data.location if self.file else None, wanted, sections.sheet, sections.decimal
+            )
+        return read_runs(table, self.responses, self.factors, self.analysis)
+
+    @cached_property
     def design(self) -> Design:
-        return design_of(self)
+        """The one that is analysed."""
+        return self.measured.design if self.measured else design_of(self)
+
+    @property
+    def run_sheet(self) -> Design:
+        """The one that is planned, whether or not its `data` has been made yet."""
+        planned = (
+            self.sections.data and self.factors and all(factor.levels for factor in self.factors)
+        )
+        return design_of(self) if planned else self.design

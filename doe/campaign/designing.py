@@ -6,17 +6,28 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from doe.campaign import given_runs
+import numpy as np
+
+from doe.campaign import given_runs, measured
+from doe.campaign.factors import points_of
 from doe.campaign.sections import DesignSection
-from doe.designs import fractional
-from doe.designs.design import Design, Factor, require_two_levels
+from doe.designs import arranging, fractional, screening, space_filling, surfaces
+from doe.designs.design import Design, Factor, require_size, require_two_levels
 from doe.designs.full import full_factorial
-from doe.language.errors import InputError, unknown
+from doe.language import schema
+from doe.language.errors import InputError, InvalidPoint, SolveError, unknown
+from doe.language.source import Scalar
+from doe.model.inspection import overview
+from doe.model.model import Model
+from doe.model.tree import MissingValue
 
 if TYPE_CHECKING:
     from doe.campaign.campaign import Campaign
 
 LARGEST_DEFAULT = 4096
+_STAY_INSIDE = 'use alpha = "face" or inscribed = true, or give the factor scale = "log"'
+
+Maker = Callable[["Campaign", list[Factor], DesignSection], Design]
 
 
 def _fractional(campaign: Campaign, factors: list[Factor], section: DesignSection) -> Design:
@@ -47,40 +58,165 @@ def _fractional(campaign: Campaign, factors: list[Factor], section: DesignSectio
     )
 
 
+def _sized(make: Callable[..., Design]) -> Maker:
+    return lambda _, factors, s: make(
+        factors, s.runs.value if s.runs else None, s.key_location("runs")
+    )
+
+
+def _spread(make: Callable[[list[Factor], int, int], Design]) -> Maker:
+    def spread(campaign: Campaign, factors: list[Factor], section: DesignSection) -> Design:
+        if section.runs is None or section.runs.value < 2:
+            raise InputError(
+                'this design needs "runs", of 2 or more',
+                section.key_location("runs"),
+                "add runs = 256",
+            )
+        require_size(section.runs.value, section.runs.location, "ask for fewer runs")
+        return make(factors, section.runs.value, section.seed or 0)
+
+    return spread
+
+
+def _centre_points(section: DesignSection) -> int:
+    return surfaces.DEFAULT_CENTRE_POINTS if section.centres is None else section.centres
+
+
+def _central_composite(campaign: Campaign, factors: list[Factor], section: DesignSection) -> Design:
+    design = surfaces.central_composite(
+        factors,
+        section.alpha,
+        section.inscribed,
+        _centre_points(section),
+        section.blocks,
+        section.location,
+    )
+    notes = []
+    for index, (given, made) in enumerate(zip(factors, design.factors, strict=True)):
+        for level in (0, len(made.levels) - 1):
+            value = made.levels[level]
+            if not given.numeric or min(given.levels) <= value <= max(given.levels):
+                continue
+            if fault := _fault_at(
+                campaign, design.take(np.flatnonzero(design.runs[:, index] == level)[:1])
+            ):
+                raise InputError(
+                    f"the axial point {given.name} = {value:.6g} is impossible: {fault}",
+                    given.location,
+                    _STAY_INSIDE,
+                )
+            if value < 0 <= min(given.levels) or (
+                min(given.levels) >= 0 and max(given.levels) <= 1 < value
+            ):
+                notes.append(
+                    f"An axial point has {given.name} = {value:.6g}. If "
+                    f"that is impossible, {_STAY_INSIDE}."
+                )
+    return replace(design, notes=design.notes + notes)
+
+
+def _fault_at(campaign: Campaign, run: Design) -> str | None:
+    if isinstance(campaign.source, Model):
+        try:
+            overview(campaign.source, points_of(run, campaign.base))
+        except InvalidPoint as error:
+            return error.cause
+        except (SolveError, MissingValue):
+            pass  # no fault of the point's; the run reports it
+    return None
+
+
+def _table(campaign: Campaign, factors: list[Factor], section: DesignSection) -> Design:
+    return measured.with_roles(given_runs.as_design(campaign, factors, section), campaign.analysis)
+
+
 class Kind(NamedTuple):
-    make: Callable[[Campaign, list[Factor], DesignSection], Design]
+    make: Maker
     keys: tuple[str, ...] = ()
+    """Besides `replicates`, `blocks`, `seed` and `randomize`."""
+    own_centre: bool = False
 
 
+_CENTRE = ("centre_points", "center_points")
 KINDS = {
-    "full": Kind(lambda _, factors, section: full_factorial(factors, section.location)),
-    "fractional": Kind(_fractional, ("runs", "resolution", "generators")),
-    "table": Kind(given_runs.as_design, ("file", "sheet", "decimal")),
+    "full": Kind(lambda _, factors, section: full_factorial(factors, section.location), _CENTRE),
+    "fractional": Kind(_fractional, ("runs", "resolution", "generators", "fold", *_CENTRE)),
+    "plackett-burman": Kind(_sized(screening.plackett_burman), ("runs", "fold", *_CENTRE)),
+    "definitive-screening": Kind(
+        lambda _, factors, section: screening.definitive_screening(factors)
+    ),
+    "orthogonal-array": Kind(_sized(screening.orthogonal_array), ("runs",)),
+    "central-composite": Kind(
+        _central_composite, ("alpha", "inscribed", *_CENTRE), own_centre=True
+    ),
+    "box-behnken": Kind(
+        lambda _, factors, s: surfaces.box_behnken(factors, _centre_points(s), s.location),
+        _CENTRE,
+        own_centre=True,
+    ),
+    "latin-hypercube": Kind(_spread(space_filling.latin_hypercube), ("runs",)),
+    "sobol": Kind(_spread(space_filling.sobol_points), ("runs",)),
+    "one-at-a-time": Kind(lambda _, factors, section: screening.one_at_a_time(factors)),
+    "table": Kind(_table, ("file", "sheet", "decimal", "fold")),
+}
+_SHORT = {
+    "pb": "plackett-burman",
+    "dsd": "definitive-screening",
+    "ccd": "central-composite",
+    "lhs": "latin-hypercube",
+    "ofat": "one-at-a-time",
+    "one-factor-at-a-time": "one-at-a-time",
 }
 
 
 def design_of(campaign: Campaign) -> Design:
     section, factors = campaign.sections.design, campaign.factors
     if section is None or not section.written:
-        return _default(campaign, factors)
+        return _default(campaign, factors, section)
     if section.kind is None:
-        kind = (
-            "table"
-            if section.file
-            else "fractional"
-            if section.given(*KINDS["fractional"].keys)
-            else "full"
-        )
-    elif (kind := section.kind.value) not in KINDS:
-        raise unknown("design", kind, KINDS, section.kind.location)
-    others = {key for other in KINDS.values() for key in other.keys} - set(KINDS[kind].keys)
-    section.forbid(f'does not apply to the design "{kind}"', *others)
-    if not factors and kind != "table":
+        implied = "fractional" if section.given("runs", "resolution", "generators") else "full"
+        name = "table" if section.file else implied
+    else:
+        name = section.kind.value.lower().replace("_", "-").replace(" ", "-")
+        if (name := _SHORT.get(name, name)) not in KINDS:
+            raise unknown("design", section.kind.value, KINDS, section.kind.location)
+    kind = KINDS[name]
+    others = {key for other in KINDS.values() for key in other.keys} - set(kind.keys)
+    section.forbid(f'does not apply to the design "{name}"', *others)
+    if not factors and name != "table":
         raise InputError("a design needs factors", section.location, "add [factors]")
-    return KINDS[kind].make(campaign, factors, section)
+    make = _default if section.kind is None and name == "full" else kind.make
+    return _arranged(make(campaign, factors, section), section, kind)
 
 
-def _default(campaign: Campaign, factors: list[Factor]) -> Design:
+def _arranged(design: Design, section: DesignSection, kind: Kind) -> Design:
+    if section.fold is not None and (reversed_factors := _reversed(design, section.fold)):
+        design = arranging.folded(design, reversed_factors, section.key_location("fold"))
+    blocks = section.blocks if design.blocks is None else 1
+    design = arranging.repeated(design, section.replicates, blocks, section.key_location("blocks"))
+    if section.centres and not kind.own_centre:
+        design = arranging.centred(design, section.centres, section.location)
+    seeds_points = design.kind in ("latin-hypercube", "sobol")
+    shuffle = (
+        section.seed is not None and not seeds_points
+        if section.randomize is None
+        else section.randomize
+    )
+    return arranging.ordered(design, (section.seed or 0) if shuffle else None)
+
+
+def _reversed(design: Design, written: object) -> list[int]:
+    names = [factor.name for factor in design.factors]
+    if isinstance(written, Scalar) and isinstance(written.value, bool):
+        return list(range(len(names))) * written.value
+    chosen = [schema.text(item) for item in schema.items(written)]
+    for name in chosen:
+        if name.value not in names:
+            raise unknown("factor", name.value, names, name.location)
+    return [names.index(name.value) for name in chosen]
+
+
+def _default(campaign: Campaign, factors: list[Factor], section: DesignSection | None) -> Design:
     location = campaign.sections.key_location("factors")
     if 2 ** len(factors) <= LARGEST_DEFAULT or any(len(factor.levels) != 2 for factor in factors):
         return full_factorial(factors, location)

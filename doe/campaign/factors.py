@@ -5,41 +5,69 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from doe.campaign import uncertain
+from doe.campaign.function_model import FunctionModel
 from doe.campaign.sections import FactorSection
-from doe.designs.design import Design, Factor
+from doe.designs.design import Design, Factor, tidy
+from doe.formats.model_file import load_model
+from doe.language import schema
 from doe.language.errors import InputError, InvalidPoint, Location, listing
 from doe.language.source import Items, Key, Scalar, Table, to_python
+from doe.language.syntax import Span, Unset
 from doe.model.gradients import ParameterValue, parameter_values
 from doe.model.model import Model
 from doe.model.parameters import Rewrite, normal_name
-from doe.model.settings import Points, list_depth
+from doe.model.settings import Points, file_named, list_depth
 
 _SPREAD = re.compile(r"\s*(?:±|\+/?-)\s*(\d+(?:\.\d*)?|\.\d+)\s*%\s*")
 
 
 class FactorReader:
     def __init__(
-        self, model: Model, base: Points, responses: list[Scalar], notes: list[str]
+        self,
+        source: Model | FunctionModel,
+        base: Points,
+        responses: list[Scalar],
+        notes: list[str],
+        folder: Path,
     ) -> None:
-        self._model, self._base, self._responses, self._notes = model, base, responses, notes
+        self._source, self._base, self._responses = source, base, responses
+        self._notes, self._folder = notes, folder
 
-    def read(self, written: Scalar | Table) -> list[Factor]:
-        if isinstance(written, Scalar):
-            return self._all_parameters(written)
-        return self.typed([self._one(key, value) for key, value in written.items()])
+    def read(self, written: Scalar | Items | Table, names_suffice: bool = False) -> list[Factor]:
+        """A table of runs has its own levels, so for it a list of names will do."""
+        if isinstance(written, Table):
+            return self.typed([self._one(key, value) for key, value in written.items()])
+        if names_suffice:
+            return [
+                Factor(name.value, [], name.location)
+                for name in map(schema.text, schema.items(written))
+            ]
+        if isinstance(written, Items):
+            raise schema.expected('a table of name = [levels], or text such as "±20%"', written)
+        return self._all_parameters(written)
+
+    def _model(self, needed_at: Location) -> Model:
+        if not isinstance(self._source, Model):
+            raise InputError(
+                "only a model file has values to vary around", needed_at, "list the levels"
+            )
+        return self._source
 
     def typed(self, factors: list[Factor]) -> list[Factor]:
         """Check the names against the model, and mark the integers."""
+        if not isinstance(self._source, Model):
+            return factors
         point = self._base
         for factor in factors:
             point = point.with_column(factor.name, factor.settings[:1], factor.location)
         try:
-            tree = self._model.tree(point)
+            tree = self._source.tree(point)
         except InvalidPoint:  # reported with the runs that have this level
             return factors
         counts = tree.integers([tree.measure(response) for response in self._responses])
@@ -51,25 +79,42 @@ class FactorReader:
                 and all(x == int(x) for x in factor.levels if np.isfinite(x))
             )
 
-        return [replace(factor, integer=whole(factor)) for factor in factors]
+        return [replace(factor, integer=factor.integer or whole(factor)) for factor in factors]
 
     def listed(self, name: str, items: list[Any], location: Location) -> Factor:
-        if list_depth(self._model.definition, name) and not any(
-            not isinstance(x, Scalar) or "[" in str(x.value) for x in items
-        ):
+        source, name = (
+            self._source,
+            normal_name(name) if isinstance(self._source, Model) else str(name),
+        )
+        flat = all(isinstance(item, Scalar) and "[" not in str(item.value) for item in items)
+        if isinstance(source, Model) and flat and list_depth(source.definition, name):
             hint = f"write a list of lists, or vary one entry, such as {name}[1]"
             raise InputError(
                 f'"{name}" is a list, so each of its levels must be one', location, hint
             )
-        settings = [self._model.setting(name, item) for item in items]
+        settings = [self.setting(name, item) for item in items]
         for index, setting in enumerate(settings):
             if setting in settings[:index]:
                 raise InputError("this level is given twice", items[index].location, "remove one")
         levels = [
-            to_python(x) if isinstance(s, Rewrite) else tidy(s)
+            tidy(s) if isinstance(s, float) else _shown(x)
             for x, s in zip(items, settings, strict=True)
         ]
-        return Factor(normal_name(name), levels, location, settings)
+        return Factor(name, levels, location, settings)
+
+    def setting(self, name: str, written: Any) -> Any:
+        """As the source reads it, or a model file for a submodel or for the whole "model"."""
+        own = file_named(self._source.definition, name) if isinstance(self._source, Model) else None
+        if own is None:
+            return self._source.setting(name, written)
+        other = load_model(self._folder / schema.text(written).value, written.location)
+        if other.unit != own.sections.time_unit:
+            cause = (
+                f"{other.definition.file} is in {other.unit}, and "
+                f"{own.file} in {own.sections.time_unit}"
+            )
+            raise InputError(cause, written.location, "give them one time_unit")
+        return Rewrite(Unset(Span(written, 0, 0)), written.location, file=other.definition)
 
     def _one(self, key: Key, value: Any) -> Factor:
         section = FactorSection.read(value) if isinstance(value, Table) else None
@@ -77,7 +122,7 @@ class FactorReader:
         law = section.distribution if section else None
         if isinstance(levels, Scalar) and "(" in str(levels.value) and law is None:
             levels, law = None, levels
-        distribution = uncertain.read(law, self._model, key) if law else None
+        distribution = uncertain.read(law, self._source, key) if law else None
         if isinstance(levels, Items) and len(levels) > 1:
             factor = self.listed(key, levels, key.location)
         elif isinstance(levels, Scalar) and _SPREAD.fullmatch(str(levels.value)):
@@ -91,18 +136,26 @@ class FactorReader:
         log = bool(section and section.scale == "log")
         if log and not (factor.numeric and min(factor.levels) > 0):
             raise InputError("a log scale needs positive levels", key.location, "remove the scale")
-        return replace(factor, distribution=distribution, log=log)
+        integer = bool(section and section.integer)
+        if integer and not (
+            factor.numeric and all(isinstance(level, int) for level in factor.levels)
+        ):
+            raise InputError(
+                "an integer factor needs whole levels", key.location, "remove integer = true"
+            )
+        return replace(factor, distribution=distribution, log=log, integer=integer)
 
     @cached_property
     def _known(self) -> dict[str, ParameterValue]:
-        tree = self._model.tree(self._base)
+        assert isinstance(self._source, Model)
+        tree = self._source.tree(self._base)
         asked = [tree.measure(response) for response in self._responses]
-        return {each.name: each for each in parameter_values(self._model, self._base, asked)}
+        return {each.name: each for each in parameter_values(self._source, self._base, asked)}
 
     def _around(self, key: Key, spread: Scalar) -> Factor:
-        name = normal_name(key)
+        name, model = normal_name(key), self._model(spread.location)
         if name not in self._known:
-            self._model.tree(self._base.with_column(name, [1.0], key.location))
+            model.tree(self._base.with_column(name, [1.0], key.location))
             hint = "list its levels, or give it one value in [set]"
             raise InputError(f'"{name}" has no single value to vary around', spread.location, hint)
         factor = _spread(self._known[name], spread, key.location)
@@ -114,6 +167,7 @@ class FactorReader:
         return factor
 
     def _all_parameters(self, spread: Scalar) -> list[Factor]:
+        model = self._model(spread.location)
         if not _SPREAD.fullmatch(spread.value):
             raise InputError(
                 "expected a spread", spread.location, 'write factors = "±20%", or a [factors] table'
@@ -132,14 +186,12 @@ class FactorReader:
             column = np.full(2 * len(kept), values[factor.name])
             column[2 * index : 2 * index + 2] = factor.settings
             points = points.with_column(factor.name, column)
-        failures = (
-            self._model.evaluate(self._responses, points, keep_going=True).failures if kept else {}
-        )
+        failures = model.evaluate(self._responses, points, keep_going=True).failures if kept else {}
         invalid = {
             row // 2: error for row, error in failures.items() if isinstance(error, InvalidPoint)
         }
         if len(invalid) == len(kept):
-            self._model.evaluate(self._responses, self._base)  # the model itself may be at fault
+            model.evaluate(self._responses, self._base)  # the model itself may be at fault
             raise InputError(
                 f"the model has no parameter that can vary by {spread.value}",
                 spread.location,
@@ -154,14 +206,14 @@ class FactorReader:
 
 def points_of(design: Design, base: Points) -> Points:
     for factor, column in zip(design.factors, design.runs.T, strict=True):
-        settings = Points().with_column(factor.name, factor.settings).columns[factor.name]
-        base = base.with_column(factor.name, settings[column], factor.location)
+        base = base.with_column(factor.name, uncertain.settings_of(factor)[column], factor.location)
     return base
 
 
-def tidy(number: float) -> float:
-    """A whole number is shown without its point."""
-    return int(number) if abs(number) < 2**53 and number == int(number) else float(number)
+def _shown(written: Scalar | Items) -> Any:
+    """Text or a list as it is. Anything else that a function is given, by its name."""
+    value = to_python(written)
+    return value if isinstance(value, str | list) else getattr(value, "__name__", str(value))
 
 
 def _spread(parameter: ParameterValue, spread: Scalar, location: Location) -> Factor | None:

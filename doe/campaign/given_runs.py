@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from doe.campaign.factors import tidy
 from doe.campaign.sections import DesignSection
-from doe.designs.design import Design, Factor
+from doe.designs.design import Design, Factor, tidy
 from doe.formats.tables import Column, RunTable, read_table
 from doe.language.errors import InputError, Location, listing
 from doe.language.source import Scalar
@@ -27,6 +26,10 @@ _BOOKKEEPING = re.compile(
 def is_bookkeeping(name: str) -> bool:
     """Minitab's own columns, in English and Portuguese, and the usual counters."""
     return bool(_BOOKKEEPING.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
+
+
+def is_block(name: str) -> bool:
+    return name.casefold() in ("block", "blocks", "bloco", "blocos")
 
 
 def complete(table: RunTable, name: str) -> Column:
@@ -50,16 +53,14 @@ def as_design(campaign: Campaign, listed: list[Factor], section: DesignSection) 
         section.decimal,
     )
     known = {table.find(factor.name, factor.location): factor for factor in listed}
-    tree, asked = (
-        campaign.model.tree(campaign.base),
-        {response.value for response in campaign.responses},
-    )
+    parameters = campaign.model.tree(campaign.base).parameters if campaign.has_model else {}
+    outputs = {"error", *(response.value for response in campaign.responses)}
     ignored = [
         name
         for name in table.cells
-        if name not in tree.parameters
+        if name not in parameters
         and name not in known
-        and (is_bookkeeping(name) or name in asked or name in ("error", "Blocks"))
+        and (is_bookkeeping(name) or is_block(name) or name in outputs)
     ]
     factors, columns = [], []
     for name in dict.fromkeys([*known, *(name for name in table.cells if name not in ignored)]):
@@ -87,7 +88,7 @@ def _parameter(
     for row, (value, unit) in enumerate(cells):
         if (value, unit) not in settings:
             written = value / 100 if unit == "%" else f"{value!r} {unit}" if unit else value
-            settings[value, unit] = campaign.model.setting(
+            settings[value, unit] = campaign.factor_reader.setting(
                 name, Scalar(written, table.at(row, column.name))
             )
     distinct = list(dict.fromkeys(settings.values()))

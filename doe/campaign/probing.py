@@ -23,7 +23,7 @@ class Probe:
         """NaN where the model cannot be solved. Such trials are not the campaign's failures."""
         campaign = self.study.campaign
         points = campaign.base.with_column(self.parameter, np.atleast_1d(settings))
-        found = campaign.model.evaluate([self.measure], points, keep_going=True)
+        found = campaign.source.evaluate([self.measure], points, keep_going=True)
         return change(found.measures[self.measure.value], self.origin)
 
     def extreme(self, settings: Array, changes: Array, sign: float) -> tuple[float, float]:
@@ -44,7 +44,7 @@ class Probe:
 
 
 def at_point(study: Study, measure: Scalar, point: Points) -> tuple[float, float]:
-    values = study.campaign.model.evaluate([measure], point).measures[measure.value]
+    values = study.campaign.source.evaluate([measure], point).measures[measure.value]
     return float(values.base[0]), float(values.rest[0])
 
 

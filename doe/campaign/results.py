@@ -21,11 +21,13 @@ def strict(value: Any) -> Any:
         return {str(key): strict(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [strict(inner) for inner in value]
-    return value
+    return value if isinstance(value, str | int | None) else str(value)
 
 
-def to_json(value: Any) -> str:
-    return json.dumps(strict(value), ensure_ascii=False, allow_nan=False, indent=1)
+def to_json(value: Mapping[str, Any]) -> str:
+    """Of data that is already `strict`. A long table is not indented, which would be slow."""
+    indent = None if isinstance(value.get("runs"), list) and len(value["runs"]) > 2000 else 1
+    return json.dumps(value, ensure_ascii=False, allow_nan=False, indent=indent)
 
 
 def frame(rows: list[dict[str, Any]]) -> DataFrame:
@@ -72,6 +74,16 @@ class Results(Mapping[str, Any]):
     @property
     def effects(self) -> dict[str, DataFrame]:
         return self._tables("effects")
+
+    @property
+    def anova(self) -> dict[str, DataFrame]:
+        return self._tables("anova")
+
+    @property
+    def coefficients(self) -> dict[str, DataFrame]:
+        return {
+            name: frame(each["coefficients"]) for name, each in self._data.get("fit", {}).items()
+        }
 
     @property
     def sensitivity(self) -> dict[str, DataFrame]:
@@ -125,6 +137,7 @@ def flat_runs(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     failed = any(run["error"] for run in runs)
     return [
         ({"model": run["model"]} if "model" in run else {})
+        | ({"Blocks": run["block"]} if "block" in run else {})
         | run["factors"]
         | run["responses"]
         | ({"error": run["error"]} if failed else {})

@@ -22,7 +22,7 @@ from doe.campaign.steps import (
     uncertainty,
 )
 from doe.campaign.study import Observer, Record, Study
-from doe.language.errors import DoeError, InvalidPoint
+from doe.language.errors import DoeError, InputError, InvalidPoint, unknown
 from doe.language.source import Scalar, to_python
 from doe.model import inspection
 from doe.model.measures import unit_of
@@ -45,14 +45,33 @@ STEPS: list[Step] = [
 
 def check(campaign: Campaign) -> None:
     """Find the faults of every section before the first point is solved."""
-    sections, point = campaign.sections, first_point(campaign)
+    sections, analysis = campaign.sections, campaign.analysis
+    if not (sections.model or sections.data):
+        hint = (
+            'add model = "file.toml"; or fill in the sheet that doe '
+            'design prints, and add data = "runs.csv"'
+        )
+        raise InputError('the campaign needs "model" or "data"', sections.location, hint)
+    design, responses = campaign.design, [response.value for response in campaign.responses]
+    analysis.one_of("terms", "order", required=False)
+    if design.kind != "table":
+        analysis.forbid(
+            "is for a table of runs; this design says so itself",
+            "continuous",
+            "categorical",
+            "blocks",
+        )
+    for key in analysis.transform if isinstance(analysis.transform, dict) else ():
+        if key not in responses:
+            raise unknown("response", key, responses, key.location)
     for sweep in sections.sweep:
         sweeps.plan(campaign, sweep)
     global_sensitivity.plan(campaign)
-    with suppress(InvalidPoint):  # it is reported with its run
-        tree = campaign.model.tree(point)
-        for measure in _measures(campaign):
-            tree.measure(measure)
+    if campaign.has_model:
+        with suppress(InvalidPoint):  # it is reported with its run
+            tree = campaign.model.tree(first_point(campaign))
+            for measure in _measures(campaign):
+                tree.measure(measure)
 
 
 def first_point(campaign: Campaign) -> Points:
@@ -86,7 +105,7 @@ def _measures(campaign: Campaign) -> list[Scalar]:
 
 
 def _results(study: Study) -> Results:
-    campaign, model = study.campaign, study.campaign.model
+    campaign = study.campaign
     measures = [
         *_measures(campaign),
         *(each for sweep in campaign.sections.sweep for each in sweep.responses),
@@ -96,9 +115,14 @@ def _results(study: Study) -> Results:
         "version": __version__,
         "title": campaign.title,
         "campaign": campaign.file,
-        "model": _described(campaign),
+        "model": _described(campaign) if campaign.has_model else None,
+        "data": campaign.measured and campaign.measured.file,
         "responses": [response.value for response in campaign.responses],
-        "units": {measure.value: unit_of(measure.value, model.definition) for measure in measures},
+        "units": {
+            measure.value: unit_of(measure.value, campaign.model.definition)
+            for measure in measures
+            if campaign.has_model
+        },
         "set": {key: to_python(value) for key, value in campaign.sections.set.items()},
     }
     notes = campaign.notes + study.results.get("design", {}).get("notes", [])

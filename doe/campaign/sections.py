@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
-from doe.analysis import importance
+from doe.analysis import importance, transforms
+from doe.designs.surfaces import ALPHAS
 from doe.language import schema
+from doe.language.errors import unknown
 from doe.language.schema import Dotted, Flag, Format, Section, Text, Texts, Title, Whole
 from doe.language.source import Items, Scalar, Table
+
+PLOTS = ("normal", "matrix", "cube", "contour", "surface", "residuals")
 
 Written = Annotated[Any, schema.reader(lambda value: value)]
 """Read later, when the model is known."""
@@ -31,20 +36,55 @@ def _count(least: int, most: int) -> Any:
 Seed = Annotated[int, _count(0, 2**32 - 2)]
 
 
-def _factors(value: Any) -> Scalar | Table:
-    if isinstance(value, Items):
-        raise schema.expected('a table of name = [levels], or text such as "±20%"', value)
-    return (
-        value.flattened(frozenset({"levels", "distribution"}))
-        if isinstance(value, Table)
-        else schema.text(value)
-    )
+def _factors(value: Any) -> Scalar | Items | Table:
+    if isinstance(value, Table):
+        return value.flattened(frozenset({"levels", "distribution"}))
+    return value if isinstance(value, Items) else schema.text(value)
+
+
+def _positive_or(*words: str) -> Callable[[Any], str | float]:
+    def read(value: Any) -> str | float:
+        given = schema.scalar(
+            value, (str, int, float), f"a number, or one of {', '.join(words)}"
+        ).value
+        if isinstance(given, str) and given not in words:
+            raise unknown("value", given, words, value.location)
+        if not isinstance(given, str) and not 0 < given < 100:
+            raise schema.expected("a number between 0 and 100", value)
+        return given if isinstance(given, str) else float(given)
+
+    return read
+
+
+def _transform(value: Any) -> Any:
+    """One for all responses, or a table of them by response."""
+    if isinstance(value, Table):
+        return {key: _transform(inner) for key, inner in value.items()}
+    given = schema.scalar(value, (str, int, float), "a transform's name, or a power").value
+    if isinstance(given, str) and given not in transforms.NAMES:
+        raise unknown("transform", given, transforms.NAMES, value.location)
+    return given if isinstance(given, str) else float(given)
+
+
+def _level_of_test(value: Any) -> float:
+    if not 0 < schema.scalar(value, (float,), "a number between 0 and 1").value < 1:
+        raise schema.expected("a number between 0 and 1", value)
+    return float(value.value)
+
+
+def _plots(value: Any) -> list[str]:
+    names = [schema.text(item) for item in schema.items(value)]
+    for name in names:
+        if name.value not in (*PLOTS, "all"):
+            raise unknown("plot", name.value, [*PLOTS, "all"], name.location)
+    return [plot for plot in PLOTS if {plot, "all"} & {name.value for name in names}]
 
 
 class FactorSection(Section):
     levels: Written = None
     scale: Scale = "linear"
     distribution: Text | None = None
+    integer: Flag = False
 
 
 class DesignSection(Section):
@@ -55,6 +95,44 @@ class DesignSection(Section):
     file: Text | None = None
     sheet: Title | None = None
     decimal: Mark | None = None
+    fold: Written = None
+    alpha: Annotated[str | float, schema.reader(_positive_or(*ALPHAS))] = "rotatable"
+    inscribed: Flag = False
+    centre_points: Annotated[int, _count(0, 10_000)] | None = None
+    center_points: Annotated[int, _count(0, 10_000)] | None = None
+    replicates: Annotated[int, _count(1, 100_000)] = 1
+    blocks: Annotated[int, _count(1, 1024)] = 1
+    seed: Seed | None = None
+    randomize: Flag | None = None
+
+    @property
+    def centres(self) -> int | None:
+        self.one_of("centre_points", "center_points", required=False)
+        return self.center_points if self.centre_points is None else self.centre_points
+
+
+class AnalysisSection(Section):
+    terms: Texts | None = None
+    order: Annotated[int, _count(1, 100)] | None = None
+    curvature: Flag | None = None
+    reduce: Flag = False
+    transform: Annotated[Any, schema.reader(_transform)] = "none"
+    anova: Annotated[int, _count(1, 3)] = 3
+    alpha: Annotated[float, schema.reader(_level_of_test)] = 0.05
+    lenth: Flag = False
+    noisy: Flag | None = None
+    continuous: Texts = []
+    categorical: Texts = []
+    blocks: Text | None = None
+    plots: Annotated[list[str], schema.reader(_plots)] | None = None
+
+    def transform_of(self, response: str) -> str | float:
+        chosen: str | float = (
+            self.transform.get(response, "none")
+            if isinstance(self.transform, dict)
+            else self.transform
+        )
+        return chosen
 
 
 class SensitivitySection(Section):
@@ -117,10 +195,14 @@ class CampaignSections(Section):
     format: Format = schema.FORMAT
     title: Title = ""
     model: Written = None
+    data: Written = None
+    sheet: Title | None = None
+    decimal: Mark | None = None
     responses: Texts
     set: Dotted = Table()
-    factors: Annotated[Scalar | Table, schema.reader(_factors)] = Table()
+    factors: Annotated[Scalar | Items | Table, schema.reader(_factors)] = Table()
     design: DesignSection | None = None
+    analysis: AnalysisSection | None = None
     sensitivity: SensitivitySection | None = None
     importance: ImportanceSection | None = None
     sweep: list[SweepSection] = []

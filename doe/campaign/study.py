@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from doe.campaign.campaign import Campaign
+from doe.campaign.function_model import FunctionModel
 from doe.language.errors import DoeError, InvalidPoint, SolveError
 from doe.language.source import Scalar
 from doe.model.components import NotRankable
@@ -42,22 +43,34 @@ class Study:
         self.omitted: list[Record] = []
         self.evaluation = Evaluation({})
         """Of the design."""
+        self._asides: dict[object, Evaluation] = {}
 
     def evaluate(
         self,
         task: str,
         points: Points,
         responses: Sequence[Scalar] = (),
-        model: Model | None = None,
+        model: Model | FunctionModel | None = None,
     ) -> Evaluation:
         """Solve points, keep those that can be solved, and count both kinds."""
         self.observer.begin(task, len(points))
-        found = (model or self.campaign.model).evaluate(
+        found = (model or self.campaign.source).evaluate(
             responses or self.campaign.responses, points, True, self.observer.advance
         )
         self.results["evaluations"]["computed"] += len(points) - len(found.failures)
         self.results["evaluations"]["failed"] += len(found.failures)
         return found
+
+    def aside(self, task: str, points: Points) -> Evaluation:
+        """Points that only illustrate or check the design. All responses share them."""
+        key = (task, *((name, str(column.tolist())) for name, column in points.columns.items()))
+        if key not in self._asides:
+            self.observer.begin(task, len(points))
+            campaign = self.campaign
+            self._asides[key] = campaign.source.evaluate(
+                campaign.responses, points, True, self.observer.advance
+            )
+        return self._asides[key]
 
     def add(self, part: str, key: str, value: Any) -> None:
         self.results.setdefault(part, {})[key] = value
@@ -99,20 +112,29 @@ def _is_round(base: float) -> bool:
 
 
 def run_records(factors: dict[str, list[Any]], evaluation: Evaluation, count: int) -> list[Record]:
-    records = []
-    for row in range(count):
-        record: Record = {"factors": {name: levels[row] for name, levels in factors.items()}}
-        record |= {"responses": {}, "methods": {}, "intervals": {}, "error": None}
-        for name, values in evaluation.measures.items():
-            found = number(values.base[row], values.rest[row])
-            record["responses"][name], record["methods"][name] = found["value"], values.method[row]
-            if "split" in found:
-                record.setdefault("splits", {})[name] = found["split"]
-            if values.error[row]:
-                record.setdefault("error_estimates", {})[name] = float(values.error[row])
-        if row in evaluation.failures:
-            record["error"] = evaluation.failures[row].headline
-        records.append(record)
+    levels = zip(*factors.values(), strict=True) if factors else [()] * count
+    records: list[Record] = [
+        {
+            "factors": dict(zip(factors, row, strict=True)),
+            "responses": {},
+            "methods": {},
+            "intervals": {},
+            "error": None,
+        }
+        for row in levels
+    ]
+    for name, values in evaluation.measures.items():
+        for record, value, method in zip(
+            records, values.value.tolist(), values.method, strict=True
+        ):
+            record["responses"][name], record["methods"][name] = value, method
+        for row in np.flatnonzero((values.base != 0) & (values.rest != 0)):
+            if parts := number(values.base[row], values.rest[row]).get("split"):
+                records[row].setdefault("splits", {})[name] = parts
+        for row in np.flatnonzero(values.error):
+            records[row].setdefault("error_estimates", {})[name] = float(values.error[row])
+    for index, failure in evaluation.failures.items():
+        records[index]["error"] = failure.headline
     return records
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from doe.campaign.function_model import FunctionModel
 from doe.designs.design import Factor
 from doe.language.distributions import SIGNATURES, read_distribution
 from doe.language.errors import InputError
@@ -25,14 +26,14 @@ _SIGNATURES: dict[str, list[tuple[str, ...]]] = {
 }
 
 
-def read(written: Scalar, model: Model, name: str) -> Any:
+def read(written: Scalar, model: Model | FunctionModel, name: str) -> Any:
     """A frozen scipy distribution. A normal one is not truncated, since it need not be a time."""
     from scipy import stats
 
     law = read_distribution(parse(written), _SIGNATURES)
     given = {}
     for key, node in law.arguments.items():
-        value = model.setting(name, Scalar(node.span.text, node.location))
+        value = model.setting(name, Scalar(_number_or_text(node.span.text), node.location))
         if not isinstance(value, float):
             raise InputError("expected a number", node.location)
         given[key] = np.float64(value)
@@ -71,6 +72,13 @@ def read(written: Scalar, model: Model, name: str) -> Any:
     return distribution
 
 
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def usual_range(distribution: Any) -> list[float]:
     """The ends, where there are two; otherwise the 5th and 95th percentiles."""
     ends = distribution.support()
@@ -82,15 +90,13 @@ def usual_range(distribution: Any) -> list[float]:
 
 def draw(factor: Factor, quantiles: Array) -> Array:
     """The factor's settings at some quantiles."""
-    if factor.distribution:
-        values = factor.distribution.ppf(np.clip(quantiles, 1e-12, 1 - 1e-12))
-        return np.asarray(np.round(values) if factor.integer else values)
-    if not factor.numeric:
-        settings = Points().with_column(factor.name, factor.settings).columns[factor.name]
-        return np.asarray(
-            settings[np.minimum(quantiles * len(settings), len(settings) - 1).astype(int)]
-        )
-    return factor.between(quantiles)
+    return (
+        factor.drawn(quantiles) if factor.numeric else settings_of(factor)[factor.picked(quantiles)]
+    )
+
+
+def settings_of(factor: Factor) -> Array:
+    return Points().with_column(factor.name, factor.settings).columns[factor.name]
 
 
 def points_at(factors: list[Factor], quantiles: Array, base: Points) -> Points:

@@ -2,13 +2,15 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from doe.campaign.campaign import Campaign
-from doe.campaign.results import to_json
+from doe.campaign.results import Results, strict, to_json
 from doe.campaign.run import check, run_campaign
 from doe.cli.progress import watching
 from doe.cli.terminal import out, say, warn
 from doe.designs.design import Design
+from doe.language.source import from_python
 from doe.report.folder import prepare, write_report
 from doe.report.tables import to_csv
 
@@ -16,50 +18,70 @@ _CAUSES_LISTED, _ALIASES_LISTED = 3, 40
 
 
 def run(file: Path, folder: Path | None) -> int:
-    return report_on(Campaign.read(file), folder)
-
-
-def report_on(campaign: Campaign, folder: Path | None) -> int:
     """Returns the exit status."""
+    campaign = Campaign.read(file)
     folder = folder or Path("reports") / campaign.name
+    failed = _carry_out(campaign, folder)["evaluations"]["failed"]
+    _say_where(folder)
+    return int(failed > 0)
+
+
+def analyze(file: Path, keys: dict[str, Any], folder: Path | None, as_json: bool) -> None:
+    """With --json, a report is written only if a folder is named."""
+    campaign = Campaign(from_python({"title": file.name, "data": file, **keys}, "the command line"))
+    folder = folder or (None if as_json else Path("reports") / file.stem)
+    results = _carry_out(campaign, folder)
+    if as_json:
+        out(to_json(dict(results)))
+    elif folder:
+        _say_where(folder)
+
+
+def _carry_out(campaign: Campaign, folder: Path | None) -> Results:
     check(campaign)
-    prepare(folder)
+    if folder:
+        prepare(folder)
     say(f"design   {headline(campaign.design)}")
     with watching() as observer:
         results = run_campaign(campaign, observer)
-        observer.begin("report", None)
-        write_report(results, folder)
-    warn(
-        [
-            *results["notes"],
-            *(f"left out. {each['what']}: {each['reason']}" for each in results["omitted"]),
-        ]
-    )
+        if folder:
+            observer.begin("report", None)
+            write_report(results, folder)
+    analysed = results.get("effect_details", {}).values()
+    warn(dict.fromkeys([*results["notes"], *(note for each in analysed for note in each["notes"])]))
+    warn(f"left out. {each['what']}: {each['reason']}" for each in results["omitted"])
     counts = results["evaluations"]
-    say(f"done     {counts['computed']:,} solved, {counts['failed']:,} failed")
-    runs = [
-        *results["runs"],
-        *(run for sweep in results.get("sweeps", []) for run in sweep["runs"]),
-    ]
-    for cause, count in Counter(run["error"] for run in runs if run["error"]).most_common(
-        _CAUSES_LISTED
-    ):
-        say(f"failed   {count:,} × {cause}")
+    if not campaign.measured:
+        say(f"done     {counts['computed']:,} solved, {counts['failed']:,} failed")
+    if counts["failed"]:
+        runs = [
+            *results["runs"],
+            *(run for sweep in results.get("sweeps", []) for run in sweep["runs"]),
+        ]
+        for cause, count in Counter(run["error"] for run in runs if run["error"]).most_common(
+            _CAUSES_LISTED
+        ):
+            say(f"failed   {count:,} × {cause}")
+    return results
+
+
+def _say_where(folder: Path) -> None:
     out(f"report   {folder / 'report.html'}\n         {folder / 'report.pdf'}")
-    return int(counts["failed"] > 0)
 
 
 def design(file: Path, as_json: bool) -> None:
     campaign = Campaign.read(file)
-    summary = campaign.design.summary()
-    for line in advice(campaign.design):
+    planned = campaign.run_sheet
+    for line in advice(planned):
         say(line)
-    warn(campaign.notes + summary["notes"])
+    warn(campaign.notes + planned.notes)
     if as_json:
-        out(to_json(summary))
-    else:
-        columns = campaign.design.columns()
-        out(to_csv(list(columns), zip(*columns.values(), strict=True)).rstrip("\n"))
+        out(to_json(strict(planned.summary())))
+        return
+    columns = planned.sheet()
+    if not campaign.sections.model:  # to be filled in
+        columns |= {response.value: [""] * len(planned.runs) for response in campaign.responses}
+    out(to_csv(list(columns), zip(*columns.values(), strict=True)).rstrip("\n"))
 
 
 def headline(design: Design) -> str:

@@ -31,6 +31,12 @@ def check(file: Path, settings: list[str]) -> None:
 
 
 def _campaign(campaign: Campaign, settings: list[str]) -> None:
+    if not (campaign.sections.model or campaign.sections.data):
+        out("\n".join(advice(campaign.design)))
+        warn(
+            ["with no model or data, this campaign only gives a run sheet", *campaign.design.notes]
+        )
+        return
     run.check(campaign)
     out("\n".join(advice(campaign.design)))
     out(f"responses  {listing(response.value for response in campaign.responses)}")
@@ -40,6 +46,8 @@ def _campaign(campaign: Campaign, settings: list[str]) -> None:
     for method, request in global_sensitivity.plan(campaign).items():
         out(f"global   {method}, {request.samples:,} samples")
     warn(campaign.notes + campaign.design.notes)
+    if not campaign.has_model:
+        return
     out("\nAt the first run:")
     _describe(
         campaign.model,

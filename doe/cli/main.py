@@ -3,7 +3,7 @@
 import io
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -117,6 +117,65 @@ def design(campaign: CampaignFile, as_json: Json = False) -> None:
     from doe.cli import campaigns
 
     campaigns.design(campaign, as_json)
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _listed(about: str) -> Any:
+    return typer.Option(metavar="A,B", help=about)
+
+
+@app.command()
+def analyze(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")],
+    response: Annotated[list[str], typer.Option(metavar="COLUMN", help="Repeatable.")],
+    factors: Annotated[
+        str | None, _listed("By default, the columns that vary as factors do.")
+    ] = None,
+    terms: Annotated[str | None, _listed("The model's terms, such as A,B,A*B,A^2.")] = None,
+    order: Annotated[
+        int | None, typer.Option(metavar="N", help="Fit terms up to this order.")
+    ] = None,
+    reduce: Annotated[
+        bool, typer.Option("--reduce", help="Drop terms that are not significant.")
+    ] = False,
+    transform: Annotated[
+        str, typer.Option(metavar="NAME", help="log, sqrt, reciprocal, logit or box-cox.")
+    ] = "none",
+    anova: Annotated[int, typer.Option(metavar="TYPE", help="The sums of squares: 1, 2 or 3.")] = 3,
+    alpha: Annotated[float, typer.Option(metavar="P", help="The level of the tests.")] = 0.05,
+    continuous: Annotated[str | None, _listed("Factors to take as continuous.")] = None,
+    categorical: Annotated[str | None, _listed("Factors to take as categorical.")] = None,
+    blocks: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of the blocks.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
+    ] = None,
+    folder: Folder = None,
+    as_json: Json = False,
+) -> None:
+    """Report on runs that were made elsewhere."""
+    from doe.cli import campaigns
+
+    analysis: dict[str, Any] = {
+        "terms": _names(terms),
+        "order": order,
+        "reduce": reduce,
+        "transform": transform,
+    }
+    analysis |= {"anova": anova, "alpha": alpha, "blocks": blocks}
+    analysis |= {"continuous": _names(continuous), "categorical": _names(categorical)}
+    keys: dict[str, Any] = {
+        "responses": response,
+        "factors": _names(factors),
+        "sheet": sheet,
+        "decimal": decimal,
+    }
+    campaigns.analyze(table, keys | {"analysis": analysis}, folder, as_json)
 
 
 @app.command()

@@ -4,7 +4,7 @@ import io
 import math
 from pathlib import Path
 
-from doe.campaign.results import to_json
+from doe.campaign.results import strict, to_json
 from doe.campaign.study import Record, number
 from doe.cli.terminal import out, say, table, warn
 from doe.formats.model_file import load_model
@@ -73,7 +73,7 @@ def evaluate(file: Path, typed: list[str], settings: list[str], as_json: bool) -
         for name, values in model.evaluate(measures, point).measures.items()
     }
     if as_json:
-        return out(to_json({"measures": found}))
+        return out(to_json(strict({"measures": found})))
     rows = [
         [name, _digits(each), unit_of(name, model.definition), each["method"] + _error(each)]
         for name, each in found.items()

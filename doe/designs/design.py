@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +29,58 @@ class Factor:
     log: bool = False
     distribution: Any = None
     """A frozen scipy distribution, for analyses that sample."""
+    ends: tuple[float, float] | None = None
+    """For a continuous factor, the values that are coded -1 and +1."""
+
+    @cached_property
+    def coded(self) -> list[float] | None:
+        return self.code(np.array(self.levels, dtype=float)).tolist() if self.ends else None
+
+    def code(self, values: Array) -> Array:
+        low, high = np.log(self._ends) if self.log else self._ends
+        values = np.log(values) if self.log else values
+        return np.asarray(((values - low) - (high - values)) / (high - low))
+
+    def decode(self, coded: Array) -> Array:
+        (low, high), share = self._ends, (coded + 1) / 2
+        values = low ** (1 - share) * high**share if self.log else low * (1 - share) + high * share
+        return np.asarray(np.floor(values + 0.5) if self.integer else values)
+
+    @property
+    def _ends(self) -> tuple[float, float]:
+        return self.ends or (float(self.levels[0]), float(self.levels[-1]))
+
+    def summary(self) -> dict[str, Any]:
+        summary = {"name": self.name, "levels": self.levels}
+        return summary | (
+            {"ends": [tidy(end) for end in self.ends], "log": self.log} if self.ends else {}
+        )
+
+    def drawn(self, quantiles: Array) -> Array:
+        """Values of a numeric factor, from its distribution or else evenly over its range."""
+        if self.distribution is None:
+            return self.between(quantiles)
+        values = self.distribution.ppf(np.clip(quantiles, 1e-12, 1 - 1e-12))
+        return np.asarray(np.round(values) if self.integer else values)
+
+    def picked(self, quantiles: Array) -> Array:
+        """The numbers of levels that are all equally likely."""
+        return np.asarray(
+            np.minimum(quantiles * len(self.levels), len(self.levels) - 1).astype(int)
+        )
+
+    def at(self, values: Array, ends: tuple[float, float] | None = None) -> tuple[Factor, Array]:
+        """This factor as a continuous one that takes these values, and their level numbers."""
+        ends = ends or self._ends
+        distinct, column = np.unique(
+            [float(f"{x:.15g}") for x in values.tolist()], return_inverse=True
+        )
+        if ends[0] > ends[1]:
+            distinct, column = distinct[::-1], len(distinct) - 1 - column
+        settings = distinct.tolist()
+        return replace(
+            self, levels=[tidy(x) for x in settings], settings=settings, ends=ends
+        ), column
 
     @property
     def numeric(self) -> bool:
@@ -51,31 +104,82 @@ class Design:
     runs: Array
     """(runs, factors): the number of each factor's level."""
     notes: list[str] = field(default_factory=list)
+    name: str = ""
+    """Words for a design that is not told from its runs."""
+    blocks: Array | None = None
+    """Each run's, from 0."""
+    standard_order: Array | None = None
+    """Each run's place before the runs were shuffled."""
+
+    def take(self, rows: Array) -> Design:
+        blocks, order = (None if x is None else x[rows] for x in (self.blocks, self.standard_order))
+        return replace(self, runs=self.runs[rows], blocks=blocks, standard_order=order)
+
+    @cached_property
+    def centre(self) -> Array:
+        """A mask of the centre points of a two-level design; all false in any other."""
+        middles = [
+            np.abs(np.array(factor.coded))[column] < (0.2 if self.kind == "table" else 0.5)
+            for factor, column in zip(self.factors, self.runs.T, strict=True)
+            if factor.coded and len(factor.levels) == 3
+        ]
+        others = sum(len(factor.levels) <= 2 for factor in self.factors)
+        if (
+            not middles
+            or len(middles) + others < len(self.factors)
+            or np.ptp(np.array(middles, dtype=int), axis=0).any()
+        ):
+            return np.zeros(len(self.runs), dtype=bool)
+        return np.asarray(middles[0])
+
+    @cached_property
+    def corners(self) -> Array | None:
+        """The runs as 0 and 1, without centre points. None unless that is all there is."""
+        counts = np.array([len(factor.levels) for factor in self.factors])
+        if not len(counts) or counts.min() < 2 or counts.max() > 2 + self.centre.any():
+            return None
+        return np.asarray(self.runs[~self.centre] // (counts - 1))
 
     @cached_property
     def fraction(self) -> Fraction | None:
         """Found from the runs, not taken on trust from whatever made them."""
-        if not self.factors or any(len(factor.levels) != 2 for factor in self.factors):
-            return None
-        found = recognise(self.runs)
+        found = None if self.corners is None else recognise(self.corners)
         return found[0] if found else None
 
     @property
     def label(self) -> str:
-        counts = [len(factor.levels) for factor in self.factors]
+        extras = [f"{self.centre.sum()} centre point{'s' * int(self.centre.sum() > 1)}"] * bool(
+            self.centre.any()
+        )
+        extras += [] if self.blocks is None else [f"{self.blocks.max() + 1} blocks"]
+        return " with ".join(
+            filter(None, [self.name or self._told_from_runs(), " and ".join(extras)])
+        )
+
+    def _told_from_runs(self) -> str:
+        counts = [2 if self.corners is not None else len(factor.levels) for factor in self.factors]
         if not counts:
             return "the base point alone"
         if self.fraction and self.fraction.resolution:
             size = f"2^({len(counts)}−{len(counts) - len(self.fraction.base)})"
             return f"{size} fractional factorial of resolution {roman(self.fraction.resolution)}"
-        if self.fraction or len(np.unique(self.runs, axis=0)) == np.prod(counts, dtype=float):
-            size = (
-                f"{counts[0]}^{len(counts)}"
-                if len(set(counts)) == 1 < len(counts)
-                else "×".join(map(str, counts))
-            )
+        if self.fraction or len(np.unique(self.runs[~self.centre], axis=0)) == math.prod(counts):
+            alike = len(set(counts)) == 1 < len(counts)
+            size = f"{counts[0]}^{len(counts)}" if alike else "×".join(map(str, counts))
             return f"{size} full factorial" if len(counts) > 1 else f"one factor at {size} levels"
         return "given table"
+
+    def sheet(self) -> dict[str, list[Any]]:
+        """The run sheet, with Minitab's names for the order and the blocks where there are any."""
+        first: dict[str, list[Any]] = {}
+        if self.standard_order is not None:
+            first = {
+                "StdOrder": (self.standard_order + 1).tolist(),
+                "RunOrder": list(range(1, len(self.runs) + 1)),
+            }
+        if self.blocks is not None:
+            first["Blocks"] = (self.blocks + 1).tolist()
+        return first | self.columns()
 
     def columns(self) -> dict[str, list[Any]]:
         """Each factor's level in each run."""
@@ -89,7 +193,7 @@ class Design:
             "kind": self.kind,
             "label": self.label,
             "runs": len(self.runs),
-            "factors": [{"name": factor.name, "levels": factor.levels} for factor in self.factors],
+            "factors": [factor.summary() for factor in self.factors],
             "resolution": fraction.resolution if fraction else None,
             "word_length_pattern": fraction.word_lengths[3:] if fraction else None,
             "generators": [],
@@ -118,6 +222,11 @@ class Design:
             if len(chain) > 1
         ]
         return summary
+
+
+def tidy(number: float) -> float:
+    """A whole number is shown without its point."""
+    return int(number) if abs(number) < 2**53 and number == int(number) else float(number)
 
 
 def roman(number: int) -> str:

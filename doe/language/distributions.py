@@ -30,6 +30,10 @@ class WrittenDistribution:
     node: Node
 
 
+def is_distribution(node: Node) -> bool:
+    return isinstance(node, syntax.Call) and node.callee.bare in SIGNATURES
+
+
 def read_distribution(
     node: Node, signatures: dict[str, list[tuple[str, ...]]] = SIGNATURES
 ) -> WrittenDistribution:

@@ -9,7 +9,7 @@ from doe.language.distributions import WrittenDistribution, read_distribution
 from doe.language.errors import InputError, Location, unknown
 from doe.language.parser import parse
 from doe.language.source import Items, Key, Scalar, Table
-from doe.language.syntax import Node
+from doe.language.syntax import Node, Reference
 
 FORMAT = 1
 _T = TypeVar("_T")
@@ -75,6 +75,12 @@ def table(value: Any) -> Table:
     return value
 
 
+def _distribution(value: Any) -> WrittenDistribution | Reference:
+    """A name stands for a parameter that holds a distribution."""
+    node = parse(value)
+    return node if isinstance(node, Reference) else read_distribution(node)
+
+
 def _format(value: Any) -> int:
     if scalar(value, (int,), "a whole number").value != FORMAT:
         hint = "a file of a later format needs a later version of doe"
@@ -83,7 +89,7 @@ def _format(value: Any) -> int:
 
 
 Expression = Annotated[Node, reader(parse)]
-Distribution = Annotated[WrittenDistribution, reader(lambda value: read_distribution(parse(value)))]
+Distribution = Annotated[WrittenDistribution | Reference, reader(_distribution)]
 Text = Annotated[Scalar, reader(text)]
 Texts = Annotated[list[Scalar], reader(lambda value: [text(item) for item in items(value)])]
 Name = Annotated[Scalar, reader(name)]

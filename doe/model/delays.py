@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from doe.language import syntax
 from doe.language.distributions import LIST_ARGUMENTS, WrittenDistribution
 from doe.language.errors import InputError
 from doe.language.schema import Distribution, Expression, Section
-from doe.model.families import Bindings
+from doe.model.families import Bindings, Member
 from doe.model.resolver import Context, many
 from doe.model.terms import Apply, Number, Term
 from doe.numerics import autodiff as ad
@@ -44,9 +44,11 @@ class TimedSection(Section):
     rate: Expression | None = None
     delay: Distribution | None = None
 
-    def distribution(self) -> WrittenDistribution:
-        key = self.one_of("mean", "rate", "delay")
-        return self.delay or exponential(str(key), getattr(self, str(key)))
+    def distribution(self, member: Member[Any], names: Namespace) -> WrittenDistribution:
+        key = str(self.one_of("mean", "rate", "delay"))
+        return names.distribution(member, "delay", self.delay) or exponential(
+            key, getattr(self, key)
+        )
 
 
 def exponential(argument: str, node: syntax.Node) -> WrittenDistribution:

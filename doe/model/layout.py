@@ -48,7 +48,7 @@ class ModelSections(Section):
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Definition:
     """A model file, checked for its layout, with the files of its submodels."""
 

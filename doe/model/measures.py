@@ -209,7 +209,7 @@ def _misused(name: str, call: syntax.Call) -> InputError:
 
 def unit_of(measure: str, definition: Definition) -> str:
     """Words for the unit of a built-in measure that stands alone; "" for anything else."""
-    found = re.fullmatch(r"\s*(\w+)(\{[^{}]*\})?(\([^()]*\))*\s*", measure)
+    found = re.fullmatch(r"\s*(?:[\w\[\],]+\.)*(\w+)(\{[^{}]*\})?(\([^()]*\))*\s*", measure)
     if not found or found[1] not in BUILT_IN or found[1] in definition.sections.measures:
         return ""
     unit = definition.sections.time_unit

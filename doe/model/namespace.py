@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from doe.language import syntax
+from doe.language.distributions import WrittenDistribution, is_distribution, read_distribution
 from doe.language.errors import InputError, InvalidPoint, unknown
 from doe.language.parser import OPERATOR_WORDS, parse
 from doe.language.source import Key
@@ -60,7 +61,8 @@ class Namespace:
             for key, value in member.entry.set.items():
                 rewrite = Rewrite(parse(value), key.location, self, member.bindings)
                 self.tree.rewrite(prefix + normal_name(key), rewrite)
-            definition = self.definition.submodels[member.entry.file.value]
+            own = self.definition.submodels[member.entry.file.value]
+            definition = self.tree.file_for(prefix[:-1], own)
             self._children[member.name] = Namespace(definition, prefix, self.tree)
         return self._children[member.name]
 
@@ -82,6 +84,9 @@ class Namespace:
         return self._members[stem]
 
     def _declare(self, member: Member[Node]) -> list[str]:
+        if is_distribution(member.entry):  # it is no number, and is read where it is used
+            self.tree.used_settings.add(self.prefix + member.name)
+            return []
         if isinstance(member.entry, syntax.Row):
             return self._declare_list(member.stem, member.indices, member.entry, member.bindings)
         self.declare(member.name, member.entry, member.bindings, member.general and member.stem)
@@ -126,6 +131,28 @@ class Namespace:
                 default = replace(default, follows=whole)
         self.tree.add(name, default)
         return Name(node.span, name)
+
+    def distribution(
+        self, member: Member[Any], key: str, written: WrittenDistribution | syntax.Reference | None
+    ) -> WrittenDistribution | None:
+        """What a setting such as `pump.lifetime` gives, or else the entry, or its parameter."""
+        addresses = [f"{member.name}.{key}", *[f"{member.stem}.{key}"] * member.general]
+        holder = None
+        if isinstance(written, syntax.Reference):
+            holder = self.parameters.one(written.parts[0], member.bindings, written.location)
+            addresses.append(holder.name)
+        for address in (self.prefix + address for address in addresses):
+            if address in self.tree.inputs:
+                hint = 'write one such as "exponential(mean=2)" or "deterministic(2)"'
+                raise InputError(
+                    f'"{address}" must be set to a distribution', member.key.location, hint
+                )
+            if address in self.tree.rewrites:
+                self.tree.used_settings.add(address)
+                return read_distribution(self.tree.rewrites[address].node)
+        if holder:
+            return read_distribution(holder.entry)
+        return written if isinstance(written, WrittenDistribution) else None
 
     # Indices
 

@@ -11,8 +11,10 @@ from doe.language.syntax import Node
 from doe.model.families import Bindings
 
 if TYPE_CHECKING:
+    from doe.model.layout import Definition
     from doe.model.namespace import Namespace
 
+MODEL = "model"
 TIME = "t"
 """A model that has no parameter of this name gets one, for use in its measures."""
 
@@ -39,6 +41,8 @@ class Rewrite:
     writer: Namespace | None = None
     """None for a setting from outside, which sees the top model's names."""
     bindings: Bindings = field(default_factory=dict, compare=False)
+    file: Definition | None = None
+    """In place of the node: another file for a submodel, or for the whole `MODEL`."""
 
 
 def normal_name(name: str) -> str:

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from doe.language import syntax
+from doe.language.distributions import is_distribution
 from doe.language.errors import InputError, Location
 from doe.language.parser import parse
 from doe.language.source import Items, Scalar, Table
 from doe.model import arithmetic
 from doe.model.families import stem_of
 from doe.model.layout import Definition
-from doe.model.parameters import Rewrite
+from doe.model.parameters import MODEL, Rewrite
 from doe.model.tree import Tree
 from doe.numerics import autodiff as ad
 from doe.numerics import split
@@ -39,7 +40,7 @@ class Points:
 
     def with_column(self, name: str, values: Any, location: Location | None = None) -> Points:
         numeric = (
-            not any(isinstance(value, Rewrite) for value in values)
+            all(isinstance(value, int | float) for value in values)
             if isinstance(values, list)
             else values.dtype != object
         )
@@ -63,9 +64,14 @@ def read_setting(definition: Definition, name: str, written: Scalar | Items | Ta
     functions = {
         id(part.callee) for part in parts if isinstance(part, syntax.Call) and part.callee.bare
     }
-    if isinstance(node, syntax.Row) or any(
-        (isinstance(p, syntax.Reference) and id(p) not in functions) or isinstance(p, syntax.Step)
-        for p in parts
+    if (
+        isinstance(node, syntax.Row)
+        or is_distribution(node)
+        or any(
+            (isinstance(p, syntax.Reference) and id(p) not in functions)
+            or isinstance(p, syntax.Step)
+            for p in parts
+        )
     ):
         return Rewrite(node, written.location)
     tree = Tree(owner_of(definition, name), {}, {})
@@ -76,6 +82,14 @@ def read_setting(definition: Definition, name: str, written: Scalar | Items | Ta
         raise InputError("this value is undefined", written.location)
     # A float cannot hold 1 - 1e-18.
     return Rewrite(node, written.location) if 0 < abs(rest) < 1e-7 * abs(base) else base + rest
+
+
+def file_named(definition: Definition, name: str) -> Definition | None:
+    """The file that a name stands for, if it is a submodel's or the word "model"."""
+    if name == MODEL and MODEL not in definition.sections.parameters:
+        return definition
+    inner = owner_of(definition, f"{name}.x")
+    return inner if inner is not owner_of(definition, name) else None
 
 
 def list_depth(definition: Definition, name: str) -> int:

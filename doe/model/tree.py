@@ -14,7 +14,7 @@ from doe.language.source import Scalar
 from doe.model import arithmetic, measures
 from doe.model.layout import Definition
 from doe.model.namespace import Namespace
-from doe.model.parameters import TIME, Parameter, Rewrite
+from doe.model.parameters import MODEL, TIME, Parameter, Rewrite
 from doe.model.resolver import Context, resolve
 from doe.model.terms import Apply, Name, Quantity, Term, compared_with_tokens, names_in, walk
 from doe.numerics.split import plain
@@ -48,7 +48,7 @@ class Tree:
         self._constants: dict[str, arithmetic.Value] = {}
         self._in_progress: list[str] = []
         self._measures: dict[str, Term] = {}
-        self.top = Namespace(definition, "", self)
+        self.top = Namespace(self.file_for(MODEL, definition), "", self)
 
     def expand(self, set_at: Mapping[str, Location]) -> Tree:
         """Write out every family and check every name. `set_at` locates the settings."""
@@ -73,6 +73,13 @@ class Tree:
         return self
 
     # While the tree is being built
+
+    def file_for(self, name: str, own: Definition) -> Definition:
+        rewrite = self.rewrites.get(name)
+        if rewrite is None or rewrite.file is None:
+            return own
+        self.used_settings.add(name)
+        return rewrite.file
 
     def is_set(self, name: str) -> bool:
         return name in self.inputs or name in self.rewrites

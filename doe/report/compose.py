@@ -74,5 +74,6 @@ def _findings(results: Results, sections: list[Section]) -> Section:
     ordered = sorted(sections, key=lambda section: section.title != "Runs")
     summary = Section("Findings")
     summary.bullets([finding for section in ordered for finding in section.findings])
+    summary.notes(results["notes"])
     summary.notes([f"Left out. {each['what']}: {each['reason']}." for each in results["omitted"]])
     return summary

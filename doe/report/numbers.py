@@ -68,7 +68,9 @@ def level(value: Any) -> str:
         return (
             f"{value:,}".replace("-", "−") if abs(value) >= 10_000 else str(value).replace("-", "−")
         )
-    return shown(value, 7) if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return shown(value, 7 if float(f"{value:.7g}") == value else 5)
 
 
 def with_unit(text: str, unit: str) -> str:

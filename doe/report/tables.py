@@ -27,10 +27,24 @@ def runs_csv(results: Results) -> str:
             base, rest = run.get("splits", {}).get(name, (0, 0))
             yield exact_sum(base, rest) if abs(rest) < 1e-9 * abs(base) else value
 
-    columns = [*runs[0]["factors"], *runs[0]["responses"], *["error"] * failed]
+    blocks = "block" in runs[0]
+    columns = [
+        *["Blocks"] * blocks,
+        *runs[0]["factors"],
+        *runs[0]["responses"],
+        *["error"] * failed,
+    ]
     return to_csv(
         columns,
-        ([*run["factors"].values(), *responses(run), *[run["error"]] * failed] for run in runs),
+        (
+            [
+                *[run.get("block")] * blocks,
+                *run["factors"].values(),
+                *responses(run),
+                *[run["error"]] * failed,
+            ]
+            for run in runs
+        ),
     )
 
 

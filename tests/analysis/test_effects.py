@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from doe.analysis.effects import effects, level_means
+from doe.analysis.effects import level_means, orthogonal_effects
 from doe.analysis.ranking import ranks
 
 
@@ -18,11 +18,13 @@ def test_sums_of_squares_follow_from_the_means(counts, seed):
     random = np.random.default_rng(seed)
     runs = random.permutation(grid(counts))
     response = random.normal(size=len(runs))
-    found = effects(runs, counts, response)
-    by_term = {each.term: each for each in found.terms}
-    assert sum(each.sum_sq for each in found.terms) == pytest.approx(response.var() * len(runs))
+    found = orthogonal_effects(runs, counts, response)
+    by_term = {each.term: each for each in found}
+    assert sum(each.sum_sq for each in found) == pytest.approx(response.var() * len(runs))
     for term, each in by_term.items():
-        explained = level_means(runs, counts, response, term).var() * len(runs)
+        explained = level_means(runs[:, term], [counts[f] for f in term], response).var() * len(
+            runs
+        )
         assert sum(by_term[t].sum_sq for t in by_term if set(t) <= set(term)) == pytest.approx(
             explained
         )
@@ -39,26 +41,15 @@ def test_an_aliased_effect_is_named_after_the_active_factors():
     signs = 2 * grid([2] * 3) - 1
     signs = np.column_stack([signs, -signs.prod(axis=1)])
     response = 3 * signs[:, 2] + 2 * signs[:, 3] + signs[:, 2] * signs[:, 3]
-    found = {each.term: each for each in effects((signs > 0).astype(int), [2] * 4, response).terms}
+    found = {
+        each.term: each for each in orthogonal_effects((signs > 0).astype(int), [2] * 4, response)
+    }
     assert {term: each.effect for term, each in found.items() if each.effect} == {
         (2,): 6,
         (3,): 4,
         (2, 3): 2,
     }
     assert found[2, 3].aliases == [((0, 1), -1)]
-
-
-def test_a_lost_run_is_fitted_and_not_averaged_over():
-    runs = grid([2] * 4)[1:]
-    signs = 2 * runs - 1
-    found = effects(runs, [2] * 4, 10 + 3 * signs[:, 0] - signs[:, 1] * signs[:, 3])
-    assert not found.orthogonal
-    sizes = {each.term: each.effect for each in found.terms if abs(each.effect) > 1e-12}
-    assert sizes == pytest.approx({(0,): 6, (1, 3): -2})
-
-
-def test_round_off_is_not_an_effect():
-    assert effects(grid([2, 2]), [2, 2], np.array([0.3, 0.1 + 0.2, 0.3, 0.3])).terms == []
 
 
 def test_ties_share_a_rank():

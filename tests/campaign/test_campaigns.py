@@ -88,7 +88,7 @@ def test_a_failed_point_is_kept_out_of_the_numbers(run):
     assert [each["responses"] for each in failed] == [{"mttf": None}] * 2
     assert "lam is -1" in failed[0]["error"]
     assert column(results.effects["mttf"], "share", "term")["lam"] == close(1)
-    assert "3, 6" in results["effect_notes"]["mttf"][0]
+    assert "3, 6" in results["effect_details"]["mttf"]["notes"][0]
 
 
 def test_infinite_and_constant_responses_are_left_out_with_the_reason(run):

@@ -9,6 +9,7 @@ from doe.analysis import importance
 from doe.analysis.ranking import ranked
 from doe.campaign.axes import read_axis
 from doe.campaign.campaign import Campaign
+from doe.campaign.sections import AxisSection
 from doe.campaign.study import Record, Study
 from doe.language.errors import InputError, SolveError
 from doe.language.source import Scalar
@@ -32,21 +33,11 @@ def run(study: Study) -> None:
     for measure in measures_of(campaign):
         study.observer.begin("importance", None)
         with study.optional(f"Component ranking for {measure.value}"):
-            point = campaign.base
             if section and section.times:
-                axis = read_axis(
-                    section.times, TIME, section.times.location, campaign.factor_reader
-                )
                 study.add(
-                    "importance_curves",
-                    measure.value,
-                    _curves(campaign, measure, axis.settings, section.times.scale),
+                    "importance_curves", measure.value, _curves(campaign, measure, section.times)
                 )
-                point = (
-                    point
-                    if TIME in point.columns
-                    else point.with_column(TIME, [max(axis.settings)])
-                )
+            point = with_time(campaign, campaign.base)
             found = ranking(campaign.model, measure, point, by)
             if point is not campaign.base:
                 found["notes"].append(
@@ -56,8 +47,22 @@ def run(study: Study) -> None:
             study.add("importance_details", measure.value, found)
 
 
+def with_time(campaign: Campaign, points: Points) -> Points:
+    """Where there are curves and t is not set, rankings are for the curves' last time."""
+    section = campaign.sections.importance
+    if section is None or section.times is None or TIME in points.columns:
+        return points
+    return points.with_column(TIME, [max(_times(campaign, section.times))])
+
+
+def _times(campaign: Campaign, section: AxisSection) -> list[float]:
+    return read_axis(section, TIME, section.location, campaign.factor_reader).settings
+
+
 def measures_of(campaign: Campaign) -> list[Scalar]:
     """Those asked for; else a response at a time that can be ranked; else the unavailability."""
+    if not campaign.has_model:
+        return []
     section = campaign.sections.importance
     if section and section.measure:
         return section.measure
@@ -145,7 +150,8 @@ def _joint(parts: Components, names: list[str], rows: list[Record]) -> list[Reco
     return ranked(pairs, [abs(pair["joint"]) for pair in pairs])
 
 
-def _curves(campaign: Campaign, measure: Scalar, times: list[float], scale: str) -> Record:
+def _curves(campaign: Campaign, measure: Scalar, section: AxisSection) -> Record:
+    times = _times(campaign, section)
     points = campaign.base.with_column(TIME, times)
     tree = campaign.model.tree(points)
     if TIME not in tree.behind(tree.depends_on([tree.measure(measure)])):
@@ -159,4 +165,4 @@ def _curves(campaign: Campaign, measure: Scalar, times: list[float], scale: str)
         {"name": name} | {key: values[index].tolist() for key, values in found.items()}
         for index, name in enumerate(own.names)
     ]
-    return {"times": times, "scale": scale, "components": curves}
+    return {"times": times, "scale": section.scale, "components": curves}

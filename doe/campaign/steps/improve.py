@@ -21,7 +21,7 @@ from doe.model.parameters import TIME, normal_name
 from doe.model.settings import Points
 from doe.numerics.autodiff import Array
 
-_PARAMETERS_TRIED, _BLOCKS_TRIED = 12, 50
+_PARAMETERS_TRIED, _BLOCKS_TRIED = 30, 50
 _DECADES = np.array([0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6])
 _INTEGER_STEPS = 10
 

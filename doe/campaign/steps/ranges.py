@@ -5,9 +5,9 @@ import numpy as np
 from doe.analysis.ranking import ranked
 from doe.campaign.probing import Probe, at_point, change
 from doe.campaign.study import Record, Study, number
+from doe.campaign.uncertain import settings_of
 from doe.designs.design import Factor
 from doe.language.errors import InvalidPoint
-from doe.model.settings import Points
 from doe.numerics.autodiff import Array
 
 
@@ -41,7 +41,7 @@ def run(study: Study) -> None:
 
 def _settings(factor: Factor, points: int) -> Array:
     if not factor.numeric:
-        return Points().with_column(factor.name, factor.settings).columns[factor.name]
+        return settings_of(factor)
     if factor.integer and max(factor.levels) - min(factor.levels) < 4 * points:
         return np.arange(min(factor.levels), max(factor.levels) + 1.0)
     return np.unique([*factor.between(np.linspace(0, 1, points)[1:-1]), *factor.levels])

@@ -1,13 +1,21 @@
-"""Solve the design's points."""
+"""Solve the design's points, or take them from the table."""
 
 from doe.campaign.factors import points_of
 from doe.campaign.study import Study, first_failure, run_records
 
 
 def run(study: Study) -> None:
-    design = study.campaign.design
-    study.evaluation = evaluation = study.evaluate("design", points_of(design, study.campaign.base))
-    if len(evaluation.failures) == len(design.runs):
-        raise first_failure(evaluation)
+    campaign, design = study.campaign, study.campaign.design
+    if campaign.measured:
+        study.evaluation = campaign.measured.evaluation
+    else:
+        study.evaluation = study.evaluate("design", points_of(design, campaign.base))
+    if len(study.evaluation.failures) == len(design.runs):
+        raise first_failure(study.evaluation)
     study.results["design"] = design.summary()
-    study.results["runs"] = run_records(design.columns(), evaluation, len(design.runs))
+    study.results["runs"] = records = run_records(
+        design.columns(), study.evaluation, len(design.runs)
+    )
+    if design.blocks is not None:
+        for record, block in zip(records, design.blocks.tolist(), strict=True):
+            record["block"] = block + 1

@@ -16,6 +16,8 @@ _SMALL_MODEL, _FEW_INTEGERS = 20_000, 12
 
 def run(study: Study) -> None:
     campaign, section = study.campaign, study.campaign.sections.sensitivity
+    if not campaign.has_model:
+        return
     for measure in (section.measure if section else []) or campaign.responses:
         study.observer.begin("sensitivity", None)
         with study.optional(f"Sensitivity of {measure.value}"):

@@ -7,6 +7,7 @@ import numpy as np
 from doe.campaign.axes import read_axis
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import FactorReader, points_of
+from doe.campaign.function_model import FunctionModel
 from doe.campaign.sections import SweepSection
 from doe.campaign.study import Study, run_records
 from doe.designs.design import Design, require_size
@@ -16,21 +17,21 @@ from doe.model.model import Model
 from doe.model.parameters import TIME, normal_name
 from doe.model.settings import Points
 
-Curves = list[tuple[str | None, Model, Design, Points]]
+Curves = list[tuple[str | None, Model | FunctionModel, Design, Points]]
 
 
 def plan(campaign: Campaign, section: SweepSection) -> Curves:
     """For each model: its label, and its grid with the swept parameter changing fastest."""
     responses, parameter = section.responses or campaign.responses, section.parameter
-    models = {each.value: campaign.load(each) for each in section.models} or {"": campaign.model}
+    models = {each.value: campaign.load(each) for each in section.models} or {"": campaign.source}
     stems = [Path(path).stem for path in models]
     curves: Curves = []
     for (path, model), stem in zip(models.items(), stems, strict=True):
-        if model.unit != campaign.model.unit:
+        if isinstance(model, Model) and campaign.has_model and model.unit != campaign.model.unit:
             cause = f"{path} is in {model.unit}, and the campaign's model in {campaign.model.unit}"
             raise InputError(cause, section.key_location("models"), "give them one time_unit")
         base = model.point(campaign.sections.set)
-        reader = FactorReader(model, base, responses, [])
+        reader = FactorReader(model, base, responses, [], campaign.folder)
         factors = [read_axis(section, parameter.value, parameter.location, reader)]
         for key, values in section.series.items():
             if normal_name(key) == factors[0].name or not schema.items(values):
@@ -43,7 +44,7 @@ def plan(campaign: Campaign, section: SweepSection) -> Curves:
         runs = np.indices(counts[::-1]).reshape(len(counts), -1)[::-1].T
         design = Design("sweep", reader.typed(factors), runs)
         points = points_of(design, base)
-        if factors[0].name == TIME:
+        if factors[0].name == TIME and isinstance(model, Model):
             tree = model.tree(points)
             if TIME not in tree.behind(tree.depends_on(tree.measure(each) for each in responses)):
                 hint = 'give the sweep responses = ["reliability(t)"], or another measure of t'

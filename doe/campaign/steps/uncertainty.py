@@ -6,7 +6,7 @@ from doe.analysis import importance
 from doe.analysis.global_methods import Request, spread_points
 from doe.analysis.ranking import TIE, ranked
 from doe.campaign import uncertain
-from doe.campaign.steps.importance import measures_of, six_measures
+from doe.campaign.steps.importance import measures_of, six_measures, with_time
 from doe.campaign.study import Record, Study, centred, number, why_not_numbers
 from doe.language.source import Scalar
 from doe.model.components import Components, NotRankable
@@ -45,7 +45,11 @@ def run(study: Study) -> None:
             with study.optional(
                 f"Chance of ranking first for {measure.value}", even_if_strict=True
             ):
-                study.add("first_rank", measure.value, _first_ranks(study, measure, points, by))
+                study.add(
+                    "first_rank",
+                    measure.value,
+                    _first_ranks(study, measure, with_time(campaign, points), by),
+                )
 
 
 def _summary(baseline: float, deviations: Array) -> Record:

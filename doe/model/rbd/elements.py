@@ -214,8 +214,9 @@ def read_block(member: Member[BlockSection], names: Namespace) -> Element:
 
     def delay(mean: str, rate: str, *general: str) -> Delay | None:
         key = entry.one_of(mean, rate, *general, required=False)
-        if key in general:
-            return distribution(key, getattr(entry, key))
+        for name in general:
+            if written := names.distribution(member, name, getattr(entry, name)):
+                return distribution(name, written)
         return (
             Delay("exponential", {"mean" if key == mean else "rate": (parameter(key),)})
             if key

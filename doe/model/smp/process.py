@@ -97,7 +97,7 @@ class StateMachine(Structure):
 
     def _move(self, member: Member[TransitionSection], names: Namespace) -> Move:
         entry, bindings = member.entry, member.bindings
-        delay = Delay.read(entry.distribution(), names, bindings)
+        delay = Delay.read(entry.distribution(member, names), names, bindings)
         if self.kind == "ctmc" and not delay.is_exponential:
             cause = f"a ctmc has exponential times only, and this one is {delay.name}"
             raise InputError(cause, entry.key_location("delay"), 'use kind = "smp"')

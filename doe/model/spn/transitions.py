@@ -112,7 +112,7 @@ class Transition:
             entry.one_of(
                 "mean", "rate", "delay", *([] if entry.given("immediate") else ["immediate"])
             )
-            delay = Delay.read(entry.distribution(), names, bindings, tokens=True)
+            delay = Delay.read(entry.distribution(member, names), names, bindings, tokens=True)
             if not delay.is_exponential:
                 raise InputError(
                     f"a net's delays must be exponential, and this one is {delay.name}",

@@ -25,6 +25,15 @@ class Pair(NamedTuple):
     means: Any
     """(across, traced)."""
 
+    def swapped(self) -> Pair:
+        return Pair(
+            self.traced,
+            self.traced_levels,
+            self.across,
+            self.across_levels,
+            np.transpose(self.means),
+        )
+
 
 def main_effects(
     means: Mapping[str, tuple[Levels, Any]], overall: float, baseline: float, label: str
@@ -36,7 +45,11 @@ def main_effects(
     figure, grid = style.panels(len(means), across, 1.75 if len(means) > across else 2.1)
     for axes, (name, (levels, values)) in zip(grid, means.items(), strict=True):
         axes.axhline(overall, color=GREY, linewidth=0.7, linestyle=":")
-        axes.plot(_positions(axes, levels, across), _finite(values), **style.line_style(0))
+        axes.plot(
+            _positions(axes, levels, across),
+            _finite(values),
+            **style.line_style(0, len(levels) < 9),
+        )
         axes.set_title(style.wrapped(name, 76 // across))
     return _finished(figure, grid, baseline, label)
 
@@ -69,6 +82,40 @@ def interactions(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
     return _finished(figure, grid, baseline, label)
 
 
+def matrix(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
+    """Every ordered pair of some factors. The diagonal holds each row's legend."""
+    names = list(dict.fromkeys(pair.across for pair in pairs))
+    count, width = len(names), 70 // len(names)
+    figure, grid = style.panels(count**2, count, 5.4 / count)
+    for pair in pairs:
+        row, column = names.index(pair.traced), names.index(pair.across)
+        axes, diagonal = grid[row * count + column], grid[row * count + row]
+        positions = _positions(axes, pair.across_levels, count + 1)
+        lines = [
+            axes.plot(positions, x, **style.line_style(i, len(positions) < 6))[0]
+            for i, x in enumerate(_finite(pair.means).T)
+        ]
+        axes.tick_params(
+            labelsize=6.5,
+            labelbottom=row == count - 1 - (column == count - 1),
+            labelleft=column == (row == 0),
+        )
+        labels = [style.wrapped(level(x), width - 5, 1) for x in pair.traced_levels]
+        style.legend(
+            diagonal,
+            lines,
+            labels,
+            title=style.wrapped(pair.traced, width),
+            loc="center",
+            fontsize=6.5,
+            title_fontsize=7,
+            ncols=1 + (len(labels) > 4),
+        )
+        diagonal.get_legend().set_in_layout(False)  # type: ignore[union-attr]
+        diagonal.set_axis_off()
+    return _finished(figure, grid, baseline, label)
+
+
 def curves(
     across: Levels,
     series: Mapping[str, Any],
@@ -89,6 +136,7 @@ def curves(
     finite = values[np.isfinite(values)]
     if not baseline and finite.size and 0 < 300 * finite.min() < finite.max():
         axes.set_yscale("log")
+        y_label += ", log scale"
     if numeric:
         axes.set_xscale("log" if log_x else "linear")
         style.numeric_axis(

@@ -1,14 +1,15 @@
-"""Effects: the Pareto chart, main effects, interactions."""
+"""Effects: the Pareto chart, the plots of means, and the table."""
 
 from collections.abc import Sequence
 
-from doe.report.document import MOST_ROWS, Results, Row, Section, labelled, leaders, rank_cells
-from doe.report.figures import bars, lines
+from doe.report.document import MOST_ROWS, Results, Row, Section, labelled, rank_cells
+from doe.report.figures import bars, diagnostics, lines, surfaces
 from doe.report.figures.style import BLUE, ORANGE
-from doe.report.numbers import joined, level, number, percent, shown, with_unit
+from doe.report.numbers import joined, level, number, percent, shown
+from doe.report.sections import effect_findings, statistics
 
 _MOST_PANELS, _MOST_LINES = 12, 8
-_NEAR_TIE, _NOTABLE = 0.9, 0.01
+_SIGNS = {"positive effect": BLUE, "negative effect": ORANGE}
 
 
 def build(results: Results) -> Section:
@@ -22,89 +23,132 @@ def build(results: Results) -> Section:
         "effect of A. A term's share is its "
         "part of the response's variation over the runs."
     )
-    levels = {factor["name"]: factor["levels"] for factor in results["design"]["factors"]}
     told: list[object] = []  # availability and downtime, say, tell the same story
     for response, rows in results["effects"].items():
-        section.heading(response)
-        section.notes(results.get("effect_notes", {}).get(response, []))
+        details, means = results["effect_details"][response], results["means"][response]
+        name = details["label"]
+        label = labelled(results, response) if name == response else name
+        section.heading(name)
+        section.notes(details["notes"])
         shares = [(row["term"], round(row["share"], 6)) for row in rows[:3]]
-        sentences = _findings(results, response, rows, levels)
-        section.findings.append(" ".join(sentences[:1] if shares in told else sentences))
+        sentences = effect_findings.sentences(results, response)
+        section.findings.append(
+            " ".join(
+                sentences[:1]
+                if shares in told
+                else sentences + effect_findings.cautions(results, response)
+            )
+        )
         told.append(shares)
-        _pareto(section, results, response, rows)
-        _mean_plots(section, results, response, rows, levels)
-        _table(section, response, rows)
+        _pareto(section, rows, details, label, results.get("lenth", {}).get(response))
+        _mean_plots(section, rows, means, name, label)
+        _further_plots(section, rows, means, details, label, results.get("lenth", {}).get(response))
+        _table(section, name, rows, details)
+        statistics.add(section, results, response, label)
     return section
 
 
-def _pareto(section: Section, results: Results, response: str, rows: Sequence[Row]) -> None:
-    top = [row for row in rows[: bars.MOST_BARS] if row["share"] > 0]
-    names, shares = [row["term"] for row in top], [percent(row["share"]) for row in top]
-    if all(row["effect"] is not None for row in top):
-        effects = [number(row["effect"]) for row in top]
-        figure = bars.ranked_bars(
-            names,
-            [abs(effect) for effect in effects],
-            [
-                f"{shown(effect, signed=True)}  ({share})"
-                for effect, share in zip(effects, shares, strict=True)
-            ],
-            f"size of the effect on {labelled(results, response)}",
-            ["positive effect" if effect > 0 else "negative effect" for effect in effects],
-            {"positive effect": BLUE, "negative effect": ORANGE},
-        )
+def _pareto(
+    section: Section, rows: Sequence[Row], details: Row, label: str, lenth: Row | None
+) -> None:
+    name, alpha, basis = details["label"], details["alpha"], details["basis"]
+    if basis in ("t", "lenth_t"):
+        top = sorted(
+            (row for row in rows if "standardized" in row),
+            key=lambda row: -number(row["standardized"]),
+        )[: bars.MOST_BARS]
+        sizes = [number(row["standardized"]) for row in top]
+        texts, axis = [shown(size, 3) for size in sizes], f"standardized effect on {name}"
+        marks = {
+            f"t({1 - alpha / 2:g}, {shown(details['df'])}) = {shown(details['line'])}": details[
+                "line"
+            ]
+        }
+        error = "the residual error" if basis == "t" else "Lenth's pseudo standard error"
         caption = (
-            f"Pareto chart of the effects on {response}, with each term's share of the variation."
+            f"Pareto chart of the effects on {name}, standardized by {error}. Bars "
+            f"past the line are significant at α = {alpha:g}."
         )
+    elif all(row["effect"] is not None for row in rows[: bars.MOST_BARS]):
+        top = sorted(
+            rows[: bars.MOST_BARS],
+            key=lambda row: -round(abs(row["effect"]) / (abs(rows[0]["effect"]) or 1), 9),
+        )
+        top = [row for row in top if row["effect"]] or top
+        sizes, axis, marks = (
+            [abs(row["effect"]) for row in top],
+            f"size of the effect on {label}",
+            {},
+        )
+        texts = [f"{shown(row['effect'], signed=True)}  ({percent(row['share'])})" for row in top]
+        caption = f"Pareto chart of the effects on {name}, with each term's share of the variation."
+        if lenth:
+            marks = {
+                f"Lenth's margin {shown(lenth['margin'])}": lenth["margin"],
+                f"simultaneous margin {shown(lenth['simultaneous_margin'])}": lenth[
+                    "simultaneous_margin"
+                ],
+            }
+            caption += (
+                f" The margins are for α = {alpha:g}, from a pseudo "
+                f"standard error of {shown(lenth['pse'])}."
+            )
+            caption += " The model has no noise, so they only set the large effects apart." * (
+                not details["noisy"]
+            )
     else:
-        figure = bars.ranked_bars(
-            names,
-            [100 * row["share"] for row in top],
-            shares,
-            f"share of the variation of {response} (%)",
+        top, marks = (
+            [row for row in rows[: bars.MOST_BARS] if row["share"] > 0] or list(rows[:1]),
+            {},
         )
+        sizes, texts = [100 * row["share"] for row in top], [percent(row["share"]) for row in top]
+        axis = f"share of the variation of {name} (%)"
         caption = (
-            f"Pareto chart for {response}. A term with more than two levels has "
+            f"Pareto chart for {name}. A term with more than two levels has "
             "no single effect, so the bars are shares."
         )
-    rest = f" The {len(top)} largest of {len(rows):,} terms." if len(rows) > len(top) else ""
-    section.figure(f"pareto-{response}", figure, caption + rest)
-
-
-def _mean_plots(
-    section: Section, results: Results, response: str, rows: Sequence[Row], levels: Row
-) -> None:
-    means, label = results["means"][response], f"mean {labelled(results, response)}"
-    strongest = [row["term"] for row in rows if len(row["factors"]) == 1][:_MOST_PANELS]
-    main = {
-        name: (levels[name], values) for name, values in means["main"].items() if name in strongest
-    }
-    some = (
-        f" The {len(main)} strongest of {len(means['main'])} factors."
-        if len(main) < len(means["main"])
-        else ""
+    signed = all(row["effect"] is not None for row in top)
+    kinds = ["negative effect" if row["effect"] < 0 else "positive effect" for row in top if signed]
+    figure = bars.ranked_bars(
+        [row["term"] for row in top], sizes, texts, axis, kinds, _SIGNS if signed else None, marks
     )
+    rest = f" The {len(top)} largest of {len(rows):,} terms." * (len(rows) > len(top))
+    section.figure(f"pareto-{name}", figure, caption + rest)
+
+
+def _mean_plots(section: Section, rows: Sequence[Row], means: Row, name: str, label: str) -> None:
+    kind = "Fitted mean" if means["fitted"] else "Mean"
+    strongest = list(
+        dict.fromkeys(row["factors"][0] for row in rows if len(set(row["factors"])) == 1)
+    )[:_MOST_PANELS]
+    main = {
+        each["factors"][0]: (each["levels"][0], each["means"])
+        for each in means["main"]
+        if each["factors"][0] in strongest
+    }
     if main:
-        figure = lines.main_effects(main, means["overall"], means["baseline"], label)
-        section.figure(
-            f"main-effects-{response}",
-            figure,
-            f"Mean {response} at each level. The dotted line is the overall mean.{some}",
+        some = f" The {len(main)} strongest of {len(means['main'])} factors." * (
+            len(main) < len(means["main"])
         )
-    pairs = []
-    for pair in means["pairs"]:
-        (first, second), table = pair["factors"], pair["means"]
-        if len(levels[second]) > len(levels[first]):
-            first, second, table = second, first, list(zip(*table, strict=True))
-        if len(levels[second]) <= _MOST_LINES:
-            pairs.append(lines.Pair(first, levels[first], second, levels[second], table))
-    if pairs:
+        figure = lines.main_effects(main, means["overall"], means["baseline"], f"mean {label}")
+        section.figure(
+            f"main-effects-{name}",
+            figure,
+            f"{kind} {name} at each level. The dotted line is the overall mean.{some}",
+        )
+    pairs = [
+        max(pair, pair.swapped(), key=lambda each: len(each.across_levels))
+        for pair in map(_pair, means["pairs"])
+    ]
+    if pairs := [pair for pair in pairs if len(pair.traced_levels) <= _MOST_LINES]:
         caption = (
-            f"The strongest interactions for {response}. Parallel lines mean "
+            f"The strongest interactions for {name}. Parallel lines mean "
             "that the two factors act independently."
         )
         section.figure(
-            f"interactions-{response}", lines.interactions(pairs, means["baseline"], label), caption
+            f"interactions-{name}",
+            lines.interactions(pairs, means["baseline"], f"mean {label}"),
+            caption,
         )
     elif len(means["main"]) > 1:
         section.text(
@@ -113,21 +157,97 @@ def _mean_plots(
         )
 
 
-def _table(section: Section, response: str, rows: Sequence[Row]) -> None:
-    top = rows[: bars.MOST_BARS] if len(rows) > MOST_ROWS else rows
-    aliased = any(row["aliases"] for row in top)
-    cells = [
-        [
-            rank,
-            row["term"],
-            "–" if row["effect"] is None else shown(row["effect"], 6, signed=True),
-            percent(row["share"]),
+def _further_plots(
+    section: Section, rows: Sequence[Row], means: Row, details: Row, label: str, lenth: Row | None
+) -> None:
+    name, baseline, kind = (
+        details["label"],
+        means["baseline"],
+        "fitted mean" if means["fitted"] else "mean",
+    )
+    if "scores" in means:
+        by_t = details["basis"] in ("t", "lenth_t") and all("standardized" in row for row in rows)
+        values = [
+            row["standardized"] * (-1 if row["effect"] < 0 else 1) if by_t else row["effect"]
+            for row in rows
         ]
-        + [_aliases(row)] * aliased
-        for rank, row in zip(rank_cells(rows), top, strict=False)
-    ]
-    columns = ["Rank", "Term", "Effect", "Share"] + ["Aliased with"] * aliased
-    section.table(f"Effects on {response}.", columns, cells, len(rows))
+        marked = [
+            row.get("significant", index < 3 and not details["basis"])
+            for index, row in enumerate(rows)
+        ]
+        noise = 1.0 if by_t else lenth["pse"] if lenth else None
+        figure = diagnostics.normal_plots(
+            [row["term"] for row in rows],
+            values,
+            marked,
+            means["scores"],
+            noise,
+            "standardized effect" if by_t else "effect",
+        )
+        line = " Effects that are only noise lie along the line." * bool(noise)
+        section.figure(
+            f"normal-plots-{name}",
+            figure,
+            f"Normal and half-normal plots of the effects on {name}.{line}",
+        )
+    pairs = [_pair(table) for table in means.get("matrix", [])]
+    if pairs and all(len(pair.traced_levels) <= _MOST_LINES for pair in pairs):
+        caption = (
+            f"Interaction matrix of the {kind} {name}: each column's factor "
+            "across, with a line for each level of the row's."
+        )
+        section.figure(
+            f"interaction-matrix-{name}", lines.matrix(pairs, baseline, f"mean {label}"), caption
+        )
+    if "cube" in means:
+        caption = (
+            f"Cube plot: the {kind} {label} at the corners of the "
+            "three strongest two-level factors."
+        )
+        section.figure(f"cube-{name}", surfaces.cube(means["cube"], baseline), caption)
+    if (table := means.get("surface")) and surfaces.is_drawable(table):
+        held = joined(
+            [f"{factor} = {level(value)}" for factor, value in (table["held"] or {}).items()], 8
+        )
+        source = "From the fitted terms, with any other factors at their middle."
+        if table["held"] is not None:
+            source = f"Solved from the model at each point of a grid{held and f', with {held}'}."
+        for plot, draw in (("contour", surfaces.contour), ("surface", surfaces.surface)):
+            if plot in means["plots"]:
+                section.figure(
+                    f"{plot}-{name}",
+                    draw(table, baseline, label),
+                    f"{plot.capitalize()} plot of {name}. {source}",
+                )
+
+
+def _pair(table: Row) -> lines.Pair:
+    (across, traced), levels = table["factors"], table["levels"]
+    return lines.Pair(across, levels[0], traced, levels[1], table["means"])
+
+
+def _table(section: Section, name: str, rows: Sequence[Row], details: Row) -> None:
+    top = rows[: bars.MOST_BARS] if len(rows) > MOST_ROWS else rows
+    columns = {
+        "Rank": rank_cells(rows)[: len(top)],
+        "Term": [row["term"] for row in top],
+        "Effect": [
+            "–" if row["effect"] is None else shown(row["effect"], 6, signed=True) for row in top
+        ],
+        "Share": [percent(row["share"]) for row in top],
+    }
+    if details["noisy"] and any("low" in row for row in top):
+        interval = [
+            f"{shown(row['low'])} to {shown(row['high'])}" if "low" in row else "–" for row in top
+        ]
+        columns[f"{100 * (1 - details['alpha']):g}% interval"] = interval
+    if any("p" in row for row in top):
+        columns["p"] = [shown(row["p"], 3) if "p" in row else "–" for row in top]
+    if any(row["aliases"] for row in top):
+        columns["Aliased with"] = [_aliases(row) for row in top]
+    section.table(
+        f"Effects on {name}.", list(columns), list(zip(*columns.values(), strict=True)), len(rows)
+    )
 
 
 def _aliases(row: Row) -> str:
@@ -135,52 +255,3 @@ def _aliases(row: Row) -> str:
     order = max(len(row["factors"]), 2)
     named = [alias for alias in row["aliases"] if alias.count("*") < order]
     return joined(named, 2) or "terms of higher order" * bool(row["aliases"])
-
-
-def _findings(results: Results, response: str, rows: Sequence[Row], levels: Row) -> list[str]:
-    unit, first = results["units"].get(response, ""), rows[0]
-
-    def change(row: Row) -> str:
-        if row["effect"] is None or len(row["factors"]) > 1:
-            return f"{percent(row['share'])} of the variation"
-        low, high = (level(x) for x in levels[row["term"]])
-        size = with_unit(shown(abs(row["effect"]), 3), unit)
-        verb = "raises" if row["effect"] > 0 else "lowers"
-        return (
-            f"going from {low} to {high} {verb} it by {size} on average, "
-            f"{percent(row['share'])} of the variation"
-        )
-
-    def name(row: Row) -> str:
-        return (
-            row["term"]
-            if len(row["factors"]) == 1
-            else f"The interaction of {joined(row['factors'])}"
-        )
-
-    tied = leaders(rows)
-    if len(tied) > 1:
-        sentences = [
-            f"{joined([row['term'] for row in tied])} tie for the largest effect on "
-            f"{response}, each with {percent(first['share'])} of the variation."
-        ]
-    else:
-        sentences = [f"{name(first)} has the largest effect on {response}: {change(first)}."]
-    for row in rows[len(tied) : len(tied) + 1]:
-        if row["share"] >= _NOTABLE:
-            close = row["share"] >= _NEAR_TIE * first["share"]
-            sentences.append(
-                f"{name(row)} {'is a close second' if close else 'comes next'}: {change(row)}."
-            )
-    for row in [row for row in rows if len(row["factors"]) == 2][:1]:
-        if row["share"] >= _NOTABLE and row not in rows[: len(tied) + 1]:
-            sentences.append(
-                f"{joined(row['factors'])} interact ({percent(row['share'])}): "
-                "the effect of one depends on the other."
-            )
-    for row in rows[:3]:
-        confounded = [alias.lstrip("-") for alias in row["aliases"] if alias.count("*") <= 1]
-        if confounded and row["share"] >= _NOTABLE:
-            sentences.append(f"This design cannot tell {row['term']} from {joined(confounded, 2)}.")
-            break
-    return sentences

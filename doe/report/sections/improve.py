@@ -23,7 +23,7 @@ def build(results: Results) -> Section:
         section.findings.append(f"The target {found['target']} is already met: {measure} is {now}.")
     elif found["parameters"]:
         _parameters(section, found, unit)
-    gain = f"gain in {labelled(results, measure)}"
+    gain = f"improvement in {labelled(results, measure)}"
     if rows := found["duplicates"]:
         _chart(
             section,

@@ -1,6 +1,6 @@
 """How it was computed."""
 
-from doe.report.document import MOST_ROWS, Results, Section
+from doe.report.document import MOST_ROWS, Results, Row, Section
 from doe.report.numbers import joined, level, number, shown
 
 _KINDS = {
@@ -40,27 +40,32 @@ def build(results: Results) -> Section:
         )
     items += [_solved(results, response) for response in results["responses"] if results["model"]]
     counts = results["evaluations"]
-    if results["model"]:
+    if results["model"] and not any(
+        each["noisy"] for each in results.get("effect_details", {}).values()
+    ):
         items.append(
             "No result has random noise, so there are no p-values: an effect's size is what counts."
         )
+    if not results["data"]:
         items.append(
             f"Points solved: {counts['computed']:,}. Points that could "
             f"not be solved: {counts['failed']:,}."
         )
     section.bullets([*items, f"Made with doe {results['version']}."])
-    section.notes(results["notes"])
     factors = design["factors"]
-    cells = [
-        [factor["name"], joined([level(x) for x in factor["levels"]], 8)]
-        for factor in factors[:MOST_ROWS]
-    ]
+    cells = [[factor["name"], _levels(factor)] for factor in factors[:MOST_ROWS]]
     section.table("The factors and their levels.", ["Factor", "Levels"], cells, len(factors))
     return section
 
 
 def _source(results: Results) -> str:
     model = results["model"]
+    if model is None:
+        return (
+            f"Runs made elsewhere, from {results['data']}."
+            if results["data"]
+            else "Responses from a Python function."
+        )
     size = ", ".join(f"{count:,} {what}" for what, count in model["size"].items())
     return (
         f"Model: {model['file']}, "
@@ -79,3 +84,14 @@ def _solved(results: Results, response: str) -> str:
     ]
     worst = f" The largest estimated relative error is {shown(max(errors), 1)}." if errors else ""
     return f"Method for {response}: {'; '.join(_METHODS.get(part, part) for part in used)}.{worst}"
+
+
+def _levels(factor: Row) -> str:
+    levels = factor["levels"]
+    if "ends" in factor and len(levels) > 8:
+        return f"{len(levels):,} values from {level(min(levels))} to {level(max(levels))}"
+    return (
+        joined([level(x) for x in levels[:100]], 8)
+        if len(levels) <= 100
+        else f"{len(levels):,} levels"
+    )

@@ -35,7 +35,11 @@ def build(results: Results) -> Section:
                 for name, runs in drawn.items()
             }
             across = [run["factors"][parameter] for run in next(iter(curves.values()))]
-            x_label = f"t ({results['model']['time_unit']})" if parameter == "t" else parameter
+            x_label = (
+                f"t ({results['model']['time_unit']})"
+                if parameter == "t" and results["model"]
+                else parameter
+            )
             figure = lines.curves(
                 across,
                 series,

@@ -1,0 +1,29 @@
+"""Lenth's (1989) error estimate from the effects themselves, most of which are taken for noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from doe.numerics.autodiff import Array
+
+LEAST_EFFECTS = 3
+
+
+class Lenth(NamedTuple):
+    pse: float
+    margin: float
+    simultaneous_margin: float
+    df: float
+
+
+def lenth(effects: Array, alpha: float) -> Lenth | None:
+    """For effects of equal variance. None if most are zero, as in an additive response."""
+    from scipy.special import stdtrit
+
+    sizes, count = np.abs(effects), len(effects)
+    small = sizes[sizes < 2.5 * 1.5 * np.median(sizes)] if count >= LEAST_EFFECTS else sizes[:0]
+    pse = 1.5 * float(np.median(small)) if len(small) else 0.0
+    if pse <= 1e-13 * sizes.max(initial=0.0):
+        return None
+    each, jointly = stdtrit(count / 3, [1 - alpha / 2, (1 + (1 - alpha) ** (1 / count)) / 2])
+    return Lenth(pse, float(each * pse), float(jointly * pse), count / 3)

@@ -1,0 +1,129 @@
+"""What the effects say, in sentences."""
+
+from collections.abc import Sequence
+
+from doe.report.document import Results, Row, leaders
+from doe.report.numbers import joined, level, number, percent, shown, with_unit
+
+_NEAR_TIE, _NOTABLE, _POOR_PREDICTION, _POOR_FIT = 0.9, 0.01, 0.1, 0.9
+
+
+def sentences(results: Results, response: str) -> list[str]:
+    """The first stands alone, where another response has already told the rest."""
+    rows, details = results["effects"][response], results["effect_details"][response]
+    tested = details["noisy"] and details["basis"]
+    if tested and not any(row.get("significant") for row in rows):
+        return [
+            f"No effect on {details['label']} stands out from the noise (α = "
+            f"{details['alpha']:g}), so the order of the terms means nothing."
+        ]
+    told = [row for row in rows if row.get("significant")] if tested else rows
+    found = _leading(results, response, told) + _aliasing(told)
+    if tested:
+        found += _noise(rows, details)
+    elif details["noisy"]:
+        found.append("There is no estimate of the noise, so none of this is tested.")
+    return found
+
+
+def cautions(results: Results, response: str) -> list[str]:
+    details, found = results["effect_details"][response], []
+    check, fit = (
+        results.get("prediction_check", {}).get(response),
+        results.get("fit", {}).get(response),
+    )
+    if check and check["share_of_range"] > _POOR_PREDICTION:
+        found.append(
+            f"Outside the design, its effects mispredict {details['label']} by "
+            f"up to {percent(check['share_of_range'])} "
+            "of its range, so interactions that it cannot separate matter: use more runs."
+        )
+    if fit and not details["noisy"] and fit["r2"] < _POOR_FIT:
+        found.append(
+            f"The fitted terms explain only {percent(fit['r2'])} of "
+            f"the variation of {details['label']}."
+        )
+    lines = {row["term"]: row["p"] for row in results.get("anova", {}).get(response, [])}
+    for line, words in (
+        ("Curvature", "The centre points show curvature in"),
+        ("Lack of fit", "The model does not fit"),
+    ):
+        if lines.get(line) is not None and lines[line] <= details["alpha"]:
+            found.append(f"{words} {details['label']} (p = {shown(lines[line], 2)}).")
+    return found
+
+
+def _leading(results: Results, response: str, rows: Sequence[Row]) -> list[str]:
+    label, first = results["effect_details"][response]["label"], rows[0]
+    unit = results["units"].get(response, "") if label == response else ""
+    factors = {factor["name"]: factor for factor in results["design"]["factors"]}
+
+    def change(row: Row) -> str:
+        share = f"{percent(row['share'])} of the variation"
+        if row["effect"] is None or len(row["factors"]) > 1:
+            return share
+        low, high = map(level, factors[row["term"]].get("ends") or factors[row["term"]]["levels"])
+        size, verb = (
+            with_unit(shown(abs(row["effect"]), 3), unit),
+            "raises" if row["effect"] > 0 else "lowers",
+        )
+        return f"going from {low} to {high} {verb} it by {size} on average, {share}"
+
+    def name(row: Row) -> str:
+        distinct = list(dict.fromkeys(row["factors"]))
+        if len(row["factors"]) == 1:
+            return str(row["term"])
+        return (
+            f"The interaction of {joined(distinct)}"
+            if len(distinct) > 1
+            else f"The curvature in {distinct[0]}"
+        )
+
+    tied = leaders(rows) or rows[:1]
+    if len(tied) > 1:
+        found = [
+            f"{joined([row['term'] for row in tied])} tie for the largest effect on {label}, "
+            f"each with {percent(first['share'])} of the variation."
+        ]
+    else:
+        found = [f"{name(first)} has the largest effect on {label}: {change(first)}."]
+    for row in rows[len(tied) : len(tied) + 1]:
+        if row["share"] >= _NOTABLE:
+            place = (
+                "is a close second" if row["share"] >= _NEAR_TIE * first["share"] else "comes next"
+            )
+            found.append(f"{name(row)} {place}: {change(row)}.")
+    for row in [row for row in rows if len(set(row["factors"])) == len(row["factors"]) == 2][:1]:
+        if row["share"] >= _NOTABLE and row not in rows[: len(tied) + 1]:
+            found.append(
+                f"{joined(row['factors'])} interact ({percent(row['share'])}): "
+                "the effect of one depends on the other."
+            )
+    return found
+
+
+def _aliasing(rows: Sequence[Row]) -> list[str]:
+    for row in rows[:3]:
+        confounded = [alias.lstrip("-") for alias in row["aliases"] if alias.count("*") <= 1]
+        if confounded and row["share"] >= _NOTABLE:
+            return [f"This design cannot tell {row['term']} from {joined(confounded, 2)}."]
+    return []
+
+
+def _noise(rows: Sequence[Row], details: Row) -> list[str]:
+    clear = [row["term"] for row in rows if row.get("significant")]
+    found = [
+        f"{joined(clear, 6)} {'stand' if len(clear) > 1 else 'stands'} out "
+        f"from the noise (α = {details['alpha']:g})."
+    ]
+    interactions = [row for row in rows if len(set(row["factors"])) > 1]
+    if interactions and not any(row.get("significant") for row in interactions):
+        largest = max(interactions, key=lambda row: row.get("standardized", 0))
+        margin = ""
+        if details["basis"] == "lenth":
+            margin = (
+                f": the largest, {largest['term']}, is {shown(abs(number(largest['effect'])), 3)} "
+                f"against Lenth's margin of {shown(details['line'], 3)}"
+            )
+        found.append(f"All the interactions are within the noise{margin}.")
+    return found
