@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from doe.model.terms import COMPARISONS, Apply, Number, Term
+from doe.model.terms import COMPARISONS, Apply, Number, Piecewise, Term
 from doe.numerics import autodiff as ad
 from doe.numerics import split
 from doe.numerics.autodiff import Array, Num
@@ -22,7 +22,7 @@ _ROUND_OFF = 4 * np.finfo(float).eps
 def evaluate(term: Term, lookup: Lookup) -> Value:
     if isinstance(term, Number):
         return array(term.value)
-    if not isinstance(term, Apply) or term.operator == "piecewise":
+    if not isinstance(term, Apply) or isinstance(term, Piecewise):
         return lookup(term)
     if term.operator == "+":
         return _sum(term.operands, lookup)

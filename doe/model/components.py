@@ -156,6 +156,12 @@ class Components:
                 )
                 continue
             if inner := self._leaves(source):
+                self.notes.append(
+                    f"{prefix[:-1]} acts through parameters, so its parts "
+                    "are ranked by the system's slope. "
+                    "That is exact if it acts as one independent component; "
+                    "otherwise it is of first order, and can exceed 1."
+                )
                 names += [prefix.removeprefix(quantity.model) + leaf for leaf in inner.names]
                 rows.append(_through_slope(own.down, slope, inner.conditionals))
         return Dependence(names, own.down, Conditionals(*np.concatenate(rows, axis=1)))
@@ -227,5 +233,6 @@ def _through_slope(down: Array, slope: Array, leaf: Conditionals) -> Array:
     birnbaum = slope * leaf.birnbaum
     cases = np.stack([down + leaf.working * birnbaum, down - leaf.failed * birnbaum])
     cases[1] = np.where(np.abs(cases[1]) < 1e-12 * down, 0.0, cases[1])
-    cases = np.where((cases >= 0) & (cases <= 1 + 1e-9), np.minimum(cases, 1.0), np.nan)
+    possible = np.stack([(cases[0] <= 1 + 1e-9) & (cases >= 0).all(axis=0), cases[1] >= 0])
+    cases = np.where(possible, np.minimum(cases, 1.0), np.nan)
     return np.stack([leaf.failed, leaf.working, *cases, birnbaum])

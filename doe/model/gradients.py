@@ -94,11 +94,12 @@ def _derivatives(batch: Batch, output: ad.Num, real: list[ParameterValue]) -> Ar
     nodes = [batch.watched.get(parameter.name) or ad.Traced(np.zeros(1)) for parameter in real]
     derivatives = np.array([each[0] for each in ad.gradients(output, nodes)])
     values = np.array([parameter.value or 1.0 for parameter in real])
-    for fixed in batch.fixed_ratios:
+    if batch.still:
         # Uneven weights, so that the moves of two entries do not cancel.
-        weights = np.random.default_rng(0).uniform(1, 2, fixed.shape)
-        moves = np.abs(np.array([each[0] for each in ad.gradients(fixed, nodes, weights)]) * values)
-        derivatives[moves > 1e-9 * moves.max(initial=0.0)] = np.nan
+        random = np.random.default_rng(0)
+        held = sum((x * random.uniform(1, 2, x.shape)).reshape(-1).sum(0) for x in batch.still)
+        moves = np.array([each[0] for each in ad.gradients(held, nodes)]) * values
+        derivatives[~(np.abs(moves) <= 1)] = np.nan
     return derivatives
 
 

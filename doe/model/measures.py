@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -49,8 +50,15 @@ class _Use:
     def mean_down(self) -> Term:
         assert self.argument
         mean = self.ratio(self.ask("down", cumulative=True), self.argument)
-        at_start = replace(self, argument=Number(self.span, 0.0)).down()
+        # At 0 the mean is the value, and has half its slope.
+        half = self.apply("if", self.argument, 0.0, self.apply("*", self.argument, 0.5))
+        at_start = replace(self, argument=half).down()
         return self.apply("if", self.argument, mean, at_start)
+
+    def hazard(self) -> Term:
+        """Undefined where the reliability is too small to divide by."""
+        rate = self.ratio(self.ask("failures", first_passage=True), self.up(True))
+        return self.apply("if", self.apply(">", self.up(True), 1e-130), rate, math.nan)
 
 
 class _Measure(NamedTuple):
@@ -74,9 +82,7 @@ BUILT_IN: dict[str, _Measure] = {
     "unreliability": _Measure(lambda m: m.down(True), "time"),
     "interval_availability": _Measure(lambda m: m.complement(m.mean_down()), "time"),
     "failures": _Measure(lambda m: m.ask("failures", cumulative=True), "time"),
-    "hazard": _Measure(
-        lambda m: m.ratio(m.ask("failures", first_passage=True), m.up(True)), "time", time_power=-1
-    ),
+    "hazard": _Measure(_Use.hazard, "time", time_power=-1),
     "life": _Measure(lambda m: m.ask("life", first_passage=True), "probability", time_power=1),
     "P": _Measure(lambda m: m.ask("expectation"), "time or none", "condition"),
     "E": _Measure(lambda m: m.ask("expectation"), "time or none", "expression"),

@@ -105,7 +105,8 @@ def _life(solution: Solution, chances: Num) -> Reading:
         return plain(split.subtract(solution.down(when).value, chance))
 
     target = ad.value(chances)
-    never = ad.value(excess(LONG_RUN, target)) < 0
+    in_the_end = ad.value(excess(LONG_RUN, target))
+    never = in_the_end < 0
     at_once = ad.value(excess(When(np.zeros((1, 1))), target)) >= 0
     settled = never | at_once
     low, high = np.zeros(settled.shape), np.ones(settled.shape)
@@ -133,6 +134,11 @@ def _life(solution: Solution, chances: Num) -> Reading:
     overshoot = plain(split.subtract(found.value, chances))
     density = ad.value(solution.failures(When(high)).value)
     at_jump = ad.value(overshoot) > 1e-6 * np.minimum(target, 1 - target)
+    # A chance that is only approached is reached, in floating point, when the curve goes flat.
+    flat = ad.value(solution.failures(When(low)).value) * low < 1e-12 * target
+    sudden = ad.value(excess(When(low), target)) < -1e-9 * target
+    never |= (in_the_end <= 1e-15 * target) & flat & ~sudden & ~at_once
+    settled = never | at_once
     life = high - ad.weigh(ad.displacement(overshoot), 1 / density)  # implicit differentiation
     error = np.where(settled | at_jump, 0.0, ad.times(found.error, 1 / density))
     if ad.is_traced(life) and (at_jump & ~settled).any():

@@ -13,7 +13,7 @@ from doe.language.syntax import Node
 from doe.language.units import convert
 from doe.model import measures
 from doe.model.families import Bindings, no_such_member
-from doe.model.terms import DEADLOCK, Apply, Name, Number, Term, Tokens
+from doe.model.terms import DEADLOCK, Apply, Name, Number, Piecewise, Term, Tokens
 
 if TYPE_CHECKING:
     from doe.model.namespace import Namespace
@@ -188,4 +188,4 @@ def _piecewise(node: syntax.Call, context: Context) -> Term:
     for step, bindings in steps:
         operands.append(resolve(step.time, replace(context, bindings=bindings, tokens=False)))
         operands.append(resolve(step.value, context.bound(bindings)))
-    return Apply(node.span, "piecewise", tuple(operands))
+    return Piecewise(node.span, "piecewise", tuple(operands), context.unit)

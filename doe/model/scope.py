@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from doe.language.errors import InputError, InvalidPoint, SolveError
+from doe.language.units import convert
 from doe.model import arithmetic
 from doe.model.arithmetic import Value
-from doe.model.terms import Apply, Name, Quantity, Term, Tokens, names_in, walk
+from doe.model.terms import Name, Piecewise, Quantity, Term, Tokens, names_in, walk
 from doe.numerics import autodiff as ad
 from doe.numerics import batch, split
 from doe.numerics.autodiff import Array, Num, Traced
@@ -30,6 +31,8 @@ class Scope:
 
     root: Batch
     width: int
+    unit: str
+    """Of time, in the model that is being solved."""
     is_probe = False
     """Its values are not the user's, so they are not checked."""
 
@@ -79,7 +82,15 @@ class Scope:
         )
 
     def select(self, points: Array) -> Scope:
-        return self if len(points) == self.width else _Selection(self, points)
+        return self if len(points) == self.width else _Selection(self, points, self.unit)
+
+    def in_unit(self, unit: str) -> Scope:
+        return self if unit == self.unit else _Selection(self, np.arange(self.width), unit)
+
+    def hold_still(self, x: Num, tolerance: Num) -> None:
+        """A derivative is void if its parameter, by a relative step of 1, moves `x` by more."""
+        if ad.is_traced(x):
+            self.root.still.append(x / tolerance)
 
     def nearby(self) -> Scope:
         """Slightly other values of all that is being differentiated."""
@@ -101,21 +112,21 @@ class Scope:
         tree = self.root.tree
         timed = tree.behind(names_in(terms := list(terms))) & tree.timed if tree.timed else set()
         schedules = [
-            term.operands[1::2]
+            term
             for term in walk([*terms, *(tree.term(name) for name in sorted(timed))])
-            if isinstance(term, Apply) and term.operator == "piecewise"
+            if isinstance(term, Piecewise)
         ]
         if not schedules:
             return [(np.zeros(1), self)]
         times = {}
         for schedule in schedules:
             earliest = np.zeros(1)
-            for step in schedule:
-                times[step] = self.number(step)
-                at = ad.value(times[step])
+            for step in schedule.operands[1::2]:
+                time = self.number(step)
+                at = ad.value(time)
                 rule = "the times of piecewise must be finite, in order and not negative"
                 self.require((at >= earliest) & np.isfinite(at), step, at, rule)
-                earliest = at
+                times[schedule.unit, step], earliest = convert(time, schedule.unit, self.unit), at
         changes = ad.stack(times.values())
         rank = np.argsort(np.argsort(ad.value(changes), axis=0, kind="stable"), axis=0)
         begins = ad.concatenate([np.zeros((1, 1)), ad.sort(changes)])
@@ -159,8 +170,8 @@ class Batch(Scope):
         self.root, self.tree, self.width = self, tree, width
         self.tracing = bool(watch)
         self.watched: dict[str, Traced] = {}
-        self.fixed_ratios: list[Num] = []
-        """Values that must not move: the result has no derivative by whatever moves them."""
+        self.unit = tree.top.unit
+        self.still: list[Traced] = []
         self.answers: dict[Quantity, Any] = {}
         self.solved: dict[object, Any] = {}
         self.size = 1
@@ -233,8 +244,8 @@ class Batch(Scope):
 
 
 class _Selection(Scope):
-    def __init__(self, parent: Scope, points: Array) -> None:
-        self.root, self.width = parent.root, len(points)
+    def __init__(self, parent: Scope, points: Array, unit: str) -> None:
+        self.root, self.width, self.unit = parent.root, len(points), unit
         self._parent, self._points = parent, points
 
     def parameter(self, name: str) -> Value:
@@ -250,8 +261,8 @@ class _Selection(Scope):
 
 
 class _Epoch(Scope):
-    def __init__(self, parent: Scope, passed: Mapping[Term, Array]) -> None:
-        self.root, self.width = parent.root, parent.width
+    def __init__(self, parent: Scope, passed: Mapping[tuple[str, Term], Array]) -> None:
+        self.root, self.width, self.unit = parent.root, parent.width, parent.unit
         self._parent, self._passed = parent, passed
         self._values: dict[str, Value] = {}
 
@@ -270,10 +281,12 @@ class _Epoch(Scope):
         return self._parent._quantity(quantity)
 
     def _piecewise(self, term: Term, lookup: arithmetic.Lookup) -> Value:
-        assert isinstance(term, Apply)
+        assert isinstance(term, Piecewise)
         value = arithmetic.evaluate(term.operands[0], lookup)
         for step, later in zip(term.operands[1::2], term.operands[2::2], strict=True):
-            value = split.where(self._passed[step], arithmetic.evaluate(later, lookup), value)
+            value = split.where(
+                self._passed[term.unit, step], arithmetic.evaluate(later, lookup), value
+            )
         return value
 
 
@@ -281,7 +294,8 @@ class _Nearby(Scope):
     is_probe = True
 
     def __init__(self, parent: Scope) -> None:
-        self.root, self.width, self._parent = parent.root, parent.width, parent
+        self.root, self.width, self.unit = parent.root, parent.width, parent.unit
+        self._parent = parent
 
     def parameter(self, name: str) -> Value:
         # Each by another amount, so that a difference of equal parameters moves too.

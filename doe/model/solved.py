@@ -53,7 +53,7 @@ class Solved:
             else scope.keys([*reaching(scope, model), *reads])
         )
         first, self._which = batch.distinct(keys)
-        distinct = scope.select(first)
+        distinct = scope.select(first).in_unit(names.unit)
         with located(self._location):
             self.parts = [
                 (group[points], solution)

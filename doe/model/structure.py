@@ -144,6 +144,10 @@ class Structure(ABC):
         """The components that are models: their prefix, and its units in one unit of ours."""
         return {}
 
+    def clockworks(self) -> int:
+        """How many of its independent parts go round for ever with nothing but fixed times."""
+        return 0
+
     def periodic_tests(self) -> list[PeriodicTest]:
         """Its own and its blocks', in its unit. With any, the long run is a cycle."""
         return []

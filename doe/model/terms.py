@@ -44,10 +44,17 @@ class Tokens(Term):
 
 @dataclass(frozen=True, slots=True)
 class Apply(Term):
-    """An operator or a function. `piecewise` has the operands value, time, value, .."""
+    """An operator or a function."""
 
     operator: str
     operands: tuple[Term, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Piecewise(Apply):
+    """Its operands are value, time, value, .. The times keep their unit in any file."""
+
+    unit: str
 
 
 @dataclass(frozen=True, slots=True)

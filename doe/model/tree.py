@@ -16,7 +16,16 @@ from doe.model.layout import Definition
 from doe.model.namespace import Namespace
 from doe.model.parameters import MODEL, TIME, Parameter, Rewrite
 from doe.model.resolver import Context, resolve
-from doe.model.terms import Apply, Name, Quantity, Term, compared_with_tokens, names_in, walk
+from doe.model.terms import (
+    Apply,
+    Name,
+    Piecewise,
+    Quantity,
+    Term,
+    compared_with_tokens,
+    names_in,
+    walk,
+)
 from doe.numerics.split import plain
 
 
@@ -198,8 +207,7 @@ class Tree:
     def changes_with_time(self, term: Term | None, timed: set[str] | None = None) -> bool:
         timed = self.timed if timed is None else timed
         return any(
-            (isinstance(t, Name) and t.name in timed)
-            or (isinstance(t, Apply) and t.operator == "piecewise")
+            (isinstance(t, Name) and t.name in timed) or isinstance(t, Piecewise)
             for t in walk([term])
         )
 
@@ -224,13 +232,21 @@ class Tree:
             return Name(node.span, parameter.follows)
         if isinstance(node, syntax.Unset):
             return None
-        if not rewrite:
-            return owner.term(node, parameter.bindings)
-        writer = rewrite.writer or self.top
-        term = resolve(node, Context(writer, rewrite.bindings, owner.unit))
-        foreign = [other for other in names_in([term]) if self._unit_of(other) != owner.unit]
-        has_unit = any(isinstance(part, syntax.Literal) and part.unit for part in syntax.walk(node))
-        if foreign and not has_unit:
+        writer, bindings = (
+            (rewrite.writer or self.top, rewrite.bindings)
+            if rewrite
+            else (owner, parameter.bindings)
+        )
+        term = resolve(node, Context(writer, bindings, owner.unit))
+        if writer is owner and not owner.submodels.stems:
+            return term
+        within_measures = names_in(t.operand for t in walk([term]) if isinstance(t, Quantity))
+        foreign = [
+            n
+            for n in names_in([term])
+            if self._unit_of(n) != owner.unit and n not in within_measures
+        ]
+        if foreign and not any(isinstance(p, syntax.Literal) and p.unit for p in syntax.walk(node)):
             unit = self._unit_of(foreign[0])
             raise InputError(
                 f'"{foreign[0]}" comes from a file in {unit}, and "{name}" is in {owner.unit}',

@@ -85,20 +85,25 @@ def integrate(
     return total.transpose(1, 0, 2)
 
 
-def moving_jumps(function: Callable[[Array], Num], kinks: Sequence[Num], ends: Array) -> Num:
+def moving_jumps(
+    function: Callable[[Array], Num], kinks: Sequence[Num], ends: Array
+) -> tuple[Num, Num]:
     """Zero, with the derivative that the integrals up to `ends` get from jumps that move.
 
     `integrate` holds its edges still, so this adds Leibniz's boundary terms. `function` is as
     there, `ends` is (ends, points), and the result broadcasts to (functions, ends, points).
-    Kinks that coincide share their jump.
+    Kinks that coincide share their jump; the second result is their relative gaps, all zero.
     """
     if not ad.is_traced(*kinks):
-        return np.zeros((1, 1, 1))
-    moving = ad.stack(kinks)
+        return np.zeros((1, 1, 1)), 0.0
+    moving = ad.sort(ad.stack(kinks))
     at = np.minimum(ad.value(moving), ends.max(axis=0))
-    jump = ad.value(function(at * (1 - 4 * TIE))) - ad.value(function(at * (1 + 4 * TIE)))
-    sharing = (np.abs(at[:, None] - at) <= 4 * TIE * at).sum(axis=0)
+    before, after = (ad.value(function(at * (1 + side * 4 * TIE))) for side in (-1, 1))
+    tied = np.diff(at, axis=0) <= 4 * TIE * at[1:]
+    group = np.vstack([np.zeros_like(at[:1], dtype=int), np.cumsum(~tied, axis=0)])
+    sharing = np.column_stack([np.bincount(column)[column] for column in group.T])
     inside = (at > 0) & (at < ends[:, None] * (1 - 4 * TIE))
-    return ad.weigh(np.where(inside, (jump / sharing)[:, None], 0.0), ad.displacement(moving)).sum(
-        2
-    )
+    shares = np.where(inside, ((before - after) / sharing)[:, None], 0.0)
+    jumps = (np.abs(before - after) > 1e-8 * np.abs(before)).any(axis=0) & inside.any(axis=0)
+    gaps = ad.where(tied & jumps[1:], (moving[1:] - moving[:-1]) / at[1:], 0.0)
+    return ad.weigh(shares, ad.displacement(moving)).sum(2), gaps

@@ -78,7 +78,7 @@ def _race(laws: list[Law], rate: Num) -> Num:
     def jumps(index: int, law: Law) -> Num:
         """Only a law's own density jumps at its kinks; the others' survival is continuous."""
         ends = np.minimum(ad.value(deadline), LONGEST)[None]
-        return moving_jumps(lambda times: integrand(times)[index][None], law.kinks(), ends)[0, 0]
+        return moving_jumps(lambda times: integrand(times)[index][None], law.kinks(), ends)[0][0, 0]
 
     wins = iter(
         totals[index] + head[index - 1] + jumps(index, law)

@@ -57,8 +57,8 @@ def sensitivities(
         notes.append(f"{measure.value} is {shown} here, so it has no scaled sensitivities.")
     elif np.isnan(found.derivatives).any():
         notes.append(
-            "Where a sensitivity is undefined, the slightest change of that parameter alone "
-            "makes the measure jump or the model invalid."
+            "Where a sensitivity is undefined, the measure has a jump or a corner there, or "
+            "the parameter moves a jump that the method cannot follow."
         )
     if steps is None:
         steps = found.size <= _SMALL_MODEL and len(found.integers) <= _FEW_INTEGERS

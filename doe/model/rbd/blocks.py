@@ -16,7 +16,7 @@ from doe.numerics import autodiff as ad
 from doe.numerics import split
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.dynamics import When
-from doe.numerics.laws import Deterministic, Exponential, Law
+from doe.numerics.laws import Exponential, Law
 from doe.numerics.process import Process
 from doe.numerics.semi_markov import dynamics_of
 
@@ -25,10 +25,8 @@ CLOSED_FORM = ""
 
 
 class Block(Alternating):
-    """`down` is never asked cumulatively; `failures` is, unless the block is `smooth`."""
-
-    smooth = True
-    """Known to fail at no instant with a probability of its own."""
+    opaque = False
+    """It has a solver of its own and no closed form. Only such a block is asked cumulatively."""
     periodic = False
 
     def until_failure(self) -> Block:
@@ -37,6 +35,9 @@ class Block(Alternating):
     def laws(self) -> list[Law]:
         """Where the block changes fast, as far as that is known."""
         return []
+
+    def kinks(self) -> list[Num]:
+        return [kink for law in self.laws() for kink in law.kinks()]
 
 
 @dataclass(eq=False)
@@ -56,7 +57,6 @@ class Fixed(Block):
 class Unrepaired(Block):
     def __init__(self, lifetime: Law) -> None:
         self._lifetime = lifetime
-        self.smooth = not isinstance(lifetime, Deterministic)
 
     def laws(self) -> list[Law]:
         return [self._lifetime]
@@ -73,10 +73,7 @@ class Unrepaired(Block):
     def failures(self, when: When) -> Reading:
         if when.long_run:
             return Reading(np.zeros((1, 1)), CLOSED_FORM)
-        law = self._lifetime
-        return Reading(
-            law.tails(when.times)[1] if when.cumulative else law.density(when.times), CLOSED_FORM
-        )
+        return Reading(self._lifetime.density(when.times), CLOSED_FORM)
 
 
 class Repaired(Block):
@@ -85,7 +82,7 @@ class Repaired(Block):
     def __init__(self, lifetime: Law, repair: Law, process: Callable[[], Process]) -> None:
         self._lifetime, self._repair, self._process = lifetime, repair, process
         self._memoryless = isinstance(lifetime, Exponential) and isinstance(repair, Exponential)
-        self.smooth = not isinstance(lifetime, Deterministic)
+        self.opaque = not self._memoryless
 
     def laws(self) -> list[Law]:
         return [self._lifetime, self._repair]
@@ -126,17 +123,24 @@ class Repaired(Block):
 class Staged(UpOrDown, Block):
     """A block that is a small process of its own."""
 
+    opaque = True
+
     def __init__(self, process: Process, is_down: Array) -> None:
         super().__init__(dynamics_of(process), is_down)
         self._laws = [law for epoch in process.epochs for law in epoch.laws]
-        self.smooth = not any(isinstance(law, Deterministic) for law in self._laws)
+        self._changes = [epoch.begins for epoch in process.epochs[1:]]
 
     def laws(self) -> list[Law]:
         return self._laws
 
+    def kinks(self) -> list[Num]:
+        return [*super().kinks(), *self._changes]
+
 
 class TwoWays(Block):
     """A block whose behaviour without repair is not a part of its behaviour with it."""
+
+    opaque = True
 
     def __init__(self, repaired: Callable[[], Block], unrepaired: Callable[[], Block]) -> None:
         self._make_repaired, self._make_unrepaired = repaired, unrepaired
@@ -161,15 +165,22 @@ class Nested(Block):
 
     solved: Solved
     scale: float
+    changes: list[Num]
     periodic: bool = False
     stopped: bool = False
-    smooth: bool = False
+    opaque: bool = True
+
+    def kinks(self) -> list[Num]:
+        return self.changes
 
     def until_failure(self) -> Block:
         return replace(self, stopped=True, periodic=False)
 
     def down(self, when: When) -> Reading:
-        return self.ask(lambda solution, when: solution.down(when), when)
+        value, method, error = self.ask(lambda solution, when: solution.down(when), when)
+        if when.cumulative:
+            return Reading(split.divide(value, self.scale), method, error / self.scale)
+        return Reading(value, method, error)
 
     def failures(self, when: When) -> Reading:
         value, method, error = self.ask(lambda solution, when: solution.failures(when), when)

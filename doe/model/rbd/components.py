@@ -53,7 +53,7 @@ class DiagramComponents(ComponentAnalysis):
             return birnbaum._replace(value=ad.times(birnbaum.value, ad.value(own)))
 
         return (
-            self._solution.integral(rates, when)
+            self._solution.integral(rates, when, counts_failures=True)
             if self._solution.is_integral(when)
             else rates(when)
         )

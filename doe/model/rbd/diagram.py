@@ -84,6 +84,14 @@ class Diagram(Structure):
             dict.fromkeys(t for each in self.elements.values() for t in each.periodic_tests())
         )
 
+    def clockworks(self) -> int:
+        return sum(element.clockworks() for element in self.elements.values())
+
+    @cached_property
+    def cycles(self) -> int:
+        """The calendars that its blocks keep to. All periodic tests share one."""
+        return self.clockworks() + bool(self.periodic_tests())
+
     def submodel_blocks(self) -> dict[str, tuple[str, float]]:
         found = self.elements.items()
         return {name: (e.model.prefix, e.scale) for name, e in found if isinstance(e, Submodel)}

@@ -44,6 +44,9 @@ class Element(ABC):
     def periodic_tests(self) -> list[PeriodicTest]:
         return []
 
+    def clockworks(self) -> int:
+        return 0
+
 
 @dataclass(frozen=True, eq=False)
 class Chance(Element):
@@ -80,6 +83,9 @@ class Wearing(Element):
 
     def periodic_tests(self) -> list[PeriodicTest]:
         return [self.test] if self.test else []
+
+    def clockworks(self) -> int:
+        return int(bool(self.repair) and all(d.name == "deterministic" for d in self.delays))
 
     @cached_property
     def _moves(self) -> Moves:
@@ -122,8 +128,13 @@ class Submodel(Element):
         ]
 
     def block(self, scope: Scope) -> blocks.Block:
-        periodic = bool(self.model.structure.periodic_tests())
-        return blocks.Nested(Solved(scope, self.model.prefix), self.scale, periodic)
+        structure = self.model.structure
+        changes = [begins for begins, _ in scope.epochs(structure.terms())[1:]]
+        solved = Solved(scope, self.model.prefix)
+        return blocks.Nested(solved, self.scale, changes, bool(structure.periodic_tests()))
+
+    def clockworks(self) -> int:
+        return self.model.structure.clockworks()
 
 
 @dataclass(frozen=True, eq=False)
@@ -301,7 +312,7 @@ class CommonCause(Element):
                     same = np.isclose(ad.value(a), ad.value(b), rtol=1e-12, atol=0)
                     rule = "the blocks of a common cause must have equal values"
                     scope.require(same, mine, a, rule)
-                    scope.root.fixed_ratios.append(a - b)
+                    scope.hold_still(a - b, 1e-9 * np.abs(ad.value(a)) + 1e-300)
         return self._event.block(scope)
 
     def _defining(self, member: Element) -> list[Term]:

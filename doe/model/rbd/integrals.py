@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from doe.model.rbd.blocks import Block
 from doe.model.scope import Scope
 from doe.model.structure import Reading
 from doe.numerics import autodiff as ad
@@ -15,12 +17,16 @@ from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.dynamics import LONG_RUN, When
 from doe.numerics.errors import NumericalError
-from doe.numerics.laws import LONGEST, SHORTEST, TIE, Exponential, Law
+from doe.numerics.laws import LONGEST, SHORTEST, TIE, Deterministic, Exponential
 from doe.numerics.quadrature import integrate, moving_jumps
+from doe.numerics.split import plain
 
 MAX_TESTS = 20_000
 """In the time that is integrated over."""
 _TIMES_AT_ONCE = 20_000  # times · points, to bound the memory of a large diagram
+_EVEN_PIECES = (0, 64, 512, 4096)
+_AGREEMENT = 1e-6
+_FADED = 1e-13
 
 Function = Callable[[When], Reading]
 """Gives (functions, times, points)."""
@@ -28,94 +34,170 @@ Tests = Sequence[tuple[Num, ...]]
 """The interval and the first time of each periodic test."""
 
 
-def up_to(function: Function, times: Num, laws: list[Law], tests: Tests) -> Reading:
-    """The integrals from 0 to each time."""
-    ends = np.maximum(ad.value(times), 1e20 * SHORTEST)
-    last = ends.max(axis=0)
-    begin = np.minimum(
-        1e-16 * np.where(ad.value(times) > 0, ends, last).min(axis=0),
-        _marks(laws, ends).min(axis=0),
-    )
-    kinks = [kink for law in laws for kink in law.kinks()] + _instants(tests, last)
-    marks = ad.concatenate([ends, begin[None], _marks(laws, ends), ad.value(ad.stack(kinks))])
-    marks = np.clip(marks, begin, last)
-    order = np.argsort(marks, axis=0, kind="stable")
-    pieces = _pieces(function, np.take_along_axis(marks, order, axis=0), running=True)
+@dataclass(frozen=True)
+class Integrals:
+    blocks: list[Block]
+    tests: Tests
+    scope: Scope
 
-    position = np.argsort(order, axis=0)[: len(ends)]
-    picked = (slice(None), position, np.arange(pieces.value.shape[-1]))
-    zero = np.zeros((1, 1, 1))
-    value = ad.concatenate([zero, ad.cumulative_sum(pieces.value, axis=1)], axis=1)[picked]
-    error = ad.concatenate([zero, np.cumsum(pieces.error, axis=1)], axis=1)[picked]
-    value = value * (ad.value(times) > 0)
-    if ad.is_traced(times):
-        value = value + ad.weigh(
-            ad.value(function(When(ends * (1 - 4 * TIE))).value), ad.displacement(times)
+    def up_to(
+        self, function: Function, times: Num, counts_failures: bool = False, begin: Num = np.inf
+    ) -> Reading:
+        """The integrals from 0 to each time.
+
+        A block with a solver of its own can hide a short outage, or a jump, between the nodes of
+        a quadrature. So each is integrated too, and must agree with what its solver says.
+        """
+        own = [block.down for block in self.blocks if block.opaque]
+        if counts_failures:
+            if any(
+                isinstance(law, Deterministic)
+                for b in self.blocks
+                if not b.opaque
+                for law in b.laws()
+            ):
+                raise _fixed_failures()
+            own += [block.failures for block in self.blocks if block.opaque]
+        if not own:
+            return self._up_to(function, times, 0, begin)
+
+        def with_blocks(when: When) -> Reading:
+            readings = [function(when), *(_as_row(ask(when)) for ask in own)]
+            errors = [np.broadcast_to(each.error, each.value.shape) for each in readings]
+            return Reading(
+                ad.concatenate([each.value for each in readings]),
+                readings[0].method,
+                ad.concatenate(errors),
+            )
+
+        known = [_as_row(ask(When(times, cumulative=True))) for ask in own]
+        expected = ad.concatenate([each.value for each in known])
+        allowed = (
+            _AGREEMENT * ad.value(expected)
+            + 10 * ad.concatenate([np.broadcast_to(each.error, each.value.shape) for each in known])
+            + 1e-100
         )
-    value = value + moving_jumps(lambda at: function(When(at)).value, kinks, ends)
-    return Reading(value, pieces.method, error)
+        for pieces in _EVEN_PIECES:
+            value, method, error = self._up_to(with_blocks, times, pieces, begin)
+            missed = value[-len(own) :] - expected
+            if (np.abs(ad.value(missed)) <= allowed + 10 * error[-len(own) :]).all():
+                self.scope.hold_still(missed, 30 * allowed)
+                return Reading(value[: -len(own)], method, error[: -len(own)])
+        if counts_failures:
+            raise _fixed_failures()
+        raise NumericalError(
+            "a block changes too abruptly to be integrated over this time", "ask for a shorter time"
+        )
+
+    def over_a_cycle(self, function: Function) -> Reading:
+        """The long-run mean of a system whose blocks are tested on a calendar."""
+        intervals = ad.stack(interval for interval, _ in self.tests)
+        ratios = intervals / intervals[0]
+        self.scope.hold_still(ratios, 1e-9 * ad.value(ratios))  # or the common cycle would break
+        cycle = intervals[0] * np.array([_common_multiple(column) for column in ad.value(ratios).T])
+        # The cycle runs from 1 to 2, which suits a log scale, and starts where no test falls.
+        origin = self.tests[0][1] - intervals[0] / np.pi**5
+        phases = [
+            (step, first - origin - np.floor(ad.value((first - origin) / step)) * step)
+            for step, first in self.tests
+        ]
+        kinks = [kink / cycle + 1 for kink in _instants(phases, ad.value(cycle))]
+        edges = np.sort(np.clip(ad.value(ad.stack([1.0, 2.0, *kinks])), 1.0, 2.0), axis=0)
+
+        def settled(when: When) -> Reading:
+            return function(When(origin + when.times * cycle, settled=True))
+
+        value, method, error = _pieces(settled, edges, running=False)
+        value = value.sum(1, keepdims=True) + self._jumps(settled, kinks, np.full((1, 1), 2.0))
+        return Reading(value, method, error.sum(1, keepdims=True))
+
+    def mean_lifetime(self, survival: Function) -> Reading:
+        """The integral over all time of one survival function."""
+        immortal = ad.value(survival(LONG_RUN).value)[0, 0] > 0
+        grid, areas, faded = self._areas(survival, immortal)
+        last = len(grid) - np.argmin(faded[::-1], axis=0)  # the first of the faded ones at the end
+        end = 1.01 * grid[np.where(faded.all(axis=0), 0, np.minimum(last, len(grid) - 1))]
+        area, method, error = self.up_to(survival, end[None], begin=1e-15 * areas.max(axis=0))
+        if not faded[-1].all():  # a power law, whose remaining area follows from its exponent
+            far = survival(When(np.stack([end / 10, end]))).value[0]
+            exponent = ad.log(far[0] / far[1]) / np.log(10)
+            tail = ad.where(ad.value(exponent) > 1 + 1e-9, end * far[1] / (exponent - 1), np.inf)
+            area = area + ad.where(faded[-1], 0.0, tail)
+        return Reading(ad.where(immortal, np.inf, area[0]), method, error[0] * ~immortal)
+
+    def _areas(self, survival: Function, immortal: Array) -> tuple[Array, Array, Array]:
+        """t·R(t) at each power of ten: where the area lies, and where it is negligible.
+
+        Closed forms are followed to the end of time, since a rare long life can hold much of the
+        mean. Solvers cost more the further they go, so they stop once it has faded.
+        """
+        costly = any(block.opaque for block in self.blocks)
+        decades = np.arange(-30.0, 3.0 if costly else np.log10(LONGEST) + 1)
+        grid, areas = np.zeros(0), np.zeros((0, 1))
+        while True:
+            times = 10 ** decades[:, None]
+            reading = survival(When(times))
+            grid, areas = (
+                np.append(grid, times),
+                ad.concatenate([areas, ad.value(reading.value)[0] * times]),
+            )
+            faded = (areas <= _FADED * np.maximum.accumulate(areas, axis=0)) | immortal
+            stepwise = "renewal" in reading.method and decades[-1] < 10
+            if faded[-1 if stepwise else -4 :].all() or grid[-1] >= LONGEST:
+                return grid, areas, faded
+            decades = decades[-1] + np.arange(1.0, 2.0 if stepwise else 5.0)
+
+    def _up_to(self, function: Function, times: Num, pieces: int, begin: Num) -> Reading:
+        laws = [law for block in self.blocks for law in block.laws()]
+        ends = np.maximum(ad.value(times), 1e20 * SHORTEST)
+        last = ends.max(axis=0)
+        # Exponential laws change at a pace that halving finds by itself.
+        landmarks = [law.landmarks() for law in laws if not isinstance(law, Exponential)]
+        marks = np.unique(ad.concatenate([ends[:1], *landmarks]), axis=0)
+        soonest = 1e-16 * np.where(ad.value(times) > 0, ends, last).min(axis=0)
+        begin = np.minimum(np.minimum(soonest, marks.min(axis=0)), np.maximum(begin, SHORTEST))
+        kinks = [kink for block in self.blocks for kink in block.kinks()] + _instants(
+            self.tests, last
+        )
+        even = np.arange(1, pieces)[:, None] / max(pieces, 1) * last
+        edges = np.clip(
+            ad.concatenate([ends, begin[None], marks, even, ad.value(ad.stack(kinks))]), begin, last
+        )
+        order = np.argsort(edges, axis=0, kind="stable")
+        found = _pieces(function, np.take_along_axis(edges, order, axis=0), running=True)
+
+        picked = (
+            slice(None),
+            np.argsort(order, axis=0)[: len(ends)],
+            np.arange(found.value.shape[-1]),
+        )
+        value, error = (
+            ad.concatenate([np.zeros((1, 1, 1)), ad.cumulative_sum(x, axis=1)], axis=1)[picked]
+            * (ad.value(times) > 0)
+            for x in (found.value, found.error)
+        )
+        if ad.is_traced(times):
+            value = value + ad.weigh(
+                ad.value(function(When(ends * (1 - 4 * TIE))).value), ad.displacement(times)
+            )
+        return Reading(value + self._jumps(function, kinks, ends), found.method, error)
+
+    def _jumps(self, function: Function, kinks: list[Num], ends: Array) -> Num:
+        """Jumps that coincide have a derivative only by what moves them together."""
+        shift, gaps = moving_jumps(lambda at: function(When(at)).value, kinks, ends)
+        self.scope.hold_still(gaps, 1e-9)
+        return shift
 
 
-def over_a_cycle(function: Function, tests: Tests, scope: Scope) -> Reading:
-    """The long-run mean of a system whose blocks are tested on a calendar."""
-    intervals = ad.stack(interval for interval, _ in tests)
-    ratios = intervals / intervals[0]
-    scope.root.fixed_ratios.append(ratios)  # the slightest change would break the common cycle
-    cycle = intervals[0] * np.array([_common_multiple(column) for column in ad.value(ratios).T])
-    # The second cycle, so that a logarithmic time scale does no harm.
-    offsets = [first - np.floor(ad.value(first) / ad.value(step)) * step for step, first in tests]
-    kinks = _instants(
-        [(step, at) for (step, _), at in zip(tests, offsets, strict=True)], 2 * ad.value(cycle)
+def _as_row(reading: Reading) -> Reading:
+    return reading._replace(value=plain(reading.value)[None])
+
+
+def _fixed_failures() -> NumericalError:
+    return NumericalError(
+        "failures cannot be counted when a block fails at a fixed time",
+        "give its lifetime some spread, or write the system as a process",
     )
-    origin = offsets[0] + cycle
-    kinks = [(kink - offsets[0]) / cycle + 1 for kink in kinks]
-    edges = np.sort(np.clip(ad.value(ad.stack([1.0, 2.0, *kinks])), 1.0, 2.0), axis=0)
-
-    def settled(when: When) -> Reading:
-        return function(When(origin + (when.times - 1) * cycle, settled=True))
-
-    pieces = _pieces(settled, edges, running=False)
-    inside = [ad.where(ad.value(kink) > 1 + 4 * TIE, kink, 3.0) for kink in kinks]
-    jumps = moving_jumps(lambda at: settled(When(at)).value, inside, np.full((1, 1), 2.0))
-    return Reading(
-        pieces.value.sum(1, keepdims=True) + jumps,
-        pieces.method,
-        pieces.error.sum(1, keepdims=True),
-    )
-
-
-def mean_lifetime(survival: Function, laws: list[Law]) -> Reading:
-    """The integral of a (times, points) survival function over all time."""
-    limit = survival(LONG_RUN)
-    immortal = ad.value(limit.value)[0] > 0
-    grid, areas = np.zeros(0), np.zeros((0, 1))
-    decades = np.arange(-30.0, 3.0)
-    while True:  # t·R(t) shows where the area lies, and when the rest is negligible
-        more = ad.value(survival(When(10 ** decades[:, None])).value) * 10 ** decades[:, None]
-        grid, areas = np.append(grid, 10**decades), ad.concatenate([areas, more])
-        faded = (areas <= 1e-13 * np.maximum.accumulate(areas, axis=0)) | immortal
-        if faded[-1].all() or grid[-1] >= LONGEST:
-            break
-        decades = decades[-1] + np.arange(1.0, 2.0 if decades[-1] < 10 else 20.0)
-    end = grid[np.where(faded.any(axis=0), faded.argmax(axis=0), -1)]
-    begin = np.minimum(np.maximum(1e-15 * areas.max(axis=0), SHORTEST), end)
-    kinks = [kink for law in laws for kink in law.kinks()]
-    marks = ad.concatenate(
-        [begin[None], end[None], _marks(laws, end[None]), ad.value(ad.stack(kinks))]
-    )
-
-    def rows(when: When) -> Reading:
-        reading = survival(when)
-        return reading._replace(value=reading.value[None])
-
-    pieces = _pieces(rows, np.sort(np.clip(marks, begin, end), axis=0), running=False)
-    area = pieces.value.sum(1) + moving_jumps(lambda at: rows(When(at)).value, kinks, end[None])[0]
-    if not faded[-1].all():  # a power law, whose remaining area follows from its exponent
-        far = survival(When(np.stack([end / 10, end]))).value
-        exponent = ad.log(far[0] / far[1]) / np.log(10)
-        tail = ad.where(ad.value(exponent) > 1 + 1e-9, end * far[1] / (exponent - 1), np.inf)
-        area = area + ad.where(faded[-1], 0.0, tail)
-    return Reading(ad.where(immortal, np.inf, area), pieces.method, pieces.error.sum(1) * ~immortal)
 
 
 def _pieces(function: Function, edges: Array, running: bool) -> Reading:
@@ -135,12 +217,6 @@ def _pieces(function: Function, edges: Array, running: bool) -> Reading:
     both = integrate(integrand, edges, tolerance, running, judged=count)
     errors = ad.value(both)[count:] + approximate * tolerance * ad.value(both)[:count]
     return Reading(both[:count], f"{sample.method}+quadrature", errors)
-
-
-def _marks(laws: list[Law], fallback: Array) -> Array:
-    """Exponential laws change at a pace that halving finds by itself."""
-    marks = [law.landmarks() for law in laws if not isinstance(law, Exponential)]
-    return np.asarray(np.unique(ad.concatenate([fallback[:1], *marks]), axis=0))
 
 
 def _instants(tests: Tests, last: Array) -> list[Num]:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from doe.language.errors import InputError, SolveError
-from doe.model.rbd import integrals
 from doe.model.rbd.blocks import CLOSED_FORM, Block
 from doe.model.rbd.components import DiagramComponents
+from doe.model.rbd.integrals import Integrals
 from doe.model.scope import Scope
 from doe.model.states import expectation
 from doe.model.structure import NO_ERROR, ComponentAnalysis, PeriodicTest, Reading, Solution
@@ -22,7 +22,6 @@ from doe.numerics.autodiff import Array, Num
 from doe.numerics.boolean import Function, Monotone, Nodes
 from doe.numerics.dynamics import LONG_RUN, Computed, When
 from doe.numerics.errors import NumericalError
-from doe.numerics.laws import Law
 from doe.numerics.split import Split, plain
 
 if TYPE_CHECKING:
@@ -41,6 +40,10 @@ class Snapshot(NamedTuple):
     shape: tuple[int, ...]
     method: str
 
+    def inflated(self) -> tuple[Array, Array]:
+        """Both chances at their most, which bounds the error of any sum of their products."""
+        return ad.value(self.up) + self.error, ad.value(self.down) + self.error
+
 
 @dataclass(eq=False)
 class DiagramSolution(Solution):
@@ -49,6 +52,7 @@ class DiagramSolution(Solution):
     blocks: list[Block]
     scope: Scope
     tests: list[PeriodicTest]
+    stopped: bool = False
     _stopped: dict[Term | None, DiagramSolution] = field(default_factory=dict, init=False)
 
     def down(self, when: When) -> Reading:
@@ -69,39 +73,29 @@ class DiagramSolution(Solution):
     def failures(self, when: When) -> Reading:
         if not self.is_integral(when):
             return self._failures(when)
-        # A rate misses failures at fixed instants, so check it against each doubtful block's count.
-        doubtful = [block for block in self.blocks if not block.smooth and when.cumulative]
 
-        def rates(when: When) -> Reading:
-            system = self._failures(when)
-            return system._replace(
-                value=ad.stack([system.value, *(b.failures(when).value for b in doubtful)])
-            )
+        def rate(when: When) -> Reading:
+            reading = self._failures(when)
+            return reading._replace(value=reading.value[None])
 
-        (count, *counted), method, error = _rows(self.integral(rates, when))
-        for block, integral in zip(doubtful, counted, strict=True):
-            if not np.allclose(
-                ad.value(integral), ad.value(block.failures(when).value), rtol=1e-5, atol=0
-            ):
-                raise NumericalError(
-                    "failures cannot be counted when a block fails at a fixed time",
-                    "give its lifetime some spread, or write the system as a process",
-                )
+        (count,), method, error = _rows(self.integral(rate, when, counts_failures=True))
         return Reading(count, method, error)
 
     def until(self, goal: Term | None) -> DiagramSolution:
         if goal not in self._stopped:
             system = Monotone(self._until(goal)) if goal else self.system
             blocks = [block.until_failure() for block in self.blocks]
-            self._stopped[goal] = replace(self, system=system, blocks=blocks, tests=[])
+            self._stopped[goal] = replace(
+                self, system=system, blocks=blocks, tests=[], stopped=True
+            )
         return self._stopped[goal]
 
     def mean_time(self) -> Reading:
         def survival(when: When) -> Reading:
             down = self._down(when)
-            return down._replace(value=plain(split.one_minus(down.value)))
+            return down._replace(value=plain(split.one_minus(down.value))[None])
 
-        return integrals.mean_lifetime(survival, self._laws())
+        return Integrals(self.blocks, [], self.scope).mean_lifetime(survival)
 
     def expectation(self, reward: Term, when: When) -> Reading:
         if (
@@ -120,8 +114,14 @@ class DiagramSolution(Solution):
 
         def chances(when: When) -> Reading:
             now = self.snapshot(when)
-            each = nodes.of_roots(now.up, now.down).reshape(len(cases), *now.shape)
-            return Reading(each, now.method, _relative_error(now) * ad.value(each))
+            each = nodes.of_roots(now.up, now.down)
+            error = (
+                nodes.of_roots(*now.inflated()) - ad.value(each)
+                if now.error.any()
+                else 0 * ad.value(each)
+            )
+            shape = (len(cases), *now.shape)
+            return Reading(each.reshape(*shape), now.method, error.reshape(shape))
 
         reading = self.integral(chances, when) if self.is_integral(when) else chances(when)
         errors = np.broadcast_to(reading.error, reading.value.shape)
@@ -131,6 +131,16 @@ class DiagramSolution(Solution):
         return DiagramComponents(self)
 
     def snapshot(self, when: When) -> Snapshot:
+        if (
+            (when.long_run or when.settled)
+            and not self.stopped
+            and self.functions.diagram.cycles > 1
+        ):
+            raise NumericalError(
+                "blocks whose times are all fixed stay in step with each other and with "
+                "tests, so they are not independent in the long run",
+                "ask for interval_availability(t), or give their times some spread",
+            )
         readings = [block.down(_for(block, when)) for block in self.blocks]
         base, rest = (
             ad.stack(parts) for parts in zip(*(split.parts(r.value) for r in readings), strict=True)
@@ -162,30 +172,29 @@ class DiagramSolution(Solution):
         now = self.snapshot(when)
         readings = self.block_failures(when)
 
-        def through(rates: Num) -> Num:
+        def through(up: Num, down: Num, rates: Num) -> Num:
             flat = ad.broadcast_to(rates, (len(rates), *now.shape)).reshape(len(rates), -1)
-            return self.system.falls(now.up, now.down, flat).reshape(*now.shape)
+            return self.system.falls(up, down, flat).reshape(*now.shape)
 
-        rate, errors = (
-            through(ad.stack(r.value for r in readings)),
-            ad.stack(r.error for r in readings),
-        )
-        error = ad.times(_relative_error(now), ad.value(rate))
+        rates, errors = ad.stack(r.value for r in readings), ad.stack(r.error for r in readings)
+        rate = through(now.up, now.down, rates)
+        if not (errors.any() or now.error.any()):
+            return Reading(rate, now.method)
         return Reading(
-            rate, now.method, error + ad.value(through(errors)) if errors.any() else error
+            rate, now.method, through(*now.inflated(), ad.value(rates) + errors) - ad.value(rate)
         )
 
     def is_integral(self, when: When) -> bool:
         return when.cumulative or (when.long_run and bool(self.tests))
 
-    def integral(self, function: Callable[[When], Reading], when: When) -> Reading:
+    def integral(
+        self, function: Callable[[When], Reading], when: When, counts_failures: bool = False
+    ) -> Reading:
         tests = [tuple(map(self.scope.number, test)) for test in self.tests]
+        integrals = Integrals(self.blocks, tests, self.scope)
         if when.long_run:
-            return integrals.over_a_cycle(function, tests, self.scope)
-        return integrals.up_to(function, when.times, self._laws(), tests)
-
-    def _laws(self) -> list[Law]:
-        return [law for block in self.blocks for law in block.laws()]
+            return integrals.over_a_cycle(function)
+        return integrals.up_to(function, when.times, counts_failures)
 
     def _cases(self, term: Term) -> tuple[list[Function], Num]:
         """Each possible state of the blocks that a term names, and the term's value in it."""
@@ -238,14 +247,6 @@ def _rows(reading: Reading) -> tuple[list[Num], str, Array]:
         reading.method,
         reading.error[0],
     )
-
-
-def _relative_error(now: Snapshot) -> Array:
-    """A bound on that of any sum of products of the blocks' chances."""
-    if not now.error.any():
-        return NO_ERROR
-    smaller = np.minimum(ad.value(now.up), ad.value(now.down))
-    return np.asarray(ad.times(now.error, 1 / smaller).sum(axis=0).reshape(now.shape))
 
 
 def _method(readings: list[Reading]) -> str:
