@@ -17,6 +17,7 @@ lint: $(VENV)/.tools
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.tools
+	$(BIN)/python -m compileall -q doe
 	$(BIN)/python benchmarks/run.py
 
 $(VENV)/.product: pyproject.toml

@@ -92,14 +92,21 @@ def commands(folder):
 def ring(folder, parameters):
     """A chain of 500 rates, named by the given number of parameters."""
     path = folder / f"ring{parameters}.toml"
+    rates = [1 + i / parameters for i in range(parameters)]
     path.write_text(
         f"""kind = "smp"
-        parameters = {{ r = {[1 + i / parameters for i in range(parameters)]} }}
+        parameters = {{ r = {rates}, share = {parameters / 500} }}
         indices = {{ i = "0..249" }}
         states = {{ "s[i]" = "up", "s[7]" = "down" }}
-        [transitions]
-        "on[i]" = {{ from = "s[i]", to = "s[if(i < 249, i + 1, 0)]", rate = "r[1 + floor(i * {parameters} / 500)]" }}
-        "off[i]" = {{ from = "s[i]", to = "s[floor(i / 2)]", rate = "r[1 + floor((250 + i) * {parameters} / 500)]" }}"""
+        [transitions."on[i]"]
+        from = "s[i]"
+        to = "s[if(i < 249, i + 1, 0)]"
+        rate = "r[1 + floor(i * share)]"
+        [transitions."off[i]"]
+        from = "s[i]"
+        to = "s[floor(i / 2)]"
+        rate = "r[1 + floor((250 + i) * share)]"
+        """
     )
     return path
 
@@ -170,10 +177,18 @@ def tables(folder):
             "~ (' + '+'.join(t.columns[:-1]) + ')**2', t).fit()"
         )
         peer = process("-c", script % str(path))
+        analysis = command(f"analyze {path} --response y --json")
+        row(
+            f"`doe analyze`, 100,000 {name} rows",
+            "10 s, 1 GB",
+            analysis,
+            "statsmodels' fit alone",
+            peer,
+        )
         ours = command(f"analyze {path} --response y --out {folder}")
         row(
-            f"`doe analyze`, 100,000 {name} rows, both reports",
-            "10 s, 1 GB",
+            "The same with both reports",
+            "",
             ours,
             "statsmodels' fit alone",
             peer,

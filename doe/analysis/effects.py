@@ -7,7 +7,8 @@ Anything else, such as a design that has lost a run, is fitted in `regression`.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,14 +19,13 @@ from doe.numerics.fractions import Fraction, recognise
 ROUND_OFF = 8 * np.finfo(float).eps
 
 
-@dataclass(frozen=True)
-class Effect:
+class Effect(NamedTuple):
     term: Term
     effect: float | None
     """The mean at high less the mean at low; None for a term with more than two levels."""
     sum_sq: float
     df: int = 1
-    aliases: list[tuple[Term, int]] = field(default_factory=list)
+    aliases: Sequence[tuple[Term, int]] = ()
     """With the sign of each."""
 
 

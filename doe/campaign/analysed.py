@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -13,7 +12,8 @@ from doe.analysis.layout import Choice
 from doe.analysis.lenth import lenth
 from doe.analysis.regression import Fit
 from doe.campaign.fitting import Fitting
-from doe.campaign.study import Study, centred
+from doe.campaign.records import centred
+from doe.campaign.study import Study
 from doe.language.errors import listing
 from doe.numerics.autodiff import Array
 
@@ -183,7 +183,7 @@ class Analysed:
             [
                 each
                 if all(fitting.names[v] in fitting.two_level for v in each.term)
-                else replace(each, effect=None)
+                else each._replace(effect=None)
                 for each in self.effects
             ]
             if len(fitting.two_level) < len(fitting.all_names)

@@ -92,7 +92,7 @@ class Fitting:
         choice = estimable(self.layout, stages, None if orthogonal or self._nearly_regular() else 1)
         choice.terms.sort(key=lambda term: term == self.curvature)
         for each in orthogonal or ():
-            choice.aliases[each.term] = each.aliases
+            choice.aliases[each.term] = list(each.aliases)
         return self._with_error_term(choice) if self.noisy else choice
 
     def fit(self, choice: Choice, response: Array) -> Fit:

@@ -99,12 +99,12 @@ def _found_factors(
     runs, columns = len(table.lines), {}
     skipped: dict[str, list[str]] = {}
     for name in names:
-        filled = [cell for cell in table.cells[name] if cell != ""]
-        if 2 * len(filled) <= runs:
+        distinct = set(table.cells[name])
+        if 2 * table.cells[name].count("") >= runs:
             skipped.setdefault("mostly empty", []).append(name)
-        elif len(set(table.cells[name])) == 1:
+        elif len(distinct) == 1:
             skipped.setdefault("constant", []).append(name)
-        elif not (column := table.column(name)).numeric and len(set(filled)) > max(runs / 2, 3):
+        elif not (column := table.column(name)).numeric and len(distinct) > max(runs / 2, 3):
             skipped.setdefault("free text", []).append(name)
         else:
             columns[name] = column
@@ -154,13 +154,13 @@ def _factor(table: RunTable, column: Column, listed: Factor | None = None) -> tu
     location = Location(table.file, key=column.name)
     if column.numeric:
         _require_one_unit(table, column)
-        distinct, numbers = np.unique(column.values, return_inverse=True)
+        distinct, numbers = np.unique(np.array(column.values), return_inverse=True)
         if not np.isfinite(distinct).all():
             row = int(np.argmin(np.isfinite(column.values)))
             raise InputError(
                 "a factor's level must be finite", table.at(row, column.name), "correct the cell"
             )
-        levels: list[Any] = [tidy(value) for value in distinct.tolist()]
+        levels: list[Any] = [tidy(x) if x.is_integer() else x for x in distinct.tolist()]
     else:
         spelt = {text.casefold(): text for text in sorted(set(column.values), reverse=True)}
         ordered = all(key in _ORDER for key in spelt)
@@ -200,6 +200,8 @@ def _response(table: RunTable, name: str) -> Values:
 
 
 def _require_one_unit(table: RunTable, column: Column) -> None:
+    if len(set(column.units)) == 1:
+        return
     units = [(row, unit) for row, unit in enumerate(column.units) if column.values[row] is not None]
     for row, unit in units:
         if unit.casefold() != units[0][1].casefold():

@@ -11,14 +11,19 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 FORMAT = 1
+_PLAIN = frozenset({str, int, bool, type(None)})
 
 
 def strict(value: Any) -> Any:
     """Plain data for JSON, which has no infinity and no NaN."""
+    if isinstance(value, dict):
+        # Most values are fine as they are, and a table has millions of them.
+        return {
+            str(key): x if type(x) in _PLAIN or (type(x) is float and x - x == 0) else strict(x)
+            for key, x in value.items()
+        }
     if isinstance(value, float):
         return None if math.isnan(value) else str(value) if math.isinf(value) else float(value)
-    if isinstance(value, dict):
-        return {str(key): strict(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return [strict(inner) for inner in value]
     return value if isinstance(value, str | int | None) else str(value)
@@ -41,9 +46,15 @@ class Results(Mapping[str, Any]):
 
     def __init__(self, data: dict[str, Any]) -> None:
         self._data = data
+        self._strict: dict[str, Any] = {}
 
     def __getitem__(self, key: str) -> Any:
-        return strict(self._data[key])
+        if key not in self._strict:
+            self._strict[key] = strict(self._data[key])
+        return self._strict[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._data
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._data)

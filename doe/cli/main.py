@@ -1,5 +1,6 @@
 """The `doe` command. Each command imports what it needs, so that --help is quick."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -220,6 +221,8 @@ def cuts(
 
 
 def main() -> None:
+    # Imports and tables make millions of objects and few cycles; collecting often doubles the time.
+    gc.set_threshold(200_000, 20, 100)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Whatever the locale, CSV and JSON in a file or a pipe are UTF-8.

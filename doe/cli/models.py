@@ -4,8 +4,8 @@ import io
 import math
 from pathlib import Path
 
+from doe.campaign.records import Record, number
 from doe.campaign.results import strict, to_json
-from doe.campaign.study import Record, number
 from doe.cli.terminal import out, say, table, warn
 from doe.formats.model_file import load_model
 from doe.language.errors import InputError, Location

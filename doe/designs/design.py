@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from doe.language.errors import InputError, Location
+from doe.numerics import batch
 from doe.numerics.autodiff import Array
 from doe.numerics.fractions import Fraction, recognise
 
@@ -51,7 +52,9 @@ class Factor:
         return self.ends or (float(self.levels[0]), float(self.levels[-1]))
 
     def summary(self) -> dict[str, Any]:
-        summary = {"name": self.name, "levels": self.levels}
+        summary: dict[str, Any] = {"name": self.name, "levels": self.levels}
+        if self.ends and len(self.levels) > 100:  # the runs have them all
+            summary |= {"levels": [self.levels[0], self.levels[-1]], "distinct": len(self.levels)}
         return summary | (
             {"ends": [tidy(end) for end in self.ends], "log": self.log} if self.ends else {}
         )
@@ -82,9 +85,9 @@ class Factor:
             self, levels=[tidy(x) for x in settings], settings=settings, ends=ends
         ), column
 
-    @property
+    @cached_property
     def numeric(self) -> bool:
-        return all(isinstance(level, int | float) for level in self.levels)
+        return all(issubclass(kind, int | float) for kind in set(map(type, self.levels)))
 
     def between(self, fractions: Array) -> Array:
         """Values from the lowest level (0) to the highest (1), evenly on the factor's scale."""
@@ -146,7 +149,7 @@ class Design:
         found = None if self.corners is None else recognise(self.corners)
         return found[0] if found else None
 
-    @property
+    @cached_property
     def label(self) -> str:
         extras = [f"{self.centre.sum()} centre point{'s' * int(self.centre.sum() > 1)}"] * bool(
             self.centre.any()
@@ -163,7 +166,7 @@ class Design:
         if self.fraction and self.fraction.resolution:
             size = f"2^({len(counts)}−{len(counts) - len(self.fraction.base)})"
             return f"{size} fractional factorial of resolution {roman(self.fraction.resolution)}"
-        if self.fraction or len(np.unique(self.runs[~self.centre], axis=0)) == math.prod(counts):
+        if self.fraction or _is_complete(self.runs[~self.centre], counts):
             alike = len(set(counts)) == 1 < len(counts)
             size = f"{counts[0]}^{len(counts)}" if alike else "×".join(map(str, counts))
             return f"{size} full factorial" if len(counts) > 1 else f"one factor at {size} levels"
@@ -222,6 +225,10 @@ class Design:
             if len(chain) > 1
         ]
         return summary
+
+
+def _is_complete(runs: Array, counts: list[int]) -> bool:
+    return len(runs) >= math.prod(counts) == len(batch.distinct(runs.T)[0])
 
 
 def tidy(number: float) -> float:

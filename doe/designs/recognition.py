@@ -7,6 +7,7 @@ import numpy as np
 
 from doe.designs.design import Design, Factor
 from doe.designs.screening import has_strength_two
+from doe.numerics import batch
 from doe.numerics.autodiff import Array
 
 _OFF_CENTRE = 0.2  # of half the range, how far the middle level may be from the middle
@@ -34,7 +35,8 @@ def recognised(design: Design, continuous: list[str], categorical: list[str]) ->
 
 def _kind(design: Design, wide: list[int]) -> tuple[str, bool]:
     counts = [len(factor.levels) for factor in design.factors]
-    cells, repeats = np.unique(design.runs, axis=0, return_counts=True)
+    first, cell = batch.distinct(design.runs.T)
+    cells, repeats = design.runs[first], np.bincount(cell)
     complete = len(cells) == math.prod(counts)
     if complete and np.ptp(repeats) == 0 and (len(counts) > 1 or repeats[0] > 1 or not wide):
         return "", False

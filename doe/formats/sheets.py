@@ -40,7 +40,7 @@ def read_sheet(path: Path, named_at: Location | None = None, sheet: str | None =
         if data.startswith(b"PK\x03\x04")
         else _text(read_text(path), file)
     )
-    return found._replace(rows=[row for row in found.rows if any(cell != "" for cell in row.cells)])
+    return found._replace(rows=[row for row in found.rows if row.cells.count("") < len(row.cells)])
 
 
 def clean(text: str) -> str:
@@ -51,6 +51,12 @@ def clean(text: str) -> str:
     return " ".join(text.split())
 
 
+def _cleaned(cells: list[Any]) -> list[Cell]:
+    whole = "".join(cells)
+    untouched = whole.isascii() and whole.isprintable() and " " not in whole
+    return cells if untouched else [clean(cell) for cell in cells]
+
+
 def _text(text: str, file: Location) -> Sheet:
     lines = ["\n" if line.startswith("```") else line for line in io.StringIO(text)]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
@@ -59,7 +65,7 @@ def _text(text: str, file: Location) -> Sheet:
     try:
         separator = declared[1] if declared else _separator(lines[:_SNIFFED_LINES])
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows = [Row(reader.line_num, [clean(cell) for cell in cells]) for cells in reader]
+        rows = [Row(reader.line_num, _cleaned(cells)) for cells in reader]
     except csv.Error as error:
         raise InputError(
             f"this is not a CSV file: {error}", file, "look for an unclosed quote"

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from doe.language.errors import InputError, Location, unknown
 from doe.language.files import shown
 
 _HEADER_WITHIN = 50
+_SURELY_DECIMAL = re.compile(r"\.(?!\d{3}$)|^[-+]?0?\.|\d{4}\.", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class RunTable:
     """As the user gave it."""
     usual_decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    _read: dict[str, Column] = field(default_factory=dict, init=False)
+    _numerals: dict[Cell, Numeral | None] = field(default_factory=dict, init=False)
+    _marks_by_column: dict[str, set[str]] = field(default_factory=dict, init=False)
 
     def find(self, name: str, location: Location | None = None) -> str:
         """The column's own name. Case, spaces and underscores need not match."""
@@ -50,7 +54,29 @@ class RunTable:
         return Location(self.file, self.lines[row], column)
 
     def column(self, name: str) -> Column:
-        cells, numerals = self.cells[name], self._numerals
+        if name not in self._read:
+            self._read[name] = self._plain_numbers(name) or self._any_cells(name)
+        return self._read[name]
+
+    def _plain_numbers(self, name: str) -> Column | None:
+        """The usual case, read at once: nothing but numbers whose point can only be decimal."""
+        cells: list[Any] = self.cells[name]
+        kinds = set(map(type, cells))
+        if kinds == {str}:
+            text = "\n".join(cells)
+            clear = "." not in text or self.decimal == "." or _SURELY_DECIMAL.search(text)
+            if self.decimal == "," or not clear or not re.fullmatch(r"[-+.0-9eE\n]*", text):
+                return None
+        elif kinds != {float}:
+            return None
+        try:
+            return Column(name, list(map(float, cells)), [""] * len(cells), numeric=True)
+        except ValueError:
+            return None
+
+    def _any_cells(self, name: str) -> Column:
+        cells = self.cells[name]
+        numerals = {cell: self._numeral(cell) for cell in set(cells)}
         texts = [c for c in cells if isinstance(c, str) and not numerals[c] and not is_missing(c)]
         numbers = sum(not isinstance(cell, str) or bool(numerals[cell]) for cell in cells)
         if len(texts) >= max(numbers, 1) or min(Counter(texts).values(), default=0) > 2:
@@ -64,28 +90,24 @@ class RunTable:
         read = {cell: self._number(cell, name) for cell in dict.fromkeys(cells)}
         return Column(name, [read[c][0] for c in cells], [read[c][1] for c in cells], numeric=True)
 
-    @cached_property
-    def _numerals(self) -> dict[Cell, Numeral | None]:
-        texts = {cell for cells in self.cells.values() for cell in cells if isinstance(cell, str)}
-        return {text: read_numeral(text) for text in texts}
+    def _numeral(self, cell: Cell) -> Numeral | None:
+        if isinstance(cell, str) and cell not in self._numerals:
+            self._numerals[cell] = read_numeral(cell)
+        return self._numerals.get(cell)
 
-    @cached_property
-    def _marks(self) -> dict[str, set[str]]:
-        """For each column, the decimal marks that some cell of it allows alone."""
-        return {
-            name: {
-                mark
-                for cell in set(cells)
-                if (numeral := self._numerals.get(cell)) and len(numeral.readings) == 1
-                for mark in numeral.readings
+    def _marks(self, name: str) -> set[str]:
+        """The decimal marks that some cell of a column allows alone."""
+        if name not in self._marks_by_column:
+            numerals = filter(None, map(self._numeral, set(self.cells[name])))
+            self._marks_by_column[name] = {
+                mark for n in numerals if len(n.readings) == 1 for mark in n.readings
             }
-            for name, cells in self.cells.items()
-        }
+        return self._marks_by_column[name]
 
     def _number(self, cell: Cell, name: str) -> tuple[float | None, str]:
         if not isinstance(cell, str):
             return None if np.isnan(cell) else cell, ""
-        numeral = self._numerals[cell]
+        numeral = self._numeral(cell)
         if numeral is None:
             return None, ""
         if not numeral.ambiguous:
@@ -93,7 +115,7 @@ class RunTable:
         marks = (
             {self.decimal}
             if self.decimal
-            else self._marks[name] or set().union(*self._marks.values())
+            else self._marks(name) or set().union(*map(self._marks, self.cells))
         )
         if not marks and self.usual_decimal and self.usual_decimal in cell:
             marks = {self.usual_decimal}
@@ -127,7 +149,7 @@ def read_table(
         body = body[1:]
     names = [f"{cell:.15g}" if isinstance(cell, float) else cell for cell in header.cells]
     for row in body:
-        if any(cell != "" for cell in row.cells[len(names) :]):
+        if len(row.cells) > len(names) and any(cell != "" for cell in row.cells[len(names) :]):
             hint = "put quotes around numbers that hold the separator, or name every column"
             raise InputError(
                 f"this row has more than the header's {len(names)} cells",
@@ -160,8 +182,12 @@ def from_frame(frame: Any) -> RunTable:
             else clean(str(value))
         )
 
-    filled = frame.astype(object).where(frame.notna(), "")
-    cells = {str(name): [cell(value) for value in filled[name]] for name in frame.columns}
+    def column(series: Any) -> list[Cell]:
+        if series.dtype.kind in "iuf" and series.notna().all():
+            return list(series.astype(float).tolist())
+        return [cell(value) for value in series.astype(object).where(series.notna(), "")]
+
+    cells = {str(name): column(series) for name, series in frame.items()}
     return RunTable("the table", list(range(1, len(frame) + 1)), cells, usual_decimal=".")
 
 

@@ -96,7 +96,7 @@ def parse(source: Scalar | Items | Table, start: str = "expression") -> Node:
     if value.strip() == "?" and start == "expression":
         return syntax.Unset(span)
     try:
-        tree = _parser().parse(value, start=start)
+        tree = _parser(start).parse(value)
     except UnexpectedInput as error:
         raise _syntax_error(source, error) from None
     node: Node = _build(tree, source, 0)
@@ -104,9 +104,9 @@ def parse(source: Scalar | Items | Table, start: str = "expression") -> Node:
 
 
 @cache
-def _parser() -> Lark:
-    starts = ["expression", "item", "pattern", "range", "loop"]
-    return Lark(_GRAMMAR, parser="lalr", start=starts, propagate_positions=True)
+def _parser(start: str) -> Lark:
+    """One for each rule, built when first needed: most files use only expressions."""
+    return Lark(_GRAMMAR, parser="lalr", start=start, propagate_positions=True)
 
 
 def _build(tree: Any, source: Scalar, depth: int) -> Any:

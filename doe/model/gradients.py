@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +61,7 @@ def parameter_values(
 def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
     tree = model.tree(point)
     term = tree.measure(measure)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), _no_collection():
         counts = tree.integers([term])
         if counts:  # a threshold such as 0.8 is compared with tokens, and is real all the same
             counts = {
@@ -90,6 +92,18 @@ def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
     )
 
 
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """A trace is very many objects that all stay alive; looking for garbage among them is slow."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _derivatives(batch: Batch, output: ad.Num, real: list[ParameterValue]) -> Array:
     nodes = [batch.watched.get(parameter.name) or ad.Traced(np.zeros(1)) for parameter in real]
     derivatives = np.array([each[0] for each in ad.gradients(output, nodes)])
@@ -109,7 +123,8 @@ def _values(batch: Batch, counts: set[str], only: set[str] | None = None) -> lis
         if name not in tree.timed and (only is None or name in only):
             # One that is "?" or cannot be solved is no obstacle where nothing needs it.
             with suppress(DoeError):
-                value = float(arithmetic.whole(split.plain(batch.parameter(name)))[0])
+                number = ad.value(split.plain(batch.parameter(name)))
+                value = float((arithmetic.whole(number) if name in counts else number)[0])
                 integer = name in counts and value.is_integer()
                 found.append(ParameterValue(name, value, bool(tree.dependencies[name]), integer))
     return found

@@ -227,8 +227,10 @@ class Batch(Scope):
     def _compute(self, name: str) -> Value:
         if name in self._inputs:
             value: Value = self._inputs[name]
-        else:
+        elif any(used in self.tree.models for used in self.tree.dependencies[name]):
             value = self.estimate(self.tree.needed(name))[0]
+        else:
+            value = self.value(self.tree.needed(name))
         if name not in self._watch:
             return value
         if not isinstance(value, Split):

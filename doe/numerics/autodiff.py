@@ -173,7 +173,7 @@ def displacement(x: Num) -> Num:
 def times(a: Any, b: Any) -> Array:
     """The product of plain arrays, in which an exact zero beats infinity and NaN."""
     product: Array = np.multiply(a, b)
-    if np.isnan(product.sum()):
+    if (product != product).any():
         return np.where((a == 0) | (b == 0), 0.0, product)
     return product
 
@@ -289,6 +289,13 @@ def _sum_rows(rows: Array, group: Array, groups: int) -> Array:
     if rows.size == 0:
         return np.zeros(shape)
     width = rows[0].size
+    if width > 8 and rows.size > 20_000:
+        from scipy.sparse import csc_array
+
+        adder = csc_array(
+            (np.ones(len(group)), group, np.arange(len(group) + 1)), (groups, len(group))
+        )
+        return np.asarray(adder @ rows.reshape(len(rows), width)).reshape(shape)
     cells = group if width == 1 else (group[:, None] * width + np.arange(width)).ravel()
     return np.bincount(cells, rows.ravel(), groups * width).reshape(shape)
 

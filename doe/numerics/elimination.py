@@ -21,7 +21,6 @@ from doe.numerics.graph import Graph
 
 MAX_DENSE_NODES = 7000
 _MAX_PLANNED_PRODUCTS = 30_000_000
-_DENSE_FROM = 0.08  # the share of possible edges above which BLAS wins
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Elimination:
         tie_break = np.random.default_rng(0).permutation(self.nodes)
         while count := int(waiting.sum()):
             edges = np.count_nonzero(waiting[left.source] & waiting[left.target])
-            if dense and 24 < count <= MAX_DENSE_NODES and edges > _DENSE_FROM * count**2:
+            if dense and 24 < count <= MAX_DENSE_NODES and edges > _dense_from(count) * count**2:
                 break
             chosen, products = _cheap_independent_nodes(left, waiting, tie_break)
             if self.cost + products > _MAX_PLANNED_PRODUCTS:
@@ -163,6 +162,11 @@ def _fundamental(within: Num, exits: Num) -> Num:
     upper = (first @ forth) @ second
     top = ad.concatenate([first + upper @ through, upper], axis=2)
     return ad.concatenate([top, ad.concatenate([second @ through, second], axis=2)], axis=1)
+
+
+def _dense_from(nodes: int) -> float:
+    """The share of possible edges above which BLAS wins. Small blocks do not repay its calls."""
+    return 0.4 if nodes < 400 else 0.08
 
 
 def _merge_parallel(graph: Graph) -> tuple[Graph, Array]:

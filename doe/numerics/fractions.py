@@ -49,11 +49,16 @@ class Fraction:
         return next((n for n, count in enumerate(self.word_lengths) if n and count), None)
 
     def sign(self, term: tuple[int, ...]) -> int:
-        return math.prod(self.signs[factor] for factor in term)
+        return math.prod(self.signs[factor] for factor in term) if -1 in self.signs else 1
 
     def chains(self) -> list[list[tuple[int, ...]]]:
         """For each contrast, by its word: its terms of low order, the lowest first."""
         factors = len(self.words)
+        if factors == len(self.base):
+            terms: list[tuple[int, ...]] = [()]
+            for factor in self.base:
+                terms += [(*term, factor) for term in terms]
+            return [[term] for term in terms]
         chains: list[list[tuple[int, ...]]] = [[] for _ in range(2 ** len(self.base))]
         level: list[tuple[tuple[int, ...], int]] = [((), 0)]
         listed = 3 if factors <= 16 else 2 if factors <= 128 else 1

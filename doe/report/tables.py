@@ -14,7 +14,7 @@ def to_csv(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(map(_cell, columns))
-    writer.writerows(map(_cell, row) for row in rows)
+    writer.writerows([x if type(x) in (float, int) else _cell(x) for x in row] for row in rows)
     return buffer.getvalue()
 
 

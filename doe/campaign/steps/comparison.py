@@ -3,7 +3,8 @@
 import math
 
 from doe.analysis.ranking import ranks
-from doe.campaign.study import Record, Study
+from doe.campaign.records import Record
+from doe.campaign.study import Study
 
 _COMPONENT_MEASURES = (
     "criticality",

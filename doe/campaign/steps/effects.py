@@ -2,8 +2,9 @@
 
 from doe.analysis.ranking import ranked
 from doe.campaign.analysed import Analysed, NothingToAnalyse
+from doe.campaign.records import Record
 from doe.campaign.steps import mean_plots, prediction, statistics
-from doe.campaign.study import Record, Study
+from doe.campaign.study import Study
 
 
 def run(study: Study) -> None:

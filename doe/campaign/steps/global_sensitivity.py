@@ -9,7 +9,8 @@ from doe.analysis.global_methods import METHODS, WIDE, Indices, NotApplicable, R
 from doe.analysis.ranking import ranked
 from doe.campaign import uncertain
 from doe.campaign.campaign import Campaign
-from doe.campaign.study import Record, Study, centred, why_not_numbers
+from doe.campaign.records import Record, centred, why_not_numbers
+from doe.campaign.study import Study
 from doe.designs.design import require_size
 from doe.language.errors import InputError, unknown
 from doe.model.model import Evaluation

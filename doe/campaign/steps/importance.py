@@ -9,8 +9,9 @@ from doe.analysis import importance
 from doe.analysis.ranking import ranked
 from doe.campaign.axes import read_axis
 from doe.campaign.campaign import Campaign
+from doe.campaign.records import Record
 from doe.campaign.sections import AxisSection
-from doe.campaign.study import Record, Study
+from doe.campaign.study import Study
 from doe.language.errors import InputError, SolveError
 from doe.language.source import Scalar
 from doe.model.components import Components, Dependence, NotRankable

@@ -9,9 +9,10 @@ import numpy as np
 from doe.analysis.ranking import ranked
 from doe.campaign.campaign import Campaign
 from doe.campaign.probing import Probe, at_point
+from doe.campaign.records import Record, number
 from doe.campaign.sections import ImproveSection, OptionSection
 from doe.campaign.steps.sensitivity import sensitivities
-from doe.campaign.study import Record, Study, number
+from doe.campaign.study import Study
 from doe.language import schema, syntax
 from doe.language.errors import InputError, InvalidPoint, unknown
 from doe.language.parser import parse

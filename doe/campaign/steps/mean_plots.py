@@ -9,8 +9,9 @@ from doe.analysis.effects import level_means
 from doe.analysis.layout import Term
 from doe.campaign.analysed import Analysed
 from doe.campaign.fitting import coding_of
+from doe.campaign.records import Record, centred
 from doe.campaign.sections import PLOTS
-from doe.campaign.study import Record, Study, centred
+from doe.campaign.study import Study
 from doe.campaign.uncertain import settings_of
 from doe.designs.design import Factor, tidy
 from doe.numerics.autodiff import Array

@@ -4,7 +4,8 @@ import numpy as np
 
 from doe.campaign.analysed import Analysed
 from doe.campaign.factors import points_of
-from doe.campaign.study import Study, centred, number
+from doe.campaign.records import centred, number
+from doe.campaign.study import Study
 from doe.designs.design import Design
 
 _POINTS = 8

@@ -4,7 +4,8 @@ import numpy as np
 
 from doe.analysis.ranking import ranked
 from doe.campaign.probing import Probe, at_point, change
-from doe.campaign.study import Record, Study, number
+from doe.campaign.records import Record, number
+from doe.campaign.study import Study
 from doe.campaign.uncertain import settings_of
 from doe.designs.design import Factor
 from doe.language.errors import InvalidPoint

@@ -1,7 +1,8 @@
 """Solve the design's points, or take them from the table."""
 
 from doe.campaign.factors import points_of
-from doe.campaign.study import Study, first_failure, run_records
+from doe.campaign.records import first_failure, run_records
+from doe.campaign.study import Study
 
 
 def run(study: Study) -> None:

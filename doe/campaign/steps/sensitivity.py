@@ -3,7 +3,8 @@
 import numpy as np
 
 from doe.analysis.ranking import ranked
-from doe.campaign.study import Record, Study, number
+from doe.campaign.records import Record, number
+from doe.campaign.study import Study
 from doe.language.errors import InputError, InvalidPoint, SolveError
 from doe.language.source import Scalar
 from doe.model.gradients import Gradient, gradient

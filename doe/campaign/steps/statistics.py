@@ -10,7 +10,8 @@ from doe.analysis.lenth import lenth
 from doe.analysis.regression import Fit, Source, tested
 from doe.campaign.analysed import Analysed
 from doe.campaign.fitting import Fitting
-from doe.campaign.study import Record, Study, number
+from doe.campaign.records import Record, number
+from doe.campaign.study import Study
 
 Tests = dict[Term, Record]
 """What each term's row of the effects gains."""

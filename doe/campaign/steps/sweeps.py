@@ -8,8 +8,9 @@ from doe.campaign.axes import read_axis
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import FactorReader, points_of
 from doe.campaign.function_model import FunctionModel
+from doe.campaign.records import run_records
 from doe.campaign.sections import SweepSection
-from doe.campaign.study import Study, run_records
+from doe.campaign.study import Study
 from doe.designs.design import Design, require_size
 from doe.language import schema
 from doe.language.errors import InputError

@@ -6,8 +6,9 @@ from doe.analysis import importance
 from doe.analysis.global_methods import Request, spread_points
 from doe.analysis.ranking import TIE, ranked
 from doe.campaign import uncertain
+from doe.campaign.records import Record, centred, number, why_not_numbers
 from doe.campaign.steps.importance import measures_of, six_measures, with_time
-from doe.campaign.study import Record, Study, centred, number, why_not_numbers
+from doe.campaign.study import Study
 from doe.language.source import Scalar
 from doe.model.components import Components, NotRankable
 from doe.model.settings import Points

@@ -104,15 +104,18 @@ class Repaired(Block):
     def _chances(self, when: When) -> tuple[Num, Num]:
         """Of being up and of being down. In the long run only the means matter."""
         failure, repair = _rate(self._lifetime)[None], _rate(self._repair)[None]
-        down = ad.where(ad.value(failure + repair) > 0, 1 / (1 + repair / failure), 0.0)
-        up = ad.where(ad.value(failure + repair) > 0, 1 / (1 + failure / repair), 1.0)
-        if ad.is_traced(failure, repair):  # the forms above survive an infinite rate, these a zero
-            regular = np.isfinite(ad.value(failure + repair)) & (ad.value(failure + repair) > 0)
-            down = ad.where(regular, failure / (failure + repair), down)
-            up = ad.where(regular, repair / (failure + repair), up)
+        total = failure + repair
+        up, down = repair / total, failure / total
+        idle, instant = ad.value(total) == 0, np.isinf(ad.value(total))
+        if (idle | instant).any():  # no rates at all, or a fixed time of 0
+            dead = instant & np.isinf(ad.value(failure))
+            up, down = (
+                ad.where(idle | instant, 1.0 - dead, up),
+                ad.where(idle | instant, 1.0 * dead, down),
+            )
         if when.long_run:
             return up, down
-        decay = -(failure + repair) * when.times
+        decay = -total * when.times
         return up + down * ad.exp(decay), -down * ad.expm1(decay)
 
     @cached_property

@@ -88,8 +88,11 @@ def _solved(results: Results, response: str) -> str:
 
 def _levels(factor: Row) -> str:
     levels = factor["levels"]
-    if "ends" in factor and len(levels) > 8:
-        return f"{len(levels):,} values from {level(min(levels))} to {level(max(levels))}"
+    if "ends" in factor and factor.get("distinct", len(levels)) > 8:
+        return (
+            f"{factor.get('distinct', len(levels)):,} values from "
+            f"{level(min(levels))} to {level(max(levels))}"
+        )
     return (
         joined([level(x) for x in levels[:100]], 8)
         if len(levels) <= 100

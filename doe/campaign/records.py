@@ -1,0 +1,77 @@
+"""Evaluated points as the plain data of the results."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from doe.language.errors import DoeError
+from doe.model.model import Evaluation, Values
+from doe.numerics.autodiff import Array
+
+Record = dict[str, Any]
+
+
+def centred(values: Values, rows: Any = slice(None)) -> tuple[float, Array]:
+    """A baseline, and the values less it: 1 and -1e-18 for an availability of 1 - 1e-18."""
+    base, rest = values.base[rows], values.rest[rows]
+    finite = base[np.isfinite(base + rest)]
+    if len(finite) and (finite == finite[0]).all() and rest.any() and _is_round(finite[0]):
+        return float(finite[0]), (base - finite[0]) + rest
+    return 0.0, base + rest
+
+
+def number(base: float, rest: float) -> Record:
+    """One value, with its split where a float would lose the rest's digits."""
+    base, rest = float(base), float(rest)
+    return {"value": base + rest} | (
+        {"split": [base, rest]} if 0 < abs(rest) < abs(base) / 8 and _is_round(base) else {}
+    )
+
+
+def _is_round(base: float) -> bool:
+    """A base that was itself computed has round-off of its own, which hides the rest's digits."""
+    return float(f"{base:.10g}") == base
+
+
+def run_records(factors: dict[str, list[Any]], evaluation: Evaluation, count: int) -> list[Record]:
+    levels = zip(*factors.values(), strict=True) if factors else [()] * count
+    records: list[Record] = [
+        {
+            "factors": dict(zip(factors, row, strict=True)),
+            "responses": {},
+            "methods": {},
+            "intervals": {},
+            "error": None,
+        }
+        for row in levels
+    ]
+    for name, values in evaluation.measures.items():
+        for record, value, method in zip(
+            records, values.value.tolist(), values.method, strict=True
+        ):
+            record["responses"][name], record["methods"][name] = value, method
+        for row in np.flatnonzero((values.base != 0) & (values.rest != 0)):
+            if parts := number(values.base[row], values.rest[row]).get("split"):
+                records[row].setdefault("splits", {})[name] = parts
+        for row in np.flatnonzero(values.error):
+            records[row].setdefault("error_estimates", {})[name] = float(values.error[row])
+    for index, failure in evaluation.failures.items():
+        records[index]["error"] = failure.headline
+    return records
+
+
+def why_not_numbers(evaluation: Evaluation, name: str) -> str | None:
+    """Words for the points at which a response is not a finite number, if there are any."""
+    values, failures = evaluation.measures[name].value, evaluation.failures
+    if failures:
+        cause = Counter(error.cause for error in failures.values()).most_common(1)[0][0]
+        return f"{len(failures):,} of {len(values):,} points could not be solved ({cause})"
+    if not np.isfinite(values).all():
+        count = (~np.isfinite(values)).sum()
+        return f"{name} is infinite or undefined at {count:,} of {len(values):,} points"
+    return None
+
+
+def first_failure(evaluation: Evaluation) -> DoeError:
+    return evaluation.failures[min(evaluation.failures)]
