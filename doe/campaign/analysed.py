@@ -17,6 +17,8 @@ from doe.campaign.study import Study
 from doe.language.errors import listing
 from doe.numerics.autodiff import Array
 
+_QUADRATURE = 1e-11
+
 
 class NothingToAnalyse(Exception):
     """The message says why."""
@@ -49,6 +51,13 @@ class Analysed:
             else self.values - self.mean
         )
         self.total = float(((self.centred - self.centred.mean()) ** 2).sum())
+
+        relative = _QUADRATURE if "quadrature" in str(values.method[self.usable][0]) else ROUND_OFF
+        stated = float(values.error[self.usable].max()) * (self.power is None)
+        self.precision = max(
+            relative * float(np.abs(self.centred if self.noisy else self.values).max()), stated
+        )
+        """How far the solver's own error may move an effect."""
 
         orthogonal = fitting.orthogonal(self.centred if self.noisy else self.values)
         self.is_orthogonal = orthogonal is not None

@@ -73,7 +73,10 @@ def read_runs(
     )
     design = replace(design, blocks=blocks if blocks is not None and blocks.any() else None)
     evaluation = Evaluation({name: _response(table, column) for name, column in outputs.items()})
-    return Measured(table.file, with_roles(design, options), evaluation)
+    design = with_roles(design, options)
+    return Measured(
+        table.file, replace(design, notes=notes + _lone_levels(design, table)), evaluation
+    )
 
 
 def with_roles(design: Design, options: AnalysisSection) -> Design:
@@ -162,11 +165,14 @@ def _factor(table: RunTable, column: Column, listed: Factor | None = None) -> tu
             )
         levels: list[Any] = [tidy(x) if x.is_integer() else x for x in distinct.tolist()]
     else:
-        spelt = {text.casefold(): text for text in sorted(set(column.values), reverse=True)}
+        spelt = {
+            _folded(text): text
+            for text in sorted(set(column.values), key=lambda x: (len(x), x), reverse=True)
+        }
         ordered = all(key in _ORDER for key in spelt)
         keys = sorted(spelt, key=lambda key: _ORDER[key] if ordered else _natural(key))
         numbers, levels = (
-            np.array([keys.index(text.casefold()) for text in column.values]),
+            np.array([keys.index(_folded(text)) for text in column.values]),
             [spelt[key] for key in keys],
         )
     if listed is None:
@@ -179,6 +185,30 @@ def _factor(table: RunTable, column: Column, listed: Factor | None = None) -> tu
             listed.levels,
         )
     return Factor(listed.name, levels, location, log=listed.log), numbers
+
+
+def _folded(text: str) -> str:
+    return text.casefold().rstrip(".,;") or text
+
+
+def _lone_levels(design: Design, table: RunTable) -> list[str]:
+    """A level that occurs once among repeated ones is usually a slip."""
+    notes = []
+    for factor, column in zip(design.factors, design.runs.T, strict=True):
+        counts = np.bincount(column)
+        if (
+            not factor.ends
+            and len(counts) > 2
+            and (counts == 1).sum() == 1
+            and np.median(counts) >= 3
+        ):
+            lone = int(counts.argmin())
+            line = table.lines[int(np.argmax(column == lone))]
+            notes.append(
+                f'The level "{factor.levels[lone]}" of {factor.name} is only in '
+                f"line {line} of {table.file}. Is it a slip?"
+            )
+    return notes
 
 
 def _natural(text: str) -> list[Any]:

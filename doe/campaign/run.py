@@ -8,6 +8,7 @@ from contextlib import suppress
 from doe._version import __version__
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import points_of
+from doe.campaign.observer import Observer
 from doe.campaign.records import Record
 from doe.campaign.results import FORMAT, Results
 from doe.campaign.steps import (
@@ -22,7 +23,7 @@ from doe.campaign.steps import (
     sweeps,
     uncertainty,
 )
-from doe.campaign.study import Observer, Study
+from doe.campaign.study import Study
 from doe.language.errors import DoeError, InputError, InvalidPoint, unknown
 from doe.language.source import Scalar, to_python
 from doe.model import inspection

@@ -8,6 +8,7 @@ from typing import Any
 
 from doe.campaign.campaign import Campaign
 from doe.campaign.function_model import FunctionModel
+from doe.campaign.observer import Observer
 from doe.campaign.records import Record
 from doe.language.errors import InvalidPoint, SolveError
 from doe.language.source import Scalar
@@ -15,16 +16,6 @@ from doe.model.components import NotRankable
 from doe.model.model import Evaluation, Model
 from doe.model.settings import Points
 from doe.model.tree import MissingValue
-
-
-class Observer:
-    """Told of progress. This one ignores it."""
-
-    def begin(self, task: str, points: int | None) -> None:
-        pass
-
-    def advance(self, points: int) -> None:
-        pass
 
 
 class Study:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from doe.campaign.records import Record, number
 from doe.campaign.results import strict, to_json
+from doe.cli.progress import watching
 from doe.cli.terminal import out, say, table, warn
 from doe.formats.model_file import load_model
 from doe.language.errors import InputError, Location
@@ -66,11 +67,13 @@ def evaluate(file: Path, typed: list[str], settings: list[str], as_json: bool) -
     if not measures:
         hint = 'name one, such as "E{#place}", or add [system] or [measures] to the file'
         raise InputError("there is no measure to compute", Location(model.definition.file), hint)
+    with watching("solving"):
+        evaluation = model.evaluate(measures, point)
     found: dict[str, Record] = {
         name: number(values.base[0], values.rest[0])
         | {"method": values.method[0]}
         | ({"error_estimate": float(values.error[0])} if values.error[0] else {})
-        for name, values in model.evaluate(measures, point).measures.items()
+        for name, values in evaluation.measures.items()
     }
     if as_json:
         return out(to_json(strict({"measures": found})))

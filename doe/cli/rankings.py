@@ -7,6 +7,7 @@ from doe.campaign.results import strict, to_json
 from doe.campaign.steps.importance import ranking
 from doe.campaign.steps.sensitivity import sensitivities
 from doe.cli.models import model_at
+from doe.cli.progress import watching
 from doe.cli.terminal import out, table, warn
 from doe.language.errors import Location, unknown
 from doe.language.source import Scalar
@@ -18,7 +19,8 @@ def sensitivity(
     file: Path, measure: str, settings: list[str], steps: bool | None, as_json: bool
 ) -> None:
     model, point = model_at(file, settings)
-    found = strict(sensitivities(model, Scalar.typed(measure, "measure"), point, steps))
+    with watching("differentiating"):
+        found = strict(sensitivities(model, Scalar.typed(measure, "measure"), point, steps))
     warn(found["notes"])
     if as_json:
         out(to_json(found))
@@ -34,7 +36,8 @@ def rank(file: Path, measure: str, settings: list[str], by: str, as_json: bool) 
     if by not in MEASURES:
         raise unknown("importance measure", by, MEASURES, Location("--by"))
     model, point = model_at(file, settings)
-    found = strict(ranking(model, Scalar.typed(measure, "measure"), point, by))
+    with watching("ranking"):
+        found = strict(ranking(model, Scalar.typed(measure, "measure"), point, by))
     warn(
         [
             *found["notes"],

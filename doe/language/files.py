@@ -39,7 +39,11 @@ def read_text(path: Path, named_at: Location | None = None) -> str:
     for encoding in encodings:
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8-sig" and not data.decode("utf-8", "ignore").isascii():
+                where = Location(shown(path), data.count(b"\n", 0, error.start) + 1)
+                cause = "the file is UTF-8, but a character in this line is not"
+                raise InputError(cause, where, "retype it, and save the file as UTF-8") from None
             continue
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

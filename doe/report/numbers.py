@@ -25,12 +25,22 @@ def shown(value: Any, digits: int = 4, signed: bool = False) -> str:
     gap = abs(abs(x) - power) / power
     if power in (1, 100) and 1e-14 < gap < 10.0 ** (1 - digits):
         digits = max(digits, min(2 - math.floor(math.log10(gap)), 15))
+    if digits < 10:
+        x *= 1 + 1e-13  # so that 0.18375 rounds up, whichever side of it the float fell
     if 10**digits <= abs(x) < 1e7 and digits < 8:
         text = f"{x:,.0f}"
     else:
         mantissa, _, exponent = f"{x:.{digits}g}".partition("e")
         text = f"{mantissa}e{int(exponent)}" if exponent else mantissa
     return ("+" if signed and x > 0 else "") + text.replace("-", "−")
+
+
+def within(value: Any, error: float, digits: int = 6) -> str:
+    """Signed, with only the digits that an absolute error leaves."""
+    size = abs(number(value))
+    if 0 < error < math.inf and 0 < size < math.inf:
+        digits = max(1, min(digits, math.floor(math.log10(size / error))))
+    return shown(value, digits, signed=True)
 
 
 def precise(value: Any, split: Sequence[float] | None = None, digits: int = 6) -> str:

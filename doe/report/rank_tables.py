@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from doe.report.document import Row, rank_cells
-from doe.report.numbers import level, shown
+from doe.report.numbers import level, number, shown, within
 
 Cells = tuple[list[str], list[list[str]]]
 """Column names, and rows."""
@@ -31,7 +31,10 @@ def sensitivities(rows: Sequence[Row]) -> Cells:
             rank,
             row["name"],
             level(row["value"]),
-            *(shown(row[key], 6, signed=True) for key in ("derivative", "scaled")),
+            *(
+                within(row[key], abs(number(row[key]) * number(row["relative_error"])))
+                for key in ("derivative", "scaled")
+            ),
             ", ".join(["derived"] * row["derived"] + ["may be round-off"] * row["round_off"]),
         ]
         for rank, row in zip(rank_cells(rows), rows, strict=True)

@@ -34,6 +34,7 @@ def effects(path, **options):
             "utf-8",
         ),
         (CLEAN.replace("Yield\n", "yield \nkPa,,%\n"), "utf-8"),
+        (CLEAN.replace("low,10", "Low.,10"), "utf-8"),
         (CLEAN.replace("low", "-").replace("high", "+"), "utf-8"),
         (CLEAN.replace("low", "baixo").replace("high", "alto"), "utf-8"),
     ],
@@ -77,6 +78,17 @@ def test_what_is_unclear_is_named(write, text, line, words):
     with pytest.raises(doe.InputError, match=words) as caught:
         effects(write(text, "runs.csv"))
     assert caught.value.location.line == line
+
+
+def test_a_stray_byte_or_level_is_pointed_out(tmp_path):
+    path = tmp_path / "runs.csv"
+    path.write_bytes(CLEAN.encode().replace(b"high", b"h\xedgh"))
+    with pytest.raises(doe.InputError, match=r"runs.csv:4: the file is UTF-8"):
+        effects(path)
+    path.write_text(
+        CLEAN + CLEAN.partition("\n")[2].replace("2500.5", "2050.5", 1), encoding="utf-8"
+    )
+    assert '"2050.5" of Pressão is only in line 7' in doe.analyze(path, "Yield")["notes"][0]
 
 
 def test_the_decimal_mark_can_be_given(write):

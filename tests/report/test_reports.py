@@ -6,7 +6,7 @@ from pypdf import PdfReader
 
 import doe
 from doe.report.figures import lines, style
-from doe.report.numbers import precise, shown
+from doe.report.numbers import precise, shown, within
 from tests.helpers import CAMPAIGNS, UNIT, rbd
 
 
@@ -35,7 +35,7 @@ def test_page_and_pdf_have_the_same_content(tmp_path, campaign):
             "CLOUD_MTTR has the largest effect on downtime: going from "
             "0.45 to 1.37 raises it by 83.3 h a year" in visible
         )
-        assert "The most critical component is cloud_service" in visible
+        assert "The most critical component is cloud_service: it accounts for 93.4%" in visible
     if campaign.stem == "rejuvenation-timer":
         assert "declares no components" in visible
 
@@ -90,6 +90,10 @@ def test_numbers():
         "undefined",
     ]
     assert precise(1 - 1.559e-7, [1, -1.559e-7]) == "0.9999998441"
+
+
+def test_digits_lost_to_round_off_are_not_printed():
+    assert [within(x, 1e-17) for x in (2.97206e-14, -4.678651e-4)] == ["+2.97e−14", "−0.000467865"]
 
 
 def test_a_second_run_removes_only_our_old_figures(load, tmp_path):

@@ -24,7 +24,11 @@ def run(study: Study) -> None:
             "noisy": analysed.noisy,
             "inestimable": analysed.inestimable,
         }
-        study.add("effect_details", response, details | {"notes": analysed.notes})
+        study.add(
+            "effect_details",
+            response,
+            details | {"precision": analysed.precision, "notes": analysed.notes},
+        )
         mean_plots.add(study, analysed)
         prediction.add(study, analysed)
 

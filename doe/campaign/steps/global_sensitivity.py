@@ -65,6 +65,10 @@ def run(study: Study) -> None:
                 study.omit(f"Global sensitivity ({method}) of {response}", str(reason))
                 continue
             rows, details = _rows(found, names), _details(found, names)
+            if details.get("converged") is False:
+                campaign.notes.append(
+                    f"The Sobol indices of {response} have not converged; use more samples."
+                )
             details |= {"samples": request.samples, "points": len(quantiles), "seed": request.seed}
             study.results.setdefault("global", {}).setdefault(response, {})[method] = rows
             study.results.setdefault("global_details", {}).setdefault(response, {})[method] = (

@@ -51,6 +51,7 @@ def sensitivities(
                 "scaled": float(slope / value) + 0.0 if defined else np.nan,
                 "derived": parameter.derived,
                 "round_off": bool(0 < abs(slope) < found.noise),
+                "relative_error": float(1e-3 * found.noise / abs(slope)) if slope else 0.0,
             }
         )
     if not np.isfinite(value) or value == 0:

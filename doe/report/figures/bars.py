@@ -25,22 +25,24 @@ def ranked_bars(
     palette: Mapping[str, str] | None = None,
     lines: Mapping[str, float] | None = None,
 ) -> Figure:
-    """`kinds` names each bar's entry in `palette`; `lines` are thresholds to draw."""
+    """`kinds` names each bar's entry in `palette`; `lines` are thresholds to draw.
+
+    With thresholds the texts form a column, so that no line crosses one.
+    """
     figure, axes = _frame(names)
     drawn = np.array(values, dtype=float)
     drawn[~np.isfinite(drawn)] = 0.0  # its text says what it is
     colours = [palette[kind] for kind in kinds] if palette else BLUE
     axes.barh(range(len(names)), drawn, color=colours, height=0.7)
-    box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6} if lines else None
+    low, high = min(drawn.min(), 0), max(drawn.max(), 0, *(lines or {}).values())
     for row, (value, text) in enumerate(zip(drawn, texts, strict=True)):
         axes.annotate(
             text,
-            (max(value, 0), row),
+            (high if lines else max(value, 0), row),
             (4, 0),
             textcoords="offset points",
             va="center",
             size=8,
-            bbox=box,
         )
     handles: list[object] = (
         [Patch(color=palette[kind]) for kind in palette if kind in kinds] if palette else []
@@ -51,7 +53,6 @@ def ranked_bars(
             axes.axvline(position, color="black", linewidth=1, linestyle=["--", ":"][index])
         )
         labels.append(name)
-    low, high = min(drawn.min(), 0), max(drawn.max(), 0, *(lines or {}).values())
     span = (high - low) or 1.0
     axes.set_xlim(low * 1.04, high + span * (0.04 + 0.024 * max(map(len, texts))))
     if handles:

@@ -65,7 +65,7 @@ def interactions(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
         ]
         axes.set_xlabel(style.wrapped(pair.across, width))
         labels = [style.wrapped(level(x), width - 6, 1) for x in pair.traced_levels]
-        columns = 2 if max(map(len, labels)) < width // 2 - 3 else 1
+        columns = max(1, min(len(labels), width // (max(map(len, labels)) + 4)))
         title = style.wrapped(pair.traced, width)
         style.legend(
             axes,

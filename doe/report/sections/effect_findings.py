@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from doe.report.document import Results, Row, leaders
-from doe.report.numbers import joined, level, number, percent, shown, with_unit
+from doe.report.numbers import joined, level, number, percent, precise, shown, with_unit
 
 _NEAR_TIE, _NOTABLE, _POOR_PREDICTION, _POOR_FIT = 0.9, 0.01, 0.1, 0.9
 
@@ -60,8 +60,10 @@ def _leading(results: Results, response: str, rows: Sequence[Row]) -> list[str]:
 
     def change(row: Row) -> str:
         share = f"{percent(row['share'])} of the variation"
-        if row["effect"] is None or len(row["factors"]) > 1:
+        if len(row["factors"]) > 1:
             return share
+        if row["effect"] is None:
+            return f"{_extremes(results['means'][response], row['term'], unit)}, {share}"
         low, high = map(level, factors[row["term"]].get("ends") or factors[row["term"]]["levels"])
         size, verb = (
             with_unit(shown(abs(row["effect"]), 3), unit),
@@ -102,6 +104,17 @@ def _leading(results: Results, response: str, rows: Sequence[Row]) -> list[str]:
     return found
 
 
+def _extremes(means: Row, factor: str, unit: str) -> str:
+    table = next(each for each in means["main"] if each["factors"] == [factor])
+    baseline, pairs = means["baseline"], list(zip(table["means"], table["levels"][0], strict=True))
+    low, high = (
+        f"{with_unit(precise(baseline + mean, [baseline, mean] if baseline else None, 4), unit)} "
+        f"at {level(at)}"
+        for mean, at in (pick(pairs, key=lambda pair: pair[0]) for pick in (min, max))
+    )
+    return f"its mean goes from {low} to {high}"
+
+
 def _aliasing(rows: Sequence[Row]) -> list[str]:
     for row in rows[:3]:
         confounded = [alias.lstrip("-") for alias in row["aliases"] if alias.count("*") <= 1]
@@ -118,7 +131,7 @@ def _noise(rows: Sequence[Row], details: Row) -> list[str]:
     ]
     interactions = [row for row in rows if len(set(row["factors"])) > 1]
     if interactions and not any(row.get("significant") for row in interactions):
-        largest = max(interactions, key=lambda row: row.get("standardized", 0))
+        largest = max(interactions, key=lambda row: round(number(row.get("standardized", 0)), 9))
         margin = ""
         if details["basis"] == "lenth":
             margin = (

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from doe.report.document import MOST_ROWS, Results, Row, Section, labelled, rank_cells
 from doe.report.figures import bars, diagnostics, lines, surfaces
 from doe.report.figures.style import BLUE, ORANGE
-from doe.report.numbers import joined, level, number, percent, shown
+from doe.report.numbers import joined, level, number, percent, shown, within
 from doe.report.sections import effect_findings, statistics
 
 _MOST_PANELS, _MOST_LINES = 12, 8
@@ -80,7 +80,10 @@ def _pareto(
             f"size of the effect on {label}",
             {},
         )
-        texts = [f"{shown(row['effect'], signed=True)}  ({percent(row['share'])})" for row in top]
+        texts = [
+            f"{within(row['effect'], details['precision'], 4)}  ({percent(row['share'])})"
+            for row in top
+        ]
         caption = f"Pareto chart of the effects on {name}, with each term's share of the variation."
         if lenth:
             marks = {
@@ -232,7 +235,8 @@ def _table(section: Section, name: str, rows: Sequence[Row], details: Row) -> No
         "Rank": rank_cells(rows)[: len(top)],
         "Term": [row["term"] for row in top],
         "Effect": [
-            "–" if row["effect"] is None else shown(row["effect"], 6, signed=True) for row in top
+            "–" if row["effect"] is None else within(row["effect"], details["precision"])
+            for row in top
         ],
         "Share": [percent(row["share"]) for row in top],
     }

@@ -1,5 +1,6 @@
 """The ranking of components, groups and leaves."""
 
+import re
 from collections.abc import Sequence
 
 from doe.report import rank_tables
@@ -111,6 +112,13 @@ def _curves(
     )
 
 
+def _failing(measure: str) -> str:
+    """Importance is about failure, even where the measure was given as its complement."""
+    return re.sub(r"^(availability|reliability)", r"un\1", measure).replace(
+        "nines", "unavailability"
+    )
+
+
 def _finding(measure: str, rows: Sequence[Row], details: Row) -> str:
     first, by = leaders(rows), details["by"]
     if not first:
@@ -122,10 +130,10 @@ def _finding(measure: str, rows: Sequence[Row], details: Row) -> str:
             if len(first) > 1
             else f"The most critical component is {names}"
         )
-        subject = "any one of them" if len(first) > 1 else "it"
+        subject = "each" if len(first) > 1 else "it"
         sentence = (
-            f"{opening} for {measure}: while {subject} works, the system is "
-            f"{percent(top['criticality'])} less likely to be down."
+            f"{opening}: {subject} accounts for "
+            f"{percent(top['criticality'])} of the {_failing(measure)}."
         )
     else:
         sentence = (

@@ -39,6 +39,17 @@ def build(results: Results) -> Section:
             f"{joined([f'{name} = {level(x)}' for name, x in results['set'].items()], 20)}."
         )
     items += [_solved(results, response) for response in results["responses"] if results["model"]]
+    for each in results.get("effect_details", {}).values():
+        if each["noisy"] and each["basis"]:
+            error = (
+                "the residual of a least-squares fit"
+                if each["basis"] == "t"
+                else "Lenth's pseudo standard error"
+            )
+            items.append(
+                f"The noise in {each['label']} is estimated by {error}, with "
+                f"{shown(each['df'])} degrees of freedom."
+            )
     counts = results["evaluations"]
     if results["model"] and not any(
         each["noisy"] for each in results.get("effect_details", {}).values()

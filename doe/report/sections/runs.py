@@ -18,9 +18,10 @@ def build(results: Results) -> Section:
         section.table(
             "Runs without a result.", ["Run", "Cause"], failed[:_MOST_FAILURES], len(failed)
         )
+    blocked = "block" in runs[0]
     count = min(_MOST_RUNS, max(_MOST_CELLS // (len(names) + len(responses)), 4))
     cells = [
-        [index, *(level(run["factors"][name]) for name in names)]
+        [index, *[run.get("block")] * blocked, *(level(run["factors"][name]) for name in names)]
         + [
             "–"
             if run["error"]
@@ -29,7 +30,12 @@ def build(results: Results) -> Section:
         ]
         for index, run in enumerate(runs[:count], start=1)
     ]
-    columns = ["Run", *names, *(labelled(results, name) for name in responses)]
+    columns = [
+        "Run",
+        *["Block"] * blocked,
+        *names,
+        *(labelled(results, name) for name in responses),
+    ]
     section.table(
         "The runs, which runs.csv holds with all their digits.", columns, cells, len(runs)
     )

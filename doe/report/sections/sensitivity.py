@@ -33,7 +33,9 @@ def build(results: Results) -> Section:
                 [shown(row["scaled"], signed=True) for row in top],
                 f"scaled sensitivity of {measure}",
                 ["derived parameter" if row["derived"] else "parameter" for row in top],
-                {"parameter": BLUE, "derived parameter": GREY},
+                {"parameter": BLUE, "derived parameter": GREY}
+                if any(row["derived"] for row in top)
+                else None,
             )
             section.figure(
                 f"sensitivity-{measure}", figure, f"The largest scaled sensitivities of {measure}."

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from doe.report.document import Results, Row, Section, labelled
 from doe.report.figures import lines
-from doe.report.numbers import joined, level, number, precise, with_unit
+from doe.report.numbers import level, number, precise, with_unit
 
 _MOST_CURVES = 16
 
@@ -108,9 +108,9 @@ def _finding(
         least, most, noise = min(values), max(values), 1e-9 * max(abs(x) for x in values)
         noise = noise if math.isfinite(noise) else 0.0
         if least < min(values[0], values[-1]) - noise:
-            phrase = f"is lowest, among the values tried, with {at(solved[values.index(least)])}"
+            phrase = f"has its lowest sampled value, {at(solved[values.index(least)])}"
         elif most > max(values[0], values[-1]) + noise:
-            phrase = f"is highest, among the values tried, with {at(solved[values.index(most)])}"
+            phrase = f"has its highest sampled value, {at(solved[values.index(most)])}"
         elif not most - least > noise:
             phrase = f"stays at {at(solved[0]).rpartition(' at ')[0]}"
         else:
@@ -118,5 +118,6 @@ def _finding(
                 f"{'rises' if values[-1] > values[0] else 'falls'} from "
                 f"{at(solved[0])} to {at(solved[-1])}"
             )
-        phrases.append(f"{phrase} ({name})" if name else phrase)
-    return f"Over {parameter}, {response} {joined(phrases, 2)}."
+        phrases.append(f"for {name}, it {phrase}" if name else f"it {phrase}")
+    more = f" The figure has {len(phrases) - 2} more curves." * (len(phrases) > 3)
+    return f"Sweep of {response} over {parameter}: {'; '.join(phrases[: 2 if more else 3])}.{more}"
