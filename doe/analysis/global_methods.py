@@ -83,7 +83,7 @@ def analyse(method: str, request: Request, quantiles: Array, response: Array) ->
 
 def heavy_tailed(response: Array) -> bool:
     """Whether a handful of points hold most of the variance, whose estimate then means little."""
-    squares = np.sort(((response - response.mean()) / response.std()) ** 2)
+    squares = np.sort(((response - response.mean()) / np.ptp(response)) ** 2)
     return bool(
         len(squares) >= 100 and squares[-max(len(squares) // 200, 1) :].sum() > 0.6 * squares.sum()
     )
@@ -145,13 +145,14 @@ def _morris_sample(request: Request) -> Array:
 def _morris(request: Request, quantiles: Array, response: Array) -> Indices:
     from SALib.analyze import morris
 
+    scale = np.ptp(response)  # squares of a tiny response would underflow
     grid = np.round(quantiles * _MORRIS_LEVELS - 0.5) / (_MORRIS_LEVELS - 1)
     found = morris.analyze(
-        request.problem, grid, response, num_levels=_MORRIS_LEVELS, seed=request.seed + 1
+        request.problem, grid, response / scale, num_levels=_MORRIS_LEVELS, seed=request.seed + 1
     )
     stretch = _MORRIS_LEVELS / (_MORRIS_LEVELS - 1)  # from a step on the grid to one in quantiles
     keys = ("mu_star", "mu_star_conf", "mu", "sigma")
-    return Indices({key: stretch * np.asarray(found[key], dtype=float) for key in keys})
+    return Indices({key: scale * stretch * np.asarray(found[key], dtype=float) for key in keys})
 
 
 def _fast_sample(request: Request) -> Array:

@@ -96,10 +96,10 @@ class Choice:
     inestimable: list[Term] = field(default_factory=list)
 
 
-def estimable(layout: Layout, stages: list[list[Term]], partial_from: int | None = None) -> Choice:
+def estimable(layout: Layout, stages: list[list[Term]], whole_from: int | None = None) -> Choice:
     """Take terms in order, each if its columns add something to those before.
 
-    From stage `partial_from` on, a stage is taken whole or not at all. Picking some of many
+    From stage `whole_from` on, a stage is taken whole or not at all. Picking some of many
     partly aliased interactions would credit them with the others' effects.
     """
     candidates = [term for stage in stages for term in stage]
@@ -134,7 +134,7 @@ def estimable(layout: Layout, stages: list[list[Term]], partial_from: int | None
                 block.shape[1] != 1 or abs(block[:, 0] @ matrix[:, 0]) < 1 - 1e-12 or len(term) < 3
             ):
                 lost.append(term)
-        if lost and partial_from is not None and number >= partial_from:
+        if lost and whole_from is not None and number >= whole_from:
             choice.inestimable += choice.terms[before:] + lost
             choice.terms = choice.terms[:before]
             break

@@ -44,6 +44,10 @@ class Analysed:
         self.notes = fitting.notes
         self.power: float | str | None = None
         self._transform()
+        if not 1e-140 < np.ptp(self.values) < 1e140:
+            raise NothingToAnalyse(
+                'its squares are beyond floating point; add transform = "log" to [analysis]'
+            )
         self.mean = float(self.values.mean())
         self.centred = (
             _as_typed(self.values)
@@ -155,13 +159,16 @@ class Analysed:
             kept = regression.with_parents(active + fixed, fit.terms)
             fit = fit.without([term for term in fit.terms if term not in kept])
         fit = regression.reduced(fit, alpha, fixed)
+        if not any(map(self.fitting.is_effect, fit.terms)):
+            self.notes.append("No term would survive a reduction, so the full model is shown.")
+            return
         dropped, self.fit = len(self.fit.terms) - len(fit.terms), fit
         self.notes.append(
             f"{dropped} terms were dropped, each with p above "
             f"{alpha:g} and part of no term that stays. "
             "The p-values of a model that was chosen on the same runs are too small."
         )
-        if not self.lists_all and any(map(self.fitting.is_effect, fit.terms)):
+        if not self.lists_all:
             self.effects = self._fitted_effects()
 
     def _explain(self) -> None:
@@ -178,15 +185,18 @@ class Analysed:
                 "not listed as negligible. A share is what a term adds to "
                 "those of lower order and those before it."
             )
-        self.inestimable = fitting.constant + [
-            fitting.written(term) for term in self.choice.inestimable
-        ]
-        if self.inestimable:
-            self.notes.append(f"These terms cannot be estimated: {listing(self.inestimable)}.")
-        if fitting.block and (lost := self.choice.aliases.get(fitting.block)):
-            self.inestimable += [fitting.written(term) for term, _ in lost]
+        aliased = [term for term, _ in self.choice.aliases.get(fitting.block or (), [])]
+        lost = [*self.choice.inestimable, *aliased]
+        blocked = [fitting.written(term) for term in lost if fitting.confounded_with_blocks(term)]
+        self.inestimable = fitting.constant + [fitting.written(term) for term in lost]
+        if others := [term for term in self.inestimable if term not in blocked]:
+            self.notes.append(f"These terms cannot be estimated: {listing(others)}.")
+        if blocked:
+            self.notes.append(f"Confounded with blocks: {listing(blocked)}.")
+        if fitting.curvature and any(len(set(each.term)) < len(each.term) for each in self.effects):
             self.notes.append(
-                f"Confounded with blocks: {listing(fitting.written(term) for term, _ in lost)}."
+                "Centre points cannot tell which factor curves: a "
+                "square here stands for those of all."
             )
         self.effects = (
             [

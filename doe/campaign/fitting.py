@@ -89,7 +89,8 @@ class Fitting:
             return estimable(self.layout, [first + terms + last])
         stages = self._stages(orthogonal)
         stages[0] = first + stages[0] + last
-        choice = estimable(self.layout, stages, None if orthogonal or self._nearly_regular() else 1)
+        whole_from = None if orthogonal or self._nearly_regular() else 1 + self.is_surface
+        choice = estimable(self.layout, stages, whole_from)
         choice.terms.sort(key=lambda term: term == self.curvature)
         for each in orthogonal or ():
             choice.aliases[each.term] = list(each.aliases)
@@ -97,6 +98,13 @@ class Fitting:
 
     def fit(self, choice: Choice, response: Array) -> Fit:
         return Fit(self.layout, choice.terms, response)
+
+    def confounded_with_blocks(self, term: Term) -> bool:
+        if self.block is None or self.layout.width(term) > 1:
+            return False
+        column = np.vstack([matrix for _, matrix in self.layout.chunks([term])])[:, 1]
+        blocks = self.layout.cells[:, self.block[0]]
+        return len(np.unique(np.column_stack([blocks, column]), axis=0)) == int(blocks.max()) + 1
 
     def _varying(self, design: Design) -> Design:
         factors, columns = [], []
@@ -169,7 +177,7 @@ class Fitting:
         return bool(2 * len(cells) > 2**rank) and self.design.kind != "one-at-a-time"
 
     def _with_error_term(self, choice: Choice) -> Choice:
-        """Lenth's method serves a saturated two-level model. Any other gives up its top order."""
+        """A saturated model gives up its top interactions, unless Lenth's method can serve it."""
         columns = 1 + sum(map(self.layout.width, choice.terms))
         top = max(map(len, choice.terms), default=0)
         if (
@@ -179,9 +187,9 @@ class Fitting:
             or self.options.order
         ):
             return choice
-        dropped = [term for term in choice.terms if len(term) == top]
-        pairs = [term for term in dropped if len(set(term)) == top]
-        dropped = pairs or dropped
+        dropped = [term for term in choice.terms if len(set(term)) == top]
+        if not dropped:
+            return choice
         self.notes.append(
             f"No run is repeated, so {listing(map(self.written, dropped))} "
             f"serve{'s' * (len(dropped) == 1)} as the error."

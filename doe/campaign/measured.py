@@ -75,7 +75,7 @@ def read_runs(
     evaluation = Evaluation({name: _response(table, column) for name, column in outputs.items()})
     design = with_roles(design, options)
     return Measured(
-        table.file, replace(design, notes=notes + _lone_levels(design, table)), evaluation
+        table.file, replace(design, notes=design.notes + _lone_levels(design, table)), evaluation
     )
 
 
@@ -115,9 +115,10 @@ def _found_factors(
     few = [name for name in columns if counts[name] <= min(_FEW_LEVELS, max(runs // 2, 3))]
     cells = len(set(zip(*(columns[name].values for name in few), strict=True)))
     found: list[tuple[Factor, Array]] = []
+    last = max(map(names.index, few), default=0)
     for name in columns:
         if (
-            name not in few
+            names.index(name) > last
             and len(few) > 1
             and 2 * counts[name] > runs
             and _FEW_LEVELS * cells >= runs
@@ -184,7 +185,10 @@ def _factor(table: RunTable, column: Column, listed: Factor | None = None) -> tu
             np.array([listed.levels.index(level) for level in levels])[numbers],
             listed.levels,
         )
-    return Factor(listed.name, levels, location, log=listed.log), numbers
+    # Where the plan has two levels and the table more, those are the ends of a continuous factor.
+    spanned = column.numeric and listed.numeric and len(listed.levels) == 2 < len(levels)
+    ends = (float(min(listed.levels)), float(max(listed.levels))) if spanned else None
+    return Factor(listed.name, levels, location, log=listed.log, ends=ends), numbers
 
 
 def _folded(text: str) -> str:

@@ -121,19 +121,14 @@ class Design:
     @cached_property
     def centre(self) -> Array:
         """A mask of the centre points of a two-level design; all false in any other."""
-        middles = [
-            np.abs(np.array(factor.coded))[column] < (0.2 if self.kind == "table" else 0.5)
-            for factor, column in zip(self.factors, self.runs.T, strict=True)
-            if factor.coded and len(factor.levels) == 3
-        ]
-        others = sum(len(factor.levels) <= 2 for factor in self.factors)
-        if (
-            not middles
-            or len(middles) + others < len(self.factors)
-            or np.ptp(np.array(middles, dtype=int), axis=0).any()
-        ):
+        wide = [index for index, factor in enumerate(self.factors) if len(factor.levels) > 2]
+        coded = [self.factors[index].coded or [] for index in wide]
+        middle = self.runs[:, wide] == 1
+        if not wide or any(len(levels) != 3 for levels in coded) or (middle != middle[:, :1]).any():
             return np.zeros(len(self.runs), dtype=bool)
-        return np.asarray(middles[0])
+        # One factor alone shows no pattern, so in a table its middle level must be the middle.
+        lopsided = self.kind == "table" and len(wide) == 1 and abs(coded[0][1]) > 0.2
+        return np.asarray(middle[:, 0] & (not lopsided))
 
     @cached_property
     def corners(self) -> Array | None:

@@ -1,5 +1,6 @@
 """What kind of design a table of runs is, from the runs alone and in any order."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -10,7 +11,6 @@ from doe.designs.screening import has_strength_two
 from doe.numerics import batch
 from doe.numerics.autodiff import Array
 
-_OFF_CENTRE = 0.2  # of half the range, how far the middle level may be from the middle
 _MOST_FACTORIAL_LEVELS = 8
 
 
@@ -25,73 +25,95 @@ def recognised(design: Design, continuous: list[str], categorical: list[str]) ->
         if f.numeric and len(f.levels) > 2 and f.name not in categorical
     ]
     name, is_continuous = _kind(design, wide)
-    factors = []
+    factors, notes = [], []
     for index, factor in enumerate(design.factors):
-        if factor.name in continuous or (is_continuous and index in wide):
-            factor = replace(factor, ends=factor.ends or _ends(design, index, wide))
+        if not factor.ends and (factor.name in continuous or (is_continuous and index in wide)):
+            if is_continuous and not factor.log and _is_geometric(factor):
+                factor = replace(factor, log=True)
+                notes.append(
+                    f"The levels of {factor.name} are symmetric on a "
+                    "log scale, so it is fitted on one."
+                )
+            factor = replace(factor, ends=_ends(design, index, wide))
         factors.append(factor)
-    return replace(design, factors=factors, name=name)
+    return replace(design, factors=factors, name=name, notes=design.notes + notes)
 
 
 def _kind(design: Design, wide: list[int]) -> tuple[str, bool]:
+    """A name, where the design's own label would not do; and whether `wide` are continuous."""
     counts = [len(factor.levels) for factor in design.factors]
     first, cell = batch.distinct(design.runs.T)
     cells, repeats = design.runs[first], np.bincount(cell)
-    complete = len(cells) == math.prod(counts)
-    if complete and np.ptp(repeats) == 0 and (len(counts) > 1 or repeats[0] > 1 or not wide):
+    balanced = len(cells) == math.prod(counts) and np.ptp(repeats) == 0
+    if balanced and (len(counts) > 1 or repeats[0] > 1 or not wide):
         return "", False
-    if len(wide) > 1 and all(_has_centre(design.factors[index]) for index in wide):
-        off = (cells[:, wide] != np.array(counts)[wide] // 2).sum(axis=1)
-        kinds, count = set(off.tolist()) - {0}, len(wide)
-        # Two factors with a face-centred star are a 3×3 factorial, but for the repeated centre.
-        on_grid = count == 2 and max(counts[index] for index in wide) == 3
-        if kinds == {count} and max(counts[index] for index in wide) == 3:
-            return "", True  # two levels, and centre points
-        if kinds == {1, count} and (
-            not on_grid or repeats[off == 0].max(initial=0) > repeats[off > 0].max()
-        ):
-            return "central composite design", True
-        if (
-            kinds in ({count - 1}, {count - 1, count})
-            and count > 2
-            and len(cells) < 4 * len(counts)
-        ):
-            return "definitive screening design", True
-        if len(kinds) == 1 and 1 < min(kinds) < count:
-            return "Box-Behnken design", True
-    few_levels = max(counts) <= _MOST_FACTORIAL_LEVELS
+    if len(wide) > 1 and (name := _around_a_centre(design.runs[:, wide])) is not None:
+        return name, True
     if 2 * len(cells) > math.prod(counts) and (
         len(counts) > 1 or 2 * len(cells) <= len(design.runs)
     ):
         return "", False
-    if few_levels and len(counts) > 2 and has_strength_two(design.runs):
+    if max(counts) > _MOST_FACTORIAL_LEVELS or len(counts) == 1:
+        return ("space-filling table", True) if wide else ("", False)
+    if len(counts) > 2 and has_strength_two(design.runs):
         return "" if design.fraction else "orthogonal array", False
-    if not wide or (few_levels and len(counts) > 1 and 3 * max(counts) <= len(design.runs)):
-        return "", False
-    return "space-filling table", True
+    # An array that has lost a few runs still shows most pairs of levels.
+    pairs = itertools.combinations(range(len(counts)), 2)
+    crossed = all(
+        len(np.unique(cells[:, [i, j]], axis=0)) >= 0.75 * counts[i] * counts[j] for i, j in pairs
+    )
+    return "", not crossed
 
 
-def _has_centre(factor: Factor) -> bool:
-    if len(factor.levels) not in (3, 5):
+def _around_a_centre(runs: Array) -> str | None:
+    """By how many factors each run has off centre. The spacing is free: integers get rounded."""
+    counts, centre, factors = runs.max(axis=0) + 1, _centre(runs), runs.shape[1]
+    if counts.max() > 5 or ((centre == 0) | (centre == counts - 1)).any():
+        return None
+    cells, repeats = np.unique(runs, axis=0, return_counts=True)
+    off = (cells != centre).sum(axis=1)
+    kinds = set(off.tolist()) - {0}
+    if kinds == {factors} and counts.max() == 3:
+        return ""  # two levels and centre points, which the design's label says
+    if kinds == {1, factors} and factors == 2:
+        # With a face-centred star this is a 3×3 factorial, but for the repeated centre.
+        starred = (
+            len(cells) <= 9
+            if counts.max() > 3
+            else repeats[off == 0].max(initial=0) > repeats[off > 0].max()
+        )
+        return "central composite design" if starred else None
+    if kinds == {1, factors} and (off == 1).sum() > factors:
+        return "central composite design"
+    if counts.max() > 3 or 1 in kinds:
+        return None
+    if kinds <= {factors - 1, factors} and 0 in off and 2 * factors <= len(cells) < 4 * factors:
+        return "definitive screening design"
+    return "Box-Behnken design" if len(kinds) == 1 and 1 < min(kinds) < factors else None
+
+
+def _centre(runs: Array) -> Array:
+    """The middle one of three levels; of more, that of the middle run."""
+    return np.where(runs.max(axis=0) == 2, 1, np.sort(runs, axis=0)[len(runs) // 2])
+
+
+def _is_geometric(factor: Factor) -> bool:
+    levels = np.array(factor.levels[:6], dtype=float)
+    if len(levels) not in (3, 5) or levels.min() <= 0:
         return False
-    levels = np.array(factor.levels, dtype=float)
-    scales = [levels, *([np.log(levels)] if levels.min() > 0 else [])]
-    return any(_is_symmetric(scale) for scale in scales)
 
+    def lopsided(values: Array) -> float:
+        return float(np.ptp(values + values[::-1]) / np.ptp(values))
 
-def _is_symmetric(levels: Array) -> bool:
-    return bool(np.ptp(levels + levels[::-1]) <= _OFF_CENTRE * np.ptp(levels))
+    return lopsided(np.log(levels)) < 0.1 * lopsided(levels) and lopsided(levels) > 0.1
 
 
 def _ends(design: Design, index: int, wide: list[int]) -> tuple[float, float]:
     """The cube's levels in a central composite design; otherwise the extremes."""
     levels = design.factors[index].levels
-    if (
-        len(wide) > 1
-        and all(len(design.factors[other].levels) == 5 for other in wide)
-        and index in wide
-    ):
-        cube = np.unique(design.runs[(design.runs[:, wide] != 2).all(axis=1), index])
+    if len(wide) > 1 and index in wide and len(levels) <= 5:
+        runs = design.runs[:, wide]
+        cube = np.unique(design.runs[(runs != _centre(runs)).all(axis=1), index])
         if len(cube) == 2:
             return float(levels[cube[0]]), float(levels[cube[1]])
     return float(levels[0]), float(levels[-1])

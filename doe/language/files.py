@@ -28,23 +28,30 @@ def read_bytes(path: Path, named_at: Location | None = None) -> bytes:
 def read_text(path: Path, named_at: Location | None = None) -> str:
     """Decode as the file's byte-order mark says, else as UTF-8, else as Windows does."""
     data = read_bytes(path, named_at)
+    encoding = _wide_encoding(data) or "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        rest = data.decode("utf-8", "replace")
+        broken = rest.count("\ufffd")
+        if encoding != "utf-8-sig" or sum(not letter.isascii() for letter in rest) >= 2 * broken:
+            where = Location(shown(path), data.count(b"\n", 0, error.start) + 1)
+            cause = (
+                f"the file is {encoding[:6].upper().rstrip('-')}, "
+                "but a character in this line is not"
+            )
+            raise InputError(cause, where, "retype it, and save the file as UTF-8") from None
+        text = data.decode("cp1252", "replace")
+    if "\0" in text:
+        raise InputError("this is not a text file", Location(shown(path)), "save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _wide_encoding(data: bytes) -> str | None:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif data[:200].count(0) > len(data[:200]) / 4:
-        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError as error:
-            if encoding == "utf-8-sig" and not data.decode("utf-8", "ignore").isascii():
-                where = Location(shown(path), data.count(b"\n", 0, error.start) + 1)
-                cause = "the file is UTF-8, but a character in this line is not"
-                raise InputError(cause, where, "retype it, and save the file as UTF-8") from None
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError("this is not a text file", Location(shown(path)), "save it as UTF-8")
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if data[:200].count(0) > len(data[:200]) / 4:
+        return "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    return None

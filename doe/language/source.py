@@ -117,9 +117,11 @@ def to_python(value: Scalar | Items) -> Any:
 
 
 def read_toml(path: Path, named_at: Location | None = None) -> Table:
-    text, file = read_text(path, named_at), shown(path)
+    # No-break spaces come with text that was pasted from a page, and look like any other.
+    text, file = read_text(path, named_at).replace("\u00a0", " "), shown(path)
     try:
-        table: Table = _Positions(text, file).wrap(tomllib.loads(text), ())
+        data = tomllib.loads(text)
+        table: Table = _Positions(text, file).wrap(data, ())
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(str(error), text, file) from None
     except (RecursionError, ValueError):

@@ -73,9 +73,9 @@ def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
         known = _values(batch, counts)
         real = [parameter for parameter in known if not parameter.integer]
         derivatives = _derivatives(batch, base + rest, real)
-    values = np.array([parameter.value for parameter in real])
+        slopes = ad.times(derivatives, np.array([parameter.value for parameter in real]))
     base, rest = (float(ad.value(part)[0]) for part in (base, rest))
-    scale = np.abs(np.append(ad.times(derivatives, values), rest or base))
+    scale = np.abs(np.append(slopes, rest or base))
     methods = " ".join(str(reading.method[0]) for reading in batch.answers.values())
     noise = next(level for name, level in _NOISE.items() if name in methods)
     return Gradient(

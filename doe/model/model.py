@@ -26,6 +26,7 @@ Progress = Callable[[int], None]
 _TREES_KEPT = 16
 _FIRST_BATCH, _LARGEST_BATCH = 8, 1024
 _BATCH_NUMBERS = 5_000_000
+_MOST_TIMES = 10_000
 
 
 class Values:
@@ -126,7 +127,8 @@ class Model:
             distinct = self._distinct(measures, points, rows)
             start, count = 0, _FIRST_BATCH
             while start < len(distinct):
-                size = attempt(np.concatenate(distinct[start : start + count]))
+                together = np.concatenate(distinct[start : start + count])
+                size = max(map(attempt, batch.chunks(together, _MOST_TIMES)))
                 start, count = (
                     start + count,
                     int(np.clip(_BATCH_NUMBERS // size, 1, _LARGEST_BATCH)),
@@ -150,9 +152,9 @@ class Model:
                     pass  # it fails again, and is reported, when it is solved
                 else:
                     columns = points.take(left).columns
-                    same |= np.all(
-                        [same | True, *(same | (columns[n] == v) for n, v in sizes.items())], axis=0
-                    )
+                    same[1:] = True
+                    for name, size in sizes.items():
+                        same[1:] &= np.broadcast_to(columns[name] == size, len(left))[1:]
                 yield left[same]
                 left = left[~same]
 
@@ -181,7 +183,9 @@ class Model:
             values = result.measures[measure.value]
             values.base[rows], values.rest[rows] = split.parts(value)
             values.error[rows], values.method[rows] = error, methods_of(scope, term)
-        return scope.size
+        # The renewal equations gain nothing from a batch, and take long enough to want progress.
+        slow = any("renewal" in reading.method[0] for reading in scope.answers.values())
+        return _BATCH_NUMBERS if slow else scope.size
 
 
 def methods_of(scope: Batch, term: Term) -> Array:

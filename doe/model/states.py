@@ -85,7 +85,7 @@ class StateSolution(UpOrDown, Solution):
 
     def mean_time(self) -> Reading:
         time = self.dynamics.mean_time_to(self.is_down)
-        return Reading(time.values[0], time.method)
+        return Reading(time.values[0], time.method, time.errors[0])
 
     def expectation(self, reward: Term, when: When) -> Reading:
         return expectation(self.dynamics.occupancy(when), self._reward(reward), when)

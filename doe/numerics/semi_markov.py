@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _EMBEDDED = "quadrature+gth"
 _RENEWAL = "renewal"
+_LONGEST_INTEGRAL = 1e18
 
 
 def dynamics_of(process: Process) -> Dynamics:
@@ -70,9 +71,28 @@ class SemiMarkov:
 
     def mean_time_to(self, goal: Array) -> Computed:
         if len(self.process.epochs) > 1:
-            raise _changes_with_time("a mean time")
+            return self.stopped(goal)._area_outside(goal)
         time = mean_time_to(self.graph, *self._embedded, self._start, goal)
         return Computed(time[None, None], _EMBEDDED)
+
+    def _area_outside(self, goal: Array) -> Computed:
+        """Clocks that run across a change rule out the embedded chain, so integrate over time."""
+        outside, chances = np.flatnonzero(~goal), ad.value(self._embedded[0])
+        endings = [self.graph.only(live).closed_classes() >= 0 for live in (chances > 0).T]
+        trapping = (np.array(endings).T & ~goal[:, None])[:, None]
+        time = np.maximum(2 * ad.value(self.process.epochs[-1].begins), 1.0)[None]
+        while time.max() < _LONGEST_INTEGRAL:
+            mass = ad.value(self.occupancy(When(time)).values)
+            areas, _, errors = self.occupancy(When(time, cumulative=True))
+            area, left = areas[outside].sum(0), mass[outside].sum(axis=0) * time
+            trapped = (mass * trapping).sum(axis=0) > 0
+            if (trapped | (left <= 1e-9 * ad.value(area))).all():
+                error = (errors[outside].sum(axis=0) + left) * ~trapped
+                return Computed(ad.where(trapped, np.inf, area)[None], _RENEWAL, error[None])
+            time = time * 3
+        raise NumericalError(
+            "the mean time has too heavy a tail to integrate", "use a measure at a time t"
+        )
 
     @cached_property
     def _renewal(self) -> Renewal:
@@ -87,7 +107,11 @@ class SemiMarkov:
             # With a single closed class, the earlier epochs are forgotten in the long run.
             always = np.asarray((ad.value(chances) > 0).all(axis=1))
             if self.graph.only(always).closed_classes().max() > 0:
-                raise _changes_with_time("the long run of a process with several endings")
+                raise NumericalError(
+                    "the long run of a process with several endings cannot be computed when "
+                    "parameters change with time and a delay is not made of exponential stages",
+                    "use a measure at a late time t",
+                )
         return long_run(self.graph, chances, stays, self._start)
 
     @cached_property
@@ -132,11 +156,3 @@ def _race_together(slots: list[list[Law]], rates: Num) -> Num:
 
     result = race([joined(slot) for slot in slots], flat(rates))
     return result.reshape(len(slots) + 1, len(rates), width)
-
-
-def _changes_with_time(what: str) -> NumericalError:
-    return NumericalError(
-        f"{what} cannot be computed when parameters change with time and some delay is not "
-        "made of exponential stages",
-        "use a measure at a time t, or Erlang, hypo- or hyperexponential delays",
-    )

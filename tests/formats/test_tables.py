@@ -82,7 +82,7 @@ def test_what_is_unclear_is_named(write, text, line, words):
 
 def test_a_stray_byte_or_level_is_pointed_out(tmp_path):
     path = tmp_path / "runs.csv"
-    path.write_bytes(CLEAN.encode().replace(b"high", b"h\xedgh"))
+    path.write_bytes(CLEAN.encode().replace(b"high", b"h\xedgh", 1))
     with pytest.raises(doe.InputError, match=r"runs.csv:4: the file is UTF-8"):
         effects(path)
     path.write_text(

@@ -165,8 +165,7 @@ def test_a_rate_that_changes_with_time(load, kind):
     at_five = 0.1 / 2.1 * -math.expm1(-6.3) * math.exp(-4)
     assert value(model, "unavailability(6)") == close(0.2 + (at_five - 0.2) * math.exp(-2.5), 1e-7)
     assert value(model, "unavailability") == close(0.2, 1e-9)
-    if kind != "general":
-        assert value(model, "mttf") == close(-math.expm1(-0.3) / 0.1 + 4 * math.exp(-0.3), 1e-9)
+    assert value(model, "mttf") == close(-math.expm1(-0.3) / 0.1 + 4 * math.exp(-0.3), 1e-9)
 
 
 @pytest.mark.parametrize("law", ["erlang(stages=2, mean=2*s)", "gamma(shape=2, scale=s)"])
@@ -185,6 +184,14 @@ def test_a_running_clock_keeps_the_time_that_it_drew(load, law):
     assert value(model, "unreliability(4)") == close(
         mp.quad(entered(3), [0, 1]) + mp.quad(entered(0.5), [1, 4]), 1e-7
     )
+
+
+def test_mean_time_with_a_general_law_that_changes(load):
+    moves = [("a", "b", "rate = 1"), ("b", "c", "gamma(shape=1.5, scale=s)")]
+    model = load(smp(["c"], moves, 'parameters = { s = "piecewise(4, 1 h: 2)" }'))
+    assert value(model, "mttf") == close(1 + 6 - 3 / math.e, 1e-6)
+    stops = [("a", "c", 'rate = "piecewise(1, 1 h: 0)"'), ("c", "a", "deterministic(1)")]
+    assert value(load(smp(["c"], stops)), "mttf") == math.inf
 
 
 def test_only_speeds_may_change_with_time(load):

@@ -23,6 +23,7 @@ def run(study: Study) -> None:
             "label": analysed.label,
             "noisy": analysed.noisy,
             "inestimable": analysed.inestimable,
+            "runs_left_out": int((~analysed.usable).sum()),
         }
         study.add(
             "effect_details",

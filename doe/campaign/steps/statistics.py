@@ -56,11 +56,7 @@ def add(study: Study, analysed: Analysed) -> tuple[Tests, Record]:
 def _lenth(study: Study, analysed: Analysed) -> tuple[Tests, Record]:
     fit, effects = analysed.fit, analysed.effects
     saturated = analysed.lists_all or (fit is not None and not fit.residual.df)
-    if (
-        analysed.fitting.is_surface
-        or any(each.effect is None for each in effects)
-        or not (saturated or analysed.options.lenth)
-    ):
+    if any(each.effect is None for each in effects) or not (saturated or analysed.options.lenth):
         if analysed.options.lenth:
             analysed.notes.append(
                 "Lenth's method is for two-level effects, and does not apply here."
@@ -129,7 +125,7 @@ def _anova(analysed: Analysed, fit: Fit) -> list[Record]:
     }
     rows = list(sources.items()) + [("Residual", fit.residual)] * bool(fit.residual.df)
     curvature, lack = analysed.fitting.curvature, fit.lack_of_fit()
-    if curvature and curvature not in fit.terms and lack:
+    if curvature and lack and curvature not in fit.terms and not _has_squares(fit):
         fuller = Fit(fit.layout, [*fit.terms, curvature], fit.response)
         rows.append(
             (
@@ -143,6 +139,10 @@ def _anova(analysed: Analysed, fit: Fit) -> list[Record]:
         )
     rows += [("Lack of fit", lack), ("Pure error", fit.pure_error)] if lack else []
     return [_line(name, source) for name, source in [*rows, ("Total", fit.total)]]
+
+
+def _has_squares(fit: Fit) -> bool:
+    return any(len(set(term)) < len(term) for term in fit.terms)
 
 
 def _line(name: str, source: Source) -> Record:
@@ -184,7 +184,7 @@ def _model(analysed: Analysed, fit: Fit) -> Record:
     model = {"coefficients": rows, **fit.quality(), "anova_type": analysed.options.anova}
     return model | (
         {"stationary": _stationary(analysed, fit)}
-        if any(len(set(t)) < len(t) for t in fit.terms)
+        if analysed.fitting.is_surface and _has_squares(fit)
         else {}
     )
 

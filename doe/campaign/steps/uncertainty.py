@@ -57,7 +57,7 @@ def _summary(baseline: float, deviations: Array) -> Record:
     from scipy import stats
 
     ordered, count = np.sort(deviations), len(deviations)
-    rows = []
+    scale, rows = np.ptp(ordered) or 1.0, []
     for percent in PERCENTILES:
         # The order statistics that hold the percentile with 95% confidence, whatever the law.
         low, high = stats.binom.interval(0.95, count, percent / 100)
@@ -72,7 +72,7 @@ def _summary(baseline: float, deviations: Array) -> Record:
         )
     return {
         "mean": number(baseline, ordered.mean()),
-        "sd": float(ordered.std(ddof=1)),
+        "sd": float(scale * (ordered / scale).std(ddof=1)),
         "percentiles": rows,
         "baseline": baseline,
         "quantiles": np.quantile(ordered, np.linspace(0, 1, 201)).tolist(),

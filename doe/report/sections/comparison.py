@@ -53,9 +53,22 @@ def _finding(
     first = {method: [row["name"] for row in rows if row[method] == 1] for method in methods}
     main = methods[0]
     other = next((m for m in methods if first[m] and not set(first[m]) & set(first[main])), None)
+    if (
+        other is None
+        and what == "factor"
+        and any(row[method] is None for row in rows for method in methods)
+    ):
+        return []  # they may agree only because the leader is missing
     if other is None:
         return [f"The {len(methods)} methods agree on the leading {what} for {measure}."] * (
             len(methods) > 2 and what == "factor"
         )
+    if any(
+        row[method] is None
+        for row in rows
+        if row["name"] in first[main] + first[other]
+        for method in (main, other)
+    ):
+        return []  # no disagreement: one of the two could not rank the other's leader
     sides = [f"{names[m]} {_WHY[m]}, and puts {joined(first[m], 2)} first." for m in (main, other)]
     return [f"The methods disagree on the leading {what} for {measure}. {' '.join(sides)}"]

@@ -32,6 +32,14 @@ def cautions(results: Results, response: str) -> list[str]:
         results.get("prediction_check", {}).get(response),
         results.get("fit", {}).get(response),
     )
+    if details["runs_left_out"]:
+        found.append(
+            f"This leaves out {details['runs_left_out']:,} of the "
+            f"{results['design']['runs']:,} runs, where {response} has no finite value."
+        )
+    factors = [factor["name"] for factor in results["design"]["factors"]]
+    if unknown := [name for name in factors if name in details["inestimable"]]:
+        found.append(f"The effect of {joined(unknown)} could not be estimated, and may be larger.")
     if check and check["share_of_range"] > _POOR_PREDICTION:
         found.append(
             f"Outside the design, its effects mispredict {details['label']} by "

@@ -34,9 +34,16 @@ def build(results: Results) -> Section:
             )
             section.figure(f"tornado-{response}", figure, f"Tornado chart of {response}.")
             first = leaders(rows)
+            names, swing = (
+                joined([row["name"] for row in first]),
+                with_unit(shown(first[0]["swing"], 3), unit),
+            )
+            but = (
+                f" That leaves out {joined(unranked)}, with no value somewhere in its range."
+                * bool(unranked)
+            )
             section.findings.append(
-                f"Taken alone over its range, {joined([row['name'] for row in first])} moves "
-                f"{response} most: by {with_unit(shown(first[0]['swing'], 3), unit)}."
+                f"Taken alone over its range, {names} moves {response} most: by {swing}.{but}"
             )
         cells = [
             [rank, row["name"], level(row["low"]), level(row["high"])]

@@ -1,5 +1,6 @@
 """Scaled sensitivities and integer steps."""
 
+import math
 from collections.abc import Sequence
 
 from doe.report import rank_tables
@@ -55,13 +56,15 @@ def _finding(measure: str, value: str, top: Sequence[Row], unit: str) -> str:
     if not top:
         return opening
     first, names = top[0], [row["name"] for row in leaders(top)]
-    change = with_unit(
-        shown(abs(number(first["derivative"]) * number(first["value"])) / 100, 3), unit
-    )
-    verb = "raises" if number(first["derivative"]) * number(first["value"]) > 0 else "lowers"
+    scaled, now = abs(number(first["scaled"])), number(first["value"])
+    # A step small enough for the slope to hold, and downwards for what may be a probability.
+    step = 10.0 ** min(0, 1 - math.ceil(math.log10(scaled)))
+    way = -1 if 0.98 < now <= 1 else 1
+    change = way * number(first["derivative"]) * now * step / 100
     which = f"{joined(names)} alike" if len(names) > 1 else names[0]
-    size = f"{change} ({shown(abs(number(first['scaled'])), 3)}%)"
     return (
-        f"{opening} It is most sensitive to {which}: 1% more "
-        f"{first['name']} {verb} it by about {size}."
+        f"{opening} It is most sensitive to {which}: "
+        f"{shown(step)}% {'more' if way > 0 else 'less'} "
+        f"{first['name']} {'raises' if change > 0 else 'lowers'} it by about "
+        f"{with_unit(shown(abs(change), 3), unit)} ({shown(scaled * step, 3)}%)."
     )

@@ -1,0 +1,55 @@
+"""Any damage to a file gives a result or our own error, never another exception."""
+
+import contextlib
+import random
+import re
+import shutil
+
+import pytest
+
+import doe
+from doe.campaign.campaign import Campaign
+from doe.campaign.run import check
+from tests.helpers import CAMPAIGNS, MODELS, ROOT
+
+JUNK = [*"[]{}=,.\"'#\n", "", "0", "-1", "1e400", "nan", "true", "[]", "{}", '""', '"?"', "[[1]]"]
+JUNK += ["1979-05-27", '"a[i]"', '"x[1"', '"#"', "{ a = 1 }", '"1/0"', "```", '"[1, 2]"']
+
+
+def damaged(text, chooser):
+    """With one token replaced by junk or by another of the file's own, or one line removed."""
+    text = re.sub(r"(?m)^#.*\n", "", text)
+    tokens = list(re.finditer(r'"[^"\n]*"|[\w.]+|\S', text))
+    if chooser.random() < 0.15:
+        tokens, new = list(re.finditer(r".*\n", text)), ""
+    else:
+        new = chooser.choice(JUNK) if chooser.random() < 0.6 else chooser.choice(tokens)[0]
+    old = chooser.choice(tokens)
+    return text[: old.start()] + new + text[old.end() :]
+
+
+@pytest.mark.parametrize(
+    "path", sorted([*MODELS.glob("*.toml"), *CAMPAIGNS.glob("*.toml")]), ids=lambda path: path.stem
+)
+def test_damaged(path, tmp_path, trials=60):
+    for folder in ("models", "campaigns", "data"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    copy, chooser = tmp_path / path.parent.name / "damaged.toml", random.Random(0)
+    refused = 0
+    for _ in range(trials):
+        copy.write_text(damaged(path.read_text(encoding="utf-8"), chooser), encoding="utf-8")
+        refused += 1
+        with contextlib.suppress(doe.DoeError):
+            if path.parent == CAMPAIGNS:
+                check(Campaign.read(copy))
+            else:
+                doe.load(copy).evaluate("record_loss" if "black" in path.stem else "mttf")
+            refused -= 1
+    assert refused > trials / 2
+
+
+@pytest.fixture(autouse=True)
+def _small_limits(monkeypatch):
+    """Damage easily makes a net unbounded."""
+    monkeypatch.setattr("doe.model.spn.exploration.MAX_DEPTH", 100)
+    monkeypatch.setattr("doe.model.spn.exploration.MAX_MARKINGS", 1000)
