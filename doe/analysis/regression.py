@@ -66,6 +66,11 @@ class Fit:
         model.df_resid = self.residual.df
         return model.fit(method="qr")
 
+    def inflation(self) -> dict[Term, float]:
+        """By what factor the other terms inflate each one's variance: 1 in an orthogonal design."""
+        factors = np.diag(self.covariance) * (self._system[1:, :-1] ** 2).sum(axis=0)
+        return {term: float(factors[span].max()) for term, span in self.spans.items()}
+
     def without(self, dropped: list[Term]) -> Fit:
         terms = [term for term in self.terms if term not in dropped]
         return Fit(self.layout, terms, self.response, self._system[:, [*self._columns(terms), -1]])

@@ -61,20 +61,24 @@ def parameter_values(
 def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
     tree = model.tree(point)
     term = tree.measure(measure)
+    reaching = tree.behind(tree.depends_on([term]))
     with np.errstate(all="ignore"), _no_collection():
+        # A threshold such as 0.8 is compared with tokens, and is real all the same.
         counts = tree.integers([term])
-        if counts:  # a threshold such as 0.8 is compared with tokens, and is real all the same
-            counts = {
-                each.name for each in _values(model.batch(point), counts, counts) if each.integer
-            }
-        reaching = tree.behind(tree.depends_on([term]))
+        counts = {each.name for each in _values(model.batch(point), counts, counts) if each.integer}
         batch = model.batch(point, sorted(reaching - counts))
-        base, rest = split.parts(batch.estimate(term)[0])
-        known = _values(batch, counts)
-        real = [parameter for parameter in known if not parameter.integer]
-        derivatives = _derivatives(batch, base + rest, real)
-        slopes = ad.times(derivatives, np.array([parameter.value for parameter in real]))
+        found = _traced(batch, term, counts, reaching | tree.size_names)
+        batch.release()
+    return found
+
+
+def _traced(batch: Batch, term: Term, counts: set[str], reaching: set[str]) -> Gradient:
+    base, rest = split.parts(batch.estimate(term)[0])
+    known = _values(batch, counts)
+    real = [parameter for parameter in known if not parameter.integer]
+    derivatives = _derivatives(batch, base + rest, real)
     base, rest = (float(ad.value(part)[0]) for part in (base, rest))
+    slopes = ad.times(derivatives, np.array([parameter.value for parameter in real]))
     scale = np.abs(np.append(slopes, rest or base))
     methods = " ".join(str(reading.method[0]) for reading in batch.answers.values())
     noise = next(level for name, level in _NOISE.items() if name in methods)
@@ -85,9 +89,7 @@ def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
         parameters=real,
         derivatives=derivatives,
         noise=noise * float(scale[np.isfinite(scale)].max(initial=0.0)),
-        integers=[
-            p for p in known if p.integer and (p.name in reaching or p.name in tree.size_names)
-        ],
+        integers=[each for each in known if each.integer and each.name in reaching],
         size=batch.size,
     )
 

@@ -185,6 +185,7 @@ class Model:
             values.error[rows], values.method[rows] = error, methods_of(scope, term)
         # The renewal equations gain nothing from a batch, and take long enough to want progress.
         slow = any("renewal" in reading.method[0] for reading in scope.answers.values())
+        scope.release()
         return _BATCH_NUMBERS if slow else scope.size
 
 

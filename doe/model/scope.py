@@ -196,6 +196,11 @@ class Batch(Scope):
                 self._values[current] = self._compute(current)
         return self._values[name]
 
+    def release(self) -> None:
+        """Solutions refer back to their batch, and would otherwise wait for the collector."""
+        for held in (self.answers, self.solved, self.watched, self.still, self._values):
+            held.clear()
+
     def untimed(self, names: Iterable[str]) -> list[str]:
         """The names, with each that changes with time replaced by the constants that it uses."""
         tree, names = self.tree, list(names)

@@ -111,3 +111,10 @@ def test_a_response_too_small_to_square():
     assert doe.run(campaign | {"analysis": {"transform": "log"}}).effects["y"]["effect"][
         0
     ] == close(np.log(2))
+
+
+def test_nearly_collinear_terms_are_named():
+    table = filled(FACTORS, {"replicates": 2}, lambda x: x["a"])
+    table["d"] = table["a"] + np.random.default_rng(1).normal(0, 0.1, len(table))
+    results = doe.analyze(table, "y", ["a", "b", "d"], order=1)
+    assert results["effect_details"]["y"]["collinear"] == ["a", "d"]

@@ -16,6 +16,7 @@ from doe.campaign.study import Study
 Tests = dict[Term, Record]
 """What each term's row of the effects gains."""
 _RESIDUALS_KEPT = 2000
+_COLLINEAR = 10  # the usual bound on a variance inflation factor
 
 
 def add(study: Study, analysed: Analysed) -> tuple[Tests, Record]:
@@ -44,7 +45,10 @@ def add(study: Study, analysed: Analysed) -> tuple[Tests, Record]:
             "df": fit.residual.df,
             "line": float(stdtrit(fit.residual.df, 1 - options.alpha / 2)),
         }
-        tests = _t_tests(analysed, fit)
+        tests, inflation = _t_tests(analysed, fit), fit.inflation()
+        details["collinear"] = [
+            analysed.fitting.written(t) for t in fit.terms if inflation[t] > _COLLINEAR
+        ]
         study.add("residuals", response, _residuals(analysed, fit))
     elif analysed.noisy and fit.residual.df:
         analysed.notes.append(

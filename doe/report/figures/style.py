@@ -153,6 +153,10 @@ class _Ticks(Formatter):
 
 
 def to_svg(figure: Figure) -> str:
+    # Laid out here once; left to `savefig`, the figure would be drawn twice.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
     buffer = io.StringIO()
     figure.savefig(
         buffer, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])

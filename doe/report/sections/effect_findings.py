@@ -40,6 +40,11 @@ def cautions(results: Results, response: str) -> list[str]:
     factors = [factor["name"] for factor in results["design"]["factors"]]
     if unknown := [name for name in factors if name in details["inestimable"]]:
         found.append(f"The effect of {joined(unknown)} could not be estimated, and may be larger.")
+    if details.get("collinear"):
+        found.append(
+            f"{joined(details['collinear'])} can hardly be told from other terms in "
+            "these runs, so a real effect there may go unseen."
+        )
     if check and check["share_of_range"] > _POOR_PREDICTION:
         found.append(
             f"Outside the design, its effects mispredict {details['label']} by "
