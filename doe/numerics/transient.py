@@ -24,6 +24,7 @@ _SQUARINGS_TO_FIRST_RUNG = 8
 _TAYLOR_TERMS = 10  # the first rung is squared up from 1/16 of a stay: (1/16)^11/11! is 1e-21
 _NEGLIGIBLE = 1e-150  # a product of smaller entries is subnormal, which slows BLAS a hundredfold
 _BLOCK = 64
+_FEW_TIMES = 8
 
 
 def propagate(
@@ -37,6 +38,8 @@ def propagate(
     moves = np.flatnonzero(graph.source != graph.target)
     graph, rates = graph.only(moves), rates[moves]
     squaring = _squaring_is_cheaper(graph, rates, start, times)
+    if squaring and ad.is_traced(times) and len(times) <= _FEW_TIMES and ad.value(times).all():
+        return _by_scaled_rates(graph, rates, start, times, cumulative), "squaring"
     method = _by_squaring if squaring else _by_uniformization
     numbers = graph.nodes * (len(times) + (graph.nodes if squaring else _BLOCK))
     parts = batch.chunks(np.arange(batch.width_of(rates, start, times)), _CHUNK_NUMBERS // numbers)
@@ -47,6 +50,20 @@ def propagate(
 
     result = batch.in_parts(parts, solve, rates, start, times)
     return result, "squaring" if squaring else "uniformization"
+
+
+def _by_scaled_rates(graph: Graph, rates: Num, start: Num, times: Num, cumulative: bool) -> Num:
+    """The same values, with an accurate derivative by the time.
+
+    Taken directly, that is inflow less outflow, which cancels in a stiff chain. But a little
+    more time is the same as slightly higher rates, and derivatives by those do not cancel.
+    """
+    rows = []
+    for row, fixed in enumerate(ad.value(times)):
+        stretch = times[row] / fixed
+        mass = propagate(graph, rates * stretch, start, fixed[None], cumulative)[0]
+        rows.append(mass * stretch if cumulative else mass)
+    return ad.concatenate(rows, axis=1)
 
 
 class _Uniformized:

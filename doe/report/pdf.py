@@ -27,7 +27,7 @@ def render(document: dict[str, Any]) -> bytes:
 
 
 def _fitted(table: dict[str, Any]) -> dict[str, Any]:
-    """A table that is too wide becomes several, each starting with the first column."""
+    """A table that is too wide becomes several, each starting with what names a row."""
     columns, rows = (
         [_breakable(x) for x in table["columns"]],
         [[_breakable(x) for x in row] for row in table["rows"]],
@@ -45,7 +45,7 @@ def _fitted(table: dict[str, Any]) -> dict[str, Any]:
             )
         )
         if sum(widths[i] for i in [*parts[-1], index]) > _PAGE_CHARACTERS and len(parts[-1]) > 1:
-            parts.append([0])
+            parts.append([int(columns[0] == "Rank")])
         parts[-1].append(index)
     return table | {"columns": columns, "rows": rows, "parts": parts}
 

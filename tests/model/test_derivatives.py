@@ -325,3 +325,9 @@ def test_tied_timers_have_no_derivative(load):
     moves = [("a", "b", "deterministic(x)"), ("a", "c", "deterministic(y)")]
     model = load(smp(["b", "c"], moves, "parameters = { x = 1, y = 1 }"))
     assert model.sensitivity("P{#b}")["derivative"].isna().all()
+
+
+def test_the_slope_in_time_of_a_stiff_chain_does_not_cancel(load):
+    model, point = load(UNIT), {"lam": 1000, "mu": 300, "t": 1e7}
+    assert abs(column(model.sensitivity("unavailability(t)", point), "scaled")["t"]) < 1e-13
+    check(model, "accumulated{#down}(t)", lambda a, b, t: a / (a + b) * (t - 1 / (a + b)), point)

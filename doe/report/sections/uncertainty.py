@@ -1,8 +1,8 @@
 """The responses' distributions, and how sure the ranking of components is."""
 
-from doe.report.document import Results, Section, labelled
+from doe.report.document import Results, Section, labelled, leaders
 from doe.report.figures import bars, lines
-from doe.report.numbers import entry, number, percent, shown, with_unit
+from doe.report.numbers import entry, joined, number, percent, shown, with_unit
 from doe.report.sections.global_sensitivity import uncertain_factors
 
 
@@ -50,6 +50,8 @@ def build(results: Results) -> Section:
     for measure, rows in results.get("first_rank", {}).items():
         top = [row for row in rows if row["probability"] > 0][: bars.MOST_BARS]
         section.heading(f"Which component ranks first for {measure}")
+        first = leaders(rows)
+        names = joined([row["name"] for row in first])
         chances = [row["probability"] for row in top]
         figure = bars.ranked_bars(
             [row["name"] for row in top],
@@ -63,7 +65,8 @@ def build(results: Results) -> Section:
         )
         section.figure(f"first-rank-{measure}", figure, caption)
         section.findings.append(
-            f"Under that uncertainty, {top[0]['name']} ranks first for "
+            f"Under that uncertainty, {names} "
+            f"{'each rank' if len(first) > 1 else 'ranks'} first for "
             f"{measure} at {percent(chances[0])} of the points."
         )
     return section
