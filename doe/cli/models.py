@@ -54,11 +54,7 @@ def usual_measures(model: Model, point: Points) -> list[Scalar]:
         if name.partition("[")[0].isidentifier()
     ]
     timeless = tree.is_set(TIME) or TIME in tree.top.parameters
-    return [
-        m
-        for m in measures
-        if timeless or TIME not in tree.behind(tree.depends_on([tree.measure(m)]))
-    ]
+    return [m for m in measures if timeless or TIME not in tree.reaching([tree.measure(m)])]
 
 
 def evaluate(file: Path, typed: list[str], settings: list[str], as_json: bool) -> None:

@@ -61,7 +61,7 @@ def parameter_values(
 def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
     tree = model.tree(point)
     term = tree.measure(measure)
-    reaching = tree.behind(tree.depends_on([term]))
+    reaching = tree.reaching([term])
     with np.errstate(all="ignore"), _no_collection():
         # A threshold such as 0.8 is compared with tokens, and is real all the same.
         counts = tree.integers([term])

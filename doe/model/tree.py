@@ -190,6 +190,10 @@ class Tree:
                 waiting += self.dependencies[name]
         return found
 
+    def reaching(self, terms: Iterable[Term | None]) -> set[str]:
+        """The parameters and the models that terms use, directly or through others."""
+        return self.behind(self.depends_on(terms))
+
     @cached_property
     def dependencies(self) -> dict[str, list[str]]:
         direct = {name: self.depends_on([self.term(name)]) for name in self.parameters}

@@ -155,7 +155,7 @@ def _curves(campaign: Campaign, measure: Scalar, section: AxisSection) -> Record
     times = _times(campaign, section)
     points = campaign.base.with_column(TIME, times)
     tree = campaign.model.tree(points)
-    if TIME not in tree.behind(tree.depends_on([tree.measure(measure)])):
+    if TIME not in tree.reaching([tree.measure(measure)]):
         hint = 'write measure = "unavailability(t)" or "unreliability(t)"'
         raise InputError("curves over time need a measure of t", measure.location, hint)
     with np.errstate(all="ignore"):

@@ -47,7 +47,7 @@ def plan(campaign: Campaign, section: SweepSection) -> Curves:
         points = points_of(design, base)
         if factors[0].name == TIME and isinstance(model, Model):
             tree = model.tree(points)
-            if TIME not in tree.behind(tree.depends_on(tree.measure(each) for each in responses)):
+            if TIME not in tree.reaching(tree.measure(each) for each in responses):
                 hint = 'give the sweep responses = ["reliability(t)"], or another measure of t'
                 raise InputError("no response depends on t", parameter.location, hint)
         curves.append(

@@ -138,5 +138,5 @@ class Net(Structure):
 
 def _values(point: Scope, terms: list[Term]) -> bytes:
     """The parameters and submodel measures behind some terms, as a key."""
-    names = point.root.untimed(sorted(point.root.tree.behind(point.root.tree.depends_on(terms))))
+    names = point.root.untimed(sorted(point.root.tree.reaching(terms)))
     return b"".join(ad.value(plain(point.parameter(name))).tobytes() for name in names)
