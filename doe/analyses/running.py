@@ -8,21 +8,21 @@ from typing import Any
 
 from doe._version import __version__
 from doe.analyses.analysis import Analysis, Step
+from doe.analyses.findings import findings_of
 from doe.analyses.provenance import provenance
 from doe.campaign import registry
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import points_of
+from doe.campaign.labels import labels_of
 from doe.campaign.observer import Observer
 from doe.campaign.records import Record
 from doe.campaign.results import FORMAT, Results
 from doe.campaign.solving.resources import dispatching
 from doe.campaign.study import Study
-from doe.core.families import stem_of
 from doe.core.measures import unit_of
-from doe.core.parameters import normal_name
 from doe.engine import inspection
 from doe.engine.settings import Points
-from doe.language.errors import DoeError, InputError, InvalidPoint
+from doe.language.errors import DoeError, InputError, InvalidPoint, unknown
 from doe.language.source import Scalar, to_python
 from doe.numerics import threads
 
@@ -57,6 +57,8 @@ def check(campaign: Campaign) -> None:
             compiled = campaign.model.compiled(first_point(campaign))
             for measure in _measures(campaign):
                 compiled.measure(measure)
+    labels_of(campaign, _all_measures(campaign))
+    _omitted_sections(campaign)
 
 
 def first_point(campaign: Campaign) -> Points:
@@ -99,12 +101,27 @@ def _measures(campaign: Campaign) -> list[Scalar]:
     return [*campaign.responses, *asked]
 
 
+def _all_measures(campaign: Campaign) -> list[Scalar]:
+    """Return those measures too that an analysis may ask of another model."""
+    others = [x for analysis in _in_report_order() for x in analysis.other_measures(campaign)]
+    return [*_measures(campaign), *others]
+
+
+def _omitted_sections(campaign: Campaign) -> list[str]:
+    """Return the sections that the campaign switches off in its report."""
+    names = campaign.sections.report.omit if campaign.sections.report else []
+    known = [*registry.in_report_order(), "method", "reproduction"]
+    for name in names:
+        if name.value not in known:
+            raise unknown("section", name.value, known, name.location)
+    return [name.value for name in names]
+
+
 def _results(study: Study) -> Results:
     """Put what describes the campaign around the results of its analyses."""
     campaign = study.campaign
     ordered = _in_report_order()
-    others = [each for analysis in ordered for each in analysis.other_measures(campaign)]
-    measures = [*_measures(campaign), *others]
+    measures = _all_measures(campaign)
     head = {
         "format": FORMAT,
         "version": __version__,
@@ -119,13 +136,17 @@ def _results(study: Study) -> Results:
             for measure in measures
             if campaign.has_model
         },
-        "labels": _labels(campaign),
+        "labels": labels_of(campaign, measures),
         "set": {key: to_python(value) for key, value in campaign.sections.set.items()},
     }
     notes = campaign.notes + study.results.get("design", {}).get("notes", [])
     origin = provenance(study, ordered)
-    tail = {"omitted": study.omitted, "notes": notes, "provenance": origin}
-    return Results(head | study.results | tail)
+    tail: Record = {"omitted": study.omitted, "notes": notes, "provenance": origin}
+    if hidden := _omitted_sections(campaign):
+        tail["report"] = {"omit": hidden}
+    data = head | study.results | tail
+    opening = findings_of(Results(data)).opening
+    return Results(data | {"findings": [{"text": finding.text} for _, finding in opening]})
 
 
 def _described(campaign: Campaign) -> Record:
@@ -141,21 +162,3 @@ def _described(campaign: Campaign) -> Record:
         "time_unit": model.unit,
         "size": sizes,
     }
-
-
-def _labels(campaign: Campaign) -> dict[str, Record]:
-    """Return the label and description of each parameter, or family of them, by its full name."""
-    found: dict[str, Record] = {}
-    if not campaign.has_model:
-        return found
-    models = {"": campaign.model.definition}
-    with suppress(DoeError):  # the base point need not be solvable
-        compiled = campaign.model.compiled(campaign.base)
-        models = {prefix: names.definition for prefix, names in compiled.models.items()}
-    for prefix, definition in models.items():
-        for key, entry in definition.sections.described_parameters().items():
-            one_member = key.partition("[")[2].strip("] ").replace(",", "").replace(" ", "")
-            name = normal_name(key) if one_member.isdigit() else stem_of(key)
-            if entry.label or entry.description:
-                found[prefix + name] = {"label": entry.label, "description": entry.description}
-    return found

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from doe.campaign.design_request import DesignRequest
 from doe.campaign.designing import design_of
+from doe.campaign.display_units import Typed
 from doe.campaign.factors import FactorReader
 from doe.campaign.function_model import FunctionModel
 from doe.campaign.level_order import orders_beside
@@ -71,9 +72,11 @@ class Campaign:
         keys = {key: getattr(written, key, None) for key in ("seed", "precision", "time_limit")}
         self.options = Options(sections.method).with_given(**keys).with_given(**options)
         self.base = self.source.point(sections.set)
-        self.factor_reader = FactorReader(
-            self.source, self.base, self.responses, self.notes, self.folder, self.options
-        )
+        self.typed_levels: dict[str, list[Typed]] = {}
+        """How the user named or wrote each parameter's values. It grows as sections are read."""
+        self.factor_reader = self._reader(self.source, self.base, self.responses, self.notes)
+        for key, value in sections.set.items():
+            self.factor_reader.remember(key, value)
 
     @classmethod
     def read(cls, path: Path, **options: Any) -> Campaign:
@@ -131,12 +134,19 @@ class Campaign:
         A change may also swap a submodel's file.
         """
         point = model.point(self.sections.set)
-        reader = FactorReader(model, point, responses, [], self.folder)
+        reader = self._reader(model, point, responses, [])
         for table in changes:
             for key, written in table.items():
                 name = normal_name(key) if isinstance(model, Model) else str(key)
                 point = point.with_column(name, [reader.setting(name, written)], key.location)
-        return FactorReader(model, point, responses, [], self.folder), point
+        return self._reader(model, point, responses, []), point
+
+    def _reader(
+        self, model: Model | FunctionModel, point: Points, responses: list[Scalar], notes: list[str]
+    ) -> FactorReader:
+        return FactorReader(
+            model, point, responses, notes, self.folder, self.options, self.typed_levels
+        )
 
     @cached_property
     def factors(self) -> list[Factor]:

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from doe.campaign import uncertain
+from doe.campaign.display_units import Typed, typed_level
 from doe.campaign.function_model import FunctionModel
 from doe.campaign.schema import FactorSection
 from doe.core.parameters import Override, normal_name
 from doe.designs.design import Design, Factor, tidy
 from doe.engine.gradients import ParameterValue, parameter_values
 from doe.engine.model import Model
-from doe.engine.options import EXACT_ONLY, Options
-from doe.engine.settings import Points, file_named, list_depth
+from doe.engine.options import Options
+from doe.engine.settings import Points, file_named, list_depth, owner_of
 from doe.formats.model_file import load_model
 from doe.language import decimal_commas, schema
 from doe.language.errors import InputError, InvalidPoint, Location, listing
@@ -29,6 +30,8 @@ _SPREAD = re.compile(r"\s*(?:±|\+/?-)\s*(\d+(?:\.\d*)?|\.\d+)\s*%\s*")
 
 
 class FactorReader:
+    """Reads factors and settings as a campaign writes them, at one point of one model."""
+
     def __init__(
         self,
         source: Model | FunctionModel,
@@ -36,10 +39,12 @@ class FactorReader:
         responses: list[Scalar],
         notes: list[str],
         folder: Path,
-        options: Options = EXACT_ONLY,
+        options: Options,
+        typed_levels: dict[str, list[Typed]] | None = None,
     ) -> None:
         self._source, self._base, self._responses = source, base, responses
         self._notes, self._folder = notes, folder
+        self._typed_levels = {} if typed_levels is None else typed_levels
         self._trial = replace(options, precision=0.5, time_limit=0.2)
         """Enough to see whether a level is valid."""
 
@@ -111,7 +116,9 @@ class FactorReader:
         """As the source reads it, or a model file for a submodel or for the whole "model"."""
         own = file_named(self._source.definition, name) if isinstance(self._source, Model) else None
         if own is None:
-            return self._source.setting(name, written)
+            setting = self._source.setting(name, written)
+            self.remember(name, written)
+            return setting
         other = load_model(self._folder / schema.text(written).value, written.location)
         self._notes += [note for note in other.definition.notes if note not in self._notes]
         if other.unit != own.sections.time_unit:
@@ -122,6 +129,31 @@ class FactorReader:
             raise InputError(cause, written.location, "give them one time_unit")
         return Override(Unset(Span(written, 0, 0)), written.location, file=other.definition)
 
+    def remember(self, name: str, written: Any) -> None:
+        """Keep the way in which a value was typed, so that the report can show it so."""
+        if isinstance(self._source, Model) and isinstance(written, Scalar):
+            name = normal_name(name)
+            time_unit = owner_of(self._source.definition, name).sections.time_unit
+            found = self._typed_levels.setdefault(name, [])
+            if isinstance(written.value, str):
+                # Only a plain number has a unit of its own: `10/day` may divide by a parameter.
+                if isinstance(self._source.setting(name, written), float):
+                    found += typed_level(written.value, time_unit)
+            elif written.value and not (found and not found[-1].text):
+                found.append(Typed(written.value, ""))
+
+    def _named(self, key: Key, levels: Table) -> Factor:
+        """Read levels that have names. The names are the levels, so the factor is categorical."""
+        factor = self.listed(key, list(levels.values()), key.location)
+        names = [str(name) for name in levels]
+        numbers = [
+            Typed(setting, name)
+            for name, setting in zip(names, factor.settings, strict=True)
+            if isinstance(setting, float)
+        ]
+        self._typed_levels.setdefault(factor.name, [])[:0] = numbers
+        return replace(factor, levels=names)
+
     def _one(self, key: Key, value: Any) -> Factor:
         section = FactorSection.read(value) if isinstance(value, Table) else None
         levels = section.levels if section else value
@@ -131,6 +163,12 @@ class FactorReader:
         distribution = uncertain.read(law, self._source, key) if law else None
         if isinstance(levels, Items) and len(levels) > 1:
             factor = self.listed(key, levels, key.location)
+        elif isinstance(levels, Table) and len(levels) > 1:
+            if law:
+                raise InputError(
+                    "named levels cannot have a distribution", law.location, "keep one"
+                )
+            factor = self._named(key, levels)
         elif isinstance(levels, Scalar) and _SPREAD.fullmatch(str(levels.value)):
             factor = self._around(key, levels)
         elif levels is None and distribution:

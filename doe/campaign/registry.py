@@ -5,6 +5,7 @@ An analysis is a folder in `doe.analyses` with these modules, of which it may le
 - `config.py` has `Config`, the keys that it adds to a campaign file.
 - `run.py` has `ANALYSIS`, its computation and its checks.
 - `result.py` has `Result`, the keys that it adds to `results.json`.
+- `claims.py` has `claims`, which reads from the results what the findings will say.
 - `section.py` has `build`, which makes its section of the report from the results.
 """
 

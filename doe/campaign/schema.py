@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal
 
+from doe.core.schema import Labels
 from doe.designs.surfaces import ALPHAS
 from doe.engine.options import LIMITS, METHODS, Options
 from doe.language import schema
@@ -193,6 +194,12 @@ class SimulationSection(Section):
     cross_check: Flag = False
 
 
+class ReportSection(Section):
+    """The table [report]."""
+
+    omit: Texts = []
+
+
 class AnalysisConfig(Section):
     """The top-level keys that one analysis adds to a campaign file.
 
@@ -226,3 +233,5 @@ class CampaignSections(Section):
     factors: Annotated[Scalar | Items | Table, schema.reader(_factors, _FACTORS)] = Table()
     design: DesignSection | None = None
     analysis: AnalysisSection | None = None
+    labels: Labels = {}
+    report: ReportSection | None = None

@@ -28,6 +28,9 @@ _AGGREGATES = {
 
 
 def resolve(node: Node, context: Context) -> Term:
+    names = context.names
+    known = context.bindings, names.parameters, names.measures
+    node = syntax.with_rates(node, lambda word: any(word in each for each in known))
     match node:
         case syntax.Reference():
             return _reference(node, context)
@@ -88,7 +91,8 @@ def _literal(node: syntax.Literal, context: Context) -> Term:
         return Number(node.span, node.value)
     if not node.per_unit:
         return Number(node.span, convert(node.value, node.unit, context.unit))
-    if node.unit in context.names.parameters or node.unit in context.bindings:
+    is_name = node.unit in context.names.parameters or node.unit in context.bindings
+    if is_name and node.span.text.rpartition("/")[2].strip() == node.unit:
         number = node.span.text.partition("/")[0].strip()
         raise InputError(
             f'"{node.span.text}" could be a rate, or a division by the parameter {node.unit}',

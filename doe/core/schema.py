@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from doe.language import schema
+from doe.language.errors import unknown
 from doe.language.parser import parse
 from doe.language.schema import Dotted, Entries, Expression, Format, Section, Text, Title
 from doe.language.source import Key, Scalar, Table, located
 from doe.language.syntax import Node, Range
-from doe.language.units import UNITS
+from doe.language.units import PERCENT, SPELLINGS, UNITS
 
 
 class SubmodelSection(Section):
@@ -27,19 +29,63 @@ class SubmodelSection(Section):
         return value
 
 
-class ParameterSection(Section):
-    """The long form of a parameter, with words for the report."""
+def _unit_reader(*others: str) -> Any:
+    """Return the reader of a unit of time in any spelling, or of one of some other units."""
 
-    value: Expression
+    def read(value: Any) -> str:
+        word = schema.text(value).value
+        if word not in SPELLINGS and word not in others:
+            raise unknown("value", word, [*UNITS, *others], value.location)
+        return SPELLINGS.get(word, str(word))
+
+    return schema.reader(read, {"enum": [*SPELLINGS, *others]})
+
+
+class LabelSection(Section):
+    """An entry of `[labels]`: the words and the unit with which a report shows something."""
+
+    shorthand: ClassVar[schema.Shape | None] = schema.TEXT
     label: Title = ""
     description: Title = ""
+    unit: Title = ""
+    show_as: Annotated[str, _unit_reader(PERCENT)] = ""
+    goal: Annotated[str, schema.choice("min", "max")] = ""
+
+    @classmethod
+    def expand_shorthand(cls, value: Any) -> Any:
+        if isinstance(value, Scalar):
+            return located(Table({Key("label"): value}), value.location)
+        return value
 
 
-_PARAMETER = {"anyOf": [schema.EXPRESSION, ParameterSection]}
+class MeasureSection(LabelSection):
+    """The long form of a measure, with words for the report."""
+
+    shorthand = None
+    value: Expression
 
 
-def _parameter(written: Any) -> Node:
-    return ParameterSection.read(written).value if isinstance(written, Table) else parse(written)
+class ParameterSection(MeasureSection):
+    """The long form of a parameter."""
+
+
+def _value_reader(long_form: type[MeasureSection]) -> Any:
+    """Return the reader of an expression, or of a table that has it as its `value`."""
+
+    def read(written: Any) -> Node:
+        return long_form.read(written).value if isinstance(written, Table) else parse(written)
+
+    return schema.reader(read, {"anyOf": [schema.EXPRESSION, long_form]})
+
+
+def _labels(written: Any) -> dict[Key, LabelSection]:
+    flat = schema.table(written).flattened(frozenset(LabelSection.model_fields))
+    return {key: LabelSection.read(entry) for key, entry in flat.items()}
+
+
+# Any other table is the first part of a dotted name.
+_LABELS = {"type": "object", "additionalProperties": {"anyOf": [LabelSection, schema.TABLE]}}
+Labels = Annotated[dict[Any, LabelSection], schema.reader(_labels, _LABELS)]
 
 
 class SystemSection(Section):
@@ -54,23 +100,24 @@ class ModelSections(Section):
     kind: Title
     format: Format = schema.FORMAT
     title: Title = ""
-    time_unit: Annotated[str, schema.choice(*UNITS)] = "h"
+    time_unit: Annotated[str, _unit_reader()] = "h"
     indices: Entries[
         Annotated[Range, schema.reader(lambda v: parse(schema.text(v), "range"), schema.TEXT)]
     ] = {}
-    parameters: Entries[Annotated[Node, schema.reader(_parameter, _PARAMETER)]] = {}
+    parameters: Entries[Annotated[Node, _value_reader(ParameterSection)]] = {}
     submodels: Entries[SubmodelSection] = {}
-    measures: Entries[Expression] = {}
+    measures: Entries[Annotated[Node, _value_reader(MeasureSection)]] = {}
+    labels: Labels = {}
     fixed_point: Dotted = Table()
 
-    def described_parameters(self) -> dict[str, ParameterSection]:
-        """By the key as it is written, which may be a family's."""
+    def described(self) -> Iterator[tuple[Key, LabelSection]]:
+        """Yield all that has words for a report, by its key, which may be a family's."""
+        yield from self.labels.items()
         tables: dict[Any, Any] = self.written
-        return {
-            str(key): ParameterSection.read(entry)
-            for key, entry in tables.get("parameters", {}).items()
-            if isinstance(entry, Table)
-        }
+        for section in ("parameters", "measures"):
+            for key, entry in tables.get(section, {}).items():
+                if isinstance(entry, Table):
+                    yield key, MeasureSection.read(entry)
 
 
 @dataclass(frozen=True, eq=False)

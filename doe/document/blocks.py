@@ -42,6 +42,11 @@ class Section:
         if items:
             self.blocks.append({"type": "list", "entries": list(items)})
 
+    def findings_list(self, entries: Sequence[Row]) -> None:
+        """Add findings, each with its text cut around the "key" phrase, and its "evidence"."""
+        if entries:
+            self.blocks.insert(0, {"type": "findings", "entries": list(entries)})
+
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         self.blocks.append(
             {"type": "figure", "name": slug(name), "figure": figure, "caption": caption}
@@ -62,11 +67,17 @@ class Section:
         rows: Sequence[Sequence[Any]],
         total: int = 0,
         stored: int | None = None,
+        *,
+        name: str = "",
+        reference: bool = False,
+        ranked_by: str = "",
     ) -> None:
         """Add a table, unless it has no rows.
 
         If these rows are only the first, `total` is how many there are, and `stored` how many
-        of those the results keep, if not all.
+        of those the results keep, if not all. A finding points at the table by its `name`.
+        A table for `reference` goes to the appendix. The column that the rows are `ranked_by`
+        stays in view on a narrow screen.
         """
         if not rows:
             return
@@ -84,6 +95,9 @@ class Section:
                 "columns": list(columns),
                 "rows": cells,
                 "numeric": numeric,
+                "name": slug(name) if name else "",
+                "reference": reference,
+                "ranked_by": ranked_by,
             }
         )
 

@@ -10,6 +10,7 @@ from typing import Any
 from doe.document.exact import keeping_value
 
 MOST_DECIMALS = 13
+_MOST_DIGITS = 8
 
 
 def number(value: Any) -> float:
@@ -66,6 +67,8 @@ def precise(value: Any, split: Sequence[float] | None = None, digits: int = 6) -
     decimals = 3 - math.floor(math.log10(abs(rest)))
     if decimals + math.floor(math.log10(abs(base))) < digits:
         return shown(value, digits)
+    if base not in (1, 100) and decimals + math.floor(math.log10(abs(base))) > _MOST_DIGITS:
+        return shown(value, digits)  # only near 1 is so small a rest what the reader wants
     if decimals > MOST_DECIMALS:
         return f"{shown(base, 12)} {'−' if rest < 0 else '+'} {shown(abs(rest))}"
     return f"{exact_sum(base, rest):.{max(decimals, 0)}f}".replace("-", "−")
@@ -83,16 +86,21 @@ def interval(record: Mapping[str, Any]) -> list[str]:
     """An estimate and its two ends, down to the second digit of the interval's width."""
     base, numbers = 0.0, [number(record[key]) for key in ("value", "low", "high")]
     if "split_ends" in record:
-        base = 1.0
-        numbers = [record.get("split", (1, numbers[0] - 1))[1], *map(number, record["split_ends"])]
+        base = record.get("base", 1.0)  # it is 100 for a probability in per cent
+        rest = record.get("split", (base, numbers[0] - base))[1]
+        numbers = [rest, *map(number, record["split_ends"])]
     width = (numbers[2] - numbers[1]) / 2
     if not 0 < width < math.inf or not math.isfinite(numbers[0]):
         return [shown(base + x, 3 if width else 6) for x in numbers]
     decimals = 1 - math.floor(math.log10(width))
     if base and decimals <= MOST_DECIMALS:
-        return [f"{exact_sum(base, x):.{decimals}f}" if x else "1" for x in numbers]
+        return [f"{exact_sum(base, x):.{decimals}f}" if x else shown(base) for x in numbers]
     texts = [shown(x, max(1, decimals + 1 + math.floor(math.log10(abs(x or 1))))) for x in numbers]
-    return [f"1 {text.replace('−', '− ')}".removesuffix(" 0") for text in texts] if base else texts
+    return (
+        [f"{shown(base)} {text.replace('−', '− ')}".removesuffix(" 0") for text in texts]
+        if base
+        else texts
+    )
 
 
 def estimate_in(run: Mapping[str, Any], response: str) -> dict[str, Any]:
@@ -129,7 +137,11 @@ def level(value: Any) -> str:
 
 def with_unit(text: str, unit: str) -> str:
     value, *rest = text.partition(" (95%")
-    return f"{value} {unit}{''.join(rest)}" if unit and value[-1].isdigit() else text
+    if not (unit and value[-1].isdigit()):
+        return text
+    if unit == "%" and " " in value:
+        value = f"({value})"  # as in (100 − 1e−12)%
+    return f"{value}{'' if unit == '%' else ' '}{unit}{''.join(rest)}"
 
 
 def joined(names: Sequence[str], most: int = 4) -> str:

@@ -63,7 +63,14 @@ def read_setting(
     definition: Definition, name: str, written: Scalar | Items | Table, dimension: int | None
 ) -> Setting:
     """Where possible a number, in the unit of the parameter's file: numbers can be batched."""
-    node = parse(written)
+    names = {
+        stem_of(key)
+        for key in [
+            *definition.sections.parameters,
+            *owner_of(definition, name).sections.parameters,
+        ]
+    }
+    node = syntax.with_rates(parse(written), names.__contains__)
     if isinstance(node, syntax.Unset):
         raise InputError('a setting needs a value, not "?"', written.location)
     dimensions.require(node, dimension)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from decimal import Decimal
 from functools import cache
 from importlib.util import cache_from_source
 from typing import Any
@@ -14,11 +15,13 @@ from doe.language import limits, slips, syntax
 from doe.language.errors import InputError
 from doe.language.source import Items, Scalar, Table
 from doe.language.syntax import Node, Span
-from doe.language.units import UNITS
+from doe.language.units import FIT, PERCENT, RESERVED, SPELLINGS, UNITS
 
 OPERATOR_WORDS = frozenset({"and", "or", "not", "AND", "OR", "NOT"})
 _NUMBER = r"(?:\d+(?:_\d+)*(?:\.(?!\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
-_UNIT = rf"(?:{'|'.join(UNITS)})(?![\w(\[.])"
+_RESERVED = "|".join(RESERVED)
+_END = r"(?![\w(\[.])"
+_UNIT = rf"(?:(?:{'|'.join([*SPELLINGS, FIT])}){_END}|{PERCENT})"
 
 # `for`, `in` and `if` are keywords only after an operand, so they stay free as names.
 _GRAMMAR = rf"""
@@ -53,7 +56,7 @@ range: sum _TO sum
 pattern: NAME "[" slot ("," slot)* [_WHERE expression] "]"
 ?slot: sum | NAME _IN range -> binder
 
-RATE.3: /{_NUMBER}\s*\/\s*{_UNIT}/
+RATE.3: /{_NUMBER}\s*\/\s*(?:{_RESERVED}){_END}/
 DURATION.2: /{_NUMBER}\s*{_UNIT}/
 NUMBER.1: /{_NUMBER}/
 NAME: /[^\W\d]\w*/
@@ -126,8 +129,7 @@ def _build(tree: Any, source: Scalar, levels_left: int) -> Any:
     given = tuple(item for item in items if item is not None)
     match tree.data:
         case "literal":
-            number, per, unit = re.split(r"\s*(/?)\s*([a-z]*)$", items[0], maxsplit=1)[:3]
-            return syntax.Literal(span, float(number), unit or None, bool(per))
+            return _literal(span, items[0])
         case "either" | "both" | "negated" | "power" | "mercury_if":
             names = {"either": "or", "both": "and", "negated": "not", "power": "^"}
             return syntax.Operation(span, names.get(tree.data, "if"), given)
@@ -170,6 +172,15 @@ def _build(tree: Any, source: Scalar, levels_left: int) -> Any:
     )
 
 
+def _literal(span: Span, text: str) -> Node:
+    number, per, unit = re.split(r"\s*(/?)\s*([^\W\d_]*|%)$", text, maxsplit=1)[:3]
+    if unit == PERCENT:  # in decimal, so that 99.9% is the same number as 0.999
+        return syntax.Literal(span, float(Decimal(repr(float(number))).scaleb(-2)))
+    if unit == FIT:
+        return syntax.Literal(span, float(number), FIT, per_unit=True)
+    return syntax.Literal(span, float(number), SPELLINGS.get(unit), bool(per))
+
+
 def _chain(span: Span, operator: str, inverse: str, items: list[Any]) -> Node:
     """`a - b + c` as one sum of a, -b and c, so that a long sum is not a deep tree."""
     operands = [items[0]]
@@ -198,8 +209,10 @@ def _syntax_error(source: Scalar, error: UnexpectedInput) -> InputError:
     elif word == "," and before[-1:].isdigit():
         hint = "use a decimal point, as in 1.5"
     elif word[:1].isalpha() and before[-1:].isdigit():
-        hint = f"the units are {', '.join(UNITS)}; write a product with *"
-    elif word in UNITS:
+        hint = f"the units are {', '.join(UNITS)}, {FIT} and {PERCENT}; write a product with *"
+    elif word == PERCENT:
+        hint = "% follows a number only, and means a hundredth: write x / 100"
+    elif word in SPELLINGS:
         hint = f"a unit follows a number only: write x * 1 {word}"
     else:
         hint = "check the operators and brackets before it"

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from doe.language.errors import Location
 from doe.language.source import Scalar
+from doe.language.units import RESERVED, SPELLINGS
 
 
 class Span(NamedTuple):
@@ -150,6 +151,26 @@ class Pattern(Node):
     name: str
     slots: tuple[Node, ...]
     condition: Node | None
+
+
+def with_rates(node: Node, is_name: Callable[[str], bool]) -> Node:
+    """Read `10/day` in a product as a rate, unless `day` is a name.
+
+    The parser cannot decide this: a file may divide by a parameter of that name.
+    """
+    if not (isinstance(node, Operation) and node.operator == "*"):
+        return node
+    operands: list[Node] = []
+    for operand in node.operands:
+        match operands[-1:], operand:
+            case [Literal(unit=None) as number], Operation(
+                operator="divisor", operands=(Reference(bare=str(word)),)
+            ) if word in SPELLINGS and word not in RESERVED and not is_name(word):
+                span = number.span._replace(end=operand.span.end)
+                operands[-1] = Literal(span, number.value, SPELLINGS[word], per_unit=True)
+            case _:
+                operands.append(operand)
+    return operands[0] if len(operands) == 1 else replace(node, operands=tuple(operands))
 
 
 def walk(node: object) -> Iterator[Node]:

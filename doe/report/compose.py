@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from doe.analyses.findings import Finding, findings_of
 from doe.campaign import registry
 from doe.document.blocks import Results, Section, slug
 from doe.document.figures.marks import marks_of
@@ -16,11 +17,36 @@ from doe.report.sections import left_out, method, reproduction
 
 
 def build_sections(results: Results) -> list[Section]:
-    """Return the sections, with figures and tables numbered and named. Call it when `styled`."""
+    """Return the findings and then the other sections. Call it when `styled`."""
     builders = registry.members("section", "build", registry.in_report_order())
-    sections = [build(results) for build in builders.values()] + [left_out.build(results)]
+    builders["left_out"] = left_out.build
     if "runs" in results:  # an analysis that was asked for alone has no design to describe
-        sections += [method.build(results), reproduction.build(results)]
+        builders |= {"method": method.build, "reproduction": reproduction.build}
+    hidden = results.get("report", {}).get("omit", [])
+    sections = {name: build(results) for name, build in builders.items() if name not in hidden}
+    _number(list(sections.values()))
+    findings, summary = findings_of(results), Section("Findings")
+    summary.findings_list([_entry(each, sections.get(name)) for name, each in findings.opening])
+    summary.bullets([text for section in sections.values() for text in section.findings])
+    summary.notes(results["notes"])
+    summary.notes([f"Left out. {left_out.sentence(x)}" for x in results["omitted"] if x["asked"]])
+    for name, section in sections.items():
+        own = [_entry(each, section) for source, each in findings.others if source == name]
+        section.findings_list(own)
+    return [summary, *sections.values()]
+
+
+def _entry(finding: Finding, section: Section | None) -> dict[str, str]:
+    """Return a finding as the templates take it, with the label of the block that shows it."""
+    blocks = section.blocks if section else []
+    shown = (x["label"] for x in blocks if x.get("name") == slug(finding.evidence))
+    before, key, after = finding.text.partition(finding.key)
+    label = next(shown, "")
+    return {"before": before, "key": key, "after": after, "evidence": label, "anchor": slug(label)}
+
+
+def _number(sections: list[Section]) -> None:
+    """Give each figure and table its label, and a name that no other has."""
     for kind in ("figure", "table"):
         taken: set[str] = set()
         for number, block in enumerate(blocks_of(sections, kind), start=1):
@@ -29,7 +55,6 @@ def build_sections(results: Results) -> list[Section]:
             block["name"] = next(name for name in names if name not in taken)
             block["label"] = f"{kind.capitalize()} {number}"
             taken.add(block["name"])
-    return sections
 
 
 def blocks_of(sections: Iterable[Section], kind: str) -> list[dict[str, Any]]:
@@ -58,23 +83,10 @@ def compose(results: Results) -> Document:
             block["svg"] = to_svg(figure) if figure else block["svg"]
             block["marks"] = marks_of(figure) if figure else []
             block["width"], block["height"] = size_in_points(block["svg"])
-    sections = [each for each in [findings(results, sections), *sections] if each.blocks]
+    sections = [each for each in sections if each.blocks]
     model, design = results["model"], results["design"]
     about = (
         [model["title"] or model["file"]] if model and model["title"] != results["title"] else []
     )
     runs_made = f"{design['label']}, {design['runs']:,} {'runs' if design['runs'] > 1 else 'run'}"
     return Document(results["title"], " · ".join([*about, runs_made]), sections)
-
-
-def findings(results: Results, sections: list[Section]) -> Section:
-    """Return the summary that opens the report."""
-    # What is missing from the runs, or only estimated, bears on all the rest, so it comes first.
-    ordered = sorted(
-        sections, key=lambda section: section.title not in ("Simulation", "Fixed point", "Runs")
-    )
-    summary = Section("Findings")
-    summary.bullets([finding for section in ordered for finding in section.findings])
-    summary.notes(results["notes"])
-    summary.notes([f"Left out. {left_out.sentence(x)}" for x in results["omitted"] if x["asked"]])
-    return summary

@@ -32,7 +32,7 @@ def figures_in(sections: Sequence[Section]) -> dict[str, Figure]:
 def summary(results: Results, sections: Sequence[Section], tables: Sequence[str]) -> str:
     return html.template("notebook.html").render(
         title=results["title"],
-        blocks=compose.findings(results, list(sections)).blocks,
+        blocks=sections[0].blocks,
         tables=tables,
         figures=[x["name"] for x in compose.blocks_of(sections, "figure") if "figure" in x],
     )

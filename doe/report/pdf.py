@@ -59,7 +59,7 @@ def _printed(block: dict[str, Any]) -> dict[str, Any]:
     if block["type"] == "table":
         return _fitted(block)
     kept = {key: value for key, value in block.items() if key not in _NOT_PRINTED}
-    if "entries" in kept:
+    if block["type"] == "list":
         kept["entries"] = list(map(_wrappable, kept["entries"]))
     return kept | {key: _wrappable(kept[key]) for key in ("text", "caption") if key in kept}
 

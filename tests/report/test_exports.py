@@ -17,7 +17,7 @@ from pypdf import PdfReader
 import doe
 from doe.document import fonts
 from doe.document.exact import magnitude
-from doe.document.figures import bars, lines, marks, printing, style
+from doe.document.figures import bars, lines, marks, mean_plots, printing, style
 from doe.engine.model import Model
 from doe.report.paper import latex
 from tests.helpers import MODELS, command, rbd
@@ -191,7 +191,7 @@ def test_crowded_labels_are_noticed():
     means = {name: ([1_000_000, 2_000_000, 3_000_000], [1, 2, 3]) for name in "abc"}
     for inches, crowded in [(3.5, True), (9, False)]:
         with style.styled(inches):
-            assert printing.is_crowded(lines.main_effects(means, 2, 0, "y")) == crowded
+            assert printing.is_crowded(mean_plots.main_effects(means, 2, 0, "y")) == crowded
 
 
 def test_plain_text_sorts_by_its_number():

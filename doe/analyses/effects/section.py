@@ -12,7 +12,7 @@ from doe.analyses.effects.result import (
     Result,
 )
 from doe.document.blocks import MOST_ROWS, Results, Section, labelled, rank_cells
-from doe.document.figures import bars, diagnostics, lines, surfaces
+from doe.document.figures import bars, diagnostics, mean_plots, surfaces
 from doe.document.figures.style import BLUE, ORANGE
 from doe.document.numbers import joined, level, number, percent, shown, within
 
@@ -148,7 +148,7 @@ def _mean_plots(
     if main:
         count = len(means.main)
         some = f" The {len(main)} strongest of {count} factors." if len(main) < count else ""
-        figure = lines.main_effects(main, means.overall, means.baseline, f"mean {label}")
+        figure = mean_plots.main_effects(main, means.overall, means.baseline, f"mean {label}")
         section.figure(
             f"main-effects-{name}",
             figure,
@@ -171,7 +171,7 @@ def _mean_plots(
             )
         section.figure(
             f"interactions-{name}",
-            lines.interactions(pairs, means.baseline, f"mean {label}"),
+            mean_plots.interactions(pairs, means.baseline, f"mean {label}"),
             caption,
         )
     elif len(means.main) > 1:
@@ -226,7 +226,9 @@ def _further_plots(
             "across, with a line for each level of the row's."
         )
         section.figure(
-            f"interaction-matrix-{name}", lines.matrix(pairs, baseline, f"mean {label}"), caption
+            f"interaction-matrix-{name}",
+            mean_plots.matrix(pairs, baseline, f"mean {label}"),
+            caption,
         )
     if means.cube:
         caption = (
@@ -250,9 +252,9 @@ def _further_plots(
                 )
 
 
-def _pair(table: MeanTable) -> lines.Pair:
+def _pair(table: MeanTable) -> mean_plots.Pair:
     (across, traced), levels = table.factors, table.levels
-    return lines.Pair(across, levels[0], traced, levels[1], table.means)
+    return mean_plots.Pair(across, levels[0], traced, levels[1], table.means)
 
 
 def _table(section: Section, name: str, rows: Sequence[Effect], details: Details) -> None:

@@ -25,6 +25,8 @@ from doe.document.numbers import MOST_DECIMALS, exact_sum, shown
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 BLUE, ORANGE, GREY = COLOURS[0], COLOURS[1], "#6b7280"
+POSITIVE, NEGATIVE = BLUE, ORANGE
+"""The colours of the two signs, in every chart."""
 WIDTH = 7.2
 DIGIT = 0.637
 """Its width, in ems."""

@@ -55,6 +55,8 @@
     )
   } else if item.type == "list" {
     if section.title == "Findings" { findings(item.entries) } else { list(..item.entries) }
+  } else if item.type == "findings" {
+    list(..item.entries.map(x => [#x.before#strong(x.key)#x.after #x.evidence]))
   } else if item.type == "figure" {
     let natural = item.width * 1pt
     let fit = calc.min(1, 0.95 * width / natural, 21cm / (item.height * 1pt))

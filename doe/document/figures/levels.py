@@ -1,0 +1,43 @@
+"""An axis that shows a factor's levels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from doe.document.figures import style
+from doe.document.lettering import width_of
+from doe.document.numbers import level
+
+Levels = Sequence[Any]
+MOST_TICKS = 5
+
+
+def widest(labels: Sequence[str]) -> float:
+    return max(map(width_of, labels)) / style.DIGIT
+
+
+def level_positions(axes: Axes, levels: Levels, across: int) -> Any:
+    """Levels are evenly spaced and named, unless they are many numbers."""
+    if len(levels) > MOST_TICKS and all(isinstance(x, int | float) for x in levels):
+        axes.update_datalim([(min(levels), 0), (max(levels), 0)], updatey=False)
+        axes.autoscale_view()
+        style.numeric_axis(axes.xaxis, ticks=3)
+        return np.array(levels, dtype=float)
+    room = max(66 // across // len(levels), 3)
+    labels = [level(x) for x in levels]
+    numbers = all(isinstance(x, int | float) for x in levels)  # which must not be broken
+    slanted = (room < 8 or numbers) and widest(labels) > room
+    axes.set_xticks(
+        range(len(levels)), style.all_wrapped(labels, *((14, 1) if slanted else (room, 3)))
+    )
+    if slanted:
+        axes.tick_params(axis="x", labelrotation=90 if len(levels) > 4 else 35)
+    axes.set_xlim(-0.45, len(levels) - 0.55)
+    return np.arange(len(levels))
+
+
+def with_gaps(values: Any) -> Any:
+    array = np.array(values, dtype=float)
+    return np.where(np.isfinite(array), array, np.nan)

@@ -1,0 +1,206 @@
+"""Labels, units, goals and named levels, from the files to what a report shows."""
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import doe
+from doe.document.numbers import precise
+from doe.document.variables import Variables
+from tests.helpers import FIELD, close, value
+
+MODEL = """kind = "ctmc"
+[parameters]
+MTTF = { value = "6 months", label = "time to failure" }
+MTTR = { value = 2, label = "Repair time (h)" }
+share = { value = "5%", label = "pH drift" }
+lam = { value = 1e-4, show_as = "y" }
+price = { value = 10, unit = "€" }
+[states]
+up = "up"
+down = "down"
+[transitions]
+fails = { from = "up", to = "down", mean = "MTTF" }
+struck = { from = "up", to = "down", rate = "lam" }
+mended = { from = "down", to = "up", mean = "MTTR" }
+[measures]
+PFD = "unavailability"
+wait = { value = "P{#down == 1} / throughput(mended)", label = "Wait", show_as = "min" }
+days = "mttf / 24"
+cost = { value = "price * (1 + share)", unit = "€", goal = "min" }
+"""
+
+
+def shown(responses="PFD", model=MODEL, **keys):
+    keys.setdefault("factors", {"price": [1, 2]})
+    return Variables(doe.run({"model": doe.loads(model), "responses": responses, **keys}))
+
+
+def parameter(text, others="", unit="h"):
+    model = MODEL.replace(
+        "[parameters]", f'time_unit = "{unit}"\n[parameters]\nx = "{text}"\n{others}'
+    )
+    return value(doe.loads(model), "x")
+
+
+@pytest.mark.parametrize(
+    ("text", "hours"),
+    [
+        ("36 hours", 36),
+        ("6 months", 4380),
+        ("1 mo", 730),
+        ("2 wk", 336),
+        ("3600000 ms", 1),
+        ("3.6e9 us", 1),
+        ("1 year", 8760),
+        ("500 FIT", 5e-7),
+        ("12/day", 0.5),
+        ("2 * 12/day", 1),
+        ("1/2 days", 1 / 48),
+        ("99.9%", 0.999),
+        ("50 % * 4 h", 2),
+    ],
+)
+def test_units(text, hours):
+    assert parameter(text) == close(hours, 1e-15)
+
+
+def test_a_file_may_count_in_a_new_unit():
+    assert parameter("2 s", unit="ms") == 2000
+    assert parameter("1e9 FIT", unit="minutes") == close(1 / 60)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"), [("10/ms", 2.5), ("32/ms^2", 2), ("80/10/ms", 2), ("2^3/month", 4)]
+)
+def test_a_parameter_wins_over_a_new_unit(text, expected):
+    assert parameter(text, "ms = 4\nmonth = 2") == expected
+
+
+def test_a_setting_divides_by_a_parameter_that_is_called_like_a_unit():
+    model = doe.loads(MODEL.replace("[parameters]", "[parameters]\nday = 4"))
+    assert value(model, "MTTR", MTTR="10/day") == 2.5
+    assert value(model, "lam", lam="73/month") == close(0.1)
+
+
+def test_levels_come_back_as_they_were_typed():
+    variables = shown(factors={"MTTR": ["90 min", 3, "1 d"], "MTTF": ["0.5 y", "1 y"]})
+    assert [variables["MTTR"].level(x) for x in (1.5, 24)] == ["90 min", "1 d"]
+    assert variables["MTTF"].column([4380, 8760]) == ("time to failure (y)", ["0.5", "1"])
+    assert variables["MTTF"].value(2190) == "0.25 y"
+
+
+def test_units_are_found_from_the_model():
+    variables = shown(["wait", "days", "downtime", "failure_frequency"])
+    assert variables["MTTR"].titled == "Repair time (h)"
+    assert variables["MTTF"].level(4380) == "6 months"
+    assert variables["share"].level(0.07) == "7%"
+    assert variables["lam"].value(1e-4) == "0.876 per y"
+    assert variables["wait"].value(2) == "120 min"
+    assert variables["days"].unit == ""
+    assert variables["downtime"].unit == "h a year"
+    assert variables["failure_frequency"].unit == "per h"
+    assert [variables[x].opening for x in ("MTTF", "share", "price")] == [
+        "Time to failure",
+        "pH drift",
+        "price",
+    ]
+
+
+def test_downtime_is_in_hours_whatever_the_unit_of_the_file():
+    model = 'time_unit = "d"\n' + MODEL
+    variables = shown("downtime", model, labels={"downtime": {"show_as": "min"}})
+    assert variables["downtime"].value(0.5) == "30 min a year"
+
+
+def test_only_a_built_in_measure_or_the_user_gives_a_goal():
+    goals = {
+        "PFD": "min",
+        "100 * availability": "max",
+        "mttf / 24": "max",
+        "cost": "min",
+        "wait": None,
+        "1 / mttf": None,
+        "-availability": None,
+        "price * availability": None,
+        "1 - availability": "min",
+    }
+    variables = shown(list(goals), labels={"1-availability": {"goal": "min"}})
+    assert {name: variables[name].goal for name in goals} == goals
+
+
+def test_per_cent_keeps_the_digits_of_a_value_near_1():
+    variable = shown("availability", labels={"availability": {"show_as": "%"}})["availability"]
+    assert variable.value({"value": 1 - 2.5e-9, "split": [1, -2.5e-9]}) == "99.9999997500%"
+    estimate = {"value": 0.998, "split": [1, -0.002], "split_ends": [-0.0021, -0.0019]}
+    assert variable.value(estimate | {"low": 0.9979, "high": 0.9981}).startswith("99.80")
+    assert variable.change(0.02) == "2 percentage points"
+
+
+def test_only_a_value_near_1_shows_a_tiny_rest():
+    assert precise(0.25, [0.25, -7.208e-14]) == "0.25"
+    assert precise(1.0, [1, -7.208e-14]) == "1 − 7.208e−14"
+
+
+def test_named_levels_are_categorical_and_solved_at_their_values():
+    levels = {"levels": {"cold": 1, "warm": 2, "hot": 3}}
+    keys = {"model": str(FIELD / "budget/cloud.toml"), "responses": "cost"}
+    results = doe.run(keys | {"factors": {"app.mode": levels}, "labels": {"app": "Web tier"}})
+    assert list(results.runs["app.mode"]) == ["cold", "warm", "hot"]
+    assert list(results.runs["cost"]) == close([15300 + 1500 * (1 + x) for x in (0.6, 0.8, 1.1)])
+    assert Variables(results)["app.mode"].level(3) == "hot"
+
+
+def test_shared_labels_are_told_apart(tmp_path):
+    (tmp_path / "unit.toml").write_text(MODEL, encoding="utf-8")
+    top = """kind = "rbd"
+    [submodels]
+    a = "unit.toml"
+    b = "unit.toml"
+    [blocks]
+    first = { model = "a" }
+    second = { model = "b" }
+    pump = { mttf = 100, mttr = 1, copies = 2 }
+    [system]
+    up = "series(first, second, parallel(pump))"
+    [labels]
+    a = "Sensor"
+    pump = "Feed pump"
+    """
+    (tmp_path / "top.toml").write_text(top, encoding="utf-8")
+    keys = {"model": str(tmp_path / "top.toml"), "responses": "downtime"}
+    variables = Variables(doe.run(keys | {"factors": {"a.MTTR": [1, 2]}}))
+    names = ["a.MTTR", "b.MTTR", "pump[2]", "pump.mttr", "pump[1].mttf"]
+    assert [variables[name].label for name in names] == [
+        "Repair time of Sensor",
+        "Repair time of b",
+        "Feed pump [2]",
+        "Feed pump MTTR",
+        "Feed pump MTTF [1]",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"labels": {"MTRR": "Repair"}}, 'did you mean "MTTR"'),
+        ({"labels": {"PFD": {"show_as": "min"}}}, "not a time or a rate"),
+        ({"labels": {"PFD": {"show_as": "minuts"}}}, "unknown value"),
+        ({"labels": {"PFD": {"goal": "low"}}}, "unknown value"),
+        ({"labels": {"MTTR": {"goal": "min"}}}, "is for a measure"),
+        ({"report": {"omit": ["picture"]}}, 'did you mean "pictures"'),
+    ],
+)
+def test_a_slip_in_the_labels_is_refused(keys, words):
+    with pytest.raises(doe.InputError) as raised:
+        shown(**keys)
+    assert words in str(raised.value)
+
+
+@given(st.floats(1e-6, 1e6), st.sampled_from(["ms", "s", "min", "d", "wk", "mo", "y"]))
+def test_a_number_is_shown_as_it_was_typed_in_any_unit(number, unit):
+    from doe.campaign.display_units import display_unit, typed_level
+
+    typed = typed_level(f"{number!r} {unit}", "h")
+    entry = display_unit("h", 1, True, "", "", typed)
+    assert (entry["unit"], typed[0].value * entry["scale"]) == (unit, close(number))
