@@ -28,6 +28,15 @@ class Section:
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
+    in_appendix: bool = False
+
+    @property
+    def anchor(self) -> str:
+        """What a link to the section points at."""
+        return slug(f"appendix {self.title}" if self.in_appendix else self.title)
+
+    def remove(self, block: Row) -> None:
+        self.blocks = [each for each in self.blocks if each is not block]
 
     def heading(self, text: str) -> None:
         self.blocks.append({"type": "heading", "text": text})
@@ -53,11 +62,11 @@ class Section:
         )
 
     def picture(self, name: str, svg: str, caption: str) -> None:
-        """A figure that is already drawn. It is shown at no more than its natural size."""
+        """Add a figure that is already drawn."""
         self.blocks.append({"type": "figure", "name": slug(name), "svg": svg, "caption": caption})
 
     def panel(self, content: Mapping[str, Any]) -> None:
-        """The what-if panel, which only the page can show."""
+        """Add the what-if panel, which only the page can show."""
         self.blocks.append({"type": "panel", **content})
 
     def table(
@@ -71,13 +80,15 @@ class Section:
         name: str = "",
         reference: bool = False,
         ranked_by: str = "",
+        filter_names: Sequence[str] = (),
     ) -> None:
         """Add a table, unless it has no rows.
 
         If these rows are only the first, `total` is how many there are, and `stored` how many
         of those the results keep, if not all. A finding points at the table by its `name`.
         A table for `reference` goes to the appendix. The column that the rows are `ranked_by`
-        stays in view on a narrow screen.
+        stays in view on a narrow screen. With `filter_names`, a short name for each column, the
+        page offers a filter and can hold thousands of rows, which the PDF then leaves out.
         """
         if not rows:
             return
@@ -98,6 +109,8 @@ class Section:
                 "name": slug(name) if name else "",
                 "reference": reference,
                 "ranked_by": ranked_by,
+                "filtered": bool(filter_names),
+                "names": list(filter_names or columns),
             }
         )
 
@@ -106,7 +119,7 @@ _NUMERIC = re.compile(r"[<=+−]?\d|−?infinite$|undefined$|–$|$")
 
 
 def slug(text: str) -> str:
-    """Safe as a file name everywhere, whatever a user called a measure."""
+    """Return a name that is safe for a file on any system, whatever a user called a measure."""
     return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:70] or "figure"
 
 

@@ -9,44 +9,76 @@ from typing import Any
 
 from doe.analyses.findings import Finding, findings_of
 from doe.campaign import registry
-from doe.document.blocks import Results, Section, slug
+from doe.document.blocks import Results, Row, Section, slug
 from doe.document.figures.marks import marks_of
 from doe.document.figures.style import styled, to_svg
 from doe.document.svg import size_in_points
-from doe.report.sections import left_out, method, reproduction
+from doe.report import editing
+from doe.report.sections import glossary, left_out, method, reproduction
 
 
 def build_sections(results: Results) -> list[Section]:
-    """Return the findings and then the other sections. Call it when `styled`."""
+    """Return the findings, the other sections and then the appendix. Call it when `styled`."""
+    sections, summary = _built(results), Section("Findings")
+    summary.bullets([text for section in sections.values() for text in section.findings])
+    summary.notes(list(dict.fromkeys([*results["notes"], *left_out.notes(results)])))
+    editing.say_once(summary, list(sections.values()))
+    for section in sections.values():
+        editing.drop_empty_columns(section)
+
+    # The evidence is found while each block is in its own section, and has the name it was given.
+    findings = findings_of(results)
+    evidence = {x: _evidence(*x, sections) for x in [*findings.opening, *findings.others]}
+    body = {name: section for name, section in sections.items() if not section.in_appendix}
+    moved = {name: editing.take_reference_tables(section) for name, section in body.items()}
+    appendix = [*moved.values(), *(each for each in sections.values() if each.in_appendix)]
+    _number([*body.values(), *appendix])
+
+    for name, section in body.items():
+        editing.drop_empty_headings(section)
+        own = [each for each in findings.others if each[0] == name]
+        section.findings_list([_entry(each[1], evidence[each]) for each in own])
+        if section.blocks and moved[name].blocks:
+            links = [_link(table) for table in moved[name].blocks]
+            section.blocks.append({"type": "see_appendix", "links": links})
+    summary.findings_list([_entry(each[1], evidence[each]) for each in findings.opening])
+    return [summary, *(each for each in [*body.values(), *appendix] if each.blocks)]
+
+
+def _built(results: Results) -> dict[str, Section]:
+    """Return the sections that the campaign has not switched off, by name."""
     builders = registry.members("section", "build", registry.in_report_order())
     builders["left_out"] = left_out.build
     if "runs" in results:  # an analysis that was asked for alone has no design to describe
-        builders |= {"method": method.build, "reproduction": reproduction.build}
+        builders |= {
+            "method": method.build,
+            "glossary": glossary.build,
+            "reproduction": reproduction.build,
+        }
     hidden = results.get("report", {}).get("omit", [])
-    sections = {name: build(results) for name, build in builders.items() if name not in hidden}
-    _number(list(sections.values()))
-    findings, summary = findings_of(results), Section("Findings")
-    summary.findings_list([_entry(each, sections.get(name)) for name, each in findings.opening])
-    summary.bullets([text for section in sections.values() for text in section.findings])
-    summary.notes(results["notes"])
-    summary.notes([f"Left out. {left_out.sentence(x)}" for x in results["omitted"] if x["asked"]])
-    for name, section in sections.items():
-        own = [_entry(each, section) for source, each in findings.others if source == name]
-        section.findings_list(own)
-    return [summary, *sections.values()]
+    return {name: build(results) for name, build in builders.items() if name not in hidden}
 
 
-def _entry(finding: Finding, section: Section | None) -> dict[str, str]:
-    """Return a finding as the templates take it, with the label of the block that shows it."""
-    blocks = section.blocks if section else []
-    shown = (x["label"] for x in blocks if x.get("name") == slug(finding.evidence))
+def _evidence(analysis: str, finding: Finding, sections: dict[str, Section]) -> Row | None:
+    """Return the figure or table that a finding names. Its own section is searched first."""
+    if analysis not in sections or not finding.evidence:
+        return None
+    blocks = (block for each in [sections[analysis], *sections.values()] for block in each.blocks)
+    return next((block for block in blocks if block.get("name") == slug(finding.evidence)), None)
+
+
+def _entry(finding: Finding, evidence: Row | None) -> dict[str, Any]:
+    """Return a finding as the templates take it."""
     before, key, after = finding.text.partition(finding.key)
-    label = next(shown, "")
-    return {"before": before, "key": key, "after": after, "evidence": label, "anchor": slug(label)}
+    return {"before": before, "key": key, "after": after, "link": evidence and _link(evidence)}
+
+
+def _link(block: Row) -> dict[str, str]:
+    return {"label": block["label"], "anchor": block["anchor"]}
 
 
 def _number(sections: list[Section]) -> None:
-    """Give each figure and table its label, and a name that no other has."""
+    """Give each figure and table its label, its anchor, and a name that no other has."""
     for kind in ("figure", "table"):
         taken: set[str] = set()
         for number, block in enumerate(blocks_of(sections, kind), start=1):
@@ -54,6 +86,7 @@ def _number(sections: list[Section]) -> None:
             names = (stem.strip("-") + (f"-{n}" if n > 1 else "") for n in itertools.count(1))
             block["name"] = next(name for name in names if name not in taken)
             block["label"] = f"{kind.capitalize()} {number}"
+            block["anchor"] = slug(block["label"])
             taken.add(block["name"])
 
 

@@ -16,6 +16,7 @@ from doe.report.compose import Document
 _PAGE_CHARACTERS = 104  # across a table
 _CHARACTER = 0.61  # in ems
 _LONGEST_UNBROKEN, _FOOTER_CHARACTERS = 26, 90
+_MOST_RUNS, _MOST_CELLS = 32, 400  # of a list of runs, which then takes half a page
 _NOT_PRINTED = ("figure", "marks")
 _FIGURE_ALONE = b"""#set page(width: auto, height: auto, margin: 0pt, fill: white)
 #set document(date: none)
@@ -24,14 +25,14 @@ _FIGURE_ALONE = b"""#set page(width: auto, height: auto, margin: 0pt, fill: whit
 
 
 def render(document: Document) -> tuple[bytes, list[str]]:
-    """The PDF, and any warning about it, which is also printed on its first page."""
+    """Return the PDF, and any warning about it, which is also printed on its first page."""
     sections: list[dict[str, Any]] = [
-        {"title": section.title, "blocks": blocks}
+        {"title": section.title, "in_appendix": section.in_appendix, "blocks": blocks}
         for section in document.sections
         if (blocks := [_printed(each) for each in section.blocks if each["type"] != "panel"])
     ]
     title = document.title
-    content = {
+    content: dict[str, Any] = {
         "title": _breakable(title),
         "short_title": title
         if len(title) <= _FOOTER_CHARACTERS
@@ -40,15 +41,14 @@ def render(document: Document) -> tuple[bytes, list[str]]:
         "sections": sections,
     }
     warning = warning_about(html.unescape(json.dumps(content, ensure_ascii=False)))
-    if warning:
-        sections[0]["blocks"].insert(0, {"type": "note", "text": warning})
+    content["warning"] = warning
     source = resources.files("doe.report").joinpath("templates/report.typ").read_bytes()
     made = typst.compile(source, font_paths=fonts(), sys_inputs={"document": json.dumps(content)})
     return made, [warning] if warning else []
 
 
 def converted(svg: str, width: float, kind: Literal["pdf", "png"], ppi: int) -> bytes:
-    """One figure by itself, at a width in points."""
+    """Return one figure by itself, at a width in points."""
     inputs = {"svg": svg, "width": str(width)}
     made = typst.compile(_FIGURE_ALONE, font_paths=fonts(), sys_inputs=inputs, format=kind, ppi=ppi)
     assert isinstance(made, bytes)
@@ -57,20 +57,41 @@ def converted(svg: str, width: float, kind: Literal["pdf", "png"], ppi: int) -> 
 
 def _printed(block: dict[str, Any]) -> dict[str, Any]:
     if block["type"] == "table":
-        return _fitted(block)
+        return _fitted(block) if _is_printed(block) else _left_to_the_page(block)
     kept = {key: value for key, value in block.items() if key not in _NOT_PRINTED}
+    if block["type"] == "figure":
+        kept["is_picture"] = "figure" not in block
     if block["type"] == "list":
         kept["entries"] = list(map(_wrappable, kept["entries"]))
+    if block["type"] == "findings":
+        kept["entries"] = [
+            entry | {part: _wrappable(entry[part]) for part in ("before", "key", "after")}
+            for entry in kept["entries"]
+        ]
     return kept | {key: _wrappable(kept[key]) for key in ("text", "caption") if key in kept}
 
 
+def _is_printed(table: dict[str, Any]) -> bool:
+    rows = len(table["rows"])
+    return not table["filtered"] or (
+        rows <= _MOST_RUNS and rows * len(table["columns"]) <= _MOST_CELLS
+    )
+
+
+def _left_to_the_page(table: dict[str, Any]) -> dict[str, Any]:
+    """Keep a long table's number and caption, so that a link to it still leads somewhere."""
+    where = "The list is too long to print. You can sort and filter it in report.html."
+    kept = {key: table[key] for key in ("label", "anchor")}
+    return kept | {"type": "caption", "caption": f"{table['caption']} {where}"}
+
+
 def _wrappable(text: str) -> str:
-    """A word that is longer than a line would run off the page."""
+    """Let a word wrap that is longer than a line, and would run off the page."""
     return re.sub(r"\S{60,}", lambda word: _breakable(word[0]), text)
 
 
 def _fitted(table: dict[str, Any]) -> dict[str, Any]:
-    """A table that is too wide becomes several, each starting with what names a row."""
+    """Split a table that is too wide into parts, each starting with what names a row."""
     columns, rows = (
         [_breakable(x) for x in table["columns"]],
         [[_breakable(x) for x in row] for row in table["rows"]],
@@ -95,7 +116,8 @@ def _fitted(table: dict[str, Any]) -> dict[str, Any]:
         if sum(max(widths[i], 2 + 1.1 * _characters(columns[i])) for i in part) > _PAGE_CHARACTERS:
             for i in (i for i in part if table["numeric"][i]):
                 columns[i] = textwrap.fill(columns[i], int(widths[i]), break_long_words=False)
-    return table | {"columns": columns, "rows": rows, "parts": parts}
+    caption = _wrappable(table["caption"])
+    return table | {"caption": caption, "columns": columns, "rows": rows, "parts": parts}
 
 
 def _breakable(text: str) -> str:
@@ -112,5 +134,5 @@ def _breakable(text: str) -> str:
 
 
 def _characters(text: str) -> float:
-    """As how many ordinary ones it is wide."""
+    """Return the width of some text, counted in ordinary characters."""
     return width_of(text) / _CHARACTER

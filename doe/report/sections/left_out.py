@@ -4,10 +4,15 @@ from doe.document.blocks import Results, Row, Section
 
 
 def build(results: Results) -> Section:
+    """List what the campaign did not ask for outright. The rest is among the opening `notes`."""
     section = Section("What was left out")
-    section.bullets([sentence(each) for each in results["omitted"]])
+    section.bullets([_sentence(each) for each in results["omitted"] if not each["asked"]])
     return section
 
 
-def sentence(omitted: Row) -> str:
+def notes(results: Results) -> list[str]:
+    return [f"Left out. {_sentence(each)}" for each in results["omitted"] if each["asked"]]
+
+
+def _sentence(omitted: Row) -> str:
     return f"{omitted['what']}: {omitted['reason']}."

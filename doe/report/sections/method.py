@@ -1,82 +1,43 @@
-"""How it was computed."""
+"""The section that says how the results were computed."""
+
+from collections.abc import Iterable
+from typing import TypeVar
 
 from doe.core.formalisms import FORMALISMS
 from doe.document.blocks import MOST_ROWS, Results, Row, Section
-from doe.document.numbers import joined, level, number, shown
+from doe.document.numbers import joined, number, shown
+from doe.document.variables import Variable, Variables
 from doe.solvers.methods import methods_in
+
+_MOST_LEVELS, _MOST_FACTORS_IN_BODY = 8, 10
+_Key = TypeVar("_Key")
 
 
 def build(results: Results) -> Section:
-    section, design = Section("How it was computed"), results["design"]
-    items = [
-        _source(results),
-        f"Design: {design['label']}, in {design['runs']:,} run{'s' if design['runs'] > 1 else ''}.",
-    ]
-    if design["generators"]:
-        items.append(f"Generators: {joined(design['generators'], 12)}.")
-    if design["aliases"]:
-        chains = [
-            " = ".join(chain[:4]) + (" = …" if len(chain) > 4 else "")
-            for chain in design["aliases"]
-        ]
-        items.append(
-            f"Main effects and pairs that the design cannot tell apart: {joined(chains, 8)}."
-        )
+    section, variables = Section("How it was computed"), Variables(results)
+    items = [_source(results), *_design(results["design"])]
     if results["set"]:
-        items.append(
-            "Set for the whole campaign: "
-            f"{joined([f'{name} = {level(x)}' for name, x in results['set'].items()], 20)}."
-        )
-    items += [_solved(results, response) for response in results["responses"] if results["model"]]
-    for each in results.get("effect_details", {}).values():
-        if each["basis"] == "simulation":
-            items.append(
-                f"Intervals on the effects on {each['label']} come "
-                f"from {each['df'] + 1} independent "
-                "groups of runs, and allow for the common random numbers. An analysis of variance "
-                "takes its error from the replicates, and does not."
-            )
-        elif each["noisy"] and each["basis"]:
-            error = (
-                "the residual of a least-squares fit"
-                if each["basis"] == "t"
-                else "Lenth's pseudo standard error"
-            )
-            items.append(
-                f"The noise in {each['label']} is estimated by {error}, with "
-                f"{shown(each['df'])} degrees of freedom."
-            )
-    counts = results["evaluations"]
-    if (
-        results["model"]
-        and not any(run["intervals"] for run in results["runs"])
-        and not any(each["noisy"] for each in results.get("effect_details", {}).values())
-    ):
-        items.append(
-            "No run has random noise, so there are no p-values: an effect's size is what counts."
-        )
+        settings = [variables.settings({name: value}) for name, value in results["set"].items()]
+        items.append(f"Set for the whole campaign: {joined(settings, 20)}.")
+    if results["model"]:
+        items += _methods(results, variables)
+    items += _noise(results, variables)
     if not results["data"]:
-        items.append(
-            f"Points solved: {counts['computed'] + counts['reused']:,}. Points that could "
-            f"not be solved: {counts['failed']:,}."
-        )
-    section.bullets([*items, f"Made with doe {results['version']}."])
-    factors = design["factors"]
-    cells = [[factor["name"], _levels(factor)] for factor in factors[:MOST_ROWS]]
-    section.table("The factors and their levels.", ["Factor", "Levels"], cells, len(factors))
-    _labels(section, results.get("labels", {}))
+        counts = results["evaluations"]
+        failed = f" Points that could not be solved: {counts['failed']:,}."
+        solved = f"Points solved: {counts['computed'] + counts['reused']:,}."
+        items.append(solved + (failed if counts["failed"] else ""))
+    section.bullets(items)
+    factors = results["design"]["factors"]
+    section.table(
+        "The factors and their levels.",
+        ["Factor", "Levels"],
+        [_factor_row(each, variables[each["name"]]) for each in factors[:MOST_ROWS]],
+        len(factors),
+        name="factors",
+        reference=len(factors) > _MOST_FACTORS_IN_BODY,
+    )
     return section
-
-
-def _labels(section: Section, labels: Row) -> None:
-    """A submodel's parameter is left out where it repeats the words of an earlier one."""
-    meanings: dict[tuple[str, str, str], str] = {}
-    for name, each in labels.items():
-        meanings.setdefault((name.rpartition(".")[2], each["label"], each["description"]), name)
-    keep = 3 if any(description for _, _, description in meanings) else 2
-    cells = [[name, *words[1:]][:keep] for words, name in meanings.items()]
-    columns = ["Parameter", "Meaning", "Remark"][:keep]
-    section.table("What the parameters mean.", columns, cells[: 2 * MOST_ROWS], len(cells))
 
 
 def _source(results: Results) -> str:
@@ -91,32 +52,109 @@ def _source(results: Results) -> str:
     return (
         f"Model: {model['file']}, "
         f"{FORMALISMS[model['kind']].title}{size and f' ({size} at the base point)'}. "
-        f"Times are in {model['time_unit']}."
+        f"Its time unit is {model['time_unit']}."
     )
 
 
-def _solved(results: Results, response: str) -> str:
-    runs = [run for run in results["runs"] if not run["error"]]
-    names = dict.fromkeys(run["methods"][response] for run in runs)
-    used = dict.fromkeys(info.summary for name in names for info in methods_in(name))
-    errors = [
-        run["error_estimates"][response] / abs(number(run["responses"][response]))
-        for run in runs
-        if response in run.get("error_estimates", {}) and run["responses"][response]
-    ]
-    worst = f" The largest estimated relative error is {shown(max(errors), 1)}." if errors else ""
-    return f"Method for {response}: {'; '.join(used)}.{worst}"
-
-
-def _levels(factor: Row) -> str:
-    levels = factor["levels"]
-    if "ends" in factor and factor.get("distinct", len(levels)) > 8:
-        return (
-            f"{factor.get('distinct', len(levels)):,} values from "
-            f"{level(min(levels))} to {level(max(levels))}"
+def _design(design: Row) -> list[str]:
+    runs = f"{design['runs']:,} run{'s' if design['runs'] > 1 else ''}"
+    items = [f"Design: {design['label']}, in {runs}."]
+    if design["generators"]:
+        items.append(f"Generators: {joined(design['generators'], 12)}.")
+    if design["aliases"]:
+        chains = [
+            " = ".join(chain[:4]) + (" = …" if len(chain) > 4 else "")
+            for chain in design["aliases"]
+        ]
+        items.append(
+            f"Main effects and pairs that the design cannot tell apart: {joined(chains, 8)}."
         )
-    return (
-        joined([level(x) for x in levels[:100]], 8)
-        if len(levels) <= 100
-        else f"{len(levels):,} levels"
+    return items
+
+
+def _methods(results: Results, variables: Variables) -> list[str]:
+    """Describe each combination of methods once, with the responses that it served."""
+    runs = [run for run in results["runs"] if not run["error"]]
+
+    def summary(response: str) -> str:
+        names = dict.fromkeys(run["methods"][response] for run in runs)
+        return "; ".join(dict.fromkeys(x.summary for name in names for x in methods_in(name)))
+
+    items = []
+    groups = _grouped((summary(response), response) for response in results["responses"])
+    for used, responses in groups.items():
+        errors = [
+            run["error_estimates"][response] / abs(number(run["responses"][response]))
+            for run in runs
+            for response in responses
+            if response in run.get("error_estimates", {}) and run["responses"][response]
+        ]
+        subject = f" for {_listed(responses, variables)}" if len(groups) > 1 else ""
+        items.append(f"Method{subject}: {used}.")
+        if errors:
+            items[-1] += f" The largest estimated relative error is {shown(max(errors), 1)}."
+    return items
+
+
+def _noise(results: Results, variables: Variables) -> list[str]:
+    """Say what the effects are judged against, once for all responses that are treated alike."""
+    details = results.get("effect_details", {})
+    judged = _grouped(
+        ((each["basis"], each["df"]), name)
+        for name, each in details.items()
+        if each["basis"] == "simulation" or (each["noisy"] and each["basis"])
     )
+    items = []
+    for (basis, df), responses in judged.items():
+        subject = joined([details[x]["label"].replace(x, variables[x].label) for x in responses], 8)
+        if basis == "simulation":
+            items.append(
+                f"Intervals on the effects on {subject} come from {df + 1} independent groups of "
+                "runs, and allow for the common random numbers. An analysis of variance takes its "
+                "error from the replicates, and does not."
+            )
+        else:
+            error = (
+                "the residual of a least-squares fit"
+                if basis == "t"
+                else "Lenth's pseudo standard error"
+            )
+            items.append(
+                f"The noise in {subject} is estimated by {error}, with "
+                f"{shown(df)} degrees of freedom."
+            )
+    if (
+        results["model"]
+        and details
+        and not any(run["intervals"] for run in results["runs"])
+        and not any(each["noisy"] for each in details.values())
+    ):
+        items.append(
+            "No run has random noise, so there are no p-values: an effect's size is what counts."
+        )
+    return items
+
+
+def _grouped(pairs: Iterable[tuple[_Key, str]]) -> dict[_Key, list[str]]:
+    groups: dict[_Key, list[str]] = {}
+    for key, name in pairs:
+        groups.setdefault(key, []).append(name)
+    return groups
+
+
+def _listed(names: list[str], variables: Variables) -> str:
+    return joined([variables[name].label for name in names], len(names))
+
+
+def _factor_row(factor: Row, variable: Variable) -> list[str]:
+    levels = factor["levels"]
+    count = factor.get("distinct", len(levels))
+    if "ends" in factor and count > _MOST_LEVELS:
+        text = (
+            f"{count:,} values from {variable.level(min(levels))} to {variable.level(max(levels))}"
+        )
+    elif len(levels) > 100:
+        text = f"{len(levels):,} levels"
+    else:
+        text = joined([variable.level(level) for level in levels], _MOST_LEVELS)
+    return [variable.opening, text]

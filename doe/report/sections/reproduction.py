@@ -8,7 +8,7 @@ _DIGITS = 16
 
 
 def build(results: Results) -> Section:
-    section, found = Section("Reproducing this run"), results.get("provenance")
+    section, found = Section("Reproducing this run", in_appendix=True), results.get("provenance")
     if not found:
         return section
     versions = ", ".join(f"{name} {version}" for name, version in found["versions"].items())

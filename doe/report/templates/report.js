@@ -2,36 +2,20 @@
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 all("[data-needs-script], .digits").forEach((each) => (each.hidden = false));
 
-// Sorting: up, down, then as it was. Cells with no number stay last.
-for (const table of all("table.sortable")) {
-  const body = table.tBodies[0], rows = [...body.rows], headers = all("th", table);
-  const names = new Intl.Collator("en", { numeric: true });
-  if (rows.length < 2) continue;
-  headers.forEach((header, column) => {
-    const button = document.createElement("button");
-    button.type = "button";
-    button.append(...header.childNodes);
-    header.append(button);
-    header.addEventListener("click", () => {
-      const sign = { ascending: -1, descending: 0 }[header.getAttribute("aria-sort")] ?? 1;
-      headers.forEach((each) => each.removeAttribute("aria-sort"));
-      if (sign) header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-      const compare = (a, b) => {
-        if (!header.classList.contains("number")) return sign * names.compare(a.textContent, b.textContent);
-        const x = a.dataset.place, y = b.dataset.place;
-        return x && y ? sign * (x - y) : !x - !y;
-      };
-      body.append(...(sign ? [...rows].sort((a, b) => compare(a.cells[column], b.cells[column])) : rows));
-    });
-  });
+// A link into the appendix unfolds it, and so does printing.
+function unfold(hash) {
+  const target = document.getElementById(hash.slice(1)), folded = target?.closest("details:not([open])");
+  if (!folded) return;
+  folded.open = true;
+  target.scrollIntoView();
 }
+all("a[href^='#']").forEach((link) => link.addEventListener("click", () => unfold(link.hash)));
+addEventListener("hashchange", () => unfold(location.hash));
+addEventListener("beforeprint", () => all("#appendix details").forEach((each) => (each.open = true)));
+unfold(location.hash);
 
 // Exact values. The browser's own tooltips are slow, and neither a finger nor a key brings them up.
 const tip = document.getElementById("tip");
-for (const cell of all("td[title]")) {
-  Object.assign(cell.dataset, { exact: cell.title, shown: cell.textContent });
-  cell.removeAttribute("title");
-}
 for (const title of all(".marks title")) {
   title.parentNode.dataset.exact = title.textContent;
   title.remove();
@@ -65,14 +49,6 @@ for (const drawing of all(".drawing")) {
     point(marks[index]);
   });
   drawing.addEventListener("keydown", (event) => event.key === "Tab" && point(null));
-}
-
-for (const box of all(".digits input")) {
-  box.addEventListener("change", () => {
-    for (const cell of all("td[data-exact]", box.closest(".table"))) {
-      cell.textContent = box.checked ? cell.dataset.exact : cell.dataset.shown;
-    }
-  });
 }
 
 // The contents follow the reader.
