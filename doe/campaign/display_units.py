@@ -9,7 +9,8 @@ from doe.language.parser import parse
 from doe.language.source import Scalar
 from doe.language.units import FIT, PERCENT, SPELLINGS, UNITS, convert
 
-_IN_BRACKETS = re.compile(r"(.*\S)\s*(?:\(([^()]+)\)|\[([^\[\]]+)\])")
+_ENDING = re.compile(r"(.*[^\s,])(?: \(([^()]+)\)| \[([^\[\]]+)\]|, ([^,]+))")
+_TIME_OR_RATE = re.compile(rf"(per |1?/)?({'|'.join(SPELLINGS)})")
 
 
 class Typed(NamedTuple):
@@ -37,12 +38,18 @@ def typed_level(text: str, time_unit: str) -> list[Typed]:
 
 
 def split_unit(label: str, unit: str) -> tuple[str, str]:
-    """Take the unit out of a label such as "Delay (s)", so that no axis shows it twice."""
-    found = _IN_BRACKETS.fullmatch(label)
-    inside = found and (found[2] or found[3])
-    if found and inside and (inside == unit if unit else inside in (*SPELLINGS, PERCENT)):
-        return found[1], inside
+    """Take the unit out of a label such as "Delay (s)" or "Delay, s", so that it shows once."""
+    if found := _ENDING.fullmatch(label):
+        ending = found[2] or found[3] or found[4]
+        if ending == unit if unit else (ending == PERCENT or time_unit_in(ending)):
+            return found[1], ending
     return label, unit
+
+
+def time_unit_in(unit: str) -> str | None:
+    """Return "h" for "hours", "per h" and the like."""
+    found = _TIME_OR_RATE.fullmatch(unit)
+    return SPELLINGS[found[2]] if found else None
 
 
 def display_unit(
@@ -62,8 +69,13 @@ def display_unit(
     written = [each for each in typed if each.unit]
     if written and written[0].power and power is None:
         power, unscaled = written[0].power, True
-    if unscaled and power == 1 and not per and SPELLINGS.get(unit) == time_unit:
-        unit = "" if written or show_as else unit  # it only names the file's own unit
+    named = time_unit_in(unit)
+    if named and (named != show_as if show_as else named == time_unit and written):
+        unit = ""  # it names the unit from which the value is converted
+    elif named and written and written[0].power:
+        show_as = show_as or named  # "90 min" is 1.5 in a file in hours, but never "1.5 min"
+    elif unit == PERCENT and any(each.unit == PERCENT for each in written):
+        show_as = show_as or PERCENT
     chosen = show_as or ("" if unit else _as_typed(typed, time_unit))
     scale, own_words = 1.0, ""
     if chosen == PERCENT:

@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from doe.campaign.campaign import Campaign
-from doe.campaign.display_units import Typed, display_unit, split_unit, typed_level
+from doe.campaign.display_units import Typed, display_unit, split_unit, time_unit_in, typed_level
 from doe.campaign.measure_traits import traits_of
 from doe.campaign.records import Record
 from doe.core.dimensions import TIME_LIKE
@@ -189,6 +189,13 @@ class _Labels:
             assert show_as
             where = show_as.key_location("show_as")
             raise InputError(f'"{name}" {error.cause}', where, error.hint) from None
+        named = time_unit_in(shown.get("unit", ""))
+        if unscaled and power and named not in (None, time_unit) and "scale" not in shown:
+            note = (
+                f'{name} is in {time_unit}, but its unit says "{shown["unit"]}". Add show_as = '
+                f'"{named}" to convert it, or set the time_unit of its file.'
+            )
+            self._campaign.notes += [] if note in self._campaign.notes else [note]
         return {"label": label, "description": _first(entries, "description")} | shown
 
 

@@ -204,3 +204,10 @@ def test_a_number_is_shown_as_it_was_typed_in_any_unit(number, unit):
     typed = typed_level(f"{number!r} {unit}", "h")
     entry = display_unit("h", 1, True, "", "", typed)
     assert (entry["unit"], typed[0].value * entry["scale"]) == (unit, close(number))
+
+
+def test_a_unit_in_a_label_never_stands_after_a_number_in_another_unit():
+    model = MODEL.replace('2, label = "Repair time (h)"', '"90 min", label = "Repair time, min"')
+    assert shown(model=model)["MTTR"].value(1.5) == "90 min"
+    with pytest.warns(doe.DoeWarning, match='mttf is in h, but its unit says "d"'):
+        shown("mttf", labels={"mttf": {"unit": "d"}})

@@ -11,10 +11,14 @@ from matplotlib.patches import Patch
 
 from doe.document.exact import Exact
 from doe.document.figures import style
-from doe.document.figures.style import BLUE, COLOURS, GREY, ORANGE
+from doe.document.figures.style import COLOURS, GREY, NEGATIVE, POSITIVE
+from doe.document.lettering import width_of
 
 MOST_BARS = 15
 _NAME_WIDTH = 34
+_TIMES = " × "
+_NEUTRAL = [COLOURS[index] for index in (2, 3, 4, 5, 7, 6)]
+"""The colours of series, which must not be taken for those of the two signs."""
 
 
 def only_the_first(count: int) -> str:
@@ -32,14 +36,16 @@ def ranked_bars(
     lines: Mapping[str, float] | None = None,
     margins: Sequence[float] = (),
 ) -> Figure:
-    """`kinds` names each bar's entry in `palette`; `lines` are thresholds to draw.
+    """Draw one bar for each name, with its text beyond its end.
 
-    With thresholds the texts form a column, so that no line crosses one.
+    A bar has the colour of its sign, unless `kinds` names its entry in `palette`. `lines` are
+    thresholds; with them the texts form a column, so that no line crosses one.
     """
     figure, axes = _frame(names)
     drawn = np.array(values, dtype=float)
     drawn[~np.isfinite(drawn)] = 0.0  # its text says what it is
-    colours = [palette[kind] for kind in kinds] if palette else BLUE
+    signs = [NEGATIVE if value < 0 else POSITIVE for value in drawn]
+    colours = [palette[kind] for kind in kinds] if palette else signs
     bars = axes.barh(range(len(names)), drawn, color=colours, height=0.7)
     for bar, given in zip(bars, values, strict=True):
         bar.set_label(Exact.of("_", given))
@@ -52,15 +58,11 @@ def ranked_bars(
         min((drawn - reach).min(), 0),
         max((drawn + reach).max(), 0, *(lines or {}).values()),
     )
-    for row, (value, text) in enumerate(zip(drawn + reach, texts, strict=True)):
-        axes.annotate(
-            text,
-            (high if lines else max(value, 0), row),
-            (4, 0),
-            textcoords="offset points",
-            va="center",
-            size=8,
-        )
+    leftwards = (drawn < 0) & (not lines)
+    ends = np.where(leftwards, drawn - reach, high if lines else drawn + reach)
+    for row, (end, text, left) in enumerate(zip(ends, texts, leftwards, strict=True)):
+        place = {"xytext": (-4 if left else 4, 0), "ha": "right" if left else "left"}
+        axes.annotate(text, (end, row), textcoords="offset points", va="center", size=8, **place)
     handles: list[object] = (
         [Patch(color=palette[kind]) for kind in palette if kind in kinds] if palette else []
     )
@@ -70,11 +72,33 @@ def ranked_bars(
             axes.axvline(position, color="black", linewidth=1, linestyle=["--", ":"][index])
         )
         labels.append(name)
-    span = (high - low) or 1.0
-    axes.set_xlim(low * 1.04, high + span * (0.04 + 0.024 * max(map(len, texts))))
+    axes.set_xlim(_with_room(figure, axes, (low, high), ends.tolist(), texts, leftwards.tolist()))
     if handles:
         style.legend_below(figure, handles, labels)
     return _finished(figure, axes, label)
+
+
+def _with_room(
+    figure: Figure,
+    axes: Axes,
+    extent: tuple[float, float],
+    ends: Sequence[float],
+    texts: Sequence[str],
+    leftwards: Sequence[bool],
+) -> tuple[float, float]:
+    """Return limits for the axis within which every text fits beside its bar."""
+    rows = (row for name in axes.get_yticklabels() for row in name.get_text().split("\n"))
+    points = 72 * figure.get_figwidth() - 8.5 * max(map(width_of, rows)) - 20
+    shares = [min((8 * width_of(text) + 8) / max(points, 80), 0.45) for text in texts]
+    low, high = extent if extent[0] < extent[1] else (0.0, 1.0)
+    for _ in range(12):  # wider limits make each text cover more, but less so each time
+        span = high - low
+        edges = [
+            end + span * (-share if left else share)
+            for end, share, left in zip(ends, shares, leftwards, strict=True)
+        ]
+        low, high = min(low, *edges), max(high, *edges)
+    return low, high
 
 
 def grouped_bars(
@@ -88,7 +112,9 @@ def grouped_bars(
     for index, (values, halves) in enumerate(series.values()):
         rows = np.arange(len(names)) - 0.4 + height * (index + 0.5)
         handles.append(
-            axes.barh(rows, values, height, xerr=halves, color=COLOURS[index], error_kw={"lw": 0.8})
+            axes.barh(
+                rows, values, height, xerr=halves, color=_NEUTRAL[index], error_kw={"lw": 0.8}
+            )
         )
     style.legend_below(figure, handles, list(series))
     return _finished(figure, axes, label)
@@ -105,7 +131,7 @@ def tornado(
     rows = np.arange(len(names))
     handles: list[object] = [
         axes.barh(rows + shift, changes, 0.36, color=colour)
-        for changes, colour, shift in ((at_low, BLUE, -0.18), (at_high, ORANGE, 0.18))
+        for changes, colour, shift in ((at_low, _NEUTRAL[0], -0.18), (at_high, _NEUTRAL[1], 0.18))
     ]
     for row, ends in enumerate(extremes):
         whisker = axes.plot(ends, [row, row], color="black", linewidth=0.8, marker="|")[0]
@@ -120,20 +146,21 @@ def tornado(
 def _labels(names: Sequence[str]) -> list[str]:
     """A term that is too long has a line for each factor, so that none of them is cut out."""
     labels = style.all_wrapped(names, _NAME_WIDTH)
-    factors = list({factor for name in names for factor in name.split("*")})
+    terms = [name.split(_TIMES) for name in names]
+    factors = list({factor for term in terms for factor in term})
     short = dict(zip(factors, style.all_wrapped(factors, _NAME_WIDTH - 1, 1), strict=True))
     return [
-        Exact.of("*\n".join(short[factor] for factor in name.split("*")), name)
-        if "…" in label and 0 < name.count("*") < 4
+        Exact.of(f"{_TIMES.rstrip()}\n".join(short[factor] for factor in term), name)
+        if (len(term) == 2 and "\n" in label) or (2 <= len(term) <= 4 and "…" in label)
         else label
-        for name, label in zip(names, labels, strict=True)
+        for name, term, label in zip(names, terms, labels, strict=True)
     ]
 
 
 def _frame(names: Sequence[str], extra: float = 0.0) -> tuple[Figure, Axes]:
     labels = _labels(names)
-    step = 0.22 + 0.125 * max(label.count("\n") for label in labels) + extra
-    figure, axes = style.single(0.7 + step * max(len(names), 2))
+    step = 0.19 + 0.125 * max(label.count("\n") for label in labels) + extra
+    figure, axes = style.single(0.55 + step * max(len(names), 2))
     axes.set_yticks(range(len(names)), labels)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

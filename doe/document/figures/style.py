@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from decimal import Decimal
 from typing import Any
 
 import matplotlib
@@ -30,6 +31,8 @@ POSITIVE, NEGATIVE = BLUE, ORANGE
 WIDTH = 7.2
 DIGIT = 0.637
 """Its width, in ems."""
+_PLAIN = (1e-3, 1e7)
+"""An axis whose largest tick is outside this range writes all its ticks with exponents."""
 _SHARE = ContextVar("share of the full width", default=1.0)
 _MARKERS, _DASHES = "os^Dv<>p", ["-", "--", "-.", ":"]
 _SETTINGS: dict[Any, Any] = {
@@ -132,11 +135,15 @@ def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) 
 
 
 def numeric_axis(axis: Axis, baseline: float = 0.0, ticks: int = 5) -> None:
-    """Call after drawing. What is drawn is the value less `baseline`."""
+    """Give an axis round ticks in one number format.
+
+    Call it after drawing. What is drawn is the value less `baseline`.
+    """
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log" and high > 5 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9))
-        axis.set_major_formatter(lambda value, _: shown(value))
+        is_plain = _PLAIN[0] / 3 < low and high < _PLAIN[1]
+        axis.set_major_formatter(lambda x, _: _fixed(x) if is_plain else _scientific(x))
     else:
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(_Ticks(baseline))
@@ -144,7 +151,7 @@ def numeric_axis(axis: Axis, baseline: float = 0.0, ticks: int = 5) -> None:
 
 
 class _Ticks(Formatter):
-    """Each tick in full, with the digits that tell it from its neighbours, and no offset."""
+    """Writes each tick in full, with the digits that tell it from its neighbours and no offset."""
 
     def __init__(self, baseline: float) -> None:
         self.baseline = baseline
@@ -157,18 +164,35 @@ class _Ticks(Formatter):
         if len(values) < 2:
             return [self(value) for value in values]
         step = float(np.abs(np.diff(values)).min())
-        decimals = -math.floor(math.log10(step) + 1e-6)
+        decimals = -math.floor(math.log10(step) + 1e-3)
         ticks = [round(value, decimals) + 0.0 for value in values.tolist()]
-        largest = max(abs(self.baseline + tick) for tick in ticks)
-        if not 1e-4 <= largest < 1e7:
-            return [shown(self.baseline + tick, 12) for tick in ticks]
-        if decimals < MOST_DECIMALS - 2 or not self.baseline:
+        if self.baseline and decimals >= MOST_DECIMALS - 2:
+            base = shown(self.baseline, 12)
+            rests = _one_exponent([Decimal(repr(abs(tick))) for tick in ticks], decimals)
             return [
-                f"{exact_sum(self.baseline, t):,.{max(decimals, 0)}f}".replace("-", "−")
-                for t in ticks
+                f"{base} {'−' if tick < 0 else '+'} {rest}" if tick else base
+                for tick, rest in zip(ticks, rests, strict=True)
             ]
-        base = shown(self.baseline, 12)
-        return [f"{base} {'−' if t < 0 else '+'} {shown(abs(t), 9)}" if t else base for t in ticks]
+        sums = [exact_sum(self.baseline, tick) for tick in ticks]
+        if not _PLAIN[0] <= max(map(abs, sums)) < _PLAIN[1]:
+            return _one_exponent(sums, decimals)
+        return [f"{each:,.{max(decimals, 0)}f}".replace("-", "−") for each in sums]
+
+
+def _one_exponent(ticks: list[Decimal], decimals: int) -> list[str]:
+    """Write ticks as 0.5e−6, 1.0e−6 and 1.5e−6, so that the eye compares only their digits."""
+    exponent = max(map(abs, ticks)).adjusted()
+    digits = max(decimals + exponent, 0)
+    texts = [f"{tick.scaleb(-exponent):.{digits}f}e{exponent}" if tick else "0" for tick in ticks]
+    return [text.replace("-", "−") for text in texts]
+
+
+def _fixed(tick: float) -> str:
+    return f"{Decimal(f'{tick:.1g}'):,f}"
+
+
+def _scientific(tick: float) -> str:
+    return f"{Decimal(f'{tick:.0e}'):e}".replace("+", "").replace("-", "−")
 
 
 def to_svg(figure: Figure) -> str:
