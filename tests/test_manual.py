@@ -24,13 +24,14 @@ DOCS = ROOT / "docs"
 PROGRAM = typer.main.get_command(app)
 # The pages of each section of key_descriptions.toml.
 SECTIONS = {
-    "language nets": "Model Parameter System",
+    "language nets labels": "Model Parameter System",
+    "labels": "Label Measure",
     "families": "Submodel",
     "nets": "Net Timed Transition",
     "processes": "Process",
     "diagrams": "Diagram Block Part Network Edge CommonCause",
     "fault-trees": "FaultTree Top Event CommonEvent",
-    "campaigns": "Campaign Sensitivity Importance Axis Sweep Ranges Global Uncertainty Improve",
+    "campaigns": "Campaign Report Sensitivity Importance Axis Sweep Ranges Global Uncertainty Improve",
     "designs": "Design Factor",
     "statistics": "Analysis",
     "references": "Reference ReferenceValue",

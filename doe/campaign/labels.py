@@ -106,14 +106,15 @@ class _Labels:
         """Refuse a label that names nothing, which would otherwise be dropped in silence."""
         if self._models and not self._compiled:
             return
-        blocks = self._campaign.analysis.blocks
-        known = [*asked, *self.parameters, *self._declared, TIME, blocks.value if blocks else ""]
+        measured = self._campaign.measured
+        known = [*asked, *self.parameters, *self._declared, *(measured.columns if measured else [])]
+        known += [TIME] if self._models else []
         names = set(map(self._name, known))
         stems = names | {_INDICES.sub("", name) for name in names}
         for prefix, key in self._keys():
             name = prefix + self._name(key)
             if _INDICES.sub("", name) not in stems and not self._is_measure(name):
-                raise unknown("name", key, list(filter(None, known)), key.location)
+                raise unknown("name", key, known, key.location)
         for name in self.parameters.keys() - set(asked):
             for entry in self._entries(name):
                 if not self._is_custom_measure(name):

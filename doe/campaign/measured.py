@@ -25,9 +25,12 @@ _FEW_LEVELS = 8
 
 @dataclass(frozen=True)
 class Measured:
+    """A table of runs that were made elsewhere."""
+
     file: str
     design: Design
     evaluation: Evaluation
+    columns: list[str]
 
 
 def read_runs(
@@ -65,7 +68,10 @@ def read_runs(
     evaluation = Evaluation({name: _response(table, column) for name, column in outputs.items()})
     design = with_roles(design, options)
     return Measured(
-        table.file, replace(design, notes=design.notes + _lone_levels(design, table)), evaluation
+        table.file,
+        replace(design, notes=design.notes + _lone_levels(design, table)),
+        evaluation,
+        list(table.cells),
     )
 
 
