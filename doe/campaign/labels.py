@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from doe.campaign.campaign import Campaign
-from doe.campaign.display_units import Typed, display_unit, split_unit, typed_level
+from doe.campaign.display_units import Typed, display_unit, split_unit, time_unit_in, typed_level
 from doe.campaign.measure_traits import traits_of
 from doe.campaign.records import Record
 from doe.core.dimensions import TIME_LIKE
@@ -106,14 +106,15 @@ class _Labels:
         """Refuse a label that names nothing, which would otherwise be dropped in silence."""
         if self._models and not self._compiled:
             return
-        blocks = self._campaign.analysis.blocks
-        known = [*asked, *self.parameters, *self._declared, TIME, blocks.value if blocks else ""]
+        measured = self._campaign.measured
+        known = [*asked, *self.parameters, *self._declared, *(measured.columns if measured else [])]
+        known += [TIME] if self._models else []
         names = set(map(self._name, known))
         stems = names | {_INDICES.sub("", name) for name in names}
         for prefix, key in self._keys():
             name = prefix + self._name(key)
             if _INDICES.sub("", name) not in stems and not self._is_measure(name):
-                raise unknown("name", key, list(filter(None, known)), key.location)
+                raise unknown("name", key, known, key.location)
         for name in self.parameters.keys() - set(asked):
             for entry in self._entries(name):
                 if not self._is_custom_measure(name):
@@ -189,6 +190,13 @@ class _Labels:
             assert show_as
             where = show_as.key_location("show_as")
             raise InputError(f'"{name}" {error.cause}', where, error.hint) from None
+        named = time_unit_in(shown.get("unit", ""))
+        if unscaled and power and named not in (None, time_unit) and "scale" not in shown:
+            note = (
+                f'{name} is in {time_unit}, but its unit says "{shown["unit"]}". Add show_as = '
+                f'"{named}" to convert it, or set the time_unit of its file.'
+            )
+            self._campaign.notes += [] if note in self._campaign.notes else [note]
         return {"label": label, "description": _first(entries, "description")} | shown
 
 
