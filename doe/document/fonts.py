@@ -11,6 +11,7 @@ from matplotlib.ft2font import FT2Font
 
 _FOLDER = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 _NAMED = 5
+_BOX = "□"
 
 
 @functools.cache
@@ -19,16 +20,8 @@ def fonts() -> typst.Fonts:
 
 
 def warning_about(text: str) -> str | None:
-    """Names the characters of this text that no font can draw."""
-    missing = {x for x in set(text) if not x.isascii() and unicodedata.category(x)[0] not in "CZ"}
-    missing = {x for x in missing if "VARIATION SELECTOR" not in unicodedata.name(x, "")}
-    # The font of last resort has a box for every character.
-    others = (each.path for each in fonts().fonts() if "Last" not in each.family)
-    for path in dict.fromkeys([str(_FOLDER / "DejaVuSans.ttf"), *others]):
-        if missing and path:
-            with suppress(OSError, RuntimeError):
-                font = FT2Font(path)
-                missing = {x for x in missing if not font.get_char_index(ord(x))}
+    """Return a warning that names the characters of this text that no font can draw."""
+    missing = {x for x in _missing_from(text) if not _is_invisible(x)}
     if not missing:
         return None
     scripts = sorted({unicodedata.name(x, "unnamed").split()[0] for x in missing})
@@ -39,3 +32,28 @@ def warning_about(text: str) -> str | None:
         f"({', '.join(scripts[:_NAMED])}: {codes}), so the PDF shows boxes for them. Install a "
         "font for that script, such as one of the Noto family, and run the command again."
     )
+
+
+def drawable(text: str) -> str:
+    """Replace each character that no font has by a box, or by nothing if it is invisible.
+
+    In a drawing, Typst would otherwise set the whole label in a font that has only boxes.
+    """
+    return text.translate({ord(x): "" if _is_invisible(x) else _BOX for x in _missing_from(text)})
+
+
+def _is_invisible(character: str) -> bool:
+    name, category = unicodedata.name(character, ""), unicodedata.category(character)
+    return category in ("Cc", "Cf", "Zs", "Zl", "Zp") or "VARIATION SELECTOR" in name
+
+
+def _missing_from(text: str) -> set[str]:
+    missing = {x for x in set(text) if not x.isascii()}
+    # The font of last resort has a box for every character.
+    others = (each.path for each in fonts().fonts() if "Last" not in each.family)
+    for path in dict.fromkeys([str(_FOLDER / "DejaVuSans.ttf"), *others]):
+        if missing and path:
+            with suppress(OSError, RuntimeError):
+                font = FT2Font(path)
+                missing = {x for x in missing if not font.get_char_index(ord(x))}
+    return missing

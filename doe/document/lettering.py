@@ -14,7 +14,7 @@ _JOINTS = [r".*?[,;] +|.+", r" *[^ ]+ *", r".*?[_.,(*+/]+ *|.+", r".[^A-Z]*", r"
 """Where a line may break, from best to worst."""
 _WORDS = r"[A-Za-zÀ-ԯ]+|\d+|."
 _UNKNOWN = 1.15
-"""For what another font draws. It is as wide as the box that matplotlib measures instead."""
+"""The width of a character that another font draws, which matplotlib measures as a box."""
 
 
 def width_of(text: str) -> float:
@@ -39,7 +39,7 @@ def wrap(text: str, width: float, worst_only: bool = False) -> list[str]:
 
 
 def fit(text: str, width: float, lines: int) -> list[str]:
-    """Broken at its joints if that fits, or else anywhere, or else without its middle."""
+    """Break text at its joints if that fits, or else anywhere, or else leave out its middle."""
     for worst_only in (False, True):
         if len(rows := wrap(text, width, worst_only)) <= lines:
             return rows
@@ -50,7 +50,7 @@ def fit(text: str, width: float, lines: int) -> list[str]:
 
 
 def told_apart(names: Sequence[str], width: float, lines: int) -> list[list[str]]:
-    """Each name fitted. Names that would look alike lose the words that they share instead."""
+    """Fit each name. Names that would look alike lose the words that they share instead."""
     fitted = [fit(name, width, lines) for name in names]
     alike: dict[tuple[str, ...], set[str]] = {}
     for name, rows in zip(names, fitted, strict=True):

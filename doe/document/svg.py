@@ -1,4 +1,4 @@
-"""Working on SVG that is already drawn."""
+"""Measures and changes SVG that is already drawn."""
 
 import re
 
@@ -6,7 +6,7 @@ _POINTS = {"pt": 1.0, "px": 0.75, "": 0.75, "in": 72.0, "cm": 72 / 2.54, "mm": 7
 
 
 def size_in_points(svg: str) -> tuple[float, float]:
-    """The natural width and height, from the root's attributes or else its view box."""
+    """Return the natural width and height, from the root's attributes or else its view box."""
     root = _around_root(svg)[1]
     attributes = {name: value for name, _, value in re.findall(r"""(\S+)=(["'])(.*?)\2""", root)}
     sides = [
@@ -22,7 +22,7 @@ def size_in_points(svg: str) -> tuple[float, float]:
 
 
 def resized(svg: str, width: float) -> str:
-    """To a width in points, with its proportions kept."""
+    """Scale a drawing to a width in points, and keep its proportions."""
     old_width, old_height = size_in_points(svg)
     head, root, rest = _around_root(svg)
     box = "" if "viewBox" in root else f' viewBox="0 0 {old_width / 0.75} {old_height / 0.75}"'
@@ -32,7 +32,7 @@ def resized(svg: str, width: float) -> str:
 
 
 def compact(svg: str) -> str:
-    """Without comments, indentation, and digits finer than a hundredth of a point."""
+    """Remove comments, indentation, and digits finer than a hundredth of a point."""
 
     def path(found: re.Match[str]) -> str:
         return " ".join(re.sub(r"(\.\d\d)\d+", r"\1", found[0]).split())
@@ -45,7 +45,7 @@ def compact(svg: str) -> str:
 
 
 def inlined(svg: str, prefix: str) -> str:
-    """With ids that are unique within a page. Only tags are changed, never a user's text."""
+    """Make the ids unique within a page. Only tags are changed, never a user's text."""
 
     def tag(found: re.Match[str]) -> str:
         own = re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}-", found[0])

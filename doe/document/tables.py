@@ -15,13 +15,13 @@ from doe.language.encoding import BYTE_ORDER_MARK
 
 
 def to_csv(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
-    """Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none, and gets none."""
+    """Return rows as CSV. Beyond ASCII it has a byte-order mark, which Excel needs for UTF-8."""
     text = "".join(_pieces(columns, rows))
     return text if text.isascii() else BYTE_ORDER_MARK + text
 
 
 def runs_csv(results: Results) -> Iterator[str]:
-    """The same as `to_csv` gives for the runs, but in pieces."""
+    """Yield in pieces what `to_csv` would give for the runs."""
     columns, rows = runs_table(results)
     words = (
         str(cell)
@@ -43,7 +43,7 @@ def _pieces(columns: Sequence[str], rows: Iterable[Iterable[Any]]) -> Iterator[s
 
 
 def block_values(block: Row) -> list[list[Value]]:
-    """A table of the report, with its numbers unrounded."""
+    """Return a table of the report, with its numbers unrounded."""
     return [[value_of(cell) for cell in row] for row in block["rows"]]
 
 

@@ -18,7 +18,7 @@ def sections_of(results: Results) -> list[Section]:
 
 
 def figures_in(sections: Sequence[Section]) -> dict[str, Figure]:
-    """Those that matplotlib drew. Each displays by itself, whether or not pyplot is in use."""
+    """Return the charts by name. Each displays by itself, whether or not pyplot is in use."""
     figures = {
         x["name"]: x["figure"] for x in compose.blocks_of(sections, "figure") if "figure" in x
     }

@@ -1,6 +1,5 @@
 """The report as a PDF. The content reaches Typst as JSON, so nothing needs escaping."""
 
-import html
 import json
 import re
 import textwrap
@@ -9,7 +8,7 @@ from typing import Any, Literal
 
 import typst
 
-from doe.document.fonts import fonts, warning_about
+from doe.document.fonts import drawable, fonts, warning_about
 from doe.document.lettering import width_of, wrap
 from doe.report.compose import Document
 
@@ -40,8 +39,9 @@ def render(document: Document) -> tuple[bytes, list[str]]:
         "subtitle": document.subtitle,
         "sections": sections,
     }
-    warning = warning_about(html.unescape(json.dumps(content, ensure_ascii=False)))
-    content["warning"] = warning
+    warning = content["warning"] = warning_about(json.dumps(content, ensure_ascii=False))
+    for figure in (x for section in sections for x in section["blocks"] if x["type"] == "figure"):
+        figure["svg"] = drawable(figure["svg"])
     source = resources.files("doe.report").joinpath("templates/report.typ").read_bytes()
     made = typst.compile(source, font_paths=fonts(), sys_inputs={"document": json.dumps(content)})
     return made, [warning] if warning else []
@@ -49,7 +49,7 @@ def render(document: Document) -> tuple[bytes, list[str]]:
 
 def converted(svg: str, width: float, kind: Literal["pdf", "png"], ppi: int) -> bytes:
     """Return one figure by itself, at a width in points."""
-    inputs = {"svg": svg, "width": str(width)}
+    inputs = {"svg": drawable(svg), "width": str(width)}
     made = typst.compile(_FIGURE_ALONE, font_paths=fonts(), sys_inputs=inputs, format=kind, ppi=ppi)
     assert isinstance(made, bytes)
     return made

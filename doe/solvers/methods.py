@@ -85,7 +85,7 @@ _BUILT_IN = (
     MethodInfo(
         "bdd",
         "binary decision diagrams",
-        "a binary decision diagram over independent blocks",
+        "a binary decision diagram of the system's structure",
         "exact to round-off",
         "bryant1986",
         cost=0.1,

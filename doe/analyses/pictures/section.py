@@ -3,13 +3,18 @@
 from doe.analyses.pictures.result import Result
 from doe.document.blocks import Results, Section
 from doe.document.pictures.drawing import pictures
+from doe.document.variables import Variables
+
+_PARTIAL = ("likeliest", "nearest")
+"""These ways to choose a few of many states show little of a model, and take a page."""
 
 
 def build(results: Results) -> Section:
     section, found = Section("The model"), Result.read(results).pictures
     if found is None:
         return section
-    drawn, missing = pictures(found.outlines)
+    whole = [outline for outline in found.outlines if outline.get("chosen") not in _PARTIAL]
+    drawn, missing = pictures(whole, Variables(results))
     if drawn:
         section.text("At the base point: the model's own values, with the campaign's settings.")
     for picture in drawn:

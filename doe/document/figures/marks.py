@@ -49,12 +49,12 @@ class Mark:
 
 
 def attach(axes: Axes, marks: Sequence[tuple[Fields, Point | None]]) -> None:
-    """In place of what the artists would give. A point is where to hover, in data coordinates."""
+    """State a panel's marks outright. Each has the point to hover at, in data coordinates."""
     _ATTACHED[axes] = list(marks)
 
 
 def name_across(axes: Axes, name: str) -> None:
-    """For a panel that does not label its own x axis."""
+    """Name the x axis of a panel that does not label its own."""
     _ACROSS[axes] = name
 
 
@@ -63,7 +63,7 @@ def name_points(line: Artist, names: Sequence[str]) -> None:
 
 
 def marks_of(figure: Figure) -> list[Mark]:
-    """Of a figure that has been laid out."""
+    """Return the marks of a figure that has been laid out."""
     to_points, height, marks = 72 / figure.dpi, figure.get_figheight() * 72, []
     for axes in figure.axes:
         found: Iterator[tuple[Fields, list[Point]]] = (
@@ -162,7 +162,7 @@ class _Reader:
             yield fields, [(x, y)]
 
     def _bands(self, line: Artist) -> dict[float, list[float]]:
-        """The edges of the shading that has a line's colour, by x."""
+        """Return the edges of the shading that has a line's colour, by x."""
         edges: dict[float, list[float]] = {}
         if not isinstance(line, Line2D):
             return edges
@@ -186,7 +186,7 @@ class _Reader:
         return {}
 
     def _value(self, which: int, drawn: float, stated: Value | None = None) -> Value:
-        """The name of the nearest tick where ticks are names; else the number, baseline and all."""
+        """Return the nearest tick if ticks are names, or else the number with its baseline."""
         if stated is not None:
             return stated
         axis = (self._axes.xaxis, self._axes.yaxis)[which]

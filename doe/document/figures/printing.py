@@ -16,7 +16,7 @@ _HATCHES = ["////", "....", "xxxx", "\\\\\\\\", "||||", "----", "++++"]
 
 
 def hatch(figure: Figure) -> None:
-    """Colours that differ in hue can be one grey. Lines already differ in dashes and markers."""
+    """Hatch the bars, since two hues can print as one grey. Lines already differ in dashes."""
     patterns = dict(zip(map(str.lower, COLOURS[1:]), _HATCHES, strict=False))
     patterns[GREY] = "xxx"
     for bar in figure.findobj(Rectangle):
@@ -25,7 +25,7 @@ def hatch(figure: Figure) -> None:
 
 
 def is_crowded(figure: Figure) -> bool:
-    """Whether some text touches other text or crosses the edge."""
+    """Return whether some text touches other text or crosses the edge."""
     figure.draw_without_rendering()
     point = figure.dpi / 72
     boxes = [

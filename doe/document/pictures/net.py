@@ -35,7 +35,8 @@ def draw(outline: Row) -> tuple[Drawing, str]:
     key.symbol("place, with its initial tokens", _circle(1, 1, 8.0))
     tangled = sum(len(_inhibitors(each)) for each in transitions) > _MOST_INHIBITOR_ARCS
     if tangled:
-        transitions = [_with_inhibitors_listed(each) for each in transitions]
+        titles = {place["id"]: place["name"] for place in places}
+        transitions = [_with_inhibitors_listed(each, titles) for each in transitions]
     nodes = [*(_place(each, key) for each in places), *(_transition(x, key) for x in transitions)]
     number = {place["id"]: index for index, place in enumerate(places)}
     edges = [
@@ -68,9 +69,10 @@ def _inhibitors(transition: Row) -> list[Row]:
     return [arc for arc in transition["arcs"] if arc["role"] == "inhibitor"]
 
 
-def _with_inhibitors_listed(transition: Row) -> Row:
+def _with_inhibitors_listed(transition: Row, titles: Row) -> Row:
     listed = [
-        x["place"] + (f" ({x['label']})" if x["label"] else "") for x in _inhibitors(transition)
+        titles[x["place"]] + (f" ({x['label']})" if x["label"] else "")
+        for x in _inhibitors(transition)
     ]
     arcs = [arc for arc in transition["arcs"] if arc["role"] != "inhibitor"]
     return {**transition, "arcs": arcs, "inhibitors": ", ".join(listed)}

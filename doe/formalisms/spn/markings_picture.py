@@ -34,8 +34,6 @@ def outline(subject: Subject) -> Outline | None:
                 subject.notes.append("the net's markings are not drawn: like members are lumped")
                 return None
             if count > subject.most_markings:
-                hint = "doe draw --solve shows the likeliest"
-                subject.notes.append(f"the net's {count:,} markings are not drawn; {hint}")
                 return None
             solution = subject.solution()
             assert isinstance(solution, StateSolution)

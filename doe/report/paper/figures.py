@@ -22,7 +22,7 @@ _DPI, _ROUNDS = 300, 2
 def sized(
     results: Results, document: compose.Document
 ) -> Iterator[tuple[dict[str, Any], str, float]]:
-    """Each figure's block, its drawing and its width."""
+    """Yield each figure's block, its drawing and its width."""
     with style.styled(_DRAWN_AT):
         narrow = compose.blocks_of(compose.build_sections(results), "figure")
     for block, twin in zip(document.blocks("figure"), narrow, strict=True):

@@ -8,26 +8,38 @@ from typing import Any
 _ROWS_ON_A_PAGE, _COLUMN_CHARACTERS = 40, 58
 _SHRUNK_IF_TOO_WIDE = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
 _GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
-    "sigma tau upsilon phi chi psi omega"
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi o pi rho varsigma "
+    "sigma tau upsilon varphi chi psi omega"
 )
-_MATH = {
-    **{chr(0x3B1 + i): f"\\{name}" for i, name in enumerate(_GREEK.split()) if name != "o"},
+_CAPITALS = (
+    "A B Gamma Delta E Z H Theta I K Lambda M N Xi O Pi P Sigma Sigma T Upsilon Phi X Psi Omega"
+)
+"""TeX has no commands for the Greek letters that look like Latin ones."""
+_ACCENTS = {
+    "\u0300": "grave",
+    "\u0301": "acute",
+    "\u0302": "hat",
+    "\u0303": "tilde",
+    "\u0304": "bar",
+    "\u0307": "dot",
+    "\u0308": "ddot",
+    "\u0342": "tilde",
+}
+_LETTERS = {
+    **{chr(ord("α") + i): f"\\{x}" if x[1:] else x for i, x in enumerate(_GREEK.split())},
     **{
-        chr(0x391 + _GREEK.split().index(name.lower())): f"\\{name}"
-        for name in (
-            "Gamma",
-            "Delta",
-            "Theta",
-            "Lambda",
-            "Xi",
-            "Pi",
-            "Sigma",
-            "Phi",
-            "Psi",
-            "Omega",
-        )
+        chr(ord("Α") + i): f"\\{x}" if x[1:] else rf"\mathrm{{{x}}}"
+        for i, x in enumerate(_CAPITALS.split())
     },
+    "ϵ": r"\epsilon",
+    "ϑ": r"\vartheta",
+    "ϕ": r"\phi",
+    "ϖ": r"\varpi",
+    "ϱ": r"\varrho",
+}
+_MATH = {
+    **{x: f"{{}}^{{{plain}}}" for x, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)},
+    **{x: f"{{}}_{{{digit}}}" for digit, x in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     "−": "-",
     "×": r"\times",
     "±": r"\pm",
@@ -40,8 +52,10 @@ _MATH = {
     "∞": r"\infty",
     "∂": r"\partial",
     "µ": r"\mu",
-    "²": "^2",
-    "³": "^3",
+    "∆": r"\Delta",
+    "√": r"\surd",
+    "∑": r"\sum",
+    "′": "{}'",
     "<": "<",
     ">": ">",
     "|": "|",
@@ -60,18 +74,30 @@ _ESCAPES = {
     "*": "{*}",
     "–": "--",
     "…": r"\ldots{}",
+    "΄": "'",
 }
 
 
 def escaped(text: str) -> str:
-    letters = (
+    """Return text as LaTeX. Greek is set as mathematics, for which pdfLaTeX needs no package."""
+    pieces = re.findall(r".[\u0300-\u036f]*", text, flags=re.DOTALL)
+    letters = map(_character, pieces)
+    if "--" in text:  # TeX would join the hyphens into a dash
+        return "".join("-{}" if letter == "-" else letter for letter in letters)
+    return "".join(letters)
+
+
+def _character(written: str) -> str:
+    """Return one character, with any accents that follow it, as LaTeX."""
+    letter, *marks = unicodedata.normalize("NFD", written)
+    if letter in _LETTERS:
+        command = _LETTERS[letter]
+        for mark in marks:  # the breathings of ancient Greek have no command, and are left out
+            command = rf"\{_ACCENTS[mark]}{{{command}}}" if mark in _ACCENTS else command
+        return f"${command}$"
+    return "".join(
         " " if unicodedata.category(x) in ("Cc", "Zs", "Zl", "Zp") else _ESCAPES.get(x, x)
-        for x in text
-    )
-    return (
-        "".join(letters)
-        if "--" not in text
-        else "".join(x + ("{}" if x == "-" else "") for x in letters)
+        for x in unicodedata.normalize("NFC", written)
     )
 
 
@@ -108,7 +134,7 @@ def figure(block: Mapping[str, Any], wide: bool) -> str:
 
 
 def _number(text: str) -> str:
-    """1.5e−7 is set with its power of ten."""
+    """Set a number such as 1.5e−7 with its power of ten."""
     parts = re.split(r"(?<=\d)e(−?\d+)\b", text)
     return "".join(
         rf"${{}}\times 10^{{{part.replace('−', '-')}}}$" if index % 2 else escaped(part)

@@ -6,6 +6,7 @@ from importlib import resources
 from doe.core.formalisms import FORMALISMS
 from doe.document.blocks import Results
 from doe.document.numbers import joined, percent
+from doe.document.variables import Variables
 from doe.report.paper.latex import escaped
 from doe.solvers.methods import known_methods
 
@@ -55,8 +56,9 @@ def _cited(words: str, keys: str) -> str:
     return f"{words}{_CITE}{keys}{_CITE}" if keys else words
 
 
-def _names(names: list[str]) -> str:
-    return joined(names, 8).replace(_CITE, "")
+def _labels(results: Results, names: list[str]) -> str:
+    variables = Variables(results)
+    return joined([variables[name].label for name in names], 8).replace(_CITE, "")
 
 
 def _model(results: Results) -> list[str]:
@@ -95,8 +97,9 @@ def _design(results: Results) -> list[str]:
     if factors:
         label = _cited(design["label"], _DESIGNS.get(design["kind"], ""))
         sentences.append(
-            f"The effect{'s' if len(factors) > 1 else ''} of {_names(factors)} on "
-            f"{_names(results['responses'])} {'were' if len(factors) > 1 else 'was'} studied in "
+            f"The effect{'s' if len(factors) > 1 else ''} of {_labels(results, factors)} on "
+            f"{_labels(results, results['responses'])} "
+            f"{'were' if len(factors) > 1 else 'was'} studied in "
             f"{design['runs']:,} runs ({label})."
         )
     if failed := sum(bool(run["error"]) for run in results["runs"]):

@@ -106,7 +106,7 @@ def _noise(results: Results, variables: Variables) -> list[str]:
     )
     items = []
     for (basis, df), responses in judged.items():
-        subject = joined([details[x]["label"].replace(x, variables[x].label) for x in responses], 8)
+        subject = joined([_analysed(variables[x], details[x]) for x in responses], 8)
         if basis == "simulation":
             items.append(
                 f"Intervals on the effects on {subject} come from {df + 1} independent groups of "
@@ -133,6 +133,11 @@ def _noise(results: Results, variables: Variables) -> list[str]:
             "No run has random noise, so there are no p-values: an effect's size is what counts."
         )
     return items
+
+
+def _analysed(response: Variable, details: Row) -> str:
+    is_transformed = details["label"] != response.name
+    return f"transformed {response.label}" if is_transformed else response.label
 
 
 def _grouped(pairs: Iterable[tuple[_Key, str]]) -> dict[_Key, list[str]]:
