@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import io
 import json
 import re
 from decimal import Decimal
@@ -16,9 +17,12 @@ from pypdf import PdfReader
 
 import doe
 from doe.document import fonts
+from doe.document.blocks import Section
 from doe.document.exact import magnitude
 from doe.document.figures import bars, lines, marks, mean_plots, printing, style
 from doe.engine.model import Model
+from doe.report import pdf
+from doe.report.compose import Document
 from doe.report.paper import latex
 from tests.helpers import MODELS, command, rbd
 
@@ -65,9 +69,10 @@ def test_each_figure_comes_in_three_forms_at_column_width(folder):
 
 def test_tables_hold_unrounded_numbers(folder):
     paper = folder / "out/paper"
-    (path,) = paper.glob("tables/*-the-runs*.csv")
+    path = paper / "tables/runs.csv"
     rows = list(csv.reader(path.read_text(encoding="utf-8").splitlines()))[1:]
-    sheet = openpyxl.load_workbook(paper / "tables.xlsx")[f"Table {int(path.name[:2])}"]
+    book = openpyxl.load_workbook(paper / "tables.xlsx")
+    (sheet,) = [sheet for sheet in book if sheet["A1"].value.startswith("All 70 runs")]
     for _, a, c, value in [*rows, *sheet.iter_rows(min_row=3, values_only=True)]:
         exact = 1 - 99 / (99 + int(a)) * 999 / (999 + int(c))
         assert float(value) == pytest.approx(exact, rel=1e-12)
@@ -101,8 +106,14 @@ def test_the_pdf_has_contents_page_numbers_and_repeated_headers(folder):
     assert "Manutenção λ" in pages[0] and "No installed font" not in pages[0]
     assert all(f"Page {n} of {len(pages)}" in page for n, page in enumerate(pages, start=1))
     listed = int(re.search(r"Runs[ .]*(\d+)", pages[0])[1])
-    assert "The runs, which" in pages[listed - 1]
-    assert all("Run a.mttr inner.c.mttr" in page for page in pages[listed - 1 : listed + 1])
+    assert "All 70 runs" in pages[listed - 1]
+    assert not any("Run a.mttr" in page for page in pages), "so long a list is not printed"
+
+    section = Section("Long")
+    section.table("Squares.", ["Number", "Square"], [[n, n * n] for n in range(120)])
+    section.blocks[0] |= {"label": "Table 1", "anchor": "table-1"}
+    printed = PdfReader(io.BytesIO(pdf.render(Document("Title", "", [section]))[0])).pages
+    assert len(printed) > 1 and all("Number Square" in page.extract_text() for page in printed)
 
 
 def test_a_script_without_a_font_is_named(monkeypatch):
@@ -110,6 +121,30 @@ def test_a_script_without_a_font_is_named(monkeypatch):
     only_ours = typst.Fonts(False, False, [matplotlib.get_data_path()])
     monkeypatch.setattr(fonts, "fonts", lambda: only_ours)
     assert "2 of the characters (CJK: U+4FE1, U+983C)" in fonts.warning_about("λ 信頼")
+
+
+def test_a_missing_font_spoils_only_its_own_characters(monkeypatch):
+    only_ours = typst.Fonts(False, False, [matplotlib.get_data_path()])
+    for module in (fonts, pdf):
+        monkeypatch.setattr(module, "fonts", lambda: only_ours)
+    with style.styled():
+        figure, axes = style.single(2)
+        axes.set_xlabel("Repair 修理 time 🔧")
+        svg = style.to_svg(figure)
+    block = {"type": "figure", "svg": svg, "width": 400, "height": 100, "caption": "A chart."}
+    section = Section("Charts", [block | {"label": "Figure 1", "anchor": "figure-1"}])
+    report, warnings = pdf.render(Document("Title", "", [section]))
+    assert "3 of the characters" in warnings[0]
+    for made in (report, pdf.converted(svg, 400, "pdf", 300)):
+        assert "Repair □□ time □" in PdfReader(io.BytesIO(made)).pages[0].extract_text()
+        assert b"LastResort" not in made
+
+
+def test_greek_needs_no_latex_package():
+    alphabet = [chr(code) for code in [*range(0x386, 0x3CF), *range(0x1F00, 0x1F08)]]
+    assert latex.escaped("".join(filter(str.isalpha, alphabet))).isascii()
+    assert latex.escaped("Ρόή") == r"$\mathrm{P}$$\acute{o}$$\acute{\eta}$"
+    assert latex.escaped("λ₁ é") == r"$\lambda$${}_{1}$ é"
 
 
 def test_report_rebuilds_the_same_files_and_solves_nothing(folder, tmp_path, monkeypatch):

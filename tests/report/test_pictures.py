@@ -2,6 +2,7 @@ import itertools
 import json
 import re
 import sys
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
@@ -10,6 +11,7 @@ from matplotlib.textpath import text_to_path
 from pypdf import PdfReader
 
 import doe
+from doe.analyses.pictures.section import build
 from doe.document.pictures.shading import shade
 from doe.engine.pictures import outlines
 from doe.formalisms.spn.net import Net
@@ -261,8 +263,6 @@ def test_a_report_has_the_pictures_or_says_why_not(write, tmp_path, monkeypatch)
     assert drawn == {"model-net", "model-states", "model-cloud-diagram"}
     assert "UAV_U" in doe.load(model)._repr_svg_()
 
-    from doe.analyses.pictures.section import build
-
     monkeypatch.setitem(sys.modules, "pygraphviz", None)
     section = build(json.loads((tmp_path / "results.json").read_text(encoding="utf-8")))
     assert [x["name"] for x in section.blocks if x["type"] == "figure"] == ["model-cloud-diagram"]
@@ -270,3 +270,37 @@ def test_a_report_has_the_pictures_or_says_why_not(write, tmp_path, monkeypatch)
     assert doe.load(model)._repr_svg_() is None
     status, out, err = command("draw", model, "--out", tmp_path)
     assert (status, "cloud-diagram" in out, "pip install" in err) == (1, True, True)
+
+
+def in_a_report(model, **labels):
+    """The texts of each picture in a report on a model, by the picture's name."""
+    campaign = {"model": model, "responses": ["unavailability"], "labels": labels}
+    blocks = build(doe.run(campaign)).blocks
+    figures = [SimpleNamespace(**block) for block in blocks if block["type"] == "figure"]
+    return {figure.name: " ".join(texts(figure)) for figure in figures}
+
+
+def test_a_report_does_not_draw_a_few_of_many_states(load):
+    for count, expected in [(5, {"model-net", "model-states"}), (210, {"model-net"})]:
+        moves = {
+            "fails": 'from = "up", to = "down", rate = 1',
+            "mended": 'from = "down", to = "up", rate = 2',
+        }
+        assert set(in_a_report(load(spn({"up": count, "down": 0}, moves, "#up > 0")))) == expected
+
+
+def test_the_pictures_of_a_report_use_labels(load):
+    words = {"a": "Pump", "b": "Valve", "ab": "Wears out", "ba": "Mended"}
+    labels = {name: {"label": label} for name, label in words.items()}
+    moves = {"ab": 'from = "a", to = "b", rate = 1', "ba": 'from = "b", to = "a", rate = 2'}
+    net = in_a_report(load(spn({"a": 1, "b": 0}, moves, "#a > 0")), **labels)
+    assert all(x in net["model-net"] for x in ("Pump (#a)", "Valve", "Wears out", "#a > 0"))
+    assert all(x in net["model-states"] for x in ("Pump=1", "Valve=1", "Mended"))
+
+    labels = {name: labels[name] for name in "ab"}
+    process = smp(["b"], [("a", "b", "rate = 1"), ("b", "a", "rate = 2")])
+    assert re.search("Pump.*Valve", in_a_report(load(process), **labels)["model-states"])
+    parts = {"a": "mttf = 9, mttr = 1, copies = 2", "b": "mttf = 99, mttr = 1"}
+    diagram = load(rbd(parts, "series(pair, b)", '[groups]\npair = "parallel(a)"'))
+    shown = in_a_report(diagram, **labels, pair={"label": "Pump train"})["model-diagram"]
+    assert all(x in shown for x in ("Pump [1]", "Pump [2]", "Valve", "Pump train"))

@@ -16,9 +16,12 @@
 
   class FilterError extends Error {}
 
+  // A cost of 25000.000000000004 is within 25000, but 1 − 1e−18 is below 1.
   function numberIn(cell) {
-    const text = plain(cell.exact || cell.text).replaceAll(",", "");
-    return cell.place === null ? NaN : Number(text.replace(/inf(inite)?/, "Infinity"));
+    const value = Number(plain(cell.exact || cell.text).replaceAll(",", "").replace(/inf(inite)?/, "Infinity"));
+    const [, base, sign] = plain(cell.text).match(/^([\d.]+) ([-+]) /) ?? [];
+    if (!sign) return Number(value.toPrecision(15));
+    return value === Number(base) ? value * (1 + Number(`${sign}1`) * Number.EPSILON) : value;
   }
 
   // Return the test of a row for a condition such as "cost <= 25000" or "mode = hot".
@@ -116,7 +119,9 @@
 
     const show = () => {
       const matching = ordered.filter(passes), shown = matching.slice(0, columns ? most : undefined);
-      body.replaceChildren(...shown.map((row) => (row.element ??= elementOf(row, headers))));
+      const elements = shown.map((row) => (row.element ??= elementOf(row, headers))), present = [...body.rows];
+      // Laying out a long table is slow, and most keystrokes in the filter change no row.
+      if (elements.length !== present.length || elements.some((each, index) => each !== present[index])) body.replaceChildren(...elements);
       for (const row of shown) {
         row.forEach((cell, index) => {
           const text = (digits?.checked && cell.exact) || cell.text, element = row.element.cells[index];
