@@ -260,7 +260,7 @@ def test_a_report_has_the_pictures_or_says_why_not(write, tmp_path, monkeypatch)
     campaign = {"model": str(model), "responses": ["downtime"], "factors": {"ND": [2, 3]}}
     doe.run(campaign, out=tmp_path)
     drawn = {path.stem for path in (tmp_path / "figures").glob("model-*.svg")}
-    assert drawn == {"model-net", "model-states", "model-cloud-diagram"}
+    assert drawn == {"model-net", "model-cloud-diagram"}, "it has too many markings for a graph"
     assert "UAV_U" in doe.load(model)._repr_svg_()
 
     monkeypatch.setitem(sys.modules, "pygraphviz", None)
