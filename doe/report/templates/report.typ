@@ -100,10 +100,10 @@
   }
 }
 
-// Two narrow tables of the appendix stand side by side.
+// Two narrow tables of the appendix stand side by side, even if a long name must then wrap.
 #let is-narrow(item) = (
   item.type == "table" and item.parts.len() == 1 and item.rows.len() <= 30
-    and measure(grid-of(item, item.parts.first(), true)).width < 0.485 * width
+    and measure(grid-of(item, item.parts.first(), true)).width < 0.53 * width
 )
 
 #let show-section(section) = context {
