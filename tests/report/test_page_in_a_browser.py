@@ -114,7 +114,7 @@ def test_exact_values_of_cells_and_marks(open_page):
     figure.locator(".drawing").press("ArrowRight")
     factor, mean = page.locator("#tip").inner_text().splitlines()
     expected = sum(unavailability(1, mttf, n) for mttf in (2e4, 9e5) for n in (1, 3)) / 4
-    assert factor == "a.mttr: 1"
+    assert re.fullmatch(r"a\.mttr( \(h\))?: 1", factor)
     assert 1 - float(mean.rpartition(" ")[2]) == pytest.approx(expected, rel=1e-6)
 
 

@@ -89,7 +89,7 @@ def escaped(text: str) -> str:
 
 def _character(written: str) -> str:
     """Return one character, with any accents that follow it, as LaTeX."""
-    letter, *marks = unicodedata.normalize("NFD", written)
+    letter, *marks = list(unicodedata.normalize("NFD", written))
     if letter in _LETTERS:
         command = _LETTERS[letter]
         for mark in marks:  # the breathings of ancient Greek have no command, and are left out

@@ -89,8 +89,10 @@ def _methods(results: Results, variables: Variables) -> list[str]:
             for response in responses
             if response in run.get("error_estimates", {}) and run["responses"][response]
         ]
-        subject = f" for {_listed(responses, variables)}" if len(groups) > 1 else ""
-        items.append(f"Method{subject}: {used}.")
+        labels = [variables[name].label for name in responses]
+        is_all = len(groups) == 1 and len(labels) > 1
+        subject = "all responses" if is_all else joined(labels, len(labels))
+        items.append(f"Method for {subject}: {used}.")
         if errors:
             items[-1] += f" The largest estimated relative error is {shown(max(errors), 1)}."
     return items
@@ -145,10 +147,6 @@ def _grouped(pairs: Iterable[tuple[_Key, str]]) -> dict[_Key, list[str]]:
     for key, name in pairs:
         groups.setdefault(key, []).append(name)
     return groups
-
-
-def _listed(names: list[str], variables: Variables) -> str:
-    return joined([variables[name].label for name in names], len(names))
 
 
 def _factor_row(factor: Row, variable: Variable) -> list[str]:
