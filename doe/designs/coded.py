@@ -12,13 +12,12 @@ from doe.numerics.autodiff import Array
 def numeric_and_others(
     factors: list[Factor], what: str, least: int = 1
 ) -> tuple[list[Factor], list[Factor]]:
+    """Separate the numeric factors, which must have two finite levels, from the others."""
     numeric = [factor for factor in factors if factor.numeric]
     for factor in numeric:
         if len(factor.levels) != 2 or not np.isfinite(factor.levels).all():
-            cause = (
-                f"{what} needs a finite low and high level of "
-                f'"{factor.name}", and finds the others itself'
-            )
+            needed = f'a finite low and high level of "{factor.name}"'
+            cause = f"{what} needs {needed}, and finds the others itself"
             raise InputError(cause, factor.location, "keep two levels")
     if len(numeric) < least:
         noun = "factors" if least > 1 else "factor"
@@ -28,7 +27,7 @@ def numeric_and_others(
 
 
 def crossed(factors: list[Factor], matrix: Array) -> Array:
-    """The numeric factors' matrix, once for each combination of the others' level numbers."""
+    """Repeat the matrix of the numeric factors for each combination of the others' levels."""
     numeric = np.array([factor.numeric for factor in factors])
     counts = [len(factor.levels) for factor in factors if not factor.numeric]
     combinations = [row[::-1] for row in itertools.product(*map(range, counts[::-1]))]
@@ -39,7 +38,7 @@ def crossed(factors: list[Factor], matrix: Array) -> Array:
 
 
 def from_coded(kind: str, name: str, factors: list[Factor], matrix: Array) -> Design:
-    """A column holds coded values for a numeric factor, and level numbers for any other."""
+    """Make a design from coded values of the numeric factors, and level numbers of the others."""
     made, columns, notes = [], [], []
     for factor, coded in zip(factors, matrix.T, strict=True):
         if not factor.numeric:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,7 +26,7 @@ class Factor:
 
     name: str
     levels: list[Any]
-    """Low first, as results show them: numbers, lists or text."""
+    """The levels as results show them, low first: numbers, lists or text."""
     location: Location
     settings: list[Any] = field(default_factory=list)
     """What a model is given for each level, where that is not the level itself."""
@@ -38,14 +39,17 @@ class Factor:
 
     @cached_property
     def coded(self) -> list[float] | None:
+        """The levels of a continuous factor in coded units."""
         return self.code(np.array(self.levels, dtype=float)).tolist() if self.ends else None
 
     def code(self, values: Array) -> Array:
+        """Convert values to coded units, in which the factor's ends are -1 and +1."""
         low, high = np.log(self._ends) if self.log else self._ends
         values = np.log(values) if self.log else values
         return np.asarray(((values - low) - (high - values)) / (high - low))
 
     def decode(self, coded: Array) -> Array:
+        """Convert coded units to values."""
         (low, high), share = self._ends, (coded + 1) / 2
         values = low ** (1 - share) * high**share if self.log else low * (1 - share) + high * share
         return np.asarray(np.floor(values + 0.5) if self.integer else values)
@@ -58,42 +62,39 @@ class Factor:
         summary: dict[str, Any] = {"name": self.name, "levels": self.levels}
         if self.ends and len(self.levels) > 100:  # the runs have them all
             summary |= {"levels": [self.levels[0], self.levels[-1]], "distinct": len(self.levels)}
-        return summary | (
-            {"ends": [tidy(end) for end in self.ends], "log": self.log} if self.ends else {}
-        )
+        if self.ends:
+            summary |= {"ends": [tidy(end) for end in self.ends], "log": self.log}
+        return summary
 
     def drawn(self, quantiles: Array) -> Array:
-        """Values of a numeric factor, from its distribution or else evenly over its range."""
+        """Return the values at some quantiles of the factor's distribution, or else its range."""
         if self.distribution is None:
             return self.between(quantiles)
         values = self.distribution.ppf(np.clip(quantiles, 1e-12, 1 - 1e-12))
         return np.asarray(np.round(values) if self.integer else values)
 
     def picked(self, quantiles: Array) -> Array:
-        """The numbers of levels that are all equally likely."""
-        return np.asarray(
-            np.minimum(quantiles * len(self.levels), len(self.levels) - 1).astype(int)
-        )
+        """Return the level numbers at some quantiles, with all levels equally likely."""
+        count = len(self.levels)
+        return np.asarray(np.minimum(quantiles * count, count - 1).astype(int))
 
     def at(self, values: Array, ends: tuple[float, float] | None = None) -> tuple[Factor, Array]:
-        """This factor as a continuous one that takes these values, and their level numbers."""
+        """Return a continuous factor with these values as levels, and each value's level number."""
         ends = ends or self._ends
-        distinct, column = np.unique(
-            [float(f"{x:.15g}") for x in values.tolist()], return_inverse=True
-        )
+        rounded = [float(f"{x:.15g}") for x in values.tolist()]
+        distinct, column = np.unique(rounded, return_inverse=True)
         if ends[0] > ends[1]:
             distinct, column = distinct[::-1], len(distinct) - 1 - column
         settings = distinct.tolist()
-        return replace(
-            self, levels=[tidy(x) for x in settings], settings=settings, ends=ends
-        ), column
+        levels = [tidy(x) for x in settings]
+        return replace(self, levels=levels, settings=settings, ends=ends), column
 
     @cached_property
     def numeric(self) -> bool:
         return all(issubclass(kind, int | float) for kind in set(map(type, self.levels)))
 
     def between(self, fractions: Array) -> Array:
-        """Values from the lowest level (0) to the highest (1), evenly on the factor's scale."""
+        """Return values from the lowest level (0) to the highest (1), on the factor's scale."""
         low, high = min(self.levels), max(self.levels)
         if not np.isfinite([low, high]).all():
             raise InputError(f'"{self.name}" needs a finite range here', self.location)
@@ -113,14 +114,14 @@ class Design:
     """(runs, factors): the number of each factor's level."""
     notes: list[str] = field(default_factory=list)
     name: str = ""
-    """Words for a design that is not told from its runs."""
+    """The name of the design, if it cannot be recognised from its runs."""
     blocks: Array | None = None
-    """Each run's, from 0."""
+    """The block of each run, from 0."""
     standard_order: Array | None = None
     """Each run's place before the runs were shuffled."""
 
     def replicate_numbers(self) -> Array:
-        """For each run, how many like it come before."""
+        """Return, for each run, how many equal runs come before it."""
         seen: Counter[bytes] = Counter()
         numbers = np.zeros(len(self.runs), dtype=int)
         for index, key in enumerate(map(np.ndarray.tobytes, self.runs)):
@@ -146,7 +147,7 @@ class Design:
 
     @cached_property
     def corners(self) -> Array | None:
-        """The runs as 0 and 1, without centre points. None unless that is all there is."""
+        """The runs of a two-level design as 0 and 1, without its centre points; else None."""
         counts = np.array([len(factor.levels) for factor in self.factors])
         if not len(counts) or counts.min() < 2 or counts.max() > 2 + self.centre.any():
             return None
@@ -154,23 +155,22 @@ class Design:
 
     @cached_property
     def fraction(self) -> Fraction | None:
-        """Found from the runs, not taken on trust from whatever made them."""
+        """The regular fraction that the runs form. It is found from the runs themselves."""
         found = None if self.corners is None else recognise(self.corners)
         return found[0] if found else None
 
     @cached_property
     def label(self) -> str:
-        extras = (
-            [f"{self.centre.sum()} centre point{'s' if self.centre.sum() > 1 else ''}"]
-            if self.centre.any()
-            else []
-        )
-        extras += [] if self.blocks is None else [f"{self.blocks.max() + 1} blocks"]
-        return " with ".join(
-            filter(None, [self.name or self._told_from_runs(), " and ".join(extras)])
-        )
+        """The design in words, such as "2^3 full factorial with 2 blocks"."""
+        extras = []
+        if centres := self.centre.sum():
+            extras.append(f"{centres} centre point{'s' if centres > 1 else ''}")
+        if self.blocks is not None:
+            extras.append(f"{self.blocks.max() + 1} blocks")
+        name = self.name or self._name_from_runs()
+        return f"{name} with {' and '.join(extras)}" if extras else name
 
-    def _told_from_runs(self) -> str:
+    def _name_from_runs(self) -> str:
         counts = [2 if self.corners is not None else len(factor.levels) for factor in self.factors]
         if not counts:
             return "the base point alone"
@@ -184,26 +184,22 @@ class Design:
         return "given table"
 
     def sheet(self) -> dict[str, list[Any]]:
-        """The run sheet, with Minitab's names for the order and the blocks where there are any."""
+        """Return the run sheet, with Minitab's column names for the run order and the blocks."""
         first: dict[str, list[Any]] = {}
         if self.standard_order is not None:
-            first = {
-                "StdOrder": (self.standard_order + 1).tolist(),
-                "RunOrder": list(range(1, len(self.runs) + 1)),
-            }
+            first["StdOrder"] = (self.standard_order + 1).tolist()
+            first["RunOrder"] = list(range(1, len(self.runs) + 1))
         if self.blocks is not None:
             first["Blocks"] = (self.blocks + 1).tolist()
         return first | self.columns()
 
     def columns(self) -> dict[str, list[Any]]:
-        """Each factor's level in each run."""
-        pairs = zip(self.factors, self.runs.T, strict=True)
-        return {
-            factor.name: [factor.levels[x] for x in column.tolist()] for factor, column in pairs
-        }
+        """Return each factor's level in each run."""
+        pairs = zip(self.factors, self.runs.T.tolist(), strict=True)
+        return {factor.name: [factor.levels[x] for x in column] for factor, column in pairs}
 
     def summary(self) -> dict[str, Any]:
-        """The `design` object of the results."""
+        """Return the `design` object of the results."""
         names, fraction = [factor.name for factor in self.factors], self.fraction
         summary = {
             "kind": self.kind,
@@ -228,14 +224,11 @@ class Design:
             for factor, (word, sign) in enumerate(zip(fraction.words, fraction.signs, strict=True))
             if factor not in fraction.base
         ]
-        low = sorted(
-            ([term for term in chain if len(term) <= 2] for chain in fraction.chains()[1:]),
-            key=lambda c: ((c and len(c[0])) or 0, c),
-        )
+        chains = ([term for term in chain if len(term) <= 2] for chain in fraction.chains()[1:])
+        aliased = [chain for chain in chains if len(chain) > 1]
         summary["aliases"] = [
             [written(term, fraction.sign(term) * fraction.sign(chain[0])) for term in chain]
-            for chain in low
-            if len(chain) > 1
+            for chain in sorted(aliased, key=lambda chain: (len(chain[0]), chain))
         ]
         return summary
 
@@ -245,7 +238,7 @@ def _is_complete(runs: Array, counts: list[int]) -> bool:
 
 
 def tidy(number: float) -> float:
-    """A whole number is shown without its point."""
+    """Return a whole number as an int, so that it is shown without a decimal point."""
     return int(number) if abs(number) < 2**53 and number == int(number) else float(number)
 
 
@@ -253,14 +246,16 @@ def roman(number: int) -> str:
     return _ROMAN[number] if number < len(_ROMAN) else str(number)
 
 
+def two_nearest(sizes: Iterable[int], wanted: float) -> list[int]:
+    """Return the two sizes that are nearest to one that cannot be had, the smaller first."""
+    return sorted(sorted(sizes, key=lambda size: abs(size - wanted))[:2])
+
+
 def require_size(runs: int, location: Location, hint: str) -> None:
     if runs > limits.RUNS.value:
         shown = f"{runs:,}" if runs < 10**15 else f"over 10^{len(str(runs)) - 1}"
-        raise InputError(
-            f"this design has {shown} runs, and the limit is {limits.RUNS.value:,}",
-            location,
-            limits.RUNS.or_raise(hint),
-        )
+        cause = f"this design has {shown} runs, and the limit is {limits.RUNS.value:,}"
+        raise InputError(cause, location, limits.RUNS.or_raise(hint))
 
 
 def require_two_levels(factors: list[Factor], what: str) -> None:

@@ -1,4 +1,7 @@
-"""Regular two-level fractions, chosen by their runs, their resolution or their generators."""
+"""Regular two-level fractions, chosen by their runs, their resolution or their generators.
+
+The minimum-aberration designs are those of Chen et al. (1993), Block and Mee (2005) and Xu (2009).
+"""
 
 from __future__ import annotations
 
@@ -10,12 +13,14 @@ from importlib import resources
 
 import numpy as np
 
-from doe.designs.design import Design, Factor, require_size, roman
+from doe.designs.design import Design, Factor, require_size, roman, two_nearest
 from doe.language.errors import InputError, Location, unknown
 from doe.language.source import Scalar
 from doe.stats.aliasing import Fraction
 
 _LETTERS = string.ascii_uppercase.replace("I", "")  # I is the identity, as in Minitab
+_GENERATOR = re.compile(r"(?:([^\s=;,]+)\s*=\s*)?(?:([+\-−])\s*)?((?:\[[^]]*]|\s*\*\s*|[^\s=;,])+)")
+"""Its groups are the factor that is defined, the sign, and the product."""
 _MAX_SEARCHED_BASE = 16
 _NOT_CATALOGUED = (
     "This size is beyond the catalogue of minimum-aberration designs. The fraction comes from a "
@@ -24,14 +29,13 @@ _NOT_CATALOGUED = (
 
 
 def by_runs(factors: list[Factor], runs: int, location: Location) -> Design:
+    """Return the best known fraction with this number of runs."""
     count, base = len(factors), max(runs, 1).bit_length() - 1
     possible = range(count.bit_length(), count + 1)
     if runs != 2**base or base not in possible:
-        nearest = sorted(sorted(possible, key=lambda size: abs(size - np.log2(max(runs, 1))))[:2])
+        offers = [_offer(count, size) for size in two_nearest(possible, np.log2(max(runs, 1)))]
         cause = f"no regular fraction of {count} two-level factors has {runs:,} runs"
-        raise InputError(
-            cause, location, "the nearest are " + " and ".join(_offer(count, b) for b in nearest)
-        )
+        raise InputError(cause, location, "the nearest are " + " and ".join(offers))
     require_size(runs, location, "ask for fewer runs")
     return _best_design(factors, base)
 
@@ -39,6 +43,7 @@ def by_runs(factors: list[Factor], runs: int, location: Location) -> Design:
 def by_resolution(
     factors: list[Factor], resolution: int, location: Location, most_runs: int | None = None
 ) -> Design:
+    """Return the smallest fraction of this resolution, or the best one in `most_runs` runs."""
     count = len(factors)
     if resolution < 3:
         cause = f"at resolution {resolution}, main effects could not be told from each other"
@@ -58,15 +63,12 @@ def by_resolution(
 
 
 def by_generators(factors: list[Factor], written: list[Scalar]) -> Design:
-    """Such as "F = ABC", "pump = fan*belt" or "-ABD". With no left side, for the last factors."""
+    """Return the fraction of generators such as "F = ABC", "pump = fan*belt" or "-ABD".
+
+    Generators with no left side define the last factors.
+    """
     names = [factor.name for factor in factors]
-    pieces = [
-        (found, each)
-        for each in written
-        for found in re.finditer(
-            r"(?:([^\s=;,]+)\s*=\s*)?(?:([+\-−])\s*)?((?:\[[^]]*]|\s*\*\s*|[^\s=;,])+)", each.value
-        )
-    ]
+    pieces = [(found, each) for each in written for found in _GENERATOR.finditer(each.value)]
     # pydoe's own form lists the base factors too: "a b c abc".
     if len(pieces) == len(names):
         pieces = [p for i, p in enumerate(pieces) if p[0][0].strip().upper() != _LETTERS[i : i + 1]]
@@ -74,39 +76,30 @@ def by_generators(factors: list[Factor], written: list[Scalar]) -> Design:
         cause = (
             f"{len(names)} factors need from 1 to {len(names) - 2} generators, not {len(pieces)}"
         )
-        raise InputError(
-            cause, written[0].location if written else None, 'write generators = ["D = ABC"]'
-        )
+        first = written[0].location if written else None
+        raise InputError(cause, first, 'write generators = ["D = ABC"]')
     defined: dict[int, tuple[list[int], int, Location]] = {}
     for position, (found, source) in enumerate(pieces, start=len(names) - len(pieces)):
         where = source.at(*found.span())
         targets = _factors_in(found[1], names, where) if found[1] else [position]
         if len(targets) != 1 or targets[0] in defined:
             raise InputError("each generator must define one new factor", where, 'write "D = ABC"')
-        defined[targets[0]] = (
-            _factors_in(found[3], names, where),
-            -1 if found[2] in ("-", "−") else 1,
-            where,
-        )
+        sign = -1 if found[2] in ("-", "−") else 1
+        defined[targets[0]] = (_factors_in(found[3], names, where), sign, where)
     base = [factor for factor in range(len(names)) if factor not in defined]
     require_size(2 ** len(base), written[0].location, "add generators")
     words = {factor: 1 << bit for bit, factor in enumerate(base)}
     for factor, (parents, _, where) in defined.items():
-        if (generated := [names[p] for p in parents if p in defined]) or len(set(parents)) < len(
-            parents
-        ):
-            cause = (
-                f'"{generated[0]}" is itself generated' if generated else "a factor is named twice"
-            )
-            raise InputError(
-                cause, where, f"use each of {', '.join(names[b] for b in base)} at most once"
-            )
+        hint = f"use each of {', '.join(names[b] for b in base)} at most once"
+        if generated := [names[parent] for parent in parents if parent in defined]:
+            raise InputError(f'"{generated[0]}" is itself generated', where, hint)
+        if len(set(parents)) < len(parents):
+            raise InputError("a factor is named twice", where, hint)
         word = sum(words[parent] for parent in parents)
         for other in (other for other in words if words[other] == word):
             cause = f'this makes "{names[factor]}" the same column as "{names[other]}"'
-            raise InputError(
-                cause, where, "give each generator its own product of two or more factors"
-            )
+            hint = "give each generator its own product of two or more factors"
+            raise InputError(cause, where, hint)
         words[factor] = word
     signs = [defined[f][1] if f in defined else 1 for f in range(len(names))]
     return _design(factors, Fraction(base, [words[f] for f in range(len(names))], signs), [])
@@ -114,7 +107,7 @@ def by_generators(factors: list[Factor], written: list[Scalar]) -> Design:
 
 @cache
 def best_fraction(factors: int, base: int) -> tuple[Fraction, bool]:
-    """A fraction in 2^base runs, and whether it is known to have minimum aberration."""
+    """Return a fraction in 2^base runs, and whether it is known to have minimum aberration."""
 
     def fraction(added: list[int]) -> Fraction:
         return Fraction(list(range(base)), [1 << bit for bit in range(base)] + added, [1] * factors)
@@ -167,11 +160,11 @@ def _catalogue() -> dict[tuple[int, int], list[int]]:
 
 
 def _offer(factors: int, base: int) -> str:
+    """Describe the best fraction in 2^base runs, for a hint."""
     resolution = best_fraction(factors, base)[0].resolution if base <= 21 else 0
-    quality = (
-        "the full factorial" if resolution is None else f"resolution {roman(resolution) or 'high'}"
-    )
-    return f"{2**base:,} runs ({quality})"
+    if resolution is None:
+        return f"{2**base:,} runs (the full factorial)"
+    return f"{2**base:,} runs (resolution {roman(resolution) or 'high'})"
 
 
 def _best_design(factors: list[Factor], base: int) -> Design:
@@ -197,6 +190,7 @@ def _design(factors: list[Factor], fraction: Fraction, notes: list[str]) -> Desi
 
 
 def _factors_in(word: str, names: list[str], where: Location) -> list[int]:
+    """Return the numbers of the factors in a product such as "ABC" or "fan*belt"."""
     parts = [re.sub(r"\s", "", part) for part in word.split("*")]
     if len(parts) == 1 and parts[0] not in names and parts[0].isalpha():
         parts = list(parts[0])

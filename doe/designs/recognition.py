@@ -15,46 +15,49 @@ _MOST_FACTORIAL_LEVELS = 8
 
 
 def recognised(design: Design, continuous: list[str], categorical: list[str]) -> Design:
-    """Name the design, and make numeric factors continuous unless it is a factorial one.
+    """Name the design, and make its numeric factors continuous unless it is a factorial one.
 
-    Levels must be sorted. The two lists overrule that.
+    The levels must be sorted. The factors named in `continuous` and `categorical` are taken as
+    such.
     """
-    wide = [
-        i
-        for i, f in enumerate(design.factors)
-        if f.numeric and len(f.levels) > 2 and f.name not in categorical
+    multilevel = [
+        index
+        for index, factor in enumerate(design.factors)
+        if factor.numeric and len(factor.levels) > 2 and factor.name not in categorical
     ]
-    name, is_continuous = _kind(design, wide)
+    name, is_continuous = _kind(design, multilevel)
     factors, notes = [], []
     for index, factor in enumerate(design.factors):
-        if not factor.ends and (factor.name in continuous or (is_continuous and index in wide)):
+        if not factor.ends and (
+            factor.name in continuous or (is_continuous and index in multilevel)
+        ):
             if is_continuous and not factor.log and _is_geometric(factor):
                 factor = replace(factor, log=True)
-                notes.append(
-                    f"The levels of {factor.name} are symmetric on a "
-                    "log scale, so it is fitted on one."
-                )
-            factor = replace(factor, ends=_ends(design, index, wide))
+                reason = f"The levels of {factor.name} are symmetric on a log scale"
+                notes.append(f"{reason}, so it is fitted on one.")
+            factor = replace(factor, ends=_ends(design, index, multilevel))
         factors.append(factor)
     return replace(design, factors=factors, name=name, notes=design.notes + notes)
 
 
-def _kind(design: Design, wide: list[int]) -> tuple[str, bool]:
-    """A name, where the design's own label would not do; and whether `wide` are continuous."""
+def _kind(design: Design, multilevel: list[int]) -> tuple[str, bool]:
+    """Return the design's name, and whether its numeric factors of many levels are continuous.
+
+    The name is empty where the design's own label describes it.
+    """
     counts = [len(factor.levels) for factor in design.factors]
     first, cell = batch.distinct(design.runs.T)
     cells, repeats = design.runs[first], np.bincount(cell)
     balanced = len(cells) == math.prod(counts) and np.ptp(repeats) == 0
-    if balanced and (len(counts) > 1 or repeats[0] > 1 or not wide):
+    if balanced and (len(counts) > 1 or repeats[0] > 1 or not multilevel):
         return "", False
-    if len(wide) > 1 and (name := _around_a_centre(design.runs[:, wide])) is not None:
+    if len(multilevel) > 1 and (name := _around_a_centre(design.runs[:, multilevel])) is not None:
         return name, True
-    if 2 * len(cells) > math.prod(counts) and (
-        len(counts) > 1 or 2 * len(cells) <= len(design.runs)
-    ):
+    mostly_complete = 2 * len(cells) > math.prod(counts)
+    if mostly_complete and (len(counts) > 1 or 2 * len(cells) <= len(design.runs)):
         return "", False
     if max(counts) > _MOST_FACTORIAL_LEVELS or len(counts) == 1:
-        return ("space-filling table", True) if wide else ("", False)
+        return ("space-filling table", True) if multilevel else ("", False)
     if len(counts) > 2 and has_strength_two(design.runs):
         return "" if design.fraction else "orthogonal array", False
     # An array that has lost a few runs still shows most pairs of levels.
@@ -66,7 +69,11 @@ def _kind(design: Design, wide: list[int]) -> tuple[str, bool]:
 
 
 def _around_a_centre(runs: Array) -> str | None:
-    """By how many factors each run has off centre. The spacing is free: integers get rounded."""
+    """Name a design that is built around a centre point. Returns None for any other.
+
+    Only the number of factors that each run has off centre counts. The spacing of the levels does
+    not, since integer factors are rounded.
+    """
     counts, centre, factors = runs.max(axis=0) + 1, _centre(runs), runs.shape[1]
     if counts.max() > 5 or ((centre == 0) | (centre == counts - 1)).any():
         return None
@@ -77,11 +84,8 @@ def _around_a_centre(runs: Array) -> str | None:
         return ""  # two levels and centre points, which the design's label says
     if kinds == {1, factors} and factors == 2:
         # With a face-centred star this is a 3×3 factorial, but for the repeated centre.
-        starred = (
-            len(cells) <= 9
-            if counts.max() > 3
-            else repeats[off == 0].max(initial=0) > repeats[off > 0].max()
-        )
+        repeated_centre = repeats[off == 0].max(initial=0) > repeats[off > 0].max()
+        starred = len(cells) <= 9 if counts.max() > 3 else repeated_centre
         return "central composite design" if starred else None
     if kinds == {1, factors} and (off == 1).sum() > factors:
         return "central composite design"
@@ -93,11 +97,12 @@ def _around_a_centre(runs: Array) -> str | None:
 
 
 def _centre(runs: Array) -> Array:
-    """The middle one of three levels; of more, that of the middle run."""
+    """Return each factor's centre: the middle one of three levels, or else its median level."""
     return np.where(runs.max(axis=0) == 2, 1, np.sort(runs, axis=0)[len(runs) // 2])
 
 
 def _is_geometric(factor: Factor) -> bool:
+    """Return whether a factor's levels are symmetric on a log scale, but not on a linear one."""
     levels = np.array(factor.levels[:6], dtype=float)
     if len(levels) not in (3, 5) or levels.min() <= 0:
         return False
@@ -108,11 +113,14 @@ def _is_geometric(factor: Factor) -> bool:
     return lopsided(np.log(levels)) < 0.1 * lopsided(levels) and lopsided(levels) > 0.1
 
 
-def _ends(design: Design, index: int, wide: list[int]) -> tuple[float, float]:
-    """The cube's levels in a central composite design; otherwise the extremes."""
+def _ends(design: Design, index: int, multilevel: list[int]) -> tuple[float, float]:
+    """Return the values that are coded -1 and +1.
+
+    They are the cube's levels in a central composite design, and otherwise the extremes.
+    """
     levels = design.factors[index].levels
-    if len(wide) > 1 and index in wide and len(levels) <= 5:
-        runs = design.runs[:, wide]
+    if len(multilevel) > 1 and index in multilevel and len(levels) <= 5:
+        runs = design.runs[:, multilevel]
         cube = np.unique(design.runs[(runs != _centre(runs)).all(axis=1), index])
         if len(cube) == 2:
             return float(levels[cube[0]]), float(levels[cube[1]])

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from doe.designs.coded import from_coded, numeric_and_others
-from doe.designs.design import Design, Factor, require_two_levels
+from doe.designs.design import Design, Factor, require_two_levels, two_nearest
 from doe.designs.full import full_factorial
 from doe.language.errors import InputError, Location
 from doe.numerics.autodiff import Array
@@ -23,7 +23,7 @@ _PARTLY_ALIASED = (
 
 
 def has_strength_two(runs: Array) -> bool:
-    """Whether every two columns show each pair of their levels equally often."""
+    """Return whether every two columns show each pair of their levels equally often."""
     counts = runs.max(axis=0) + 1
     return all(
         np.ptp(np.bincount(runs[:, i] * counts[j] + runs[:, j], minlength=counts[i] * counts[j]))
@@ -43,11 +43,7 @@ def plackett_burman(factors: list[Factor], runs: int | None, location: Location)
         cause = f"no Plackett-Burman design for {len(factors)} factors has {runs or 'so many'} runs"
         raise InputError(cause, location, f"the nearest have {' and '.join(map(str, offers))} runs")
     design = Design("plackett-burman", factors, (matrix[:, : len(factors)] > 0).astype(int))
-    return (
-        design
-        if design.fraction
-        else replace(design, name="Plackett-Burman design", notes=[_PARTLY_ALIASED])
-    )
+    return _named_unless_regular(design, "Plackett-Burman design")
 
 
 def definitive_screening(factors: list[Factor]) -> Design:
@@ -78,7 +74,10 @@ def definitive_screening(factors: list[Factor]) -> Design:
 
 
 def orthogonal_array(factors: list[Factor], runs: int | None, location: Location) -> Design:
-    """The smallest catalogued array with a column for each factor; a column of 4 also serves 2."""
+    """Return the smallest catalogued array that has a column for each factor.
+
+    A column of 4 levels also serves a factor of 2.
+    """
     import pydoe
 
     counts = [len(factor.levels) for factor in factors]
@@ -96,7 +95,7 @@ def orthogonal_array(factors: list[Factor], runs: int | None, location: Location
                 fitting.setdefault(len(array), matrix)
     sizes = sorted([*fitting, math.prod(counts)])
     if runs not in (None, *sizes):
-        offers = sorted(sorted(sizes, key=lambda size: abs(size - (runs or 0)))[:2])
+        offers = two_nearest(sizes, runs or 0)
         cause = f"no catalogued orthogonal array for these levels has {runs} runs"
         raise InputError(cause, location, f"the nearest have {' and '.join(map(str, offers))} runs")
     size = runs or sizes[0]
@@ -104,15 +103,11 @@ def orthogonal_array(factors: list[Factor], runs: int | None, location: Location
         note = "No smaller catalogued array fits these levels, so this is the full factorial."
         return replace(full_factorial(factors, location), notes=([note] if runs is None else []))
     design = Design("orthogonal-array", factors, fitting[size])
-    return (
-        design
-        if design.fraction
-        else replace(design, name=f"orthogonal array L{size}", notes=[_PARTLY_ALIASED])
-    )
+    return _named_unless_regular(design, f"orthogonal array L{size}")
 
 
 def one_at_a_time(factors: list[Factor]) -> Design:
-    """All factors at their first level, then each other level of each alone."""
+    """Run all factors at their first level, and then each other level of each factor alone."""
     steps = np.eye(len(factors), dtype=int)
     rows = [
         steps[index] * level
@@ -123,12 +118,17 @@ def one_at_a_time(factors: list[Factor]) -> Design:
         "Each effect holds only with the other factors at their "
         "first level; interactions cannot be seen."
     )
-    return Design(
-        "one-at-a-time", factors, np.array([0 * steps[0], *rows]), [note], "one factor at a time"
-    )
+    runs = np.array([0 * steps[0], *rows])
+    return Design("one-at-a-time", factors, runs, [note], "one factor at a time")
+
+
+def _named_unless_regular(design: Design, name: str) -> Design:
+    """A design that happens to be a regular fraction is described as one, with its aliases."""
+    return design if design.fraction else replace(design, name=name, notes=[_PARTLY_ALIASED])
 
 
 def _hadamard(size: int) -> Array | None:
+    """Return pydoe's Plackett-Burman matrix of this size, if it has one and it is orthogonal."""
     import pydoe
 
     try:

@@ -13,9 +13,8 @@ def latin_hypercube(factors: list[Factor], runs: int, seed: int) -> Design:
     import pydoe
 
     quantiles = pydoe.lhs(len(factors), samples=runs, seed=np.random.default_rng(seed))
-    return _from_quantiles(
-        "latin-hypercube", f"Latin hypercube (seed {seed})", factors, quantiles, []
-    )
+    factors, levels = _at_quantiles(factors, quantiles)
+    return Design("latin-hypercube", factors, levels, name=f"Latin hypercube (seed {seed})")
 
 
 def sobol_points(factors: list[Factor], runs: int, seed: int) -> Design:
@@ -24,29 +23,19 @@ def sobol_points(factors: list[Factor], runs: int, seed: int) -> Design:
     quantiles = pydoe.sobol_sequence(
         runs, len(factors), scramble=True, seed=seed, use_pow_of_2=False
     )
-    notes = (
-        ["Sobol points are balanced only when their number is a power of two."]
-        if runs.bit_count() > 1
-        else []
-    )
-    return _from_quantiles(
-        "sobol", f"scrambled Sobol points (seed {seed})", factors, quantiles, notes
-    )
+    factors, levels = _at_quantiles(factors, quantiles)
+    notes = []
+    if runs.bit_count() > 1:
+        notes.append("Sobol points are balanced only when their number is a power of two.")
+    return Design("sobol", factors, levels, notes, f"scrambled Sobol points (seed {seed})")
 
 
-def _from_quantiles(
-    kind: str, name: str, factors: list[Factor], quantiles: Array, notes: list[str]
-) -> Design:
+def _at_quantiles(factors: list[Factor], quantiles: Array) -> tuple[list[Factor], Array]:
+    """Return the factors with the sampled values as levels, and the level numbers of each run."""
     made = [
         factor.at(factor.drawn(column), (min(factor.levels), max(factor.levels)))
         if factor.numeric
         else (factor, factor.picked(column))
         for factor, column in zip(factors, quantiles.T, strict=True)
     ]
-    return Design(
-        kind,
-        [factor for factor, _ in made],
-        np.array([column for _, column in made]).T,
-        notes,
-        name,
-    )
+    return [factor for factor, _ in made], np.array([column for _, column in made]).T

@@ -24,7 +24,10 @@ def central_composite(
     blocks: int,
     location: Location,
 ) -> Design:
-    """The cube has resolution V at least. In two blocks, each has its own centre points."""
+    """Return a central composite design, whose cube has at least resolution V.
+
+    With two blocks, the cube and the axial points each have their own centre points.
+    """
     numeric = numeric_and_others(factors, "a central composite design", least=2)[0]
     if blocks > 2:
         raise InputError("a central composite design has 1 or 2 blocks", location, "use blocks = 2")
@@ -34,13 +37,10 @@ def central_composite(
         alpha = np.sqrt(count * (1 + centre_points / (2 * count)) / (1 + centre_points / corners))
     elif alpha == "orthogonal":  # the squares are orthogonal to each other
         alpha = np.sqrt((np.sqrt(corners * (corners + 2 * count + centre_points)) - corners) / 2)
-    distance = float(
-        {"rotatable": corners**0.25, "face": 1.0}[alpha] if isinstance(alpha, str) else alpha
-    )
-    axial, centre = (
-        np.kron(np.eye(count), [[-distance], [distance]]),
-        np.zeros((centre_points, count)),
-    )
+    named = {"rotatable": corners**0.25, "face": 1.0}
+    distance = float(named[alpha] if isinstance(alpha, str) else alpha)
+    axial = np.kron(np.eye(count), [[-distance], [distance]])
+    centre = np.zeros((centre_points, count))
     first = np.vstack([cube, *[centre] * (blocks - 1)])
     matrix = np.vstack([first, axial, centre]) / (max(distance, 1.0) if inscribed else 1.0)
     name = f"central composite design (α = {distance:.4g}{', inscribed' if inscribed else ''})"
@@ -56,7 +56,6 @@ def box_behnken(factors: list[Factor], centre_points: int, location: Location) -
     if not centre_points:
         cause = "a Box-Behnken design cannot estimate its squares without a centre point"
         raise InputError(cause, location, "use centre_points = 3")
-    matrix = np.vstack(
-        [pydoe.bbdesign(len(numeric), center=0), np.zeros((centre_points, len(numeric)))]
-    )
+    centre = np.zeros((centre_points, len(numeric)))
+    matrix = np.vstack([pydoe.bbdesign(len(numeric), center=0), centre])
     return from_coded("box-behnken", "Box-Behnken design", factors, crossed(factors, matrix))

@@ -1,4 +1,4 @@
-"""Lists such as [1,5, 6,25], which are four whole numbers and were likely meant as two."""
+"""Warns of lists such as [1,5, 6,25], which hold four numbers but were probably meant as two."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ _DECIMAL = re.compile(r"[-+]?\d+,\d+(?:[eE][-+]?\d+)?")
 
 
 def notes_on(value: Any) -> Iterator[str]:
-    """One for each such list in a file's entries."""
+    """Yield a note for each list in a TOML value that seems to have decimal commas."""
     if isinstance(value, Items) and (doubt := doubt_about(value)):
         yield f"{value.location}: {doubt}"
     if isinstance(value, Table | Items):
@@ -20,7 +20,10 @@ def notes_on(value: Any) -> Iterator[str]:
 
 
 def doubt_about(items: list[Any]) -> str:
-    """The sign is in the spacing: none after the commas within pairs, and some between pairs."""
+    """Return a warning if a list seems to have decimal commas, and otherwise "".
+
+    The spacing shows it: there is no space after a comma within a pair, but there is between pairs.
+    """
     if not all(isinstance(item, Scalar) and item.location.line for item in items):
         return ""
     groups: list[str] = []

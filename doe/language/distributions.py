@@ -33,12 +33,14 @@ class WrittenDistribution:
 
 
 def is_distribution(node: Node) -> bool:
+    """Return whether an expression is a call of a known distribution."""
     return isinstance(node, syntax.Call) and node.callee.bare in SIGNATURES
 
 
 def read_distribution(
     node: Node, signatures: dict[str, list[tuple[str, ...]]] = SIGNATURES
 ) -> WrittenDistribution:
+    """Check a call such as `weibull(shape=2, scale=100)`, and return its arguments by name."""
     if not (isinstance(node, syntax.Call) and node.callee.bare and node.arguments is not None):
         hint = 'write one such as "deterministic(2 h)" or "weibull(shape=2, scale=100)"'
         raise InputError("expected a distribution", node.location, hint)

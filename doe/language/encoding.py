@@ -7,7 +7,7 @@ BYTE_ORDER_MARK = "\ufeff"
 
 
 def readable(text: str) -> str:
-    """An argument or a file's name, whose bytes Python may have been unable to decode."""
+    """Return an argument or a file name as text, even if Python could not decode its bytes."""
     try:
         return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     except UnicodeEncodeError:
@@ -15,7 +15,7 @@ def readable(text: str) -> str:
 
 
 def native(path: Path) -> Path:
-    """A path that was written in a file, as the system can open it."""
+    """Return a path that was written in a file, in the form in which the system can open it."""
     try:
         os.fsencode(path)
     except UnicodeEncodeError:

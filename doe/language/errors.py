@@ -34,7 +34,7 @@ class Location:
         return f"{self.place}: {self.key}" if self.key else self.place
 
     def excerpt(self) -> str:
-        """The line, clipped around the fault, and a marker under the fault."""
+        """Return the line, clipped around the fault, with a marker under the fault."""
         if not self.text:
             return ""
         skipped = max(0, self.column - _SHOWN_WIDTH // 2) if len(self.text) > _SHOWN_WIDTH else 0
@@ -47,7 +47,7 @@ class Location:
 
 
 class DoeError(Exception):
-    """Something that the user can mend. Anything else that is raised is a bug of ours."""
+    """An error that the user can correct. Any other exception is a bug in doe."""
 
     def __init__(self, cause: str, location: Location | None = None, hint: str = "") -> None:
         super().__init__(cause, location, hint)
@@ -69,7 +69,7 @@ class InputError(DoeError, ValueError):
 
 
 class InvalidPoint(InputError):
-    """The model makes no sense with these parameter values. Other points may be fine."""
+    """The model is not valid with these parameter values. Other points may be fine."""
 
 
 class SolveError(DoeError):
@@ -83,12 +83,11 @@ class NeedsSimulation(SolveError):
 def unknown(
     what: str, name: str, known: Iterable[str], location: Location | None, hint: str = ""
 ) -> InputError:
-    """The error for a misspelt name, with the nearest one and the choices."""
+    """Return the error for a misspelt name, with the nearest known name and the choices."""
     names = list(dict.fromkeys(known))
     folded = {other.casefold(): other for other in names}
-    nearest = difflib.get_close_matches(
-        name.casefold(), folded, n=1, cutoff=0.5 if len(name) == 2 else 0.6
-    )
+    cutoff = 0.5 if len(name) == 2 else 0.6
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
     hints = [f'did you mean "{folded[nearest[0]]}"?'] if nearest else []
     if names:
         hints.append(f"Known: {listing(names)}." if nearest else f"known: {listing(names)}.")
@@ -96,6 +95,7 @@ def unknown(
 
 
 def listing(names: Iterable[str], most: int = _NAMES_LISTED) -> str:
+    """Join names with commas. Those beyond `most` are only counted."""
     names = list(names)
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
@@ -103,11 +103,13 @@ def listing(names: Iterable[str], most: int = _NAMES_LISTED) -> str:
 
 @contextmanager
 def nesting_checked() -> Iterator[None]:
-    """A long chain of definitions overflows the stack wherever it is first walked."""
+    """Turn a stack overflow into an error about nesting.
+
+    A long chain of definitions overflows the stack in whichever function first walks it.
+    """
     try:
         yield
     except RecursionError:
         hint = limits.NESTING.or_raise("flatten the deepest chain")
-        raise InputError(
-            "groups, measures or submodels are nested too deeply", None, hint
-        ) from None
+        cause = "groups, measures or submodels are nested too deeply"
+        raise InputError(cause, None, hint) from None

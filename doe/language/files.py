@@ -19,7 +19,7 @@ _RECORDS: ContextVar[tuple[dict[str, str], ...]] = ContextVar("records", default
 
 @contextmanager
 def recording() -> Iterator[dict[str, str]]:
-    """Gather the SHA-256 of each file that is read: of the very bytes that are used."""
+    """Collect the SHA-256 digest of each file that is read inside the block, by its name."""
     digests: dict[str, str] = {}
     token = _RECORDS.set((*_RECORDS.get(), digests))
     try:
@@ -29,16 +29,18 @@ def recording() -> Iterator[dict[str, str]]:
 
 
 def record(digests: Mapping[str, str]) -> None:
+    """Add the digests of some files to every open `recording`."""
     for each in _RECORDS.get():
         each.update(digests)
 
 
 def recorded() -> dict[str, str]:
+    """Return the digests that the innermost `recording` has so far."""
     return dict(_RECORDS.get()[-1]) if _RECORDS.get() else {}
 
 
 def shown(path: Path) -> str:
-    """A path as messages give it: without detours such as campaigns/../models."""
+    """Return a path as messages show it, without detours such as campaigns/../models."""
     return readable(os.path.normpath(path))
 
 
@@ -61,10 +63,11 @@ def as_if_read(text: str, path: Path) -> str:
     data = text.encode(errors="replace")
     require_file_size(len(data), f'"{shown(path)}"', None)
     record({shown(path): hashlib.sha256(data).hexdigest()})
-    return _plain(data.decode("utf-8-sig"), path)
+    return _normalised(data.decode("utf-8-sig"), path)
 
 
 def read_bytes(path: Path, named_at: Location | None = None, limited: bool = True) -> bytes:
+    """Read a file and record its digest. `named_at` is where another file names it."""
     _apply_limits()  # here, since nearly every job starts with a file
     pieces: list[bytes] = []
     try:
@@ -81,10 +84,8 @@ def read_bytes(path: Path, named_at: Location | None = None, limited: bool = Tru
     except FileNotFoundError:
         if hint := slips.path_hint(str(path), named_at, os.sep):
             raise InputError(f'there is no file "{_escaped(path)}"', named_at, hint) from None
-        beside = [
-            shown(other)
-            for other in sorted(native(Path(shown(path))).parent.glob(f"*{path.suffix}"))
-        ]
+        folder = native(Path(shown(path))).parent
+        beside = [shown(other) for other in sorted(folder.glob(f"*{path.suffix}"))]
         relative = "Paths are relative to the file that names them." if named_at else ""
         hint = unknown("file", shown(path), beside, None, relative).hint
         raise InputError(f'there is no file "{shown(path)}"', named_at, hint) from None
@@ -98,47 +99,52 @@ def read_bytes(path: Path, named_at: Location | None = None, limited: bool = Tru
 
 
 def read_text(path: Path, named_at: Location | None = None, limited: bool = True) -> str:
-    """Decode as the file's byte-order mark or XML header says, else as UTF-8 or as Windows does."""
+    """Read a text file in any usual encoding.
+
+    A byte-order mark decides first. Then UTF-8 is tried, then the encoding of an XML header, and
+    last Windows-1252.
+    """
     data = read_bytes(path, named_at, limited)
     encoding = _wide_encoding(data) or "utf-8-sig"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding == "utf-8-sig" and (declared := _as_declared(data)) is not None:
-            return _plain(declared, path)
+            return _normalised(declared, path)
         rest = data.decode("utf-8", "replace")
         broken = rest.count("\ufffd")
         if encoding != "utf-8-sig" or sum(not letter.isascii() for letter in rest) >= 2 * broken:
             where = Location(shown(path), data.count(b"\n", 0, error.start) + 1)
-            cause = (
-                f"the file is {encoding[:6].upper().rstrip('-')}, "
-                "but a character in this line is not"
-            )
+            name = encoding[:6].upper().rstrip("-")
+            cause = f"the file is {name}, but a character in this line is not"
             raise InputError(cause, where, "retype it, and save the file as UTF-8") from None
         text = data.decode("cp1252", "replace")
-    return _plain(text, path)
+    return _normalised(text, path)
 
 
 def _escaped(path: Path) -> str:
-    """With the line breaks and tabs that backslashes gave it written as they were typed."""
+    """Return a path with its control characters as the backslash escapes that were typed."""
     typed = {"\b": "\\b", "\t": "\\t", "\n": "\\n", "\f": "\\f", "\r": "\\r"}
     return shown(path).translate(str.maketrans(typed))
 
 
 def _as_declared(data: bytes) -> str | None:
+    """Decode XML in the encoding that its header declares. Returns None if that fails."""
     found = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""", data)
     with suppress(LookupError, UnicodeError):
         return data.decode(found[1].decode()) if found else None
     return None
 
 
-def _plain(text: str, path: Path) -> str:
+def _normalised(text: str, path: Path) -> str:
+    """Refuse binary data, make all line ends alike, and drop DOS's end-of-file mark."""
     if "\0" in text:
         raise InputError("this is not a text file", Location(shown(path)), "save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _wide_encoding(data: bytes) -> str | None:
+    """Return the name of a UTF-16 or UTF-32 encoding, if the data is in one."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -9,10 +9,15 @@ from pydantic import PlainValidator
 from doe.language.schema import Section, Shape
 
 _TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
+Descriptions = Mapping[str, Mapping[str, str]]
 
 
-def of_section(section: type[Section], descriptions: Mapping[str, Mapping[str, str]]) -> Shape:
-    """`descriptions` are by the name of a section's class, or of one of its bases, and by key."""
+def of_section(section: type[Section], descriptions: Descriptions) -> Shape:
+    """Return the JSON Schema of a section.
+
+    `descriptions` holds the help texts, by the name of the section's class or of a base, then by
+    key.
+    """
     described: dict[str, str] = {}
     for base in reversed(section.__mro__):
         described |= descriptions.get(base.__name__, {})
@@ -33,10 +38,8 @@ def of_section(section: type[Section], descriptions: Mapping[str, Mapping[str, s
     return {"anyOf": [section.shorthand, table]} if section.shorthand else table
 
 
-def _of_type(
-    annotation: Any, metadata: list[Any], descriptions: Mapping[str, Mapping[str, str]]
-) -> Shape:
-    """What its reader declares; failing that what the type implies; failing that, anything."""
+def _of_type(annotation: Any, metadata: list[Any], descriptions: Descriptions) -> Shape:
+    """Return the schema that a key's reader declares, or else the one that its type implies."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     for each in metadata:
         if isinstance(each, PlainValidator):
@@ -57,8 +60,8 @@ def _of_type(
     return {}
 
 
-def _expanded(shape: Any, descriptions: Mapping[str, Mapping[str, str]]) -> Any:
-    """A declared shape may name a `Section` in place of its schema."""
+def _expanded(shape: Any, descriptions: Descriptions) -> Any:
+    """Replace each `Section` class in a declared schema with its own schema."""
     if isinstance(shape, type):
         return of_section(shape, descriptions)
     if isinstance(shape, dict):

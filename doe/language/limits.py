@@ -1,4 +1,4 @@
-"""The limits that a user can move, each with an environment variable that is read at the check."""
+"""The limits that a user can change. Each has an environment variable, read at every check."""
 
 import os
 import re
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 
 class BadLimit(ValueError):
-    """A variable holds no usable number."""
+    """The environment variable of a limit holds no usable number."""
 
 
 @dataclass(frozen=True)
@@ -26,13 +26,12 @@ class Limit:
             return self.default
         found = re.fullmatch(r"\d{1,20}(?:[eE]\d{1,2})?", re.sub(r"[_,](?=\d{3})", "", written))
         if not found or not 1 <= float(found[0]) <= self.ceiling:
-            raise BadLimit(
-                f'{self.variable} is "{written}", not a whole number from 1 to {self.ceiling:,}'
-            )
+            expected = f"a whole number from 1 to {self.ceiling:,}"
+            raise BadLimit(f'{self.variable} is "{written}", not {expected}')
         return int(float(found[0]))
 
     def or_raise(self, advice: str) -> str:
-        """A hint: some advice, and then how to move the limit."""
+        """Return a hint that gives some advice, and then says how to raise the limit."""
         if self.value == self.ceiling:
             return advice
         return f"{advice}; or set the environment variable {self.variable} above {self.value:,}"
@@ -46,16 +45,17 @@ RUNS = Limit("DOE_MAX_RUNS", 2**21, 1_000_000_000)
 NODES = Limit("DOE_MAX_NODES", 4_000_000, 1_000_000_000)
 ALL = (FILE_MB, NESTING, MEMBERS, STATES, RUNS, NODES)
 
-_FIRINGS_A_STATE = 12
-_FRAMES_A_LEVEL = 10
+_FIRINGS_PER_STATE = 12
+_FRAMES_PER_LEVEL = 10
 
 
 def most_firings() -> int:
-    return _FIRINGS_A_STATE * max(STATES.value, STATES.default)
+    """Return the limit on the edges of a reachability graph."""
+    return _FIRINGS_PER_STATE * max(STATES.value, STATES.default)
 
 
 def apply() -> None:
     """Check every variable, and give Python the stack that a raised nesting needs."""
     values = {limit: limit.value for limit in ALL}
     if values[NESTING] > NESTING.default:
-        sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_A_LEVEL * values[NESTING]))
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES_PER_LEVEL * values[NESTING]))

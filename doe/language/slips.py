@@ -1,4 +1,4 @@
-"""Habits from other languages and tools that TOML reads in another way, or not at all."""
+"""Hints for habits from other languages and tools, which TOML misreads or refuses."""
 
 import re
 
@@ -13,7 +13,7 @@ _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"' + r"|'[^']*'")
 
 
 def toml_hint(cause: str, line: str, column: int) -> str:
-    """The way out of a syntax error."""
+    """Return the hint for a TOML syntax error, from tomllib's message and the line."""
     bare = _QUOTED.sub(lambda text: "_" * len(text[0]), line).partition("#")[0]
     if FENCE.match(line):
         return FENCE_HINT
@@ -23,9 +23,8 @@ def toml_hint(cause: str, line: str, column: int) -> str:
         return COMMENT_HINT
     if re.search("[“”‘’]", line):
         return 'use straight quotes (")'
-    if "\\" in line and (
-        "\\" in bare or "'\\'" in cause or re.search("hex|Unicode|Illegal", cause)
-    ):
+    bad_escape = "'\\'" in cause or re.search("hex|Unicode|Illegal", cause)
+    if "\\" in bare or ("\\" in line and bad_escape):
         return BACKSLASH_HINT
     if re.search(r"=\s*[-+]?\d+,\d|\d,0\d|\d,\d+\s*;", bare):
         return COMMA_HINT
@@ -33,7 +32,10 @@ def toml_hint(cause: str, line: str, column: int) -> str:
 
 
 def path_hint(path: str, named_at: Location | None, separator: str) -> str:
-    """For a file that cannot be opened. `separator` is the system's own."""
+    """Return a hint on backslashes in a path that cannot be opened, or "".
+
+    `separator` is the one that the system puts between folders.
+    """
     if re.search(r"[\b\t\n\f\r]", path) and named_at and "\\" in named_at.text:
         return BACKSLASH_HINT
     if "\\" in path and separator != "\\":

@@ -25,13 +25,13 @@ class Scalar:
 
     value: Any
     location: Location
-    """Of the value's first character, inside any quotes."""
+    """The place of the value's first character, inside any quotes."""
     lines: tuple[str, ...] = ()
     """The later lines of a multi-line string."""
 
     @classmethod
     def typed(cls, value: Any, where: str) -> Scalar:
-        """A value from the command line or from Python."""
+        """Wrap a value from the command line or from Python. Errors call it `where`."""
         if type(value) is str:
             value = readable(value)
         text = str(value)
@@ -39,7 +39,7 @@ class Scalar:
         return cls(value, Location(where, text=first, width=len(first)), tuple(later))
 
     def at(self, start: int, end: int) -> Location:
-        """The location of a slice of the value."""
+        """Return the location of a slice of the value."""
         before = str(self.value)[:start]
         row = before.count("\n")
         if row == 0 or row > len(self.lines):
@@ -65,15 +65,12 @@ class Table(dict[Key, Any]):
     location: Location
 
     def flattened(self, whole: frozenset[str] = frozenset()) -> Table:
-        """Nested tables as dotted keys, in the order of the file's lines.
+        """Return the table with nested tables as dotted keys, in the order of the file.
 
-        A table that has any of the keys `whole` is one value.
+        A table that has any of the keys in `whole` stays one value.
         """
-        flat = Table()
-        flat.location = self.location
-        for key, value in sorted(
-            self._leaves("", whole), key=lambda item: _position(item[0].location)
-        ):
+        flat: Table = located(Table(), self.location)
+        for key, value in sorted(self._leaves("", whole), key=lambda item: _position(item[0])):
             if key in flat:
                 raise InputError(f'"{key}" is given twice', key.location, "remove one")
             flat[key] = value
@@ -94,21 +91,21 @@ class Items(list[Any]):
 
 
 def located(thing: Any, location: Location) -> Any:
+    """Give a key, a table or a list its location, and return it."""
     thing.location = location
     return thing
 
 
 def from_python(value: Any, key: str) -> Any:
-    """Python's values as if they had been read from a file. None leaves a key out."""
+    """Wrap a Python value as if it had been read from a file. None leaves a key out."""
     if isinstance(value, Scalar | Items | Table):
         return value
     if isinstance(value, Mapping):
         table = Table()
         for name, inner in value.items():
             if inner is not None:
-                table[located(Key(name), Location(key, key=str(name)))] = from_python(
-                    inner, str(name)
-                )
+                where = Location(key, key=str(name))
+                table[located(Key(name), where)] = from_python(inner, str(name))
         return located(table, Location(key))
     if hasattr(value, "tolist") and not hasattr(value, "columns"):  # numpy's, and pandas' Series
         value = value.tolist()
@@ -116,18 +113,18 @@ def from_python(value: Any, key: str) -> Any:
         return located(Items(from_python(item, key) for item in value), Location(key))
     if isinstance(value, Path):
         value = str(value)
-    return (
-        Scalar.typed(value, key)
-        if isinstance(value, str | int | float)
-        else Scalar(value, Location(key))
-    )
+    if isinstance(value, str | int | float):
+        return Scalar.typed(value, key)
+    return Scalar(value, Location(key))
 
 
 def to_python(value: Scalar | Items) -> Any:
+    """Return a value or a list without its locations."""
     return [to_python(item) for item in value] if isinstance(value, Items) else value.value
 
 
 def parse_toml(text: str, file: str) -> Table:
+    """Parse TOML text into a table whose keys and values have their locations."""
     # No-break spaces come with text that was pasted from a page, and look like any other.
     text = text.replace("\u00a0", " ")
     try:
@@ -144,8 +141,8 @@ def parse_toml(text: str, file: str) -> Table:
     return table
 
 
-def _position(location: Location) -> tuple[int, int]:
-    return location.line or 0, location.column
+def _position(key: Key) -> tuple[int, int]:
+    return key.location.line or 0, key.location.column
 
 
 def _syntax_error(message: str, text: str, file: str) -> InputError:
@@ -157,10 +154,8 @@ def _syntax_error(message: str, text: str, file: str) -> InputError:
     if (fence := slips.FENCE.search(text)) and not re.search(r"=|^\s*\[", shown_line):
         # Words that were copied with the fence come before it, and are not the cause.
         line, column, shown_line = text.count("\n", 0, fence.start()) + 1, 0, fence[0]
-    hint = slips.toml_hint(cause, shown_line, column)
-    return InputError(
-        f"not valid TOML: {cause}", Location(file, line, "", shown_line, column), hint
-    )
+    where = Location(file, line, "", shown_line, column)
+    return InputError(f"not valid TOML: {cause}", where, slips.toml_hint(cause, shown_line, column))
 
 
 _Path = tuple[str | int, ...]
@@ -187,9 +182,10 @@ class _Positions:
             if self._next() == "[":
                 section = self._header()
             else:
-                self._pair(section)
+                self._value(self._dotted(section))
 
     def wrap(self, data: Any, path: _Path) -> Any:
+        """Return what tomllib read at this path, with the location of every key and value."""
         if isinstance(data, dict):
             table = Table()
             for name, value in data.items():
@@ -200,9 +196,8 @@ class _Positions:
         if isinstance(data, list):
             return located(Items(self.wrap(x, (*path, i)) for i, x in enumerate(data)), location)
         later = data.count("\n") if isinstance(data, str) else 0
-        return Scalar(
-            data, location, tuple(self._lines[location.line or 0 :][:later]) if later else ()
-        )
+        first = location.line or 0
+        return Scalar(data, location, tuple(self._lines[first : first + later]))
 
     def _locate(self, path: _Path, spans: dict[_Path, tuple[int, int]]) -> Location:
         key = ".".join(part for part in path if isinstance(part, str))
@@ -214,6 +209,7 @@ class _Positions:
         return Location(self._file, row + 1, key, self._lines[row], column, span[1] - span[0])
 
     def _next(self) -> str:
+        """Skip spaces and comments, and return the next character without taking it."""
         self._at = self._match(_GAP).end()
         return self._text[self._at : self._at + 1]
 
@@ -223,6 +219,7 @@ class _Positions:
         return found
 
     def _dotted(self, path: _Path) -> _Path:
+        """Read a dotted key, and return `path` with its parts added."""
         while True:
             found = self._match(_KEY)
             if path in self._array_lengths:
@@ -245,9 +242,6 @@ class _Positions:
             self._keys[path] = (start, self._at)
         return path
 
-    def _pair(self, parent: _Path) -> None:
-        self._value(self._dotted(parent))
-
     def _value(self, path: _Path) -> None:
         opening, start = self._next(), self._at
         if opening not in "[{":
@@ -264,7 +258,7 @@ class _Positions:
             if self._next() == ",":
                 self._at += 1
             elif opening == "{":
-                self._pair(path)
+                self._value(self._dotted(path))
             else:
                 self._value((*path, count))
                 count += 1

@@ -153,7 +153,7 @@ class Pattern(Node):
 
 
 def walk(node: object) -> Iterator[Node]:
-    """A node and all those inside it."""
+    """Yield a node and all the nodes inside it."""
     if isinstance(node, Node):
         yield node
         node = tuple(inner for name, inner in vars(node).items() if name != "span")

@@ -1,1 +1,1 @@
-"""Effects, analysis of variance and global indices. They know no model."""
+"""Effects, analysis of variance and global sensitivity indices. None of them sees a model."""

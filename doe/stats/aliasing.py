@@ -28,9 +28,10 @@ class Fraction:
 
     @cached_property
     def word_lengths(self) -> list[int]:
-        """How many words of each length, from 0, the defining relation has.
+        """The word-length pattern: how many words of each length the defining relation has.
 
-        By MacWilliams's identity from the weights of the runs, since the words may be 2^30.
+        It starts at length 0. There may be 2^30 words, so they are not listed. MacWilliams's
+        identity gives the counts from the weights of the runs.
         """
         factors, runs = len(self.words), np.arange(2 ** len(self.base))
         if factors == len(self.base):
@@ -49,14 +50,15 @@ class Fraction:
 
     @property
     def resolution(self) -> int | None:
-        """None for a full factorial."""
+        """The length of the shortest word, or None for a full factorial."""
         return next((n for n, count in enumerate(self.word_lengths) if n and count), None)
 
     def sign(self, term: tuple[int, ...]) -> int:
+        """Return the sign of a term's column relative to the product of its base factors."""
         return math.prod(self.signs[factor] for factor in term) if -1 in self.signs else 1
 
     def chains(self) -> list[list[tuple[int, ...]]]:
-        """For each contrast, by its word: its terms of low order, the lowest first."""
+        """Return the alias chain of each word: its terms of low order, the lowest first."""
         factors = len(self.words)
         if factors == len(self.base):
             terms: list[tuple[int, ...]] = [()]
@@ -80,9 +82,10 @@ class Fraction:
 
 
 def recognise(high: Array) -> tuple[Fraction, Array] | None:
-    """The fraction that (runs, factors) flags form, and each run's cell in its base factorial.
+    """Return the regular fraction that some runs form, and each run's cell in its base factorial.
 
-    None unless they form a regular one in which every cell is run equally often.
+    `high` has a row for each run and a flag for each factor. Returns None unless the runs form a
+    regular fraction in which every cell is run equally often.
     """
     runs = len(high)
     cell = np.zeros(runs, dtype=np.int64)

@@ -19,7 +19,7 @@ class Stationary(NamedTuple):
 
 
 def stationary(fit: Fit, variables: list[int]) -> Stationary:
-    """Over some continuous variables, with all others at their mean."""
+    """Find the stationary point over some continuous variables, with the others at their mean."""
     slope, curvature = np.zeros(len(variables)), np.zeros((len(variables),) * 2)
     for term, span in fit.spans.items():
         if set(term) <= set(variables):

@@ -30,11 +30,14 @@ class Effect(NamedTuple):
     sum_sq: float
     df: int = 1
     aliases: Sequence[tuple[Term, int]] = ()
-    """With the sign of each."""
+    """The aliased terms, each with its sign."""
 
 
 def orthogonal_effects(runs: Array, counts: list[int], response: Array) -> list[Effect] | None:
-    """None unless the runs, as (runs, factors) level numbers, are a balanced factorial."""
+    """Return every effect of a balanced factorial design, or None for any other design.
+
+    `runs` holds level numbers as (runs, factors), and `counts` each factor's number of levels.
+    """
     centred, floor = response - response.mean(), ROUND_OFF * np.abs(response).max()
     if set(counts) == {2} and (found := recognise(runs)):
         return _of_fraction(*found, centred, floor)
@@ -46,24 +49,22 @@ def orthogonal_effects(runs: Array, counts: list[int], response: Array) -> list[
 
 
 def level_means(runs: Array, shape: list[int], response: Array) -> Array:
-    """The mean response at each combination of some factors' levels; NaN where none was run."""
+    """Return the mean response at each combination of levels, and NaN where none was run."""
     cell = np.ravel_multi_index(tuple(runs.T), shape)
+    size = math.prod(shape)
     with np.errstate(all="ignore"):
-        means = np.bincount(cell, response, math.prod(shape)) / np.bincount(
-            cell, None, math.prod(shape)
-        )
-    return np.asarray(means.reshape(shape))
+        return (np.bincount(cell, response, size) / np.bincount(cell, None, size)).reshape(shape)
 
 
 def _contrasts(levels: int) -> Array:
-    """Orthogonal columns of mean square 1: a constant, then Helmert's. Two levels give ±1."""
+    """Return a constant column and Helmert's contrasts, each with a mean square of 1."""
     matrix = np.triu(-np.ones((levels, levels)), 1) + np.diag(np.arange(levels))
     matrix[:, 0] = 1.0
     return np.asarray(matrix / np.sqrt((matrix**2).mean(axis=0)))
 
 
 def _coefficients(cell: Array, counts: list[int], response: Array, floor: float) -> Array:
-    """Yates's algorithm, for any numbers of levels."""
+    """Return the coefficient of each contrast, by Yates's algorithm for any numbers of levels."""
     table = np.bincount(cell, response, math.prod(counts)) / len(cell)
     for count in counts:
         table = (table.reshape(count, -1).T @ _contrasts(count)).ravel()
@@ -76,16 +77,13 @@ def _of_fraction(fraction: Fraction, cell: Array, response: Array, floor: float)
     found = []
     for coefficient, chain in zip(coefficients[1:], fraction.chains()[1:], strict=True):
         # Of aliases of one order, the likeliest cause is the one whose own factors matter most.
-        term = (
-            chain[0]
-            if len(chain) == 1
-            else min(chain, key=lambda t: (len(t), -math.prod(strength[f] for f in t)))
-        )
+        term = chain[0]
+        if len(chain) > 1:
+            term = min(chain, key=lambda t: (len(t), -math.prod(strength[f] for f in t)))
         sign = fraction.sign(term)
         aliases = [(other, sign * fraction.sign(other)) for other in chain if other != term]
-        found.append(
-            Effect(term, 2 * sign * coefficient, len(cell) * coefficient**2, 1, aliases or ())
-        )
+        sum_sq = len(cell) * coefficient**2
+        found.append(Effect(term, 2 * sign * coefficient, sum_sq, 1, aliases or ()))
     return found
 
 
@@ -93,11 +91,8 @@ def _of_factorial(cell: Array, counts: list[int], response: Array, floor: float)
     coefficients = _coefficients(cell, counts, response, floor)
     places = np.unravel_index(np.arange(len(coefficients)), counts)
     word = sum((place > 0).astype(np.int64) << bit for bit, place in enumerate(places))
-    squares, sums, sizes = (
-        np.bincount(word, coefficients**2),
-        np.bincount(word, coefficients),
-        np.bincount(word),
-    )
+    squares = np.bincount(word, coefficients**2)
+    sums, sizes = np.bincount(word, coefficients), np.bincount(word)
     return [
         Effect(
             tuple(factor for factor in range(len(counts)) if mask >> factor & 1),

@@ -1,4 +1,4 @@
-"""Global sensitivity, on SALib. Samples are quantiles in the unit cube, so any law can be used.
+"""Global sensitivity methods, on SALib. Samples are quantiles, so any distribution can be used.
 
 SALib takes a seed of 0 for none and, in some methods, seeds numpy's global generator. It is
 therefore given seed + 1, and that generator's state is put back afterwards.
@@ -19,7 +19,7 @@ from doe.numerics.autodiff import Array
 WIDE = 0.1
 """An interval or a drift of a variance share beyond this counts as not converged."""
 _MORRIS_STEPS = (0.25, 0.75)  # the least and the most, in quantiles
-_MORRIS_TAIL = 1 / 16  # left out at each end of an unbounded law
+_MORRIS_TAIL = 1 / 16  # left out at each end of an unbounded distribution
 _FAST_HARMONICS = 4
 _DELTA_RESAMPLES = 20
 
@@ -70,7 +70,8 @@ class Method(NamedTuple):
 
 
 @contextmanager
-def _contained() -> Iterator[None]:
+def _isolated() -> Iterator[None]:
+    """Hide SALib's warnings, and restore numpy's global generator afterwards."""
     state = np.random.get_state()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # its warnings are covered by checks of our own
@@ -81,43 +82,41 @@ def _contained() -> Iterator[None]:
 
 
 def sample(method: str, request: Request) -> Array:
-    with _contained():
+    """Return the points that a method needs, as quantiles with a column for each factor."""
+    with _isolated():
         return METHODS[method].sample(request)
 
 
 def analyse(method: str, request: Request, quantiles: Array, response: Array) -> Indices:
-    with _contained():
+    """Return a method's indices, from the response at the points of its `sample`."""
+    with _isolated():
         return METHODS[method].analyse(request, quantiles, response)
 
 
 def heavy_tailed(response: Array) -> bool:
-    """Whether a handful of points hold most of the variance, whose estimate then means little."""
+    """Return whether a few points hold most of the variance, so that its estimate is unreliable."""
     squares = np.sort(((response - response.mean()) / np.ptp(response)) ** 2)
-    return bool(
-        len(squares) >= 100 and squares[-max(len(squares) // 200, 1) :].sum() > 0.6 * squares.sum()
-    )
+    largest = squares[-max(len(squares) // 200, 1) :]
+    return bool(len(squares) >= 100 and largest.sum() > 0.6 * squares.sum())
 
 
 def spread_points(request: Request) -> Array:
-    """Scrambled Sobol points."""
+    """Return scrambled Sobol points (Sobol, 1967)."""
     from scipy.stats import qmc
 
-    with _contained():
+    with _isolated():
         return np.asarray(qmc.Sobol(request.factors, rng=request.seed).random(request.samples))
 
 
 def _sobol_sample(request: Request) -> Array:
     from SALib.sample import sobol
 
-    second = request.second_order
-    return np.asarray(
-        sobol.sample(
-            request.problem, request.samples, calc_second_order=second, seed=request.seed + 1
-        )
-    )
+    options = {"calc_second_order": request.second_order, "seed": request.seed + 1}
+    return np.asarray(sobol.sample(request.problem, request.samples, **options))
 
 
 def _sobol(request: Request, quantiles: Array, response: Array) -> Indices:
+    """Estimate Sobol indices (Sobol, 2001), with the estimators of Saltelli et al. (2010)."""
     from SALib.analyze import sobol
 
     def indices(values: Array, resamples: int) -> Any:
@@ -128,23 +127,17 @@ def _sobol(request: Request, quantiles: Array, response: Array) -> Indices:
 
     whole = indices(response, 100)
     half = indices(response[: len(response) // request.samples * (request.samples // 2)], 2)
-    names = {
-        "total": "ST",
-        "total_conf": "ST_conf",
-        "first_order": "S1",
-        "first_order_conf": "S1_conf",
-    }
-    pairs = (
-        {"second_order": whole["S2"], "second_order_conf": whole["S2_conf"]}
-        if request.second_order
-        else {}
-    )
+    columns = {"total": whole["ST"], "total_conf": whole["ST_conf"]}
+    columns |= {"first_order": whole["S1"], "first_order_conf": whole["S1_conf"]}
+    pairs = {}
+    if request.second_order:
+        pairs = {"second_order": whole["S2"], "second_order_conf": whole["S2_conf"]}
     drift = float(np.abs([whole[key] - half[key] for key in ("S1", "ST")]).max())
-    return Indices({ours: whole[theirs] for ours, theirs in names.items()}, pairs, drift)
+    return Indices(columns, pairs, drift)
 
 
 def _morris_sample(request: Request) -> Array:
-    """Trajectories in which each factor moves between two quantiles that are drawn anew each time.
+    """Return trajectories in which each factor moves between two newly drawn quantiles.
 
     Morris's grid has one length of step and few levels. A response with that period, or with the
     same value at both ends of each step, would seem to have no effects. So SALib gives only the
@@ -167,7 +160,10 @@ def _morris_sample(request: Request) -> Array:
 
 
 def _morris(request: Request, quantiles: Array, response: Array) -> Indices:
-    """SALib takes all steps to be of one length, so each change is scaled to a step of 1."""
+    """Compute the statistics of the elementary effects (Morris, 1991).
+
+    SALib takes all steps to be of one length, so each change is scaled to a step of 1.
+    """
     from SALib.analyze import morris
 
     scale = np.ptp(response)  # squares of a tiny response would underflow
@@ -182,8 +178,11 @@ def _morris(request: Request, quantiles: Array, response: Array) -> Indices:
 
 
 def _fast_sample(request: Request) -> Array:
-    """SALib gives all factors of a curve one phase. Their frequencies are evenly spaced, so they
-    then peak together and interactions are overrated. Shifting each gives it a phase of its own."""
+    """Return the search curves of the extended FAST, with a random phase for each factor.
+
+    SALib gives all factors of a curve one phase. Their frequencies are evenly spaced, so they then
+    peak together, and interactions are overrated.
+    """
     from SALib.sample import fast_sampler
 
     count, factors = request.samples, request.factors
@@ -194,46 +193,48 @@ def _fast_sample(request: Request) -> Array:
 
 
 def _fast(request: Request, quantiles: Array, response: Array) -> Indices:
-    """With no intervals: SALib itself calls its bootstrap unreliable for this method."""
+    """Estimate variance shares by the extended FAST (Saltelli et al., 1999).
+
+    There are no intervals, since SALib itself calls its bootstrap unreliable for this method.
+    """
     from SALib.analyze import fast
 
     scaled = (response - response.mean()) / np.ptp(response)
-    found = fast.analyze(
-        request.problem, scaled, _FAST_HARMONICS, num_resamples=2, seed=request.seed + 1
-    )
+    seed = request.seed + 1
+    found = fast.analyze(request.problem, scaled, _FAST_HARMONICS, num_resamples=2, seed=seed)
     return Indices({"total": np.array(found["ST"]), "first_order": np.array(found["S1"])})
 
 
 def _with_dummy(request: Request, quantiles: Array) -> Array:
-    """One more column that the model never saw, to show what mere noise scores."""
+    """Add a factor that the model never saw. Its index shows what noise alone scores."""
     return np.column_stack([quantiles, np.random.default_rng(request.seed).random(len(quantiles))])
 
 
 def _pawn(request: Request, quantiles: Array, response: Array) -> Indices:
+    """Estimate PAWN indices, which compare distribution functions (Pianosi and Wagener, 2015)."""
     from SALib.analyze import pawn
 
     problem = Request(request.factors + 1, request.samples, request.seed).problem
     found = pawn.analyze(problem, _with_dummy(request, quantiles), response, S=10)
-    return Indices(
-        {key: found[key][:-1] for key in ("median", "maximum")}, floor=float(found["median"][-1])
-    )
+    columns = {key: found[key][:-1] for key in ("median", "maximum")}
+    return Indices(columns, floor=float(found["median"][-1]))
 
 
 def _delta(request: Request, quantiles: Array, response: Array) -> Indices:
-    """Delta is the same for any increasing transform, so use the one that suits kernel densities.
+    """Estimate the moment-independent index delta (Borgonovo, 2007; Plischke et al., 2013).
 
-    SALib's `analyze` estimates from a single resample; its `calc_delta` takes the whole sample.
-    That skips a slice in which the response is constant, though it differs the most. So equal
-    values are put in a random order, which leaves delta as it is.
+    Delta is the same for any increasing transform, so normal scores are used, which suit kernel
+    densities. SALib's `analyze` estimates from a single resample, while its `calc_delta` takes the
+    whole sample. `calc_delta` skips a slice in which the response is constant, though that slice
+    differs the most. So equal values are put in a random order, which leaves delta as it is.
     """
     from SALib.analyze.delta import calc_delta
     from scipy import stats
 
     count = len(response)
     if len(np.unique(response)) < count / 2:
-        raise NotApplicable(
-            "it compares densities, and the response takes too few different values"
-        )
+        cause = "it compares densities, and the response takes too few different values"
+        raise NotApplicable(cause)
     columns, random = _with_dummy(request, quantiles).T, np.random.default_rng(request.seed + 1)
     places = np.argsort(np.lexsort([random.random(count), response]))
     scores = stats.norm.ppf((places + 1) / (count + 1))
@@ -241,30 +242,23 @@ def _delta(request: Request, quantiles: Array, response: Array) -> Indices:
     slices = np.linspace(0, count, min(round(count ** (1 / 3)), 48) + 1)
 
     def deltas(rows: Array) -> Array:
-        return np.array(
-            [calc_delta(scores[rows], grid, column[rows], slices) for column in columns]
-        )
+        return np.array([calc_delta(scores[rows], grid, x[rows], slices) for x in columns])
 
     whole = deltas(np.arange(count))
-    spread = np.std(
-        [deltas(random.integers(count, size=count)) for _ in range(_DELTA_RESAMPLES)],
-        axis=0,
-        ddof=1,
-    )
+    resampled = [deltas(random.integers(count, size=count)) for _ in range(_DELTA_RESAMPLES)]
+    spread = np.std(resampled, axis=0, ddof=1)
     return Indices({"delta": whole[:-1], "delta_conf": 1.96 * spread[:-1]}, floor=float(whole[-1]))
+
+
+def _least_fast_samples(factors: int) -> int:
+    """With fewer samples, factors share a frequency and their indices are mixed up."""
+    return 4 * _FAST_HARMONICS**2 * max(factors - 1, 1) + 1
 
 
 METHODS = {
     "sobol": Method(_sobol_sample, _sobol, 1024, lambda factors: 8, uses_variance=True),
     "morris": Method(_morris_sample, _morris, 64, lambda factors: 4, uses_variance=False),
-    # Below this, factors share a frequency and their indices are mixed up.
-    "fast": Method(
-        _fast_sample,
-        _fast,
-        4096,
-        lambda k: 4 * _FAST_HARMONICS**2 * max(k - 1, 1) + 1,
-        uses_variance=True,
-    ),
+    "fast": Method(_fast_sample, _fast, 4096, _least_fast_samples, uses_variance=True),
     "pawn": Method(spread_points, _pawn, 2048, lambda factors: 100, uses_variance=False),
     "delta": Method(spread_points, _delta, 2048, lambda factors: 100, uses_variance=False),
 }

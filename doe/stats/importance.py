@@ -17,8 +17,12 @@ MEASURES = (*CONDITIONAL, *FURTHER, *RELATIVE)
 def measures(
     down: Array, failed: Array, if_failed: Array, if_working: Array, birnbaum: Array
 ) -> dict[str, Array]:
-    """`down` is the system's probability and `failed` each component's; the others are the
-    system's given the component's state, and their difference. x/0 is infinite, 0/0 is NaN."""
+    """Return the importance measures that follow from conditional probabilities.
+
+    `down` is the probability that the system is down, and `failed` that of each component.
+    `if_failed` and `if_working` are the system's given the component's state, and `birnbaum` is
+    their difference. x/0 is infinite, and 0/0 is NaN.
+    """
     with np.errstate(all="ignore"):
         potential = ad.times(failed, birnbaum)
         return {
@@ -32,7 +36,7 @@ def measures(
 
 
 def differential(found: dict[str, Array]) -> dict[str, Array]:
-    """Each component's share of the change if all move by a like fraction, or by a like amount."""
+    """Return each component's share of the change if all change by one fraction, or one amount."""
     with np.errstate(all="ignore"):
         return {
             "differential": found["criticality"] / np.nansum(found["criticality"], axis=0),

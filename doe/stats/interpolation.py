@@ -47,7 +47,11 @@ def has_one_sign(values: Array) -> bool:
 
 
 def interpolate(bases: Bases, ordered: Sequence[bool], values: Array, noisy: bool) -> Interpolant:
-    """`ordered` tells the factors whose functions are degrees from those whose are levels."""
+    """Fit a sparse polynomial to the values, or to their log or logit where that suits them.
+
+    `ordered` is true for a factor whose basis functions are polynomials of rising degree, and false
+    for one whose functions stand for levels.
+    """
     size, even = float(np.abs(values).max()) or 1.0, np.ones(len(values))
     if not has_one_sign(values) or (noisy and size < 3 * np.abs(values).min()):
         return Interpolant("none", size, *_greedy(bases, ordered, values / size, even, noisy)[1:])
@@ -79,13 +83,13 @@ def _column(bases: Bases, term: Term) -> Array:
 
 
 def _neighbours(term: Term, bases: Bases, ordered: Sequence[bool]) -> list[Term]:
+    """Return the terms that become candidates once this one is chosen."""
     own, found = dict(term), []
     for factor, basis in enumerate(bases):
         following = own.get(factor, 0) + 1
         if ordered[factor]:  # a step of two passes over a degree that symmetry makes useless
-            functions = range(
-                following, min(following + 1 + (own.keys() <= {factor}), len(basis.T))
-            )
+            steps = 2 if own.keys() <= {factor} else 1
+            functions = range(following, min(following + steps, len(basis.T)))
         else:
             functions = range(0) if factor in own else range(1, len(basis.T))
         found += [tuple(sorted((own | {factor: each}).items())) for each in functions]
@@ -95,14 +99,17 @@ def _neighbours(term: Term, bases: Bases, ordered: Sequence[bool]) -> list[Term]
 def _greedy(
     bases: Bases, ordered: Sequence[bool], heights: Array, weights: Array, noisy: bool
 ) -> tuple[float, list[Term], Array]:
-    """The leave-one-out error, the terms and their coefficients."""
+    """Choose terms by orthogonal least squares.
+
+    Returns the leave-one-out error, the terms and their coefficients.
+    """
     count = len(heights)
-    # Noise or few points may hide a main effect, but a dead slider would claim that there is none.
+    # Noise or few points may hide a main effect, but a flat slider would claim that there is none.
     mains = [t for t in _neighbours((), bases, ordered) if t[0][1] == 1 or not ordered[t[0][0]]]
     forced: list[Term] = [(), *(mains if (noisy or count < _FEW) and len(mains) < count else [])]
     # Near one term a point, the leave-one-out error is itself too noisy to choose by.
     most = count if count < _FEW and not noisy else min(_MOST_TERMS, 3 * count // 5)
-    # Exact values at corners leave no room to swing between them, so all can be passed through.
+    # Exact values at corners only cannot be overfitted, so the polynomial may pass through all.
     through_all = (
         not noisy and any(ordered) and count <= _MOST_TERMS and _only_corners(bases, ordered)
     )
@@ -139,9 +146,8 @@ def _greedy(
         residual, leverage = residual - direction * (direction @ residual), leverage + direction**2
         chosen.append(candidates[best])
         misses = residual / np.maximum(1 - leverage, 1e-9)
-        errors.append(
-            np.inf if len(due) > 1 or len(chosen) == count else float(np.sqrt(np.mean(misses**2)))
-        )
+        unusable = len(due) > 1 or len(chosen) == count
+        errors.append(np.inf if unusable else float(np.sqrt(np.mean(misses**2))))
         if errors[-1] < _GOOD_ENOUGH * min(1.0, float(np.ptp(heights)) or 1.0):
             break
         consider(_neighbours(chosen[-1], bases, ordered))

@@ -26,21 +26,25 @@ _DEPENDENT = 1e-7  # a column is lost if no more than this share of its length i
 
 
 def sum_coding(levels: int) -> Array:
-    """Two levels are -1 and +1. More are each against the last, so the columns sum to 0."""
-    return (
-        np.array([[-1.0], [1.0]])
-        if levels == 2
-        else np.vstack([np.eye(levels - 1), -np.ones((1, levels - 1))])
-    )
+    """Return the sum-to-zero coding of a factor, with a row for each level.
+
+    Two levels are -1 and +1. With more, each column contrasts one level with the last.
+    """
+    if levels == 2:
+        return np.array([[-1.0], [1.0]])
+    return np.vstack([np.eye(levels - 1), -np.ones((1, levels - 1))])
 
 
 def triangular(matrix: Array) -> Array:
-    """At most a square, with the same products of columns."""
+    """Return the R of a QR decomposition: a small matrix with the same cross-products."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 class Layout:
-    """`codings[v]` has one row for each level of variable v; `runs` holds level numbers."""
+    """The runs of a design, grouped into cells of equal runs, and the coding of each variable.
+
+    `codings[v]` has one row for each level of variable v, and `runs` holds level numbers.
+    """
 
     def __init__(self, codings: list[Array], runs: Array) -> None:
         self.codings = codings
@@ -49,17 +53,16 @@ class Layout:
         self.most_columns = min(MAX_COLUMNS, int((_MAX_WORK / len(first)) ** 0.5))
 
     def width(self, term: Term) -> int:
+        """Return the number of columns of a term, which are its degrees of freedom."""
         return math.prod(self.codings[variable].shape[1] for variable in term)
 
     def spans(self, terms: Sequence[Term]) -> dict[Term, slice]:
-        """Where each term's columns are, after the constant's."""
-        ends = list(itertools.accumulate(map(self.width, terms), initial=1))
-        return {
-            term: slice(*pair) for term, pair in zip(terms, itertools.pairwise(ends), strict=True)
-        }
+        """Return the columns of each term in the model matrix. The constant has column 0."""
+        ends = itertools.accumulate(map(self.width, terms), initial=1)
+        return dict(zip(terms, itertools.starmap(slice, itertools.pairwise(ends)), strict=True))
 
     def matrix(self, terms: Sequence[Term], values: Mapping[int, Array], rows: int) -> Array:
-        """For coded values; a variable that is not among them is held at 0, its mean."""
+        """Return the model matrix at coded values. A variable with no values is held at 0."""
         blocks = [np.ones((rows, 1))]
         for term in terms:
             block = blocks[0]
@@ -70,13 +73,16 @@ class Layout:
         return np.hstack(blocks)
 
     def chunks(self, terms: Sequence[Term]) -> Iterator[tuple[Array, Array]]:
-        """Some cells at a time, with their rows of the model matrix."""
+        """Yield some cells at a time, with their rows of the model matrix."""
         for rows in batch.chunks(np.arange(len(self.cells)), _CELLS_AT_ONCE):
             values = {v: coding[self.cells[rows, v]] for v, coding in enumerate(self.codings)}
             yield rows, self.matrix(terms, values, len(rows))
 
     def compressed(self, terms: Sequence[Term], means: Array) -> Array:
-        """The model matrix and, last, the (cells, responses) means, weighted by the counts."""
+        """Return the triangular factor of the model matrix with the means as its last columns.
+
+        `means` is (cells, responses). Each cell is weighted by its number of runs.
+        """
         triangle = np.zeros((0, 1 + sum(map(self.width, terms)) + means.shape[1]))
         for rows, matrix in self.chunks(terms):
             weighted = np.hstack([matrix, means[rows]]) * np.sqrt(self.counts[rows, None])
@@ -84,6 +90,7 @@ class Layout:
         return triangle
 
     def means(self, responses: Array) -> Array:
+        """Return the mean of each response in each cell, as (cells, responses)."""
         sums = [np.bincount(self.cell, column) for column in responses.T]
         return np.asarray(np.array(sums).T / self.counts[:, None])
 
@@ -99,7 +106,7 @@ class Choice:
 
 
 def estimable(layout: Layout, stages: list[list[Term]], whole_from: int | None = None) -> Choice:
-    """Take terms in order, each if its columns add something to those before.
+    """Choose the terms whose columns are independent of those before them, by Gram-Schmidt.
 
     From stage `whole_from` on, a stage is taken whole or not at all. Picking some of many
     partly aliased interactions would credit them with the others' effects.
@@ -116,25 +123,18 @@ def estimable(layout: Layout, stages: list[list[Term]], whole_from: int | None =
             block, known = matrix[:, spans[term]], basis[:, :used]
             new = block - known @ (known.T @ block)
             new, triangle = np.linalg.qr(new - known @ (known.T @ new))
-            if (
-                0 < block.shape[1] <= len(basis) - used
-                and np.abs(np.diag(triangle)).min() > _DEPENDENT
-            ):
-                basis[:, used : used + block.shape[1]] = new
-                used += block.shape[1]
+            width = block.shape[1]
+            if 0 < width <= len(basis) - used and np.abs(np.diag(triangle)).min() > _DEPENDENT:
+                basis[:, used : used + width] = new
+                used += width
                 choice.terms.append(term)
                 continue
-            singles = [
-                other for other in choice.terms if layout.width(other) == 1 == block.shape[1]
-            ]
+            singles = [other for other in choice.terms if layout.width(other) == 1 == width]
             cosines = (block.T @ matrix[:, [spans[other].start for other in singles]]).ravel()
             if (twins := np.flatnonzero(np.abs(cosines) > 1 - 1e-12)).size:
-                choice.aliases.setdefault(singles[twins[0]], []).append(
-                    (term, int(np.sign(cosines[twins[0]])))
-                )
-            elif (
-                block.shape[1] != 1 or abs(block[:, 0] @ matrix[:, 0]) < 1 - 1e-12 or len(term) < 3
-            ):
+                sign = int(np.sign(cosines[twins[0]]))
+                choice.aliases.setdefault(singles[twins[0]], []).append((term, sign))
+            elif width != 1 or abs(block[:, 0] @ matrix[:, 0]) < 1 - 1e-12 or len(term) < 3:
                 lost.append(term)
         if lost and whole_from is not None and number >= whole_from:
             choice.inestimable += choice.terms[before:] + lost

@@ -1,4 +1,4 @@
-"""Lenth's (1989) error estimate from the effects themselves, most of which are taken for noise."""
+"""Lenth's (1989) method, which estimates the error from the effects, taking most for noise."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,10 @@ class Lenth(NamedTuple):
 
 
 def lenth(effects: Array, alpha: float) -> Lenth | None:
-    """For effects of equal variance. None if most are zero, as in an additive response."""
+    """Return Lenth's margins for effects of equal variance.
+
+    Returns None if most effects are zero, as in an additive response.
+    """
     from scipy.special import stdtrit
 
     sizes, count = np.abs(effects), len(effects)

@@ -8,11 +8,10 @@ TIE = 1e-9
 
 
 def ranks(sizes: Sequence[float], tolerance: float = TIE) -> list[int | None]:
-    """1 for the largest. Ties share the best of their ranks; an undefined size has none."""
+    """Rank from 1 for the largest. Ties share the best of their ranks, and NaN has no rank."""
     result: list[int | None] = [None] * len(sizes)
-    order = sorted(
-        (i for i, size in enumerate(sizes) if not math.isnan(size)), key=lambda i: -sizes[i]
-    )
+    defined = [index for index, size in enumerate(sizes) if not math.isnan(size)]
+    order = sorted(defined, key=lambda index: -sizes[index])
     leader = 0
     for position, index in enumerate(order):
         if not math.isclose(sizes[index], sizes[order[leader]], rel_tol=tolerance):
@@ -24,7 +23,7 @@ def ranks(sizes: Sequence[float], tolerance: float = TIE) -> list[int | None]:
 def overlapping(
     names: Sequence[str], sizes: Sequence[float], margins: Any, leading: int = 5
 ) -> list[list[str]]:
-    """Neighbours among the leaders of a ranking whose intervals overlap."""
+    """Return the pairs of neighbours near the top of a ranking whose intervals overlap."""
     return [
         [names[place], names[place + 1]]
         for place in range(min(leading, len(names)) - 1)

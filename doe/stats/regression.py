@@ -1,4 +1,7 @@
-"""A linear model's fit: coefficients, the analysis of variance, and reduction by hierarchy."""
+"""Least squares: coefficients, the analysis of variance, and backward elimination.
+
+Source: Box, Hunter and Hunter (2005).
+"""
 
 from __future__ import annotations
 
@@ -25,7 +28,10 @@ class Source(NamedTuple):
 
 
 class Fit:
-    """The terms must be estimable. The response should be near 0, so that its digits count."""
+    """A least-squares fit of some terms, by QR decomposition.
+
+    The terms must be estimable. The response should be centred near 0, so that no digits are lost.
+    """
 
     def __init__(
         self, layout: Layout, terms: list[Term], response: Array, system: Array | None = None
@@ -45,11 +51,12 @@ class Fit:
 
     @property
     def has_error(self) -> bool:
+        """Whether the residual estimates the error variance, and is not just round-off."""
         return self.residual.df > 0 and self.residual.sum_sq > _ROUND_OFF * self.total.sum_sq
 
     @cached_property
     def covariance(self) -> Array:
-        """Of the coefficients, for an error variance of 1."""
+        """The covariance matrix of the coefficients, for an error variance of 1."""
         return np.asarray(self._inverse @ self._inverse.T)
 
     @cached_property
@@ -67,26 +74,28 @@ class Fit:
         return model.fit(method="qr")
 
     def inflation(self) -> dict[Term, float]:
-        """By what factor the other terms inflate each one's variance: 1 in an orthogonal design."""
+        """Return each term's variance inflation factor, which is 1 in an orthogonal design."""
         factors = np.diag(self.covariance) * (self._system[1:, :-1] ** 2).sum(axis=0)
         return {term: float(factors[span].max()) for term, span in self.spans.items()}
 
     def without(self, dropped: list[Term]) -> Fit:
         terms = [term for term in self.terms if term not in dropped]
-        return Fit(self.layout, terms, self.response, self._system[:, [*self._columns(terms), -1]])
+        spans = [self.spans[term] for term in terms]
+        columns = [column for span in spans for column in range(span.start, span.stop)]
+        return Fit(self.layout, terms, self.response, self._system[:, [0, *columns, -1]])
 
     def sums_of_squares(self, kind: int) -> dict[Term, float]:
-        """Type 1: after the terms before it. 2: after all that do not contain it. 3: after all."""
+        """Return each term's sum of squares of type 1, 2 or 3.
+
+        Type 1 adjusts a term for those before it, type 2 for all that do not contain it, and type 3
+        for all the others.
+        """
         triangle = self._system[:-1, :-1]
         owner = np.repeat(np.arange(len(self.terms) + 1), [1, *map(self.layout.width, self.terms)])
-        orthogonal = np.abs(triangle[owner[:, None] != owner]).max(initial=0) < 1e-10 * abs(
-            triangle[0, 0]
-        )
-        if kind == 1 or orthogonal:
-            return {
-                term: float((self._system[span, -1] ** 2).sum())
-                for term, span in self.spans.items()
-            }
+        overlap = np.abs(triangle[owner[:, None] != owner]).max(initial=0)
+        if kind == 1 or overlap < 1e-10 * abs(triangle[0, 0]):  # if orthogonal, the types agree
+            squares = self._system[:, -1] ** 2
+            return {term: float(squares[span].sum()) for term, span in self.spans.items()}
         if kind == 3:
             return {term: self._adjusted(term) for term in self.terms}
         return {
@@ -97,41 +106,36 @@ class Fit:
     def anova(self, kind: int) -> dict[Term, Source]:
         error = self.residual if self.has_error else None
         sums = self.sums_of_squares(kind)
-        return {
-            term: tested(self.layout.width(term), sum_sq, error) for term, sum_sq in sums.items()
-        }
+        return {term: tested(self.layout.width(term), sums[term], error) for term in sums}
 
     def lack_of_fit(self) -> Source | None:
+        """Test the lack of fit against the pure error. Returns None if either has no df."""
         df, pure = self.residual.df - self.pure_error.df, self.pure_error
         if not (df and pure.df):
             return None
-        return tested(
-            df,
-            float(self._system[-1, -1] ** 2),
-            pure if pure.sum_sq > _ROUND_OFF * self.total.sum_sq else None,
-        )
+        error = pure if pure.sum_sq > _ROUND_OFF * self.total.sum_sq else None
+        return tested(df, float(self._system[-1, -1] ** 2), error)
 
     @cached_property
     def fitted_and_leverage(self) -> tuple[Array, Array]:
-        """For each run."""
-        parts = [
-            np.column_stack(
-                [matrix @ self.coefficients, ((matrix @ self._inverse) ** 2).sum(axis=1)]
-            )
-            for _, matrix in self.layout.chunks(self.terms)
-        ]
+        """The fitted value and the leverage of each run."""
+        parts = []
+        for _, matrix in self.layout.chunks(self.terms):
+            leverage = ((matrix @ self._inverse) ** 2).sum(axis=1)
+            parts.append(np.column_stack([matrix @ self.coefficients, leverage]))
         fitted, leverage = np.vstack(parts)[self.layout.cell].T
         return fitted, leverage
 
     def quality(self) -> dict[str, float]:
-        """Predicted R² is undefined if some run alone decides a coefficient."""
+        """Return the residual standard deviation, and the plain, adjusted and predicted R².
+
+        Predicted R² is undefined if some run alone decides a coefficient.
+        """
         (fitted, leverage), total, residual = self.fitted_and_leverage, self.total, self.residual
         variance = residual.sum_sq / residual.df if residual.df else np.nan
-        press = (
-            (((self.response - fitted) / (1 - leverage)) ** 2).sum()
-            if leverage.max() < 1 - 1e-9
-            else np.nan
-        )
+        press = np.nan
+        if leverage.max() < 1 - 1e-9:
+            press = (((self.response - fitted) / (1 - leverage)) ** 2).sum()
         return {
             "residual_sd": float(np.sqrt(variance)),
             "r2": 1 - residual.sum_sq / total.sum_sq,
@@ -140,27 +144,19 @@ class Fit:
         }
 
     def predict(self, values: dict[int, Array]) -> Array:
-        """At coded values of some variables, with the others at their mean."""
+        """Predict the response at coded values of some variables, with the rest at their mean."""
         rows = max(map(len, values.values()), default=1)
         return np.asarray(self.layout.matrix(self.terms, values, rows) @ self.coefficients)
 
-    def _columns(self, terms: list[Term]) -> list[int]:
-        return [
-            0,
-            *(
-                column
-                for term in terms
-                for column in range(self.spans[term].start, self.spans[term].stop)
-            ),
-        ]
-
     def _adjusted(self, term: Term) -> float:
+        """Return a term's sum of squares, adjusted for all the other terms."""
         span = self.spans[term]
         own = self.coefficients[span]
         return float(own @ np.linalg.solve(self.covariance[span, span], own))
 
 
 def tested(df: int, sum_sq: float, error: Source | None) -> Source:
+    """Return a line of the analysis of variance, with its F test if there is an error estimate."""
     from scipy.special import fdtrc
 
     if error is None:
@@ -170,24 +166,30 @@ def tested(df: int, sum_sq: float, error: Source | None) -> Source:
 
 
 def contains(term: Term, part: Term) -> bool:
+    """Return whether a term is of higher order than `part`, and has all its variables."""
     return len(term) > len(part) and not Counter(part) - Counter(term)
 
 
 def with_parents(kept: list[Term], terms: list[Term]) -> list[Term]:
+    """Return the kept terms and all those that they contain, so that the model is hierarchical."""
     return [term for term in terms if term in kept or any(contains(other, term) for other in kept)]
 
 
 def reduced(fit: Fit, alpha: float, fixed: list[Term]) -> Fit:
-    """Drop the least significant term until none is above `alpha`, never one that another holds."""
+    """Drop the least significant term until no p-value is above `alpha` (backward elimination).
+
+    A term stays if it is in `fixed`, or if another term contains it.
+    """
     while fit.has_error:
         held = {part for term in fit.terms for part in _parts(term)} | set(fixed)
-        free = {term: fit.layout.width(term) for term in fit.terms if term not in held}
-        chances = {
-            term: tested(df, fit._adjusted(term), fit.residual).p for term, df in free.items()
+        p_values = {
+            term: tested(fit.layout.width(term), fit._adjusted(term), fit.residual).p
+            for term in fit.terms
+            if term not in held
         }
-        if max(chances.values(), default=0.0) <= alpha:
+        if max(p_values.values(), default=0.0) <= alpha:
             break
-        fit = fit.without([max(chances, key=chances.__getitem__)])
+        fit = fit.without([max(p_values, key=p_values.__getitem__)])
     return fit
 
 

@@ -15,7 +15,10 @@ _TRIED_POWERS = np.arange(-40, 41) / 20
 
 
 def transformed(power: float | str, baseline: float, deviations: Array) -> tuple[float, Array]:
-    """A power, where 0 is the natural logarithm, or "logit". NaN where it is undefined."""
+    """Return the baseline and the deviations of the transformed response.
+
+    `power` is a number, where 0 is the natural logarithm, or "logit". Undefined values are NaN.
+    """
     with np.errstate(all="ignore"):
         if isinstance(power, str):
             return 0.0, np.log(baseline + deviations) - np.log((1 - baseline) - deviations)
@@ -36,20 +39,20 @@ def label(power: float | str, response: str) -> str:
 def box_cox(
     layout: Layout, terms: list[Term], response: Array
 ) -> tuple[float, tuple[float, float]]:
-    """A usual power inside the likelihood's 95% interval, or else the best; and that interval."""
+    """Return the Box-Cox power, and its 95% likelihood interval.
+
+    A usual power, such as 0 or 0.5, is preferred if the interval holds one.
+    """
     logs = np.log(response) - np.log(response).mean()
     powers = np.where(_TRIED_POWERS == 0, 1e-9, _TRIED_POWERS)
     scaled = np.expm1(logs[:, None] * powers) / powers
     means = layout.means(scaled)
     columns = 1 + sum(map(layout.width, terms))
     between = (layout.compressed(terms, means)[columns:, columns:] ** 2).sum(axis=0)
-    deviance = len(response) * np.log(
-        between + ((scaled - means[layout.cell]) ** 2).sum(axis=0) + 1e-300
-    )
-    plausible, best = (
-        _TRIED_POWERS[deviance <= deviance.min() + 3.841],
-        _TRIED_POWERS[deviance.argmin()],
-    )
+    within = ((scaled - means[layout.cell]) ** 2).sum(axis=0)
+    deviance = len(response) * np.log(between + within + 1e-300)
+    plausible = _TRIED_POWERS[deviance <= deviance.min() + 3.841]  # χ² at 95%, with 1 df
+    best = _TRIED_POWERS[deviance.argmin()]
     usual = _USUAL_POWERS[np.isin(_USUAL_POWERS, plausible)]
     chosen = usual[np.abs(usual - best).argmin()] if len(usual) else best
     return float(chosen), (float(plausible.min()), float(plausible.max()))
