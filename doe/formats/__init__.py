@@ -1,1 +1,1 @@
-"""Files to models and tables."""
+"""Reading and writing model files, tables of runs, and the files of other tools."""

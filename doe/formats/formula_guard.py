@@ -8,8 +8,10 @@ _HARMLESS = ("-inf", "-", "+")
 
 
 def guarded(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
     return f"'{text}" if _RISKY.match(text) and text not in _HARMLESS else text
 
 
 def unguarded(text: str) -> str:
+    """Remove the apostrophe that `guarded` added."""
     return text[1:] if text.startswith("'") and _RISKY.match(text) else text

@@ -15,7 +15,7 @@ class Numeral(NamedTuple):
     """The values that a written number may have, and its unit."""
 
     readings: dict[str, float]
-    """By the decimal mark under which the text is a number."""
+    """The value for each decimal mark with which the text is a number."""
     unit: str
 
     @property
@@ -24,16 +24,17 @@ class Numeral(NamedTuple):
 
 
 def is_missing(text: str) -> bool:
-    """Spreadsheet errors such as #DIV/0! count too."""
+    """Return whether a cell stands for no value. Spreadsheet errors such as #DIV/0! do too."""
     return text.casefold() in MISSING or bool(re.fullmatch(r"#[A-ZÚ/0]+[!?]?", text))
 
 
 def is_formula_error(text: str) -> bool:
-    """What Excel, LibreOffice or Google Sheets shows for text that it could not run."""
+    """Return whether a cell is what a spreadsheet shows for a formula that it cannot read."""
     return bool(re.fullmatch(r"#(NAME|NOME|NOM|NAAM|¿NOMBRE)\?|#ERROR!|Err:5\d\d", text))
 
 
 def read_numeral(text: str) -> Numeral | None:
+    """Read a number with an optional unit. Returns None for any other text."""
     text = text.replace("−", "-").replace("’", "'")
     if re.fullmatch("[+-]?inf(inity)?", text, re.IGNORECASE | re.ASCII):
         return Numeral(dict.fromkeys(".,", float(text)), "")

@@ -31,17 +31,17 @@ class Sheet(NamedTuple):
     """The rows of a file, and its decimal mark where that is known."""
 
     rows: list[Row]
-    """Without the empty ones."""
+    """The rows that are not empty."""
     decimal: str | None
     """The decimal mark, where the kind of file implies one."""
 
 
 def read_sheet(path: Path, named_at: Location | None = None, sheet: str | None = None) -> Sheet:
+    """Read a CSV or TSV file, or one sheet of a workbook. The content tells which it is."""
     data, file = read_bytes(path, named_at), Location(shown(path))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            "this is an old or a protected Excel file", file, "save it as .xlsx or CSV"
-        )
+        hint = "save it as .xlsx or CSV"
+        raise InputError("this is an old or a protected Excel file", file, hint)
     if data.startswith(b"PK\x03\x04"):
         with warnings.catch_warnings():
             # They tell of what saving the workbook would lose, and we only read it.
@@ -53,7 +53,7 @@ def read_sheet(path: Path, named_at: Location | None = None, sheet: str | None =
 
 
 def clean(text: str) -> str:
-    """Full-width characters become ordinary ones, and every kind of space one space.
+    """Return a cell with full-width characters made ordinary, and all white space as one space.
 
     The apostrophe that keeps a spreadsheet from running a cell is no part of the cell.
     """
@@ -65,11 +65,12 @@ def clean(text: str) -> str:
 
 
 def in_hours(duration: timedelta) -> str:
-    """With an exponent, so that its point can only be a decimal one."""
+    """Write a duration in hours. The exponent shows that its point is a decimal point."""
     return f"{duration / timedelta(hours=1):.14e} h"
 
 
 def _cleaned(cells: list[Any]) -> list[Cell]:
+    """Clean the cells of a row. Most rows need nothing, which one quick test shows."""
     whole = "".join(cells)
     untouched = whole.isascii() and whole.isprintable() and " " not in whole and "'" not in whole
     return cells if untouched else [clean(cell) for cell in cells]
@@ -85,28 +86,23 @@ def _text(text: str, file: Location) -> Sheet:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         rows = [Row(reader.line_num, _cleaned(cells)) for cells in reader]
     except csv.Error as error:
-        raise InputError(
-            f"this is not a CSV file: {error}", file, "look for an unclosed quote"
-        ) from None
+        hint = "look for an unclosed quote"
+        raise InputError(f"this is not a CSV file: {error}", file, hint) from None
     return Sheet(rows, "." if separator == "," else None)
 
 
 def _separator(lines: list[str]) -> str:
-    """The first that splits most lines alike. Commas come late, since they may be decimal marks."""
+    """Return the first separator that splits most lines into the same number of cells.
+
+    The comma is tried late, since it may be the decimal mark.
+    """
     shares = {}
     for separator in _SEPARATORS:
-        widths = [
-            len(row) for row in csv.reader(lines, delimiter=separator) if any(map(str.strip, row))
-        ]
-        shares[separator] = max(Counter(w for w in widths if w > 1).values(), default=0) / max(
-            len(widths), 1
-        )
-    likely = [
-        separator
-        for separator in _SEPARATORS
-        if shares[separator] >= 0.8 * max(shares.values()) > 0
-    ]
-    return likely[0] if likely else ","
+        rows = [row for row in csv.reader(lines, delimiter=separator) if any(map(str.strip, row))]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        shares[separator] = max(widths.values(), default=0) / max(len(rows), 1)
+    enough = 0.8 * max(shares.values())
+    return next((each for each in _SEPARATORS if shares[each] >= enough > 0), ",")
 
 
 def _workbook(data: bytes, file: Location, wanted: str | None) -> Sheet:
@@ -122,26 +118,24 @@ def _workbook(data: bytes, file: Location, wanted: str | None) -> Sheet:
             if sheet.title == wanted or (wanted is None and sheet.sheet_state == "visible"):
                 sheet.reset_dimensions()  # some writers store a wrong size
                 rows = enumerate(sheet.iter_rows(), start=1)
-                sheets[sheet.title] = [
-                    Row(line, [_cell(cell) for cell in row]) for line, row in rows
-                ]
+                sheets[sheet.title] = [Row(line, list(map(_cell, row))) for line, row in rows]
     except (InputError, MemoryError):
         raise
     except Exception:  # zipfile and openpyxl report damage with nearly every kind of error
-        raise InputError(
-            "this is not a readable xlsx workbook", file, "save it again, or as CSV"
-        ) from None
+        hint = "save it again, or as CSV"
+        raise InputError("this is not a readable xlsx workbook", file, hint) from None
     if wanted is not None and not sheets:
         raise unknown("sheet", wanted, book.sheetnames, file)
-    tables = [
-        name
-        for name, rows in sheets.items()
-        if sum(sum(c != "" for c in r.cells) > 1 for r in rows) > 1
-    ]
+    tables = [name for name, rows in sheets.items() if _is_table(rows)]
     if len(tables) > 1:
         hint = f'choose one with sheet = "{tables[0]}" or --sheet'
         raise InputError(f"the workbook has several tables: {', '.join(tables)}", file, hint)
     return Sheet(sheets[tables[0]] if tables else next(iter(sheets.values()), []), None)
+
+
+def _is_table(rows: list[Row]) -> bool:
+    """Return whether at least two rows have at least two cells that are filled in."""
+    return sum(sum(cell != "" for cell in row.cells) > 1 for row in rows) > 1
 
 
 def _cell(cell: Any) -> Cell:

@@ -42,7 +42,7 @@ class RunTable:
     lines: list[int]
     cells: dict[str, list[Cell]]
     decimal: str | None = None
-    """As the user gave it."""
+    """The decimal mark, if the user gave one."""
     usual_decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     orders: dict[str, list[Any]] = field(default_factory=dict)
@@ -52,7 +52,7 @@ class RunTable:
     _marks_by_column: dict[str, set[str]] = field(default_factory=dict, init=False)
 
     def find(self, name: str, location: Location | None = None) -> str:
-        """The column's own name. Case, spaces and underscores need not match."""
+        """Return a column's name as the table spells it. Case, spaces and _ need not match."""
         close = [own for own in self.cells if _key(own) == _key(name)]
         if name in self.cells or len(close) == 1:
             return name if name in self.cells else close[0]
@@ -67,7 +67,7 @@ class RunTable:
         return self._read[name]
 
     def _plain_numbers(self, name: str) -> Column | None:
-        """The usual case, read at once: nothing but numbers whose point can only be decimal."""
+        """Read a column of plain numbers quickly. Returns None if any cell needs more care."""
         cells: list[Any] = self.cells[name]
         kinds = set(map(type, cells))
         if kinds == {str}:
@@ -83,6 +83,7 @@ class RunTable:
             return None
 
     def _any_cells(self, name: str) -> Column:
+        """Read a column cell by cell, as text if it is mostly text, and otherwise as numbers."""
         cells = self.cells[name]
         numerals = {cell: self._numeral(cell) for cell in set(cells)}
         texts = [c for c in cells if isinstance(c, str) and not numerals[c] and not is_missing(c)]
@@ -92,9 +93,8 @@ class RunTable:
             return Column(name, labels, [""] * len(cells), numeric=False)
         if texts:
             cause = f'"{texts[0]}" is not a number, though the rest of its column is'
-            raise InputError(
-                cause, self.at(cells.index(texts[0]), name), "correct the cell, or delete its row"
-            )
+            where = self.at(cells.index(texts[0]), name)
+            raise InputError(cause, where, "correct the cell, or delete its row")
         read = {cell: self._number(cell, name) for cell in dict.fromkeys(cells)}
         return Column(name, [read[c][0] for c in cells], [read[c][1] for c in cells], numeric=True)
 
@@ -104,15 +104,15 @@ class RunTable:
         return self._numerals.get(cell)
 
     def _marks(self, name: str) -> set[str]:
-        """The decimal marks that some cell of a column allows alone."""
+        """Return the decimal marks that are certain from some cell of a column."""
         if name not in self._marks_by_column:
             numerals = filter(None, map(self._numeral, set(self.cells[name])))
-            self._marks_by_column[name] = {
-                mark for n in numerals if len(n.readings) == 1 for mark in n.readings
-            }
+            certain = {mark for n in numerals if len(n.readings) == 1 for mark in n.readings}
+            self._marks_by_column[name] = certain
         return self._marks_by_column[name]
 
     def _number(self, cell: Cell, name: str) -> tuple[float | None, str]:
+        """Return a cell's number and unit. Other cells decide an ambiguous decimal mark."""
         if not isinstance(cell, str):
             return None if np.isnan(cell) else cell, ""
         numeral = self._numeral(cell)
@@ -120,11 +120,9 @@ class RunTable:
             return None, ""
         if not numeral.ambiguous:
             return next(iter(numeral.readings.values())), numeral.unit
-        marks = (
-            {self.decimal}
-            if self.decimal
-            else self._marks(name) or set().union(*map(self._marks, self.cells))
-        )
+        if self.decimal:
+            return numeral.readings[self.decimal], numeral.unit
+        marks = self._marks(name) or set().union(*map(self._marks, self.cells))
         if not marks and self.usual_decimal and self.usual_decimal in cell:
             marks = {self.usual_decimal}
         if len(marks) != 1:
@@ -143,7 +141,7 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
 ) -> RunTable:
-    """`wanted` are column names that help to find the header."""
+    """Read a table of runs from a file. `wanted` are column names that help to find the header."""
     (rows, usual), file = read_sheet(path, named_at, sheet), shown(path)
     start = _header(rows, wanted)
     if start is None or start + 1 == len(rows):
@@ -151,26 +149,20 @@ def read_table(
         raise InputError("there is no table of runs in this file", Location(file), hint)
     header, body, notes = rows[start], rows[start + 1 :], []
     if not _has_number(body[0]) and len(body) > 1 and all(map(_has_number, body[1:20])):
-        notes.append(
-            f"Line {body[0].line} of {file} has no numbers, and was taken for a row of units."
-        )
-        body = body[1:]
+        line, body = body[0].line, body[1:]
+        notes.append(f"Line {line} of {file} has no numbers, and was taken for a row of units.")
     names = [f"{cell:.15g}" if isinstance(cell, float) else cell for cell in header.cells]
     for row in body:
         if len(row.cells) > len(names) and any(cell != "" for cell in row.cells[len(names) :]):
             hint = "put quotes around numbers that hold the separator, or name every column"
-            raise InputError(
-                f"this row has more than the header's {len(names)} cells",
-                Location(file, row.line),
-                hint,
-            )
+            cause = f"this row has more than the header's {len(names)} cells"
+            raise InputError(cause, Location(file, row.line), hint)
     cells: dict[str, list[Cell]] = {}
     for index, name in enumerate(names):
         column = [row.cells[index] if index < len(row.cells) else "" for row in body]
         if name in cells:
-            raise InputError(
-                f'two columns are called "{name}"', Location(file, header.line), "rename one"
-            )
+            cause = f'two columns are called "{name}"'
+            raise InputError(cause, Location(file, header.line), "rename one")
         if name:
             cells[name] = column
         elif any(cell != "" for cell in column):
@@ -179,18 +171,15 @@ def read_table(
 
 
 def from_frame(frame: Any) -> RunTable:
-    """A pandas DataFrame."""
+    """Make a table of runs from a pandas DataFrame."""
     if frame.columns.has_duplicates or not len(frame):
         raise InputError("the table needs at least one row, and a different name for each column")
 
     def cell(value: Any) -> Cell:
         if isinstance(value, timedelta):
             return in_hours(value)
-        return (
-            float(value)
-            if isinstance(value, int | float) and not isinstance(value, bool)
-            else clean(str(value))
-        )
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        return float(value) if is_number else clean(str(value))
 
     def column(series: Any) -> list[Cell]:
         if series.dtype.kind in "iuf" and series.notna().all():
@@ -208,6 +197,7 @@ def from_frame(frame: Any) -> RunTable:
 
 
 def _header(rows: list[Row], wanted: Sequence[str]) -> int | None:
+    """Return the index of the header: a wide row with a wanted name, or else with only text."""
     keys, top = {_key(name) for name in wanted}, rows[:_HEADER_WITHIN]
     widths = [sum(cell != "" for cell in row.cells) for row in top]
     usual = Counter(widths[::-1]).most_common(1)[0][0] if top else 0

@@ -83,7 +83,7 @@ def test_the_value_that_a_variable_has_when_the_model_is_solved(script, text, li
         (unit('delay = 1, serverType = "Two"'), 'server type "Two" cannot'),
         (unit('delay = (type = "Cauchy", parameters = (a = 1))'), 'distribution "Cauchy" cannot'),
         (unit('delay = (type = "Erlang", parameters = (mean = 1, shape = 2))'), "Erlang(mean, "),
-        (unit("delay = 1, inhibitors = [off, off]"), "off has two like arcs"),
+        (unit("delay = 1, inhibitors = [off, off]"), "off has two arcs in this list"),
         (unit(more="substitutionTransition s(a = 1);"), '"substitutionTransition" cannot'),
         (unit(more="metric m = mtta;"), 'metric "mtta" cannot'),
         (unit(more="life = 3;"), '"life = 3" inside a model'),
@@ -167,6 +167,11 @@ def test_variables_named_like_metrics_models_units_and_built_ins(script):
     text = "mttf = 9; downtime = 100; av = 6; h = 2; nines = 1; Unit = 1;"
     text += unit("delay = mttf * Unit", more)
     assert script(text, "downtime", "av", "mttf", downtime=200)[0] == close([24, 0.9, 9])
+
+
+def test_a_divisor_may_be_a_power_of_a_variable_named_like_a_unit(script):
+    text = "h = 2; life = 36 / h^2;" + unit()
+    assert script(text, "av")[0] == close([9 / 10])
 
 
 def test_a_metric_that_would_hide_a_built_in_of_another_meaning(script):

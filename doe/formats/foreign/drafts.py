@@ -33,10 +33,10 @@ class Entry(NamedTuple):
 
 @dataclass(eq=False)
 class Draft:
-    """One model."""
+    """One model of another tool, as the entries of our own model file."""
 
     name: str
-    """As the original has it, and as `file#name` picks it."""
+    """The model's name in the original file, which `file#name` picks."""
     kind: str
     origin: Location
     title: str = ""
@@ -45,10 +45,10 @@ class Draft:
     """What was assumed or left out. The user sees each of them at every use."""
     sections: dict[str, dict[str, Entry]] = field(default_factory=dict)
     uses: dict[str, str] = field(default_factory=dict)
-    """The model of the same file that each of its submodels is."""
+    """For each submodel, the name of the model in the same file that it stands for."""
 
     def add(self, section: str, key: str, value: Any, origin: Location, remark: str = "") -> None:
-        """`value` is a number, text, or a list or dict of those. `remark` becomes a comment."""
+        """Add an entry: a number, text, or a list or dict of those. `remark` becomes a comment."""
         entries = self.sections.setdefault(section, {})
         if key in entries:
             raise defined_twice(key, entries[key].origin, origin)
@@ -62,20 +62,19 @@ class Draft:
         self.uses[alias] = model
         self.add("submodels", alias, settings, origin)
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, *texts: str) -> None:
+        self.notes += [text for text in dict.fromkeys(texts) if text not in self.notes]
 
 
 @dataclass
 class Project:
-    """A whole file."""
+    """All the models of one file of another tool."""
 
     file: str
     tool: str
     """Such as "a Mercury script"."""
     models: dict[str, Draft | InputError] = field(default_factory=dict)
-    """By name. One that we cannot represent holds its refusal, and does not spoil the others."""
+    """By name. A model that cannot be imported holds its error, and the others stay usable."""
     notes: list[str] = field(default_factory=list)
     """About the file as a whole."""
 
@@ -85,7 +84,7 @@ class Project:
         self.models[name] = model
 
     def pick(self, name: str | None, named_at: Location | None = None) -> Draft:
-        """With no name, the only model that no other one uses."""
+        """Return the model of this name or, with no name, the only one that no other uses."""
         where = named_at or Location(self.file)
         if name is None:
             drafts = [each for each in self.models.values() if isinstance(each, Draft)]
@@ -111,10 +110,11 @@ class Project:
         return model
 
     def address(self, draft: Draft) -> str:
+        """Return the path that names a model, with `#name` if the file has several."""
         return self.file if len(self.models) == 1 else f"{self.file}#{draft.name}"
 
     def stem(self, name: str) -> str:
-        """For the files that are made from one model. No two differ by their case alone."""
+        """Return the name for files that are made from a model. No two differ only in case."""
         stem, taken = Path(self.file).stem, set()
         if len(self.models) == 1:
             return stem
@@ -128,13 +128,11 @@ class Project:
         raise unknown("model", name, self.models, Location(self.file))
 
     def toml(self, draft: Draft) -> str:
+        """Return the text of our own model file for a draft."""
         remarks = [f"Imported from {Path(self.file).name}, {self.tool}.", *self.notes, *draft.notes]
         lines = [comment(line) for text in remarks for line in textwrap.wrap(text, _WIDTH)]
-        head = {
-            "kind": draft.kind,
-            "title": draft.title or draft.name,
-            "time_unit": draft.time_unit,
-        }
+        title = draft.title or draft.name
+        head = {"kind": draft.kind, "title": title, "time_unit": draft.time_unit}
         lines += [f"{key} = {value_text(value)}" for key, value in head.items() if value]
         for section in sorted(draft.sections, key=_ORDER.index):
             lines += ["", f"[{section}]"]
@@ -150,7 +148,7 @@ class Project:
         return "\n".join(lines) + "\n"
 
     def table(self, draft: Draft) -> Table:
-        """The TOML as it is read back, with each entry located in the original."""
+        """Return a draft's TOML as it is read back, with each entry located in the original."""
 
         def wrap(data: Any, path: tuple[str, ...]) -> Any:
             entry = draft.sections[path[0]][path[1]] if len(path) > 1 else None
@@ -169,10 +167,9 @@ class Project:
 
 
 def unsupported(what: str, where: Location, hint: str = "") -> InputError:
-    """The refusal of something that we cannot represent, by its name."""
-    return InputError(
-        f"{what} cannot be imported", where, hint or "remove it, or write this model in TOML"
-    )
+    """Return the error for a feature that our models cannot represent."""
+    hint = hint or "remove it, or write this model in TOML"
+    return InputError(f"{what} cannot be imported", where, hint)
 
 
 def defined_twice(name: str, first: Location, where: Location) -> InputError:
@@ -180,7 +177,7 @@ def defined_twice(name: str, first: Location, where: Location) -> InputError:
 
 
 def arcs_value(arcs: dict[str, float | str]) -> Any:
-    """From each place's multiplicity, the shortest way to write a transition's arcs."""
+    """Return the shortest way to write a transition's arcs, given each place's multiplicity."""
     if any(multiplicity != 1 for multiplicity in arcs.values()):
         return arcs
     return next(iter(arcs)) if len(arcs) == 1 else list(arcs)

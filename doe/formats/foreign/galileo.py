@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from doe.formats.foreign.drafts import Draft, Project, unsupported
-from doe.formats.foreign.names import Names
+from doe.formats.foreign.names import Names, not_a_unit
 from doe.formats.toml_writing import value_text
 from doe.language.errors import InputError, Location, unknown
-from doe.language.units import UNITS
 
 _TOKEN = re.compile(
     r"""\s+ | //[^\n]* | /\*.*?\*/
@@ -39,9 +38,9 @@ _DYNAMIC = {
     "hsp": "hot spare",
     "spare": "spare",
 }
-# With these values they change nothing.
+# With these values, the attributes change nothing.
 _NEUTRAL = {"cov": 1.0, "res": 0.0, "repl": 1.0, "phases": 1.0, "repair": 0.0}
-_LAWS = {
+_DISTRIBUTIONS = {
     frozenset({"lambda", "phases"}): "erlang(stages={phases}, mean={phases} / {lambda})",
     frozenset({"rate", "shape"}): "weibull(shape={shape}, scale={rate})",
     frozenset({"mean", "stddev"}): "lognormal(mu={mean}, sigma={stddev})",
@@ -60,7 +59,7 @@ class _Word(NamedTuple):
     location: Location
     quoted: bool = False
     value: str | None = None
-    """After "=", in an attribute."""
+    """What follows "=", if the token is an attribute."""
 
     @property
     def keyword(self) -> str:
@@ -85,6 +84,7 @@ def read(text: str, file: str) -> Project:
 
 
 def _statements(text: str, file: str) -> Iterator[list[_Word]]:
+    """Yield the tokens of each statement, up to its semicolon."""
     lines, words = text.split("\n"), []
     starts = [0, *(found.end() for found in re.finditer("\n", text))]
     for token in _TOKEN.finditer(text):
@@ -103,9 +103,8 @@ def _statements(text: str, file: str) -> Iterator[list[_Word]]:
             yield words
             words = []
     if words:
-        raise InputError(
-            "the last line has no ;", words[-1].location, "add it, if the file is whole"
-        )
+        hint = "add it, if the file is whole"
+        raise InputError("the last line has no ;", words[-1].location, hint)
 
 
 class _Tree:
@@ -160,6 +159,7 @@ class _Tree:
         return f" {kind.keyword} ".join(inputs)
 
     def _event(self, words: list[_Word]) -> dict[str, Any]:
+        """Return the keys of a basic event, from its attributes."""
         given: dict[str, float | str] = {}
         for word in words:
             if word.value is None or word.keyword in given:
@@ -168,10 +168,8 @@ class _Tree:
             if word.keyword not in _KEYS:
                 raise unsupported(f"the attribute {word.text}=", word.location)
             given[word.keyword] = self._value(word.value, word.location)
-            if (
-                word.keyword in ("cov", "res", "repl")
-                and given[word.keyword] != _NEUTRAL[word.keyword]
-            ):
+            is_neutral = given[word.keyword] == _NEUTRAL.get(word.keyword)
+            if word.keyword in ("cov", "res", "repl") and not is_neutral:
                 raise unsupported(f"{word.text}={word.value}", word.location)
         # Dormancy acts only under a spare gate.
         given = {key: x for key, x in given.items() if key != "dorm" and x != _NEUTRAL.get(key)}
@@ -180,20 +178,19 @@ class _Tree:
         repair = {"repair_rate": given.pop("repair")} if "repair" in given else {}
         if repair:
             self._draft.note("repair= acts on top_event; mttf and unreliability assume no repair.")
-        if given.keys() == {"lambda"} or (
-            given.keys() == {"lambda", "phases"} and not given["lambda"]
-        ):
+        never_fails = given.keys() == {"lambda", "phases"} and not given["lambda"]
+        if given.keys() == {"lambda"} or never_fails:
             return {"failure_rate": given["lambda"]} | repair
-        if frozenset(given) not in _LAWS:
+        if frozenset(given) not in _DISTRIBUTIONS:
             hint = "give prob=, lambda= (with phases=), rate= and shape=, or mean= and stddev="
             raise InputError("these attributes make no distribution", words[0].location, hint)
         for key in filter(_NOTES.__contains__, given):
             self._draft.note(_NOTES[key])
         texts = {key: f"({x})" if isinstance(x, str) else value_text(x) for key, x in given.items()}
-        return {"lifetime": _LAWS[frozenset(given)].format_map(texts)} | repair
+        return {"lifetime": _DISTRIBUTIONS[frozenset(given)].format_map(texts)} | repair
 
     def _value(self, text: str, where: Location) -> float | str:
-        """A number, or arithmetic over the parameters."""
+        """Read a number, or arithmetic over the parameters."""
         if re.fullmatch(rf"[+-]?{_NUMBER}", text, re.ASCII) and math.isfinite(float(text)):
             return float(text)
         pieces = re.findall(rf"{_NUMBER}|\w+|\S", text)
@@ -201,5 +198,4 @@ class _Tree:
             if piece not in self._parameters and not re.fullmatch(rf"{_NUMBER}|[-+*/^()]", piece):
                 hint = "write a number with a decimal point, or declare a parameter: param x;"
                 raise InputError(f'"{text}" is not a number', where, hint)
-        ours = (self._parameters.get(piece, piece) for piece in pieces)
-        return " ".join(f"({x})" if x in UNITS else x for x in ours)  # 1 / h would be a rate
+        return " ".join(not_a_unit(self._parameters.get(piece, piece)) for piece in pieces)

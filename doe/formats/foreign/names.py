@@ -1,16 +1,17 @@
-"""Other tools allow names that our expressions could not hold, such as `pump-1` or `and`."""
+"""Usable names for those of other tools, which allow names such as `pump-1` or `and`."""
 
 from collections.abc import Iterable
 
 from doe.language.errors import listing
 from doe.language.parser import OPERATOR_WORDS
+from doe.language.units import UNITS
 
 
 class Names:
-    """One namespace. A usable name stays as it is, and no two come out alike."""
+    """One namespace. A usable name stays as it is, and no two names become the same."""
 
     def __init__(self, originals: Iterable[str] = (), reserved: Iterable[str] = ()) -> None:
-        """Give all the originals here, so that none loses its name to a respelt one."""
+        """Give all the original names here, so that none is taken by one that had to change."""
         self._taken = {*reserved, *OPERATOR_WORDS, "IF"}
         self._ours = {name: name for name in originals if _usable(name) and name not in self._taken}
         self._taken |= self._ours.keys()
@@ -21,7 +22,7 @@ class Names:
         return self._ours[original]
 
     def fresh(self, wanted: str) -> str:
-        """A name of our own making, as near to this one as is free."""
+        """Return a new name that is usable, unused, and as close as possible to `wanted`."""
         stem = "".join(letter if _usable(f"_{letter}") else "_" for letter in wanted)
         name = stem = stem if _usable(stem) else f"_{stem}"
         count = 1
@@ -32,10 +33,16 @@ class Names:
         return name
 
     def notes(self) -> list[str]:
+        """Return a note on the names that had to change, if there are any."""
         changed = [f'"{old}" to {new}' for old, new in self._ours.items() if old != new]
         return [f"Renamed, to be usable in expressions: {listing(changed)}."] if changed else []
 
 
+def not_a_unit(operand: str) -> str:
+    """Bracket an operand that starts with a name such as `h`, since `10 / h` is a rate to us."""
+    return f"({operand})" if operand.partition("^")[0].strip() in UNITS else operand
+
+
 def _usable(name: str) -> bool:
-    """By Python's rule, which models check, and by the parser's."""
+    """Return whether both Python's rule, which models check, and the parser allow a name."""
     return name.isidentifier() and name.replace("_", "a").isalnum()

@@ -1,4 +1,4 @@
-"""Which tool a file comes from, told by its content."""
+"""Recognises from its content which tool a file comes from, and calls that tool's reader."""
 
 import re
 from importlib import import_module
@@ -24,7 +24,7 @@ _KNOWN = "doe reads its own TOML, and the files of Mercury, GreatSPN, Open-PSA a
 
 
 def read_foreign(text: str, file: str) -> Project | None:
-    """None if the text looks like no other tool's."""
+    """Read another tool's file. Returns None if no reader recognises the text."""
     if text.lstrip().startswith("<"):
         root = parse_xml(text, file)
         module = XML_ROOTS.get(root.tag.rpartition(".")[2])  # without a Java package

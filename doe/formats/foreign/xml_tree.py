@@ -52,7 +52,7 @@ class Element:
         return found
 
     def walk(self) -> Iterator[Element]:
-        """Itself and all below, in the file's order. Object dumps nest too deeply to recurse."""
+        """Yield this element and all below it, in order. Object dumps are too deep to recurse."""
         waiting = [self]
         while waiting:
             element = waiting.pop()
@@ -61,6 +61,7 @@ class Element:
 
 
 def parse_xml(text: str, file: str) -> Element:
+    """Parse XML text, and return its root element."""
     body = text.lstrip()
     skipped = text.count("\n", 0, len(text) - len(body))
     parser = expat.ParserCreate()
@@ -80,7 +81,7 @@ def parse_xml(text: str, file: str) -> Element:
         current = current.parent or document
 
     def doctype(name: str, system: str | None, public: str | None, subset: int) -> None:
-        # With one, expat drops an unknown entity from an attribute and says nothing.
+        # With such a DOCTYPE, expat drops an unknown entity from an attribute and says nothing.
         if system or subset:
             cause = "the XML has a DOCTYPE that can define entities, and those are not read"
             raise InputError(cause, here(), "remove the <!DOCTYPE ..>, and write out any entity")

@@ -1,4 +1,4 @@
-"""The two files of an export."""
+"""Puts together the two files of an export: the PRISM model and its properties."""
 
 from __future__ import annotations
 
@@ -46,6 +46,7 @@ class Export(NamedTuple):
 
 
 def export(model: Model, point: Points) -> Export:
+    """Translate a net or a Markov chain, at one point, into the PRISM language."""
     file = Location(model.definition.file)
     with np.errstate(all="ignore"), located(file):
         scope = model.batch(point)
@@ -62,9 +63,8 @@ def export(model: Model, point: Points) -> Export:
         if structure.has_system:
             properties.label("up", program.up())
             properties.label("down", negation(program.up()))
-            measures += [
-                Scalar.typed(name, "measure") for name in _AT_A_TIME if compiled.is_set(TIME)
-            ]
+            if compiled.is_set(TIME):
+                measures += [Scalar.typed(name, "measure") for name in _AT_A_TIME]
         terms = {measure.value: compiled.measure(measure) for measure in measures}
         own = zip((m.name for m in compiled.top.measures), compiled.custom_measures, strict=False)
         properties.add_all(terms | dict(own))
@@ -91,6 +91,6 @@ def export(model: Model, point: Points) -> Export:
 
 
 def _comments(texts: Iterable[str]) -> list[str]:
-    """In ASCII, since Storm stops at any other letter."""
+    """Wrap texts as comments. They are in ASCII, since Storm stops at any other letter."""
     plain = (" ".join(text.encode("ascii", "backslashreplace").decode().split()) for text in texts)
     return [f"// {line}" for text in plain for line in textwrap.wrap(text, 97)]

@@ -26,18 +26,19 @@ quantile B T LRA HOA Smax Smin Tmax Tmin LRAmax LRAmin atLeastOneOf atMostOneOf 
 
 
 class Code(NamedTuple):
-    """A PRISM expression, its type, and how tightly its outermost operator binds."""
+    """A PRISM expression, with its type and the precedence of its outermost operator."""
 
     text: str
     kind: Kind
-    tightness: int = _ATOM
+    precedence: int = _ATOM
 
     def within(self, least: int) -> str:
-        return self.text if self.tightness >= least else f"({self.text})"
+        """Return the text, in brackets if its precedence is below `least`."""
+        return self.text if self.precedence >= least else f"({self.text})"
 
     @property
     def operand(self) -> str:
-        """As it can stand before or after a colon."""
+        """The text as it can stand before or after a colon."""
         return self.within(_OR)
 
 
@@ -46,7 +47,7 @@ ZERO, ONE = Code("0", "int"), Code("1", "int")
 
 
 class Identifiers:
-    """One namespace of PRISM's: ASCII, no keywords, and no two alike."""
+    """One namespace of a PRISM file, whose names are ASCII, distinct, and not keywords."""
 
     def __init__(self) -> None:
         self._names = Names(reserved=_KEYWORDS.split())
@@ -85,23 +86,25 @@ def literal(value: float, where: Location) -> Code:
 
 
 def truth(x: Code) -> Code:
+    """Convert to a condition, which holds where a number is not 0."""
     if x in (ZERO, ONE):
         return TRUE if x == ONE else FALSE
     return x if x.kind == "bool" else compare(x, "!=", ZERO)
 
 
 def number(x: Code) -> Code:
+    """Convert to a number, which is 1 where a condition holds."""
     return choose(x, ONE, ZERO) if x.kind == "bool" else x
 
 
 def integer(x: Code) -> Code:
-    """Of a count, which is whole but for round-off."""
+    """Convert a count to an integer. It is rounded, since it is whole but for round-off."""
     return call("floor", add([x, Code("0.5", "double")])) if x.kind == "double" else number(x)
 
 
 def real(x: Code) -> Code:
     if x.text.removeprefix("-").isdigit():
-        return Code(f"{x.text}.0", "double", x.tightness)
+        return Code(f"{x.text}.0", "double", x.precedence)
     return x if x.kind == "double" else multiply(Code("1.0", "double"), x)
 
 
@@ -118,11 +121,11 @@ def negation(x: Code) -> Code:
     return Code(f"!{truth(x).within(_ATOM)}", "bool", _NOT)
 
 
-def _joined(conditions: Iterable[Code], sign: str, neutral: Code, tightness: int) -> Code:
+def _joined(conditions: Iterable[Code], sign: str, neutral: Code, precedence: int) -> Code:
     parts = [x for x in map(truth, conditions) if x != neutral]
     if len(parts) < 2:
         return parts[0] if parts else neutral
-    return Code(f" {sign} ".join(x.within(tightness) for x in parts), "bool", tightness)
+    return Code(f" {sign} ".join(x.within(precedence) for x in parts), "bool", precedence)
 
 
 def every(conditions: Iterable[Code]) -> Code:
@@ -140,6 +143,7 @@ def choose(condition: Code, then: Code, otherwise: Code) -> Code:
 
 
 def add(terms: Sequence[Code], taken: Sequence[Code] = ()) -> Code:
+    """Return the sum of `terms` less the sum of `taken`."""
     if len(terms) < 2 and not taken:
         return number(terms[0]) if terms else ZERO
     text = " + ".join(number(x).within(_SUM) for x in terms) or "0"
@@ -184,7 +188,7 @@ _FUNCTIONS: dict[str, Callable[..., Code]] = {
 
 
 def translate(term: Term, leaf: Callable[[Term], Code]) -> Code:
-    """`leaf` gives the code of a name, a token count or a quantity."""
+    """Translate a term. `leaf` gives the code of a name, a token count or a quantity."""
     if isinstance(term, Number):
         return literal(term.value, term.location)
     if isinstance(term, Piecewise):
@@ -192,10 +196,10 @@ def translate(term: Term, leaf: Callable[[Term], Code]) -> Code:
     if not isinstance(term, Apply):
         return leaf(term)
     if term.operator == "+":
-        plain, negated = _apart(term.operands, "negative")
+        plain, negated = _split(term.operands, "negative")
         return add([translate(x, leaf) for x in plain], [translate(x, leaf) for x in negated])
     if term.operator == "*":
-        factors, divisors = _apart(term.operands, "divisor")
+        factors, divisors = _split(term.operands, "divisor")
         code = ONE
         for factor in (translate(x, leaf) for x in factors):
             # A product of integers, such as the seconds in a century, would overflow.
@@ -212,6 +216,7 @@ def translate(term: Term, leaf: Callable[[Term], Code]) -> Code:
     return call(term.operator, *operands)
 
 
-def _apart(operands: Sequence[Term], inverse: str) -> tuple[list[Term], list[Term]]:
+def _split(operands: Sequence[Term], inverse: str) -> tuple[list[Term], list[Term]]:
+    """Separate the plain operands of a sum or a product from the negated ones or the divisors."""
     inverted = [x for x in operands if isinstance(x, Apply) and x.operator == inverse]
     return [x for x in operands if x not in inverted], [x.operands[0] for x in inverted]

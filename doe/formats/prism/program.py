@@ -10,26 +10,8 @@ from typing import NamedTuple
 from doe.core.delays import Delay
 from doe.core.terms import DEADLOCK, Name, Quantity, Term, Tokens, has_tokens, walk
 from doe.engine.batches import Batch
-from doe.formats.prism.expressions import (
-    FALSE,
-    ONE,
-    TRUE,
-    ZERO,
-    Code,
-    Identifiers,
-    cannot_export,
-    compare,
-    divide,
-    every,
-    integer,
-    literal,
-    multiply,
-    negation,
-    number,
-    real,
-    some,
-    translate,
-)
+from doe.formats.prism import expressions as ex
+from doe.formats.prism.expressions import FALSE, ONE, TRUE, ZERO, Code, Identifiers, cannot_export
 from doe.language.errors import Location
 from doe.numerics import autodiff as ad
 
@@ -40,11 +22,11 @@ class Reward(NamedTuple):
     guard: Code
     value: Code
     action: str = ""
-    """With one, it is earned at each firing and not over time."""
+    """With an action, the reward is earned at each firing and not over time."""
 
 
 class Program(ABC):
-    """A model at one point."""
+    """The parts of the PRISM program of a model at one point."""
 
     def __init__(self, scope: Batch) -> None:
         self.scope, self.identifiers = scope, Identifiers()
@@ -55,7 +37,7 @@ class Program(ABC):
         self.notes: list[str] = []
         self.tokens: dict[str, Code] = {}
         self.firings: dict[str, Reward] = {}
-        """By transition: what counts its firings."""
+        """For each transition, the reward that counts its firings."""
         self.moving: list[Code] = []
         """For each timed transition, where it can fire."""
         self.tangible = TRUE
@@ -74,19 +56,19 @@ class Program(ABC):
 
     @abstractmethod
     def failures(self) -> list[Reward]:
-        """The rate at which the system goes from up to down."""
+        """Return the rewards for the rate at which the system goes from up to down."""
 
     def code(self, term: Term, instead: Mapping[str, Code] | None = None) -> Code:
-        """`instead` gives other token counts for some places."""
+        """Translate a term. `instead` gives other token counts for some places."""
 
         def leaf(part: Term) -> Code:
             if not isinstance(part, Tokens):
                 return self._constant(part)
             if part.name == DEADLOCK:
-                return negation(some(self.moving))
+                return ex.negation(ex.some(self.moving))
             return (instead or {}).get(part.name, self.tokens[part.name])
 
-        return translate(term, leaf)
+        return ex.translate(term, leaf)
 
     def value(self, term: Term) -> float:
         return float(ad.value(self.scope.number(term))[0])
@@ -97,18 +79,18 @@ class Program(ABC):
         return Code(name, code.kind)
 
     def timed(self, guard: Code, speed: Term, is_mean: bool, servers: Code = ONE) -> Reward:
-        """Where a transition fires, and how fast. At a rate of 0 it does not, for `deadlock`."""
+        """Return a transition's guard and rate. A rate of 0 disables it, as `deadlock` needs."""
         varies = has_tokens(speed) or self.scope.compiled.changes_with_time(speed)
         if is_mean and not varies and self.value(speed) == math.inf:
             return Reward(FALSE, ZERO)
-        rate = (divide if is_mean else multiply)(servers, self.code(speed))
+        rate = (ex.divide if is_mean else ex.multiply)(servers, self.code(speed))
         if varies or self.value(speed) == 0:
-            guard = every([guard, compare(rate, ">", ZERO)])
+            guard = ex.every([guard, ex.compare(rate, ">", ZERO)])
         return Reward(guard, rate)
 
     def add_idling(self) -> None:
-        """Storm gives no reward in a state that has no command."""
-        stuck = every([self.tangible, negation(some(self.moving))])
+        """Add a self-loop to deadlocks, since Storm gives no reward in a state with no command."""
+        stuck = ex.every([self.tangible, ex.negation(ex.some(self.moving))])
         head = "<>" if self.is_automaton else "[]"
         self.commands.append(f"{head} {stuck.text} -> 1 : true; // a deadlock stays as it is")
 
@@ -119,20 +101,20 @@ class Program(ABC):
         return self._declared[key]
 
     def _declare(self, term: Term) -> Code:
-        """A parameter keeps its formula, unless that needs a submodel to be solved."""
+        """Declare a constant. It keeps its formula, unless that needs a submodel to be solved."""
         compiled, own = self.scope.compiled, term.name if isinstance(term, Name) else ""
         source = compiled.needed(own) if own and own not in compiled.inputs else term
         solved = own in compiled.cuts or any(isinstance(x, Quantity) for x in walk([source]))
         formula = None if solved or own in compiled.inputs else self.code(source)
-        value = literal(self.value(term), source.location)
-        code = number(formula or value)
+        value = ex.literal(self.value(term), source.location)
+        code = ex.number(formula or value)
         name = self._spelling.get(own) or self.identifiers.fresh(own or term.span.text)
         if own in self._integers and value.kind == "int":
             declared = Code(name, "int")
-            code = integer(code)
+            code = ex.integer(code)
         else:
             declared = Code(name, "double")
-            code = real(code)
+            code = ex.real(code)
         remark = f" // solved by doe: {' '.join(source.span.text.split())}" if solved else ""
         self.constants.append(f"const {declared.kind} {declared.text} = {code.text};{remark}")
         return declared

@@ -3,20 +3,8 @@
 from __future__ import annotations
 
 from doe.core.terms import Apply, Number, Quantity, Term, Tokens, walk
-from doe.formats.prism.expressions import (
-    ONE,
-    TRUE,
-    ZERO,
-    Code,
-    Identifiers,
-    cannot_export,
-    every,
-    literal,
-    negation,
-    number,
-    translate,
-    truth,
-)
+from doe.formats.prism import expressions as ex
+from doe.formats.prism.expressions import ONE, TRUE, ZERO, Code, Identifiers, cannot_export
 from doe.formats.prism.program import Program, Reward
 from doe.language.errors import InputError
 
@@ -42,8 +30,8 @@ class Properties:
                 self.left_out.append(f"{name} is left out: {reason.cause}.")
 
     def label(self, name: str, condition: Code) -> str:
-        """It holds in no vanishing marking, since measures do not see those."""
-        text = every([self.program.tangible, condition]).text
+        """Declare a label. It is false in vanishing markings, which measures do not see."""
+        text = ex.every([self.program.tangible, condition]).text
         if text not in self._known:
             self._known[text] = f'"{self._quoted.fresh(name)}"'
             self.declarations.append(f"label {self._known[text]} = {text};")
@@ -62,7 +50,7 @@ class Properties:
             return Code(self._known[part], "double")
 
         # Storm has no arithmetic over properties.
-        text = number(translate(term, leaf)).text
+        text = ex.number(ex.translate(term, leaf)).text
         self.lines.append(f'// "{self._names.fresh(name)}": {text};')
 
     def _property(self, name: str, term: Term) -> str:
@@ -74,6 +62,7 @@ class Properties:
         return quoted
 
     def _query(self, name: str, quantity: Quantity, opposite: bool) -> str:
+        """Return the query for a quantity or, with `opposite`, for 1 minus that quantity."""
         program, kind, where = self.program, quantity.kind, quantity.location
         asked = "min=?" if program.is_automaton else "=?"
         if kind == "life" or (kind == "failures" and quantity.first_passage):
@@ -91,9 +80,9 @@ class Properties:
             if quantity.operand:
                 watched = program.code(quantity.operand)
             else:
-                watched = program.up() if opposite else negation(program.up())
+                watched = program.up() if opposite else ex.negation(program.up())
             if quantity.first_passage:
-                goal = self.label(name, truth(watched))
+                goal = self.label(name, ex.truth(watched))
                 if time:
                     return f"P{asked} [ F<={time} {goal} ]"
                 return f"R{{{self._rewards('time', [Reward(TRUE, ONE)])}}}{asked} [ F {goal} ]"
@@ -108,11 +97,11 @@ class Properties:
     def _time(self, term: Term) -> str:
         valid, rule = (lambda t: t >= 0), "a time must not be negative"
         self.program.scope.checked(term, valid, rule)
-        return literal(self.program.value(term), term.location).text
+        return ex.literal(self.program.value(term), term.location).text
 
     def _rewards(self, name: str, rewards: list[Reward]) -> str:
         body = "".join(
-            f"  {f'[{action}] ' if action else ''}{guard.text} : {number(value).operand};\n"
+            f"  {f'[{action}] ' if action else ''}{guard.text} : {ex.number(value).operand};\n"
             for guard, value, action in rewards or [Reward(TRUE, ZERO)]
         )
         if body not in self._known:
@@ -122,16 +111,12 @@ class Properties:
 
 
 def _complemented(term: Term) -> Quantity | None:
-    """The unavailability, of which the availability is 1 less."""
+    """Return the unavailability if the term is 1 minus it, and otherwise None."""
     match term:
-        case Apply(
-            operator="+",
-            operands=(
-                Number(value=1.0),
-                Apply(operator="negative", operands=(Quantity(kind="down") as down,)),
-            ),
-        ) if not (down.first_passage or down.cumulative):
-            return down
+        case Apply(operator="+", operands=(Number(value=1.0), Apply(operator="negative") as minus)):
+            down = minus.operands[0]
+            if isinstance(down, Quantity) and down.kind == "down":
+                return None if down.first_passage or down.cumulative else down
     return None
 
 

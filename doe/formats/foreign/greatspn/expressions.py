@@ -15,10 +15,9 @@ from lark import Lark, Tree, UnexpectedInput
 
 from doe.core.measures import BUILT_IN
 from doe.formats.foreign.drafts import unsupported
-from doe.formats.foreign.names import Names
+from doe.formats.foreign.names import Names, not_a_unit
 from doe.language import limits
 from doe.language.errors import InputError, Location, unknown
-from doe.language.units import UNITS
 
 Syntax = Tree[Any]
 
@@ -62,19 +61,20 @@ _ARITY |= dict.fromkeys(["Min", "Max", "Mod", "Pow", "Fract"], 2)
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(9)
 
 
-class Written(NamedTuple):
-    """An expression in our language, and how tightly its outermost operator binds."""
+class Infix(NamedTuple):
+    """An expression in our language, with the precedence of its outermost operator."""
 
     text: str
-    tightness: int = _ATOM
+    precedence: int = _ATOM
 
     def within(self, least: int) -> str:
-        return self.text if self.tightness >= least else f"({self.text})"
+        """Return the text, in brackets if its precedence is below `least`."""
+        return self.text if self.precedence >= least else f"({self.text})"
 
     @property
     def value(self) -> float | str:
-        """For a model file: a plain number stays one."""
-        plain = self.tightness == _ATOM and self.text[0] in "0123456789."
+        """The value for a model file: a number if the text is one, and otherwise the text."""
+        plain = self.precedence == _ATOM and self.text[0] in "0123456789."
         return float(self.text) if plain else self.text
 
 
@@ -113,25 +113,23 @@ def parse(text: str, where: Location) -> Syntax:
 
 
 def holds(tree: Syntax, kind: str) -> bool:
-    """Whether any part is, say, "tokens" or a "name"."""
+    """Return whether a tree has a node of this kind, such as "tokens" or "name"."""
     return any(tree.find_data(kind))
 
 
-def product(left: Written, sign: str, right: Written) -> Written:
-    # To us, `10 / h` would be a rate.
-    is_unit = sign == "/" and right.text.partition("^")[0] in UNITS
-    after = f"({right.text})" if is_unit else right.within(_SIGNED)
-    return Written(f"{left.within(_PRODUCT)} {sign} {after}", _PRODUCT)
+def product(left: Infix, sign: str, right: Infix) -> Infix:
+    after = not_a_unit(right.within(_SIGNED)) if sign == "/" else right.within(_SIGNED)
+    return Infix(f"{left.within(_PRODUCT)} {sign} {after}", _PRODUCT)
 
 
-def compared(left: Written, sign: str, right: Written) -> Written:
-    return Written(f"{left.within(_SUM)} {sign} {right.within(_SUM)}", _COMPARISON)
+def compared(left: Infix, sign: str, right: Infix) -> Infix:
+    return Infix(f"{left.within(_SUM)} {sign} {right.within(_SUM)}", _COMPARISON)
 
 
-def conjunction(conditions: list[Written]) -> Written:
+def conjunction(conditions: list[Infix]) -> Infix:
     if len(conditions) == 1:
         return conditions[0]
-    return Written(" and ".join(each.within(_AND) for each in conditions), _AND)
+    return Infix(" and ".join(each.within(_AND) for each in conditions), _AND)
 
 
 @dataclass(frozen=True)
@@ -141,9 +139,9 @@ class Translator:
     symbols: Symbols
     where: Location
     when: str | None = None
-    """Only in a measure: "" for the long run, or a time in brackets."""
+    """In a measure, "" for the steady state or a time in brackets. None elsewhere."""
 
-    def condition(self, tree: Syntax) -> Written:
+    def condition(self, tree: Syntax) -> Infix:
         if tree.data not in _CONDITIONS:
             raise InputError("expected a condition, not a number", self.where, "compare it with 0")
         if tree.data == "comparison":
@@ -155,36 +153,36 @@ class Translator:
             case "iff":
                 return compared(parts[0], "==", parts[1])
             case "implies":
-                return Written(f"not {parts[0].within(_NOT)} or {parts[1].text}", _OR)
+                return Infix(f"not {parts[0].within(_NOT)} or {parts[1].text}", _OR)
             case "either":
-                return Written(" or ".join(part.text for part in parts), _OR)
+                return Infix(" or ".join(part.text for part in parts), _OR)
             case "both":
                 return conjunction(parts)
             case "negated":
-                return Written(f"not {parts[0].within(_ATOM)}", _NOT)
-        return Written("1" if tree.data == "true" else "0")
+                return Infix(f"not {parts[0].within(_ATOM)}", _NOT)
+        return Infix("1" if tree.data == "true" else "0")
 
-    def number(self, tree: Syntax, whole: bool = False) -> Written:
-        """With `whole`, as a count."""
+    def number(self, tree: Syntax, whole: bool = False) -> Infix:
+        """Translate a numeric expression. With `whole` it is a count, so divisions truncate."""
         parts: list[Any] = tree.children
         symbols = self.symbols
         match tree.data:
             case "number":
                 if not math.isfinite(float(parts[0])):
                     raise InputError("this number is too large", self.where, "correct it")
-                return Written(str(parts[0]))
+                return Infix(str(parts[0]))
             case "name":
                 if self.when is not None and parts[0] in BUILT_IN:
                     raise unsupported("a constant with the name of a measure", self.where)
-                return Written(self._named("constant", parts[0], list(symbols.parameters)))
+                return Infix(self._named("constant", parts[0], list(symbols.parameters)))
             case "tokens":
-                return Written("#" + self._named("place", parts[0], symbols.places))
+                return Infix("#" + self._named("place", parts[0], symbols.places))
             case "signed":
-                return Written(f"-{self.number(parts[1], whole).within(_POWER)}", _SIGNED)
+                return Infix(f"-{self.number(parts[1], whole).within(_POWER)}", _SIGNED)
             case "sum":
                 terms = [self.number(term, whole).within(_PRODUCT) for term in parts[::2]]
                 rest = (f" {sign} {x}" for sign, x in zip(parts[1::2], terms[1:], strict=True))
-                return Written(terms[0] + "".join(rest), _SUM)
+                return Infix(terms[0] + "".join(rest), _SUM)
             case "product":
                 return self._product(parts, whole)
             case "scaled":
@@ -202,7 +200,7 @@ class Translator:
             raise unknown(what, str(name), known, self.where)
         return self.symbols.names[str(name)]
 
-    def _product(self, parts: list[Any], whole: bool) -> Written:
+    def _product(self, parts: list[Any], whole: bool) -> Infix:
         written = self.number(parts[0], whole)
         for at in range(2, len(parts), 2):
             written = product(written, str(parts[at - 1]), self.number(parts[at], whole))
@@ -210,14 +208,15 @@ class Translator:
                 written = self._truncated(written, parts[: at + 1 : 2])
         return written
 
-    def _truncated(self, exact: Written, operands: list[Syntax]) -> Written:
+    def _truncated(self, exact: Infix, operands: list[Syntax]) -> Infix:
+        """Round towards zero, as GreatSPN's integer arithmetic does."""
         if any(map(self._may_be_negative, operands)):
             if len(exact.text) > 10_000:  # each such division triples the text
                 raise unsupported("so long a chain of integer divisions", self.where)
-            return Written(f"if({exact.text} < 0, ceil({exact.text}), floor({exact.text}))")
-        return Written(f"floor({exact.text})")
+            return Infix(f"if({exact.text} < 0, ceil({exact.text}), floor({exact.text}))")
+        return Infix(f"floor({exact.text})")
 
-    def _call(self, function: str, operands: list[Syntax], whole: bool) -> Written:
+    def _call(self, function: str, operands: list[Syntax], whole: bool) -> Infix:
         if function not in _ARITY:
             raise unsupported(f"the function {function}", self.where)
         if len(operands) != _ARITY[function]:
@@ -230,28 +229,28 @@ class Translator:
         others = [self.number(operand, whole) for operand in operands[1:]]
         match function:
             case "Round":
-                return Written(f"floor({first.text} + 0.5)")
+                return Infix(f"floor({first.text} + 0.5)")
             case "Mod":
                 times = self._truncated(product(first, "/", others[0]), operands)
-                return Written(f"{first.text} - {product(others[0], '*', times).text}", _SUM)
+                return Infix(f"{first.text} - {product(others[0], '*', times).text}", _SUM)
             case "Pow":
-                power = Written(f"{first.within(_ATOM)}^{others[0].within(_ATOM)}", _POWER)
+                power = Infix(f"{first.within(_ATOM)}^{others[0].within(_ATOM)}", _POWER)
                 fraction = whole and self._may_be_negative(operands[1])
                 return self._truncated(power, operands) if fraction else power
-        return Written(f"{function.lower()}({', '.join(x.text for x in [first, *others])})")
+        return Infix(f"{function.lower()}({', '.join(x.text for x in [first, *others])})")
 
-    def _measure(self, letter: str, operand: Syntax) -> Written:
+    def _measure(self, letter: str, operand: Syntax) -> Infix:
         if self.when is None:
             raise InputError(f"{letter}{{..}} can stand only in a measure", self.where, "remove it")
         inside = Translator(self.symbols, self.where)
         if letter == "P":
-            return Written(f"P{{{inside.condition(operand).text}}}{self.when}")
+            return Infix(f"P{{{inside.condition(operand).text}}}{self.when}")
         if letter == "E":
-            return Written(f"E{{{inside.number(operand, whole=True).text}}}{self.when}")
+            return Infix(f"E{{{inside.number(operand, whole=True).text}}}{self.when}")
         if operand.data != "name":
             raise unsupported("a throughput under a condition", self.where)
         name = self._named("transition", str(operand.children[0]), self.symbols.transitions)
-        return Written(f"throughput({name}){self.when}")
+        return Infix(f"throughput({name}){self.when}")
 
     def _is_integer(self, tree: Syntax) -> bool:
         parts: list[Any] = tree.children

@@ -1,4 +1,4 @@
-"""The elements and attributes that a net may have. Any other might change an answer."""
+"""The elements and attributes that a net may have. Any other is refused, since it may matter."""
 
 import re
 from dataclasses import replace
@@ -22,14 +22,15 @@ _ATTRIBUTES = {
     "arc": {"head", "tail", "kind", "type", "mult", "multiplicity"},
 }
 # Colour classes matter only through a `domain`, and tags only to the pages that compose nets.
-_IDLE_ELEMENTS = {"point", "text-box", "color-class", "color-var"}
-_IDLE_ATTRIBUTE = re.compile(
+_IGNORED_ELEMENTS = {"point", "text-box", "color-class", "color-var"}
+_IGNORED_KEY = re.compile(
     r"(.+-)?[xyk]|(view|show)-.+|.+-magnet|magnets|width|height|rotation|zoom|broken"
     r"|alt-name-fn|shown-as|superposition-tags|partition|xmlns(:.+)?"
 )
 
 
 def require_known(element: Element) -> None:
+    """Refuse an element if it, or anything in it, has a feature that the reader does not know."""
     subject = f'{element.tag} "{element.get("name")}"' if element.get("name") else element.tag
     if element.get("domain").strip():
         hint = "unfold the net in GreatSPN, and import the result"
@@ -37,16 +38,17 @@ def require_known(element: Element) -> None:
     if element.get("type") in ("CONTINUOUS", "CONT"):
         raise unsupported(f"the continuous (fluid) {subject}", element.location)
     for name in element.attributes:
-        if name not in _ATTRIBUTES.get(element.tag, ()) and not _IDLE_ATTRIBUTE.fullmatch(name):
+        if name not in _ATTRIBUTES.get(element.tag, ()) and not _IGNORED_KEY.fullmatch(name):
             raise unsupported(f'the attribute "{name}" of the {subject}', element.location)
     for child in element.children:
         if child.tag in _CHILDREN.get(element.tag, ()):
             require_known(child)
-        elif child.tag not in _IDLE_ELEMENTS:
+        elif child.tag not in _IGNORED_ELEMENTS:
             raise unsupported(f"the element <{child.tag}> in <{element.tag}>", child.location)
 
 
 def listed(page: Element, group: str, *tags: str) -> list[Element]:
+    """Return the elements with these tags in each of a page's `group` elements."""
     return [element for each in page.all(group) for element in each.all(*tags)]
 
 
@@ -55,7 +57,7 @@ def at(element: Element, attribute: str) -> Location:
 
 
 def written(element: Element, *spellings: str) -> str:
-    """An attribute, or "" if it is missing or blank."""
+    """Return an attribute under any of its spellings, or "" if it is missing or blank."""
     found = {element.get(name).strip() for name in spellings} - {""}
     if len(found) > 1:
         cause = f"{' and '.join(spellings)} disagree"
@@ -64,7 +66,7 @@ def written(element: Element, *spellings: str) -> str:
 
 
 def choice(element: Element, choices: tuple[str, ...], *spellings: str) -> str:
-    """An attribute that must be there, with one of a few values."""
+    """Return a required attribute, which must have one of a few values."""
     found = written(element, *spellings) or element[spellings[0]]
     if found not in choices:
         what = f'the {spellings[0]} "{found}"'

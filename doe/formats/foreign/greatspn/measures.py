@@ -17,7 +17,7 @@ _LONGEST_NAME = 40
 
 
 def bound_values(template: str, pages: list[Element]) -> set[str]:
-    """A list or a range is an empty text."""
+    """Return the values that measure pages give a template. A list or a range gives ""."""
     return {
         written(each, "single-val") if each.get("bind-model") == "SINGLE_VALUE" else ""
         for page in pages
@@ -27,6 +27,7 @@ def bound_values(template: str, pages: list[Element]) -> set[str]:
 
 
 def add_measures(draft: Draft, symbols: Symbols, pages: list[Element]) -> None:
+    """Add the formulas of the measure pages to a draft, and note those that are left out."""
     names, known, left_out = Names(reserved=draft.sections.get("parameters", ())), set(), []
     formulas = [(page, each) for page in pages for each in listed(page, "formulas", "formula")]
     for page, formula in formulas:
@@ -51,6 +52,7 @@ def _text(formula: Element) -> str:
 
 
 def _when(page: Element, symbols: Symbols) -> str:
+    """Return the time of a transient solution in brackets, or "" for the steady state."""
     for solver in page.children:
         if written(solver, "sol-time", "index-time") == "TRANSIENT":
             where = at(solver, "time-T")
@@ -60,7 +62,7 @@ def _when(page: Element, symbols: Symbols) -> str:
 
 
 def _translated(formula: Element, symbols: Symbols, when: str) -> Iterator[tuple[str, str, str]]:
-    """Names, expressions and remarks. A formula has no name but its comment."""
+    """Yield the name, expression and remark of each measure. A formula's comment names it."""
     if formula.get("language") == "ALL":
         for place in map(symbols.names.__getitem__, symbols.places):
             yield f"tokens_{place}", f"E{{#{place}}}{when}", ""

@@ -6,7 +6,7 @@ from collections import Counter
 
 from doe.formats.foreign.drafts import Draft, arcs_value, defined_twice
 from doe.formats.foreign.greatspn import expressions
-from doe.formats.foreign.greatspn.expressions import Symbols, Translator, Written, parse
+from doe.formats.foreign.greatspn.expressions import Infix, Symbols, Translator, parse
 from doe.formats.foreign.greatspn.layout import at, choice, listed, require_known, written
 from doe.formats.foreign.greatspn.measures import add_measures, bound_values
 from doe.formats.foreign.greatspn.timing import Timing
@@ -14,8 +14,8 @@ from doe.formats.foreign.names import Names
 from doe.formats.foreign.xml_tree import Element
 from doe.language.errors import InputError, listing, unknown
 
-Arcs = dict[str, dict[str, Written]]
-"""A transition's: by our key for their kind, then by place."""
+Arcs = dict[str, dict[str, Infix]]
+"""The multiplicities of a transition's arcs, by our key for their kind, then by place."""
 
 _OUR_WORDS = ("deadlock", "infinite", "model")
 
@@ -43,20 +43,19 @@ class Net:
         for name, place in self._all("place").items():
             if written(place, "type"):
                 choice(place, ("DISCRETE",), "type")
-            tokens = self._count(place, "marking", written(place, "marking") or "0")
+            tokens = self._number(place, "marking", written(place, "marking") or "0")
             self.draft.add("places", self.names[name], tokens.value, place.location)
         self._add_transitions()
         add_measures(self.draft, self.symbols, self.measure_pages)
-        for note in self.names.notes():
-            self.draft.note(note)
+        self.draft.note(*self.names.notes())
         return self.draft
 
     def _all(self, *tags: str) -> dict[str, Element]:
         return {name: node for name, node in self.nodes.items() if node.tag in tags}
 
-    def _count(self, element: Element, attribute: str, text: str) -> Written:
+    def _number(self, element: Element, attribute: str, text: str, whole: bool = True) -> Infix:
         where = at(element, attribute)
-        return Translator(self.symbols, where).number(parse(text, where), whole=True)
+        return Translator(self.symbols, where).number(parse(text, where), whole)
 
     def _add_parameters(self) -> None:
         nodes, texts, taken = self._all("constant", "template"), {}, []
@@ -72,10 +71,9 @@ class Net:
         for name, node in nodes.items():
             value: float | str = "?"
             if name in texts:
-                where, whole = at(node, "value"), self.symbols.parameters[name]
-                value = (
-                    Translator(self.symbols, where).number(parse(texts[name], where), whole).value
-                )
+                value = self._number(
+                    node, "value", texts[name], self.symbols.parameters[name]
+                ).value
             self.draft.add("parameters", self.names[name], value, node.location)
         if taken:
             self.draft.note(f"Templates have the value of the measure page: {listing(taken)}.")
@@ -102,7 +100,7 @@ class Net:
                 cause = f'there are two arcs from "{arc["tail"]}" to "{arc["head"]}"'
                 hint = "GreatSPN refuses that too: keep one, and give it a multiplicity"
                 raise InputError(cause, arc.location, hint)
-            multiplicity = self._count(arc, "mult", written(arc, "mult", "multiplicity") or "1")
+            multiplicity = self._number(arc, "mult", written(arc, "mult", "multiplicity") or "1")
             arcs[transition][key][self.names[place]] = multiplicity
         return arcs
 
@@ -123,7 +121,7 @@ class Net:
             for place, limit in list(own["inhibitors"].items()):
                 # A multiplicity of 0 always inhibits in GreatSPN, and never does here.
                 if isinstance(limit.value, str) or not limit.value:
-                    guards.append(expressions.compared(Written(f"#{place}"), "<", limit))
+                    guards.append(expressions.compared(Infix(f"#{place}"), "<", limit))
                     del own["inhibitors"][place]
             in_conflict = any(takers[claim] > 1 for claim in claims.get(name, ()))
             keys = timing.keys(node, bool(own["from"]), in_conflict, guards)

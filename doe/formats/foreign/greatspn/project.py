@@ -1,4 +1,4 @@
-"""A project's pages. Each net is a model, and one that we cannot represent spoils no other."""
+"""The pages of a project. Each net is a model, and one that is refused does not stop the others."""
 
 from doe.formats.foreign.drafts import Draft, Project, unsupported
 from doe.formats.foreign.greatspn.net import Net

@@ -6,23 +6,15 @@ from collections import defaultdict
 from typing import Any
 
 from doe.formats.foreign.drafts import Draft, unsupported
-from doe.formats.foreign.greatspn.expressions import (
-    Symbols,
-    Syntax,
-    Translator,
-    Written,
-    compared,
-    holds,
-    parse,
-    product,
-)
+from doe.formats.foreign.greatspn import expressions
+from doe.formats.foreign.greatspn.expressions import Infix, Symbols, Translator, holds, product
 from doe.formats.foreign.greatspn.layout import at, choice, written
 from doe.formats.foreign.xml_tree import Element
 from doe.language.errors import InputError, listing
 
 _DEFAULTS = {"delay": "1.0", "nservers": "Infinite", "weight": "1.0", "priority": "1"}
 _READ = {"EXP": ("delay", "nservers"), "IMM": ("weight", "priority"), "GEN": ("delay",)}
-_LAWS = {
+_DENSITIES = {
     "I": ("delay",),
     "Uniform": ("low", "high"),
     "Triangular": ("low", "high"),
@@ -45,9 +37,9 @@ class Timing:
         self._noted: dict[str, list[str]] = defaultdict(list)
 
     def keys(
-        self, node: Element, has_inputs: bool, in_conflict: bool, guards: list[Written]
+        self, node: Element, has_inputs: bool, in_conflict: bool, guards: list[Infix]
     ) -> dict[str, Any]:
-        """Those of our transition that say when it fires. It may add to the guards."""
+        """Return the keys of our transition that say when it fires. It may add to `guards`."""
         kind = choice(node, tuple(_READ), "type")
         for attribute, default in _DEFAULTS.items():
             harmless = ("", default, "1") if kind != "EXP" else ("", default, "0")
@@ -61,21 +53,23 @@ class Timing:
         for note, names in self._noted.items():
             self.draft.note(note.format(listing(names)))
 
-    def _parsed(self, node: Element, attribute: str) -> tuple[Syntax, Translator]:
+    def _parsed(self, node: Element, attribute: str) -> tuple[expressions.Syntax, Translator]:
         where, text = at(node, attribute), written(node, attribute) or _DEFAULTS[attribute]
-        return parse(text, where), Translator(self.symbols, where)
+        return expressions.parse(text, where), Translator(self.symbols, where)
 
     def _count(self, node: Element, attribute: str) -> float | str:
         tree, translator = self._parsed(node, attribute)
         return translator.number(tree, whole=True).value
 
-    def _variable(self, node: Element, role: str, tree: Syntax, translator: Translator) -> Written:
-        """A number, with a new parameter in it if it has none."""
+    def _variable(
+        self, node: Element, role: str, tree: expressions.Syntax, translator: Translator
+    ) -> Infix:
+        """Translate a number. If it uses no parameter, make one, so that it can be varied."""
 
-        def parameter(role: str, value: float | str) -> Written:
+        def parameter(role: str, value: float | str) -> Infix:
             name = self.symbols.names.fresh(f"{node['name']}_{role}")
             self.draft.add("parameters", name, value, node.location)
-            return Written(name)
+            return Infix(name)
 
         number, parts = translator.number(tree), tree.children
         if holds(tree, "name"):
@@ -89,7 +83,7 @@ class Timing:
                     return product(each, "*", translator.number(other))
         return product(parameter("factor", 1.0), "*", number)
 
-    def _immediate(self, node: Element, in_conflict: bool, guards: list[Written]) -> dict[str, Any]:
+    def _immediate(self, node: Element, in_conflict: bool, guards: list[Infix]) -> dict[str, Any]:
         keys: dict[str, Any] = {"immediate": True}
         tree, translator = self._parsed(node, "weight")
         literal = translator.number(tree).value
@@ -97,7 +91,7 @@ class Timing:
             weight = self._variable(node, "weight", tree, translator)
             keys["weight"] = weight.text
             if holds(tree, "tokens") or literal == 0:  # to GreatSPN, a weight of 0 disables
-                guards.append(compared(weight, ">", Written("0")))
+                guards.append(expressions.compared(weight, ">", Infix("0")))
         if (priority := self._count(node, "priority")) != 1:
             keys["priority"] = priority
         return keys
@@ -122,27 +116,32 @@ class Timing:
     def _general(self, node: Element) -> dict[str, Any]:
         text = written(node, "delay") or _DEFAULTS["delay"]
         what = f'the density {text} of the general transition "{node["name"]}"'
-        refusal = unsupported(what, node.location, f"use one of {'[..], '.join(_LAWS)}[..] alone")
+        refusal = unsupported(
+            what, node.location, f"use one of {'[..], '.join(_DENSITIES)}[..] alone"
+        )
         try:
             tree, translator = self._parsed(node, "delay")
         except InputError:
             raise refusal from None
         parts: list[Any] = tree.children if tree.data == "call" else [""]
-        law, *arguments = parts
-        if law not in _LAWS or len(arguments) != len(_LAWS[law]) or holds(tree, "tokens"):
+        density, *arguments = parts
+        if (
+            density not in _DENSITIES
+            or len(arguments) != len(_DENSITIES[density])
+            or holds(tree, "tokens")
+        ):
             raise refusal
         first, *rest = (
             translator.number(x) if role == "stages" else self._variable(node, role, x, translator)
-            for role, x in zip(_LAWS[law], arguments, strict=True)
+            for role, x in zip(_DENSITIES[density], arguments, strict=True)
         )
-        if law == "I":
+        if density == "I":
             return {"delay": f"deterministic({first.text})"}
         a, b = first.text, rest[0].text
-        return {
-            "delay": {
-                "Uniform": f"uniform(low={a}, high={b})",
-                "Triangular": f"triangular(low={a}, mode=({a} + {b}) / 2, high={b})",
-                "Erlang": f"erlang(stages={b}, mean={product(rest[0], '/', first).text})",
-                "Pareto": f"pareto(scale={a}, shape={b})",
-            }[law]
+        forms = {
+            "Uniform": f"uniform(low={a}, high={b})",
+            "Triangular": f"triangular(low={a}, mode=({a} + {b}) / 2, high={b})",
+            "Erlang": f"erlang(stages={b}, mean={product(rest[0], '/', first).text})",
+            "Pareto": f"pareto(scale={a}, shape={b})",
         }
+        return {"delay": forms[density]}

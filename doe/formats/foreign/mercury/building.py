@@ -7,21 +7,21 @@ from dataclasses import replace
 
 from doe.core.measures import BUILT_IN
 from doe.formats.foreign.drafts import Draft, defined_twice, unsupported
-from doe.formats.foreign.mercury.spelling import depends_on_precedence, spelt
-from doe.formats.foreign.mercury.syntax import Declaration, Node, Written, expression
+from doe.formats.foreign.mercury.expressions import depends_on_precedence, translate
+from doe.formats.foreign.mercury.syntax import Declaration, DeclaredModel, Node, expression
 from doe.formats.foreign.mercury.variables import History, Variable
 from doe.formats.foreign.names import Names
 from doe.language.errors import InputError, Location, unknown
 
 
 class Builder:
-    """Each kind fills the draft in `build`."""
+    """Builds the draft of one Mercury model. Each kind of model implements `build`."""
 
     keywords: tuple[str, ...] = ()
 
     def __init__(
         self,
-        written: Written,
+        written: DeclaredModel,
         words: set[str],
         history: History,
         built: Callable[[str, Location], Builder],
@@ -54,6 +54,7 @@ class Builder:
         raise NotImplementedError
 
     def declared(self, *keywords: str) -> dict[str, Declaration]:
+        """Return the model's declarations with these keywords, by name."""
         found: dict[str, Declaration] = {}
         for each in self.written.declarations:
             if each.keyword in keywords and found.setdefault(each.name, each) is not each:
@@ -62,32 +63,31 @@ class Builder:
 
     def note_names(self, *more: Names) -> None:
         for names in (self._names, self.measures, *more):
-            for note in names.notes():
-                self.draft.note(note)
+            self.draft.note(*names.notes())
 
     # Expressions
 
     def read(self, node: Node) -> Node:
-        """The expression itself, whether or not it is in quotes."""
+        """Return an expression, after parsing it if it is in quotes."""
         if node.bare.source is None:
             return node.bare
         inside = expression(node.bare.source, quoted=True)
         if unclear := next(filter(depends_on_precedence, inside.walk()), None):
             self.draft.note(
-                f'"{spelt(unclear, _as_written)}" is read with the usual precedence. '
+                f'"{translate(unclear, _as_written)}" is read with the usual precedence. '
                 "Mercury may group it from the right: add brackets to be sure."
             )
         return inside.bare
 
     def text(self, node: Node) -> str:
-        return spelt(self.read(node), self._named)
+        return translate(self.read(node), self._named)
 
     def value(self, node: Node) -> float | str:
         number = self.read(node).number
         return self.text(node) if number is None else number
 
     def tunable(self, node: Node, name: str) -> float | str:
-        """A constant becomes a parameter of about this name, so that a campaign can vary it."""
+        """Return a value. A constant becomes a new parameter, so that a campaign can vary it."""
         if any(part.kind in ("name", "count") for part in self.read(node).walk()):
             return self.value(node)
         name = self._names.fresh(name)
@@ -95,7 +95,7 @@ class Builder:
         return name
 
     def constant(self, node: Node) -> float | None:
-        """The value of a number, or of a variable that is one."""
+        """Return the value of a number, or of a variable that is one. Otherwise return None."""
         node = self.read(node)
         found = self._history.find(node.text, self.moment)
         if node.kind == "name" and found and isinstance(found.value, Node):
@@ -103,7 +103,10 @@ class Builder:
         return node.number
 
     def _named(self, node: Node, moment: int | None = None) -> str:
-        """`moment` is that of the assignment which the node is in."""
+        """Translate a variable, a place or a `solve(..)`.
+
+        If the node is part of an assignment, `moment` is the moment of that assignment.
+        """
         if node.kind == "count":
             return f"#{self.place(node)}"
         if node.kind == "braced":
@@ -122,6 +125,7 @@ class Builder:
         return self.places[node.text]
 
     def _parameter(self, variable: Variable) -> str:
+        """Return the parameter for one value of a variable, and add it if it is new."""
         if variable in self._parameters:
             return self._parameters[variable]
         if isinstance(variable.value, InputError):
@@ -135,7 +139,7 @@ class Builder:
             node = self.read(variable.value)
             value = node.number
             if value is None:
-                value = spelt(node, lambda part: self._named(part, variable.moment))
+                value = translate(node, lambda part: self._named(part, variable.moment))
         self.draft.add("parameters", name, value, variable.where)
         taken = f"has its value of line {variable.where.line}" if variable.value else "must be set"
         if changed_at := self._history.doubts.get(variable.name):
@@ -150,7 +154,7 @@ class Builder:
     # Submodels
 
     def solved(self, call: Node) -> tuple[Builder, str]:
-        """The model and the metric of a `solve(..)`."""
+        """Return the model and the metric that a `solve(..)` names."""
         if len(call.items) != 2:
             raise unsupported("this form of solve", call.where, "write solve(Model, metric)")
         inner = self._built(call.items[0].as_name("a model"), call.where)
@@ -160,7 +164,10 @@ class Builder:
         return inner, metric
 
     def submodel(self, inner: Builder, where: Location, moment: int | None = None) -> str:
-        """Its variables become ours, with the values of that moment, and are passed down."""
+        """Add another model as a submodel, and return its alias.
+
+        Its variables become our parameters, with their values at that moment, and are passed down.
+        """
         passed: dict[str, Variable] = {}
         for theirs, name in inner._parameters.items():
             ours = theirs
@@ -180,7 +187,7 @@ class Builder:
     # Measures
 
     def formula(self, node: Node, owner: str, time: Node | None, metrics_first: bool) -> str:
-        """Arithmetic over `P{..}`, `E{..}`, variables and the model's other metrics."""
+        """Translate arithmetic over `P{..}`, `E{..}`, variables and the model's other metrics."""
 
         def named(part: Node) -> str:
             if part.kind == "braced" and part.text in ("P", "E"):
@@ -193,10 +200,13 @@ class Builder:
                 return self.measures[part.text]
             return self._in_a_measure(self._named(part), part.where)
 
-        return spelt(self.read(node), named)
+        return translate(self.read(node), named)
 
     def _in_a_measure(self, parameter: str, where: Location) -> str:
-        """There a measure's name comes first, so a parameter of that name needs another."""
+        """Return the name to use for a parameter inside a measure.
+
+        There a measure hides a parameter of the same name, so such a parameter gets a second name.
+        """
         if parameter not in self.metrics and (parameter not in BUILT_IN or parameter in ("P", "E")):
             return parameter
         if parameter not in self._stand_ins:
@@ -206,15 +216,14 @@ class Builder:
         return self._stand_ins[parameter]
 
     def method(self, metric: Declaration) -> Node | None:
-        """What follows `metric name =`. None for arithmetic: `metric name(a + b)`."""
-        if len(metric.items) != 1 or (metric.items[0].kind == "pair") != (
-            metric.items[0].text == "="
-        ):
+        """Return what follows `metric name =`, or None for arithmetic: `metric name(a + b)`."""
+        items = metric.items
+        if len(items) != 1 or (items[0].kind == "pair") != (items[0].text == "="):
             hint = f"write metric {metric.name} = .."
             raise InputError(f"the metric {metric.name} has no definition", metric.where, hint)
-        if metric.items[0].kind != "pair":
+        if items[0].kind != "pair":
             return None
-        method = metric.items[0].items[0]
+        method = items[0].items[0]
         return method if method.kind in ("name", "call") else replace(method, text="..")
 
     def measure(self, metric: Declaration, text: str) -> None:
@@ -234,5 +243,5 @@ def _either(moment: int | None, otherwise: int) -> int:
 
 def _as_written(node: Node) -> str:
     if node.kind == "braced":
-        return f"{node.text}{{{spelt(node.items[0], _as_written)}}}"
+        return f"{node.text}{{{translate(node.items[0], _as_written)}}}"
     return ("#" if node.kind == "count" else "") + node.text

@@ -1,4 +1,4 @@
-"""A block diagram's declarations as a draft."""
+"""Turns the declarations of a block diagram into a draft."""
 
 from __future__ import annotations
 
@@ -55,6 +55,7 @@ class DiagramBuilder(Builder):
         self.note_names(self._blocks)
 
     def _below(self, top: Node) -> set[str]:
+        """Return the names of all the blocks and groups under the top."""
         found, waiting = set(), [top]
         while waiting:
             node = waiting.pop()
@@ -73,6 +74,7 @@ class DiagramBuilder(Builder):
         return name
 
     def _entry(self, part: Declaration) -> tuple[str, Any]:
+        """Return the section of our file that a declaration goes in, and its value there."""
         members = [self._member(node) for node in _members(part)]
         if part.keyword == "hierarchy":
             return "blocks", self._hierarchy(part)
@@ -95,6 +97,7 @@ class DiagramBuilder(Builder):
         return {ours: self.value(given[key]) for key, ours in _TIMES.items() if key in given}
 
     def _hierarchy(self, part: Declaration) -> dict[str, Any]:
+        """Return the keys of a block that takes its value from other models or formulas."""
         given = options(part, "availability", "reliability")
         if not given:
             raise InputError(f"{part.name} has no value", part.where, "add availability = ..")
@@ -112,7 +115,7 @@ class DiagramBuilder(Builder):
         return {"probability": self.value(given[key])}
 
     def _whole_model(self, given: dict[str, Node]) -> Builder | None:
-        """The model whose own availability or reliability the block has, if it is just that."""
+        """Return the model whose availability or reliability a block simply takes, if any."""
         models = set()
         for key, node in given.items():
             if (node.bare.kind, node.bare.text) != ("call", "solve"):
@@ -176,5 +179,6 @@ def _members(part: Declaration) -> list[Node]:
 
 
 def _alike(one: Node, other: Node) -> bool:
+    """Return whether two expressions are the same, wherever they were written."""
     shapes = ([(n.kind, n.text, n.operators) for n in node.walk()] for node in (one, other))
     return next(shapes) == next(shapes)

@@ -8,7 +8,7 @@ from doe.formats.foreign.drafts import Project
 from doe.formats.foreign.mercury.building import Builder
 from doe.formats.foreign.mercury.diagrams import DiagramBuilder
 from doe.formats.foreign.mercury.nets import NetBuilder
-from doe.formats.foreign.mercury.syntax import Written
+from doe.formats.foreign.mercury.syntax import DeclaredModel
 from doe.formats.foreign.mercury.variables import History
 from doe.language.errors import InputError, Location, unknown
 
@@ -23,15 +23,16 @@ class Library:
     words: set[str] = field(default_factory=set)
     """Every name in the file, which those of our own making must avoid."""
     history: History = field(default_factory=History)
-    _written: dict[str, tuple[Written | InputError, Location]] = field(default_factory=dict)
+    _written: dict[str, tuple[DeclaredModel | InputError, Location]] = field(default_factory=dict)
     _built: dict[str, Builder | InputError | None] = field(default_factory=dict)
 
-    def add(self, name: str, model: Written | InputError, where: Location) -> None:
+    def add(self, name: str, model: DeclaredModel | InputError, where: Location) -> None:
         if name in self._written:
             raise InputError(f'there are two models called "{name}"', where, "rename one")
         self._written[name] = model, where
 
     def built(self, name: str, wanted_at: Location) -> Builder:
+        """Return a model's builder, and build the model if that has not been done."""
         if name not in self._written:
             raise unknown("net or diagram", name, self._written, wanted_at)
         if name not in self._built:
@@ -46,6 +47,7 @@ class Library:
         return model
 
     def finish(self) -> Project:
+        """Build every model, and return the project."""
         for name, (_, where) in self._written.items():
             try:
                 self.project.add(name, self.built(name, where).draft, where)
@@ -53,11 +55,11 @@ class Library:
                 self.project.add(name, refusal, where)
         return self.project
 
-    def _build(self, written: Written | InputError, where: Location) -> Builder | InputError:
-        if isinstance(written, InputError):
-            return written
+    def _build(self, model: DeclaredModel | InputError, where: Location) -> Builder | InputError:
+        if isinstance(model, InputError):
+            return model
         try:
-            builder = BUILDERS[written.keyword](written, self.words, self.history, self.built)
+            builder = BUILDERS[model.keyword](model, self.words, self.history, self.built)
             builder.build()
         except InputError as refusal:
             return refusal

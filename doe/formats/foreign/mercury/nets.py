@@ -1,4 +1,4 @@
-"""A net's declarations as a draft."""
+"""Turns the declarations of a net into a draft."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Any
 
 from doe.formats.foreign.drafts import arcs_value, unsupported
 from doe.formats.foreign.mercury.building import Builder, unknown_metric
-from doe.formats.foreign.mercury.laws import SEEN_IN_FILES, law_of
+from doe.formats.foreign.mercury.distributions import SEEN_IN_FILES, distribution_of
 from doe.formats.foreign.mercury.syntax import Declaration, Node, options
 from doe.formats.foreign.names import Names
 from doe.formats.toml_writing import value_text
@@ -62,11 +62,10 @@ class NetBuilder(Builder):
                 continue
             if timed:
                 raise unsupported(f"the {key} of the timed {transition.name}", given[key].where)
-            entry[key] = (
-                self.tunable(given[key], f"{transition.name}_weight")
-                if key == "weight"
-                else self.value(given[key])
-            )
+            if key == "weight":
+                entry[key] = self.tunable(given[key], f"{transition.name}_weight")
+            else:
+                entry[key] = self.value(given[key])
         guards = [given[key] for key in _GUARDS if key in given]
         guards = [guard for guard in guards if guard.kind != "string" or guard.text.strip()]
         if len(guards) > 1:
@@ -84,7 +83,7 @@ class NetBuilder(Builder):
                 raise InputError("expected a place", arc.where, "write P1, or P1(2) for two tokens")
             if self.place(arc) in arcs:
                 hint = f"keep one, with a multiplicity: {arc.text}(2)"
-                raise InputError(f"{arc.text} has two like arcs here", arc.where, hint)
+                raise InputError(f"{arc.text} has two arcs in this list", arc.where, hint)
             arcs[self.place(arc)] = self.value(arc.items[0]) if arc.items else 1
         return arcs_value(arcs)
 
@@ -93,8 +92,8 @@ class NetBuilder(Builder):
         if servers and servers.text not in _SERVERS:
             hint = 'write "ExclusiveServer" or "InfiniteServer"'
             raise unsupported(f'the server type "{servers.text}"', servers.where, hint)
-        law, arguments = law_of(given["delay"])
-        if law == "exponential" and self.read(arguments["mean"]).number == 0:
+        form, arguments = distribution_of(given["delay"])
+        if form == "exponential" and self.read(arguments["mean"]).number == 0:
             hint = "give its mean time, or make it an immediateTransition"
             raise InputError(f"{name} has a delay of 0", arguments["mean"].where, hint)
         values = {
@@ -102,16 +101,16 @@ class NetBuilder(Builder):
             for key, node in arguments.items()
         }
         rest = {"servers": servers and _SERVERS[servers.text]}
-        if law == "exponential":
+        if form == "exponential":
             return values | rest
         texts = {key: v if isinstance(v, str) else value_text(v) for key, v in values.items()}
-        if law == "erlang":
+        if form == "erlang":
             shape, rate = (t if t.isidentifier() else f"({t})" for t in texts.values())
             texts = {"stages": texts["shape"], "mean": f"{shape} / {rate}"}
         inside = texts.get("value") or ", ".join(f"{key}={text}" for key, text in texts.items())
-        if law not in SEEN_IN_FILES:
-            self.draft.note(f"The delay of {name} is read as {law}({inside}), by its keys' names.")
-        return {"delay": f"{law}({inside})", **rest}
+        if form not in SEEN_IN_FILES:
+            self.draft.note(f"The delay of {name} is read as {form}({inside}), by its keys' names.")
+        return {"delay": f"{form}({inside})", **rest}
 
     def _add_measures(self) -> None:
         definitions = {name: self._definition(metric) for name, metric in self.metrics.items()}
@@ -134,7 +133,7 @@ class NetBuilder(Builder):
             self.measure(self.metrics[name], text)
 
     def _definition(self, metric: Declaration) -> tuple[Node, Node | None]:
-        """Its expression, and its time. How Mercury solves it is no part of the answer."""
+        """Return a metric's expression and time. Mercury's method of solution is ignored."""
         method = self.method(metric)
         if method is None:
             return self.read(metric.items[0]), None
@@ -149,25 +148,28 @@ class NetBuilder(Builder):
         return self.read(given["expression"]), given.get("time")
 
     def _up_metric(self, texts: dict[str, str], conditions: dict[str, Node]) -> str | None:
-        """The one probability that is named as an availability, or is alone and true at first."""
+        """Return the metric whose condition says that the system is up, if that is clear.
+
+        It is the one probability that is named like an availability, or else the only metric if its
+        condition holds in the initial marking.
+        """
         named = [name for name in texts if _AVAILABILITY.fullmatch(name)]
         candidates = named or list(texts)
         if len({texts[name] for name in candidates}) != 1 or candidates[0] not in conditions:
             return None
-        return candidates[0] if named or self._at_first(conditions[candidates[0]]) else None
+        return candidates[0] if named or self._initial_value(conditions[candidates[0]]) else None
 
-    def _at_first(self, node: Node) -> float | None:
-        """In the initial marking. None where that takes more than comparing numbers."""
+    def _initial_value(self, node: Node) -> float | None:
+        """Evaluate a simple expression in the initial marking. Returns None for any other."""
         node = node.bare
         if node.kind in ("count", "name", "number"):
             return self.constant(self._tokens[node.text] if node.kind == "count" else node)
-        values = [value for item in node.items if (value := self._at_first(item)) is not None]
+        values = [value for item in node.items if (value := self._initial_value(item)) is not None]
         if len(values) < len(node.items):
             return None
         if node.kind == "comparison":
             return float(_COMPARISONS[node.operators[0]](*values))
         if node.kind == "sum" and "-" not in node.operators:
             return sum(values)
-        return {"either": any(values), "both": all(values), "negated": not any(values)}.get(
-            node.kind
-        )
+        truths = {"either": any(values), "both": all(values), "negated": not any(values)}
+        return truths.get(node.kind)

@@ -8,10 +8,12 @@ from doe.formats.foreign.drafts import unsupported
 from doe.formats.foreign.xml_tree import Element
 from doe.language.errors import InputError
 
+AS_A_SCRIPT = "give this model as a Mercury script (.mry), or write it in TOML"
 _STEP = re.compile(r"([^\[\]]+)(?:\[([1-9]\d{0,8})\])?")
 
 
 def resolved(element: Element) -> Element:
+    """Return the element that a `reference` attribute points to, or else the element itself."""
     path = element.attributes.get("reference")
     if path is None:
         return element
@@ -32,6 +34,7 @@ def resolved(element: Element) -> Element:
 
 
 def field(owner: Element, *path: str) -> Element | None:
+    """Return the element at a path of field names, or None if one of them is absent."""
     for name in path:
         found = owner.find(name)
         if found is None:
@@ -50,13 +53,13 @@ def text_of(owner: Element, *path: str) -> str:
 
 
 def items(owner: Element, *path: str) -> list[Element]:
-    """Of a list, which may be absent."""
+    """Return the items of a list field. An absent list has none."""
     found = field(owner, *path)
     return [resolved(item) for item in found.children] if found else []
 
 
 def class_of(element: Element) -> str:
-    """Without its package."""
+    """Return the name of an object's Java class, without its package."""
     return element.get("class", element.tag).rpartition(".")[2]
 
 
@@ -73,6 +76,3 @@ def expect(element: Element, fields: str, *classes: str) -> None:
         if child.tag not in known and (child.text or resolved(child).children):
             owner = text_of(element, "name") or class_of(element)
             raise unsupported(f"<{child.tag}> of {owner}", child.location, AS_A_SCRIPT)
-
-
-AS_A_SCRIPT = "give this model as a Mercury script (.mry), or write it in TOML"

@@ -8,19 +8,13 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from doe.formats.foreign.drafts import Project, unsupported
+from doe.formats.foreign.mercury import objects
 from doe.formats.foreign.mercury.library import Library
-from doe.formats.foreign.mercury.objects import (
-    AS_A_SCRIPT,
-    class_of,
-    expect,
-    field,
-    items,
-    needed,
-    text_of,
-)
-from doe.formats.foreign.mercury.syntax import Declaration, Node, Written, pair
+from doe.formats.foreign.mercury.objects import class_of, expect, field, items, needed, text_of
+from doe.formats.foreign.mercury.syntax import Declaration, DeclaredModel, Node, pair
 from doe.formats.foreign.names import Names
 from doe.formats.foreign.xml_tree import Element
 from doe.language.errors import InputError
@@ -53,21 +47,21 @@ _UNREAD = {
 
 
 def read(root: Element, file: str) -> Project:
-    """A project has one model of each kind, and most are empty. They are named by their kind."""
+    """Read a project. It has one model of each kind, named by its kind, and most are empty."""
     library = Library(Project(file, "a Mercury project"))
     bare = class_of(root) == "EDSPN"
 
-    def add(kind: str, element: Element, fill: Callable[[Element, Written, Library], None]) -> None:
-        written = Written(kind, kind, element.location, [], text_of(root, "name"))
+    def add(kind: str, element: Element, fill: Callable[[Element, DeclaredModel], None]) -> None:
+        written = DeclaredModel(kind, kind, element.location, [], text_of(root, "name"))
         try:
-            fill(element, written, library)
+            fill(element, written)
             library.add(kind, written, element.location)
         except InputError as refusal:
             library.add(kind, refusal, element.location)
 
     net = root if bare else field(root, "appSPN", "edspn")
     if net and (items(net, "places") or items(net, "transitions")):
-        add("SPN", net, _net)
+        add("SPN", net, partial(_net, library=library))
     diagram = field(root, "appRBD", "rbdModel", "model")
     if diagram and not (class_of(diagram) == "BlockExponential" and _is_blank(diagram)):
         add("RBD", diagram, _diagram)
@@ -80,23 +74,18 @@ def read(root: Element, file: str) -> Project:
     return library.finish()
 
 
-def _quoted(element: Element) -> Node:
-    return Node(
-        "string", element.text, element.location, source=Scalar(element.text, element.location)
-    )
-
-
 def _first(owner: Element, *paths: str) -> Node:
-    """The first of these fields that holds something."""
+    """Return the first of these fields that holds something, as an expression in quotes."""
     for path in paths:
         if (found := field(owner, *path.split("/"))) and found.text:
-            return _quoted(found)
+            source = Scalar(found.text, found.location)
+            return Node("string", found.text, found.location, source=source)
     cause = f"<{paths[-1]}> is missing or empty in {text_of(owner, 'name') or class_of(owner)}"
     raise InputError(cause, owner.location, "fill it in with Mercury, and save the project again")
 
 
 def _expression(owner: Element, tree: str, number: str) -> Node:
-    """The text from which Mercury made this tree, or without one the plain number."""
+    """Return the text that Mercury made an expression tree from, or else the plain number."""
     return _first(owner, f"{tree}/stringCondition" if field(owner, tree) else number)
 
 
@@ -105,7 +94,7 @@ def _declared(keyword: str, element: Element, given: dict[str, Node]) -> Declara
     return Declaration(keyword, _first(element, "name").text, element.location, pairs)
 
 
-def _net(net: Element, written: Written, library: Library) -> None:
+def _net(net: Element, written: DeclaredModel, library: Library) -> None:
     expect(net, _NET)
     defined = set()
     for each in items(net, "definitions"):
@@ -156,10 +145,8 @@ def _transition(transition: Element) -> Declaration:
         raise unsupported(f"the race type {race.text}", race.where)
     if policy.text not in _SERVERS:
         raise unsupported(f"the firing policy {policy.text}", policy.where)
-    given |= {
-        "delay": _delay(transition),
-        "serverType": replace(policy, text=_SERVERS[policy.text]),
-    }
+    given["delay"] = _delay(transition)
+    given["serverType"] = replace(policy, text=_SERVERS[policy.text])
     return _declared("timedTransition", transition, given)
 
 
@@ -175,7 +162,10 @@ def _arcs(transition: Element, side: str, kind: str) -> Node:
 
 
 def _delay(transition: Element) -> Node:
-    """Every timed transition is tagged exponential. Its law is the class of its generator."""
+    """Return a transition's delay. Its distribution is the class of its random generator.
+
+    The transition's own class says nothing, since every timed one is tagged exponential.
+    """
     generator = field(transition, "randomVariateGenerator")
     if generator is None:
         return _first(transition, "delay")
@@ -184,13 +174,13 @@ def _delay(transition: Element) -> Node:
         provider = items(entry)[-1] if entry.children else entry
         expect(provider, "ifelse value outer-class")
         parameters.append(pair(text_of(entry, "string"), _expression(provider, "ifelse", "value")))
-    law = Node("name", class_of(generator).removesuffix("RandomVariateGenerator"), where)
+    kind = Node("name", class_of(generator).removesuffix("RandomVariateGenerator"), where)
     listed = Node("bracketed", "", where, tuple(parameters))
-    return Node("bracketed", "", where, (pair("type", law), pair("parameters", listed)))
+    return Node("bracketed", "", where, (pair("type", kind), pair("parameters", listed)))
 
 
 def _is_blank(block: Element) -> bool:
-    """A new project holds one such block."""
+    """Return whether a block is the untouched one that every new project holds."""
     return text_of(block, "isReliabilityEdited") == "false" and _is_zero(block, "failureRate")
 
 
@@ -198,8 +188,8 @@ def _is_zero(block: Element, name: str) -> bool:
     return bool(re.fullmatch(r"0*\.?0*", text_of(block, name)))
 
 
-def _diagram(top: Element, written: Written, library: Library) -> None:
-    """From the top down: `blocksOfModel` also lists blocks that were deleted."""
+def _diagram(top: Element, written: DeclaredModel) -> None:
+    """Declare a diagram's blocks from the top down, since `blocksOfModel` keeps deleted ones."""
     parts, waiting = {}, [top]
     while waiting:
         part = waiting.pop()
@@ -230,20 +220,16 @@ def _diagram(top: Element, written: Written, library: Library) -> None:
         return Node("name", names.get(part) or text_of(part, "name"), part.location)
 
     for group in (part for part in reversed(parts) if part in names):
-        name = names[group]
-        members = tuple(map(named, parts[group]))
-        written.declarations.append(
-            Declaration(_GATES[class_of(group)], name, group.location, members)
-        )
+        keyword, members = _GATES[class_of(group)], tuple(map(named, parts[group]))
+        written.declarations.append(Declaration(keyword, names[group], group.location, members))
     written.declarations.append(Declaration("top", named(top).text, top.location))
 
 
-def _block(block: Element, written: Written) -> Declaration:
+def _block(block: Element, written: DeclaredModel) -> Declaration:
     name, kind = text_of(block, "name"), text_of(block, "parameterType")
     if kind not in ("", "TIME", "RATE") or not _is_zero(block, "parameterValue"):
-        raise unsupported(
-            f"{name}, a block that is not given by times or rates,", block.location, AS_A_SCRIPT
-        )
+        what = f"{name}, a block that is not given by times or rates,"
+        raise unsupported(what, block.location, objects.AS_A_SCRIPT)
     if _is_zero(block, "failureRate"):
         raise InputError(f"{name} has no failure rate", block.location, "give it one in Mercury")
     given = {"failureRate": _first(block, "failureRate")}

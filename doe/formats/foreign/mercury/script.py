@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 from doe.formats.foreign.drafts import Project, unsupported
 from doe.formats.foreign.mercury.library import BUILDERS, Library, too_deep
-from doe.formats.foreign.mercury.statements import STRING, Statement, after, statements
-from doe.formats.foreign.mercury.syntax import Node, Written, declaration, expression
+from doe.formats.foreign.mercury.statements import STRING, Statement, statements
+from doe.formats.foreign.mercury.syntax import DeclaredModel, Node, declaration, expression, part
 from doe.language.errors import InputError, unknown
 
 _NAME = r"[^\W\d]\w*"
@@ -60,7 +60,7 @@ def _add_model(library: Library, keyword: str, name: str, block: Statement) -> N
                 what = f'"{" ".join(statement.text.split())[:40]}" inside a model'
                 raise unsupported(what, statement.where)
             declarations.append(declaration(statement.source))
-        model: Written | InputError = Written(keyword, name, block.where, declarations)
+        model: DeclaredModel | InputError = DeclaredModel(keyword, name, block.where, declarations)
     except InputError as refusal:
         model = refusal
     except RecursionError:
@@ -91,7 +91,7 @@ def _follow(library: Library, statement: Statement) -> None:
 
 
 def _note_unread(library: Library, statement: Statement) -> Node | InputError:
-    """Its value, after a note on anything in it that we do not know."""
+    """Return a statement's value, and add a note on anything in it that is not understood."""
     found = _ASSIGNMENT.match(statement.text)
     value = _value(statement, found.end() if found else 0)
     if isinstance(value, InputError):
@@ -105,14 +105,14 @@ def _note_unread(library: Library, statement: Statement) -> Node | InputError:
 
 def _unknown_call(call: Node) -> str:
     guess, asks, _ = unknown("function", call.text, _CALLS, None).hint.partition("?")
-    return f'Line {call.where.line} calls "{call.text}", which is unknown and not run' + (
-        f": {guess}?" if asks else "."
-    )
+    ending = f": {guess}?" if asks else "."
+    return f'Line {call.where.line} calls "{call.text}", which is unknown and not run{ending}'
 
 
 def _value(statement: Statement, start: int) -> Node | InputError:
+    """Parse a statement from position `start`. An error is returned, not raised."""
     try:
-        value = expression(after(statement, start), quoted=False)
+        value = expression(part(statement.source, start, len(statement.text)), quoted=False)
     except InputError as fault:
         return fault
     except RecursionError:
@@ -128,10 +128,12 @@ def _record_solves(library: Library, statement: Statement) -> None:
 
 
 def _changed(statement: Statement) -> list[str]:
+    """Return the names that a statement assigns, increments or loops over."""
     return [before or behind for before, behind in _CHANGES.findall(_code(statement))]
 
 
 def _code(statement: Statement) -> str:
+    """Return a statement's text with its strings emptied."""
     return re.sub(STRING, '""', statement.text)
 
 

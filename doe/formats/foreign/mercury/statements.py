@@ -1,11 +1,10 @@
-"""A script cut at its semicolons and braces, so that a fault in one model spoils no other."""
+"""Cuts a script at its semicolons and braces, so that a fault in one model stops no other."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass
 
-from doe.formats.foreign.mercury.syntax import part
 from doe.language.errors import InputError, Location
 from doe.language.source import Scalar
 
@@ -20,7 +19,7 @@ class Statement:
     """One statement of a script, with those inside its braces."""
 
     source: Scalar
-    """Without its semicolon, or up to its brace."""
+    """The text before its semicolon or its opening brace."""
     body: list[Statement] | None = None
 
     @property
@@ -33,6 +32,7 @@ class Statement:
 
 
 def statements(text: str, file: str) -> list[Statement]:
+    """Return the top-level statements of a script, each with those that it contains."""
     lines = text.split("\n")
     whole = Scalar(text, Location(file, 1, "", lines[0]), tuple(lines[1:]))
     text = _COMMENTS.sub(lambda found: _blanked(found, whole), text)
@@ -75,12 +75,8 @@ def statements(text: str, file: str) -> list[Statement]:
     return top
 
 
-def after(statement: Statement, start: int) -> Scalar:
-    return part(statement.source, start, len(statement.text))
-
-
 def _blanked(found: re.Match[str], whole: Scalar) -> str:
-    """A comment as spaces, which keeps every position."""
+    """Replace a comment with spaces, which keeps every position. A string stays as it is."""
     if found[0] in ("/*", '"'):
         what, end = ("comment", "*/") if found[0] == "/*" else ("string", "quote")
         raise InputError(f"this {what} is never closed", whole.at(*found.span()), f"add its {end}")

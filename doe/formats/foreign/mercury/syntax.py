@@ -75,9 +75,9 @@ class Node:
     where: Location
     items: tuple[Node, ...] = ()
     operators: tuple[str, ...] = ()
-    """Between the items of a chain, in our spelling."""
+    """The operators between the items of a chain, in our spelling."""
     source: Scalar | None = None
-    """Of a string."""
+    """The content of a string, with its place in the file."""
 
     def walk(self) -> Iterator[Node]:
         waiting = [self]
@@ -88,7 +88,7 @@ class Node:
 
     @property
     def bare(self) -> Node:
-        """Without the brackets around it."""
+        """The node without the brackets around it."""
         node = self
         while node.kind == "bracketed" and len(node.items) == 1 and node.items[0].kind != "pair":
             node = node.items[0]
@@ -115,8 +115,8 @@ class Declaration:
 
 
 @dataclass
-class Written:
-    """One model. Its keyword is "SPN" or "RBD"."""
+class DeclaredModel:
+    """One model, as a list of declarations. Its keyword is "SPN" or "RBD"."""
 
     keyword: str
     name: str
@@ -131,7 +131,10 @@ def pair(key: str, value: Node) -> Node:
 
 
 def options(owner: Declaration | Node, *known: str, needed: int = 0) -> dict[str, Node]:
-    """Its `key = value` items, in any case. The first `needed` of the known keys must be there."""
+    """Return the `key = value` items by their known keys, whose case need not match.
+
+    The first `needed` of the known keys must be there.
+    """
     name = owner.name if isinstance(owner, Declaration) else owner.text or "this value"
     spellings, found = {key.casefold(): key for key in known}, {}
     for item in owner.items:
@@ -161,11 +164,12 @@ def declaration(source: Scalar) -> Declaration:
 
 
 def expression(source: Scalar, quoted: bool) -> Node:
-    """`quoted` is for a string's content, and for what a project's fields hold."""
+    """Parse an expression. `quoted` is for the content of a string or of a project's field."""
     return _build(_parse(source, "value", quoted), source)
 
 
 def part(source: Scalar, start: int, end: int) -> Scalar:
+    """Return a slice of some text, with its own place in the file."""
     text = source.value[start:end]
     row = source.value.count("\n", 0, start)
     return Scalar(text, source.at(start, end), source.lines[row : row + text.count("\n")])

@@ -10,7 +10,7 @@ from doe.language.errors import InputError, Location
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """One of a name's values."""
+    """One of the values that a name takes in a script."""
 
     name: str
     value: Node | InputError | None
@@ -40,18 +40,23 @@ class History:
         self.now += 1
 
     def find(self, name: str, moment: int) -> Variable | None:
-        """Before its first assignment a name can only mean that, unless that is a result."""
+        """Return the value that a name has at a moment, if it has one.
+
+        Before its first assignment, a name has that first value, unless the value is a model's
+        result.
+        """
         if found := self._before(name, moment):
             return found
         first = self._values[name][0] if name in self._values else None
         return first if first and not first.solves else None
 
     def lookup(self, name: str, moment: int, used_at: Location) -> Variable:
+        """As `find`, but a name with no value gives a variable that the user must set."""
         unset = Variable(name, None, used_at)
         return self.find(name, moment) or self._unset.setdefault(name, unset)
 
     def varies(self, variable: Variable, model: str) -> bool:
-        """Whether the model may be meant with another value of it."""
+        """Return whether the script may solve the model with another value of this name."""
         own = [each.moment + 1 for each in self._values.get(variable.name, [])]
         found = (self.find(variable.name, when) for when in self.solved_at.get(model, own))
         return any(other not in (variable, None) for other in found)

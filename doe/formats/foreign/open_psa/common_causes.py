@@ -20,7 +20,7 @@ def factor_elements(group: Element) -> list[Element]:
 
 
 def factors_by_level(group: Element, members: int) -> dict[int, Element]:
-    """A factor with no level follows the one before it."""
+    """Return a group's factors by level. A factor with no level follows the one before it."""
     if group["model"] not in _FIRST_LEVEL:
         what = f'the common-cause model "{group["model"]}" of {group["name"]}'
         raise unsupported(what, group.location, f"use {', '.join([BETA_FACTOR, *_FIRST_LEVEL])}")
@@ -40,18 +40,19 @@ def factors_by_level(group: Element, members: int) -> dict[int, Element]:
 
 
 def share(model: str, factors: dict[int, str], members: int, size: int) -> str:
-    """Of a member's probability, that of one event which strikes it and `size` - 1 others."""
+    """Return the expression for one common event's share of a member's probability.
+
+    The event strikes that member and `size` - 1 others.
+    """
     if model == "phi-factor":
         return factors[size]
     if model == "MGL":
         terms = [factors[level] for level in range(2, size + 1)]
-        text = " * ".join(
-            [*terms, *([f"(1 - {factors[size + 1]})"] if size < max(factors) else [])]
-        )
+        if size < max(factors):
+            terms.append(f"(1 - {factors[size + 1]})")
+        text = " * ".join(terms)
     else:
-        weighted = {
-            level: (f"{level} * " if level > 1 else "") + name for level, name in factors.items()
-        }
+        weighted = {k: f"{k} * {name}" if k > 1 else name for k, name in factors.items()}
         text = f"{weighted[size]} / ({' + '.join(weighted.values())})"
     subsets = math.comb(members - 1, size - 1)
     return text if subsets == 1 else f"{text} / {subsets}"

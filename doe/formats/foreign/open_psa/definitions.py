@@ -37,10 +37,12 @@ class Definition:
 
 
 def content(element: Element) -> list[Element]:
+    """Return an element's children, without its label and attributes."""
     return [child for child in element.children if child.tag not in _ABOUT]
 
 
 def only(element: Element) -> Element:
+    """Return the single child that an element must have."""
     found = content(element)
     if len(found) != 1:
         cause = f"<{element.tag}> holds {len(found)} elements, where one is needed"
@@ -64,7 +66,10 @@ class Definitions:
         self._gather(root, "", private=False)
 
     def find(self, reference: Element, scope: str) -> Definition | None:
-        """As SCRAM does: in the container itself, then among the public ones or by a full path."""
+        """Return the definition that a reference means, if there is one.
+
+        As in SCRAM, the container itself is searched first, then the public names, then full paths.
+        """
         parameter, name = reference.tag == "parameter", reference["name"].strip()
         found = (
             self._by_path.get((parameter, f"{scope}.{name}"))
@@ -78,7 +83,7 @@ class Definitions:
         return found
 
     def follows_time(self, element: Element, scope: str) -> bool:
-        """Whether a number depends on the mission time, directly or through parameters."""
+        """Return whether a number depends on the mission time, perhaps through parameters."""
         seen, waiting = set(), [(element, scope)]
         while waiting:
             element, scope = waiting.pop()
@@ -92,7 +97,7 @@ class Definitions:
         return False
 
     def undeclared(self, reference: Element) -> Definition:
-        """A basic event whose data is in another file."""
+        """Define a basic event that is only referred to, since its data is in another file."""
         return self._define("basic-event", reference, "", private=False)
 
     def _gather(self, container: Element, scope: str, private: bool) -> None:

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from itertools import pairwise
 
 from doe.formats.foreign.drafts import unsupported
+from doe.formats.foreign.names import not_a_unit
 from doe.formats.foreign.open_psa.definitions import REFERENCES, TIMES, content, only
 from doe.formats.foreign.xml_tree import Element
 from doe.formats.toml_writing import value_text
 from doe.language.errors import InputError
-from doe.language.units import UNITS
 
 MISSION_TIME = "t"
 Naming = Callable[[Element], str]
@@ -40,7 +40,7 @@ _FORMS = {
 }
 _FORMS |= {(f, 1): f + "({0})" for f in ("abs", "exp", "log", "log10", "sqrt", "ceil", "floor")}
 _FORMS |= {(tag, 2): f"{{0}} {sign} {{1}}" for tag, sign in _COMPARISONS.items()}
-MEANS = {
+_MEANS = {
     ("lognormal-deviate", 3): "{0}",
     ("lognormal-deviate", 2): "exp({0} + {1}^2 / 2)",
     ("normal-deviate", 2): "{0}",
@@ -51,6 +51,7 @@ MEANS = {
 
 
 def formula(element: Element, name: Naming) -> str:
+    """Translate the Boolean formula of a gate."""
     if element.tag in REFERENCES:
         return name(element)
     if element.tag == "constant":
@@ -83,7 +84,7 @@ def formula(element: Element, name: Naming) -> str:
 
 
 def number(element: Element, name: Naming) -> str:
-    """An uncertain one is its mean."""
+    """Translate a numeric expression. A random deviate is replaced by its mean."""
     tag = element.tag
     if tag in ("parameter", *TIMES):
         return name(element)
@@ -96,15 +97,15 @@ def number(element: Element, name: Naming) -> str:
     if tag == "histogram":
         return _histogram(element, name)
     given = [bracketed(number(child, name)) for child in element.children]
-    if tag == "div":  # 1 / h would be a rate
-        given = [f"({text})" if text in UNITS else text for text in given]
+    if tag == "div":
+        given = [not_a_unit(text) for text in given]
     if tag in _CHAINS and len(given) > (tag in ("sub", "div", "and", "or")):
         return _CHAINS[tag].join(given)
     if tag in ("min", "max") and given:
         return f"{tag}({', '.join(given)})"
     if tag == "mean" and given:
         return f"({' + '.join(given)}) / {len(given)}"
-    form = (_FORMS | MEANS).get((tag, len(given)))
+    form = (_FORMS | _MEANS).get((tag, len(given)))
     if form is None:
         hint = "replace it by its value, or import the rest and write it in the TOML"
         raise unsupported(f"<{tag}> with {len(given)} arguments", element.location, hint)
@@ -119,7 +120,10 @@ def truth(element: Element) -> str:
 
 
 def bracketed(text: str, harmless: tuple[str, ...] = ()) -> str:
-    """Unless it is one name, number or call, perhaps after a prefix that binds tightly enough."""
+    """Put brackets around an expression, unless it is one name, number or call.
+
+    `harmless` lists prefixes that bind tightly enough to need no brackets either.
+    """
     outside, count = text.removeprefix(next(filter(text.startswith, harmless), "")), 1
     while count:
         outside, count = re.subn(r"\([^()]*\)", "", outside)
@@ -137,7 +141,7 @@ def _switch(element: Element, name: Naming) -> str:
 
 
 def _histogram(element: Element, name: Naming) -> str:
-    """Its mean, from the lowest value and then each bin's upper end and weight."""
+    """Return the mean of a histogram, from its lowest value and each bin's end and weight."""
     first, *bins = element.children or [only(element)]
     if not bins or any(each.tag != "bin" or len(each.children) != 2 for each in bins):
         hint = "give it a lowest value, then each <bin> with its upper end and its weight"

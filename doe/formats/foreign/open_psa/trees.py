@@ -24,7 +24,7 @@ from doe.formats.foreign.xml_tree import Element
 from doe.language.errors import InputError, Location, listing, unknown
 from doe.language.units import HOURS_A_YEAR
 
-_LAWS = (("exponential", 2), ("GLM", 4), ("Weibull", 4), ("periodic-test", 5))
+_DISTRIBUTIONS = (("exponential", 2), ("GLM", 4), ("Weibull", 4), ("periodic-test", 5))
 _SECONDARY_UNITS = ("years", "years-1", "fit")
 
 
@@ -75,7 +75,7 @@ class _Tree:
         self._finish()
 
     def _name(self, definition: Definition) -> str:
-        """Naming a definition is what brings it into the tree."""
+        """Return our name for a definition. Naming it for the first time adds it to the tree."""
         if definition not in self._ours:
             name = self._names[definition.name]
             if name in self._taken:  # such as a parameter that is called like its event
@@ -87,6 +87,8 @@ class _Tree:
         return self._ours[definition]
 
     def _naming(self, scope: str) -> expressions.Naming:
+        """Return the function that names the references inside a container."""
+
         def name(reference: Element) -> str:
             if reference.tag in TIMES:
                 self._units.setdefault(reference.get("unit", "hours"), reference.location)
@@ -97,10 +99,9 @@ class _Tree:
             found = self._definitions.find(reference, scope)
             if found is None and reference.tag != "basic-event":
                 parameter = reference.tag == "parameter"
-                known = (
-                    d.name for d in self._definitions.all if (d.kind == "parameter") == parameter
-                )
-                raise unknown(reference.tag, reference["name"], known, reference.location)
+                known = [d for d in self._definitions.all if (d.kind == "parameter") == parameter]
+                names = (each.name for each in known)
+                raise unknown(reference.tag, reference["name"], names, reference.location)
             if found and found.kind == "parameter" and only(found.element).tag in TIMES:
                 self._units.setdefault(found.element.get("unit"), found.element.location)
                 if found.name != MISSION_TIME:
@@ -144,23 +145,27 @@ class _Tree:
         if not content(definition.element):
             self._noted["unset"].append(f"{name}.probability")
             return "?"
-        law = only(definition.element)
-        if life := self._life(law, naming, definition.scope):
-            self._note_deviates(law, name)
+        element = only(definition.element)
+        if life := self._life(element, naming, definition.scope):
+            self._note_deviates(element, name)
             return {key: _plain(text) for key, text in life.items()}
-        return self._number(law, naming, name)
+        return self._number(element, naming, name)
 
-    def _life(self, law: Element, naming: expressions.Naming, scope: str) -> dict[str, str]:
-        if (law.tag, len(law.children)) not in _LAWS:
+    def _life(self, element: Element, naming: expressions.Naming, scope: str) -> dict[str, str]:
+        """Return the keys of an event with a lifetime, or none if it has only a probability."""
+        if (element.tag, len(element.children)) not in _DISTRIBUTIONS:
             return {}
-        *given, time = law.children
+        *given, time = element.children
         parts = [*given, *(time.children if time.tag == "mul" else [time])]
         if sum(self._definitions.follows_time(part, scope) for part in parts) != 1:
             return {}  # such as a rate that changes with the time
-        return _lifetime(law, [expressions.number(child, naming) for child in law.children])
+        return _lifetime(element, [expressions.number(child, naming) for child in element.children])
 
     def _group(self, group: Element, naming: expressions.Naming) -> dict[Definition, str]:
-        """What each member is. Their probability is one parameter, so that they stay alike."""
+        """Add a common-cause group, and return the expression for each of its members.
+
+        Their probability is one parameter, so that they stay alike.
+        """
         members = [each for each in self._definitions.all if each.group is group]
         names, stem = [self._name(each) for each in members], group["name"].strip()
 
@@ -213,7 +218,7 @@ class _Tree:
         draft.notes += self._names.notes()
 
     def _at_mission_time(self) -> list[str]:
-        """The events with a number that depends on t, directly or through parameters."""
+        """Return the events with a number that depends on t, directly or through parameters."""
         sections = self.draft.sections
         words = {
             name: set(re.findall(r"[^\W\d]\w*", str(entry.value)))
@@ -226,25 +231,26 @@ class _Tree:
         return [name for name in sections.get("events", {}) if name in timed]
 
 
-def _lifetime(law: Element, given: list[str]) -> dict[str, str]:
-    """The keys of an event that follows time, if the law is one of ours over the mission time."""
-    if law.tag == "exponential":
+def _lifetime(element: Element, given: list[str]) -> dict[str, str]:
+    """Return the keys of an event, if it is one of our distributions at the mission time."""
+    if element.tag == "exponential":
         rate, time = given
-        factors = time.split(" * ") if "(" not in time and law.children[1].tag == "mul" else [time]
+        is_product = "(" not in time and element.children[1].tag == "mul"
+        factors = time.split(" * ") if is_product else [time]
         if factors.count(MISSION_TIME) == 1:  # a multiple of the time is as one of the rate
             factors.remove(MISSION_TIME)
             return {"failure_rate": " * ".join([*factors, bracketed(rate)]) if factors else rate}
-    elif law.tag == "GLM" and (given[0], given[3]) == ("0", MISSION_TIME):
+    elif element.tag == "GLM" and (given[0], given[3]) == ("0", MISSION_TIME):
         return {"failure_rate": given[1], "repair_rate": given[2]}
-    elif law.tag == "Weibull" and given[2:] == ["0", MISSION_TIME]:
+    elif element.tag == "Weibull" and given[2:] == ["0", MISSION_TIME]:
         return {"lifetime": f"weibull(shape={given[1]}, scale={given[0]})"}
-    elif law.tag == "periodic-test" and given[4] == MISSION_TIME:
+    elif element.tag == "periodic-test" and given[4] == MISSION_TIME:
         keys = ("failure_rate", "repair_rate", "test_interval", "first_test")
         return dict(zip(keys, given[:4], strict=True))
     return {}
 
 
 def _plain(value: Any) -> Any:
-    """A number without its quotes."""
+    """Return text that is a number as that number, and any other value as it is."""
     is_number = isinstance(value, str) and re.fullmatch(r"-?[\d.]+(e-?\d+)?", value)
     return float(value) if is_number else value

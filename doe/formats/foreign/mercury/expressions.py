@@ -6,20 +6,23 @@ from collections.abc import Callable
 
 from doe.formats.foreign.drafts import unsupported
 from doe.formats.foreign.mercury.syntax import CHAINS, Node
+from doe.formats.foreign.names import not_a_unit
 from doe.formats.toml_writing import value_text
 from doe.language.errors import InputError, unknown
-from doe.language.units import UNITS
 
 _LOOSEST_FIRST = ("either", "both", "negated", "comparison", "sum", "product", "negative", "power")
 _FUNCTIONS = ("min", "max", "abs", "exp", "sqrt", "floor", "ceil")
 
 
-def spelt(node: Node, named: Callable[[Node], str]) -> str:
-    """`named` spells what has a name: variables, places, `P{..}`, `E{..}` and `solve(..)`."""
+def translate(node: Node, named: Callable[[Node], str]) -> str:
+    """Translate an expression into our language.
+
+    `named` translates what has a name: variables, places, `P{..}`, `E{..}` and `solve(..)`.
+    """
     node = node.bare
 
     def operand(inner: Node, first: bool = False) -> str:
-        text, kind = spelt(inner, named), inner.bare.kind
+        text, kind = translate(inner, named), inner.bare.kind
         if kind not in _LOOSEST_FIRST:
             return text
         tighter = _LOOSEST_FIRST.index(kind) - _LOOSEST_FIRST.index(node.kind)
@@ -32,7 +35,7 @@ def spelt(node: Node, named: Callable[[Node], str]) -> str:
         words = [operand(node.items[0], first=True)]
         for operator, item in zip(node.operators, node.items[1:], strict=True):
             text = operand(item)
-            words += [operator, f"({text})" if operator == "/" and text in UNITS else text]
+            words += [operator, not_a_unit(text) if operator == "/" else text]
         return " ".join(words)
     match node.kind:
         case "number":
@@ -47,18 +50,18 @@ def spelt(node: Node, named: Callable[[Node], str]) -> str:
             hint = unknown("function", node.text, ["solve", *_FUNCTIONS], None).hint
             raise unsupported(f'the function "{node.text}"', node.where, hint)
         case "call" | "choice":
-            return f"{node.text or 'if'}({', '.join(spelt(item, named) for item in node.items)})"
+            return (
+                f"{node.text or 'if'}({', '.join(translate(item, named) for item in node.items)})"
+            )
     hint = "write a number with a decimal point, or an expression"
     raise InputError("expected one value here", node.where, hint)
 
 
 def depends_on_precedence(node: Node) -> bool:
-    """Whether grouping from the right, as the trees in Mercury's projects do, could change it."""
+    """Return whether grouping from the right, as Mercury's projects do, could change the value."""
     if node.kind in ("either", "both"):
-        tighter = ("negated", "both")
-        return any(item.kind in tighter for item in node.items[:-1])
+        return any(item.kind in ("negated", "both") for item in node.items[:-1])
     if node.kind in ("sum", "product"):
-        return bool({"-", "/"} & {*node.operators[:-1]}) or any(
-            item.kind == "product" for item in node.items[:-1]
-        )
+        after_a_product = any(item.kind == "product" for item in node.items[:-1])
+        return after_a_product or bool({"-", "/"} & {*node.operators[:-1]})
     return False

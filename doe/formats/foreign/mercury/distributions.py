@@ -1,4 +1,4 @@
-"""Mercury's distributions as ours, by the names of their parameters."""
+"""Maps Mercury's distributions to ours, by the names of their parameters."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from doe.language.errors import InputError
 
 # Only where the names leave one reading. The mean of an Erlang may be that of one stage, and the
 # mean of a lognormal that of its logarithm, so those are refused.
-_LAWS = {
+_DISTRIBUTIONS = {
     "exponential": ("mean",),
     "deterministic": ("value",),
     "uniform": ("low", "high"),
@@ -31,25 +31,28 @@ _SYNONYMS = {
 SEEN_IN_FILES = ("exponential", "deterministic")
 
 
-def law_of(delay: Node) -> tuple[str, dict[str, Node]]:
-    """From a mean time, or `(type = "Name", parameters = (..))`."""
+def distribution_of(delay: Node) -> tuple[str, dict[str, Node]]:
+    """Return the name and the arguments of a delay's distribution.
+
+    A delay is a mean time, or `(type = "Name", parameters = (..))`.
+    """
     if delay.kind != "bracketed" or not delay.items or delay.items[0].kind != "pair":
         return "exponential", {"mean": delay}
     given = options(delay, "type", "parameters", needed=2)
     kind, parameters = given["type"], given["parameters"]
-    law = _plain(kind.text)
-    if law not in _LAWS:
-        hint = f"those that can are {', '.join(_LAWS)}"
+    name = _plain(kind.text)
+    if name not in _DISTRIBUTIONS:
+        hint = f"those that can are {', '.join(_DISTRIBUTIONS)}"
         raise unsupported(f'the distribution "{kind.text}"', kind.where, hint)
     if parameters.kind != "bracketed" or any(item.kind != "pair" for item in parameters.items):
         raise InputError("expected named parameters", parameters.where, "write (Value = 1)")
     keys = [_SYNONYMS.get(_plain(item.text), _plain(item.text)) for item in parameters.items]
-    if sorted(keys) != sorted(_LAWS[law]):
+    if sorted(keys) != sorted(_DISTRIBUTIONS[name]):
         written = ", ".join(item.text for item in parameters.items)
-        hint = f"give it as {law}({', '.join(_LAWS[law])}), or write this model in TOML"
+        hint = f"give it as {name}({', '.join(_DISTRIBUTIONS[name])}), or write this model in TOML"
         raise unsupported(f"the distribution {kind.text}({written})", parameters.where, hint)
     values = dict(zip(keys, (item.items[0] for item in parameters.items), strict=True))
-    return law, {key: values[key] for key in _LAWS[law]}
+    return name, {key: values[key] for key in _DISTRIBUTIONS[name]}
 
 
 def _plain(name: str) -> str:
