@@ -14,7 +14,7 @@ from doe.engine.settings import Points, list_depth
 from doe.language import schema
 from doe.language.encoding import readable
 from doe.language.errors import InputError, Location
-from doe.language.source import Items, Key, Scalar, Table, from_python, located
+from doe.language.source import Key, Scalar, Table, from_python, located
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,6 +26,7 @@ Measures = str | Sequence[str]
 
 
 def python_settings(settings: Settings) -> Table:
+    """Read settings that are given as a dictionary."""
     return schema.table(from_python(named(settings) or {}, "settings")).flattened()
 
 
@@ -35,19 +36,17 @@ def typed_settings(settings: list[str]) -> Table:
     for setting in map(readable, settings):
         name, equals, value = setting.partition("=")
         if not equals or not name.strip():
-            raise InputError(
-                f'"{setting}" is not NAME=VALUE', Location("--set"), 'write --set "MTTR=90 min"'
-            )
+            hint = 'write --set "MTTR=90 min"'
+            raise InputError(f'"{setting}" is not NAME=VALUE', Location("--set"), hint)
         key = located(Key(name.strip()), Location("--set", text=setting, width=len(name)))
         found.pop(key, None)  # the last one wins, with its own location
-        found[key] = Scalar(
-            value, Location("--set", text=setting, column=len(name) + 1, width=len(value))
-        )
+        where = Location("--set", text=setting, column=len(name) + 1, width=len(value))
+        found[key] = Scalar(value, where)
     return found
 
 
 def points_of(model: Model, given: Settings | DataFrame) -> tuple[Points, dict[str, Any]]:
-    """The points, and their columns as the user wrote them."""
+    """Return the points to solve, and their columns as the user wrote them."""
     points, shown, lengths = Points(), {}, {}
     for key, value in () if given is None else given.items():
         name = str(key)
@@ -60,23 +59,17 @@ def points_of(model: Model, given: Settings | DataFrame) -> tuple[Points, dict[s
             column: Any = np.asarray(values, dtype=float)
         else:
             column = [model.setting(name, from_python(x, name)) for x in values]
-        points, shown[name] = (
-            points.with_column(normal_name(name), column, Location("points")),
-            values,
-        )
+        points = points.with_column(normal_name(name), column, Location("points"))
+        shown[name] = values
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(
-            f"the lists must be equally long, but {sizes}",
-            None,
-            "for every combination, run a campaign",
-        )
-    return points, {
-        name: values if name in lengths else values * len(points) for name, values in shown.items()
-    }
+        hint = "for every combination, run a campaign"
+        raise InputError(f"the lists must be equally long, but {sizes}", None, hint)
+    return points, {name: x if name in lengths else x * len(points) for name, x in shown.items()}
 
 
 def named(settings: Settings) -> Settings:
+    """Return the settings, or refuse a list that is given in their place."""
     if isinstance(settings, Sequence | np.ndarray):
         hint = 'write {"MTTR": 2}; a sweep takes its own as values=[..]'
         raise InputError("settings map names to values", None, hint)
@@ -84,12 +77,11 @@ def named(settings: Settings) -> Settings:
 
 
 def measures_of(measures: Measures) -> list[Scalar]:
-    written = from_python(measures, "measure")
-    return [schema.text(each) for each in (written if isinstance(written, Items) else [written])]
+    return [schema.text(each) for each in schema.items(from_python(measures, "measure"))]
 
 
 def _listed(values: Any) -> Any:
-    """A column of numbers stays an array, so that it costs no Python object a point."""
+    """Return values as a list. Numbers in an array stay there, which is much faster."""
     dtype = getattr(values, "dtype", None)
     numeric = isinstance(dtype, np.dtype) and dtype.kind in "fiu" and values.ndim == 1
     return np.asarray(values) if numeric else list(values)
@@ -100,7 +92,7 @@ def _all_numbers(values: list[Any]) -> bool:
 
 
 def _depth(value: Any) -> int:
-    """How deeply lists are nested, also where one is written as text."""
+    """Return how deeply lists are nested in a value, also if it is written as text."""
     if isinstance(value, str):
         return len(value.strip()) - len(value.strip().lstrip("["))
     return 1 + _depth(next(iter(value), 0)) if np.iterable(value) else 0

@@ -111,9 +111,8 @@ def analyze(
     """
     reading = {key: options.pop(key, None) for key in ("sheet", "decimal", "title")}
     data = os.fspath(table) if isinstance(table, str | os.PathLike) else table
-    reading["title"] = reading["title"] or (
-        Path(data).name if isinstance(data, str) else "A table of runs"
-    )
+    name = Path(data).name if isinstance(data, str) else "A table of runs"
+    reading["title"] = reading["title"] or name
     keys = {"data": data, "responses": responses, "factors": factors, "analysis": options}
     return run(keys | reading, out, paper=paper)
 
@@ -148,7 +147,7 @@ def design(campaign: FilePath | Mapping[str, Any]) -> DataFrame:
 
 
 def run_sheet(campaign: Campaign, blank: object) -> tuple[dict[str, Any], dict[str, list[Any]]]:
-    """The planned design's summary and columns. Responses that are to be measured are `blank`."""
+    """Return the planned design's summary and columns. Responses to be measured are `blank`."""
     planned = campaign.run_sheet
     warn(campaign.notes + planned.notes)
     columns = planned.sheet()
@@ -158,6 +157,7 @@ def run_sheet(campaign: Campaign, blank: object) -> tuple[dict[str, Any], dict[s
 
 
 def source_of(campaign: FilePath | Mapping[str, Any]) -> Source:
+    """Return a campaign as a path, or as a dictionary in which each `Model` is the engine's."""
     if isinstance(campaign, Mapping):
         return {key: x._solver if isinstance(x, Model) else x for key, x in campaign.items()}
     if isinstance(campaign, Model):

@@ -1,6 +1,7 @@
 """Validating a model or a campaign, and gathering what would be solved and how."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,10 @@ from doe.engine.model import Model as EngineModel
 from doe.engine.options import Options
 from doe.engine.planning import MeasurePlan, plan
 from doe.engine.settings import Points
-from doe.formats.model_file import file_and_model, is_model, read_file
-from doe.language.errors import nesting_checked
-from doe.language.source import Scalar, Table
+from doe.formats.model_file import file_and_model, is_model
+from doe.language.errors import InputError, nesting_checked
+from doe.language.files import read_text, shown
+from doe.language.source import Scalar, Table, parse_toml
 
 Facts = Iterator[tuple[str, Any]]
 """The keys and values of `check`, as they are found. So those before an error can be shown."""
@@ -64,9 +66,13 @@ def check(
 
 
 def facts_of_file(file: Path, settings: Table) -> Facts:
-    table = read_file(file_and_model(file)[0])
-    if not isinstance(table, Table) or is_model(table):
-        return _of_model(read_model(file), settings)
+    """Check a model or a campaign. The file is read once, since it may be a pipe."""
+    path = file_and_model(file)[0]
+    text, table = read_text(path), None
+    with suppress(InputError):  # another tool's file, or a fault that `read_model` reports
+        table = parse_toml(text, shown(path))
+    if table is None or is_model(table):
+        return _of_model(read_model(file, text), settings)
     return _of_campaign(Campaign(table, file), settings)
 
 
@@ -86,9 +92,8 @@ def _of_model(model: EngineModel, settings: Table) -> Facts:
 def _of_campaign(campaign: Campaign, settings: Table) -> Facts:
     if not (campaign.sections.model or campaign.sections.data):
         yield "design", campaign.design.summary()
-        warn(
-            ["with no model or data, this campaign only gives a run sheet", *campaign.design.notes]
-        )
+        note = "with no model or data, this campaign only gives a run sheet"
+        warn([note, *campaign.design.notes])
         return
     running.check(campaign)
     yield "design", campaign.design.summary()

@@ -22,9 +22,8 @@ def evaluate(
 ) -> Evaluation:
     progress = begin("solving", len(points))
     found = model.evaluate(measures, points, keep_going, progress.advance, options)
-    estimates = [
-        (name, x) for name, values in found.measures.items() for x in values.intervals.values()
-    ]
+    measured = found.measures.items()
+    estimates = [(name, x) for name, values in measured for x in values.intervals.values()]
     if options.method == "auto":
         warn(f"simulated, since {x.reason}" for _, x in estimates)
     warn(caution for _, x in estimates for caution in x.cautions)

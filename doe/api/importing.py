@@ -44,7 +44,7 @@ def convert(path: FilePath, out: FilePath | None = None) -> dict[str, str]:
 
 
 def converted(address: Path, folder: Path | None) -> Iterator[NewFile]:
-    """Each model that can be converted. With a folder, it is written as it is yielded."""
+    """Yield each model that can be converted. With a folder, it is written as it is yielded."""
     path, name = file_and_model(address)
     project = read_file(path)
     if isinstance(project, Table):
@@ -61,12 +61,10 @@ def converted(address: Path, folder: Path | None) -> Iterator[NewFile]:
             refusals.append(f'"{each}" is not imported: {refusal}')
         else:
             _gather(project, draft, drafts)
-    files = {
-        native(Path(folder or "", f"{project.stem(name)}.toml")): project.toml(draft).encode(
-            errors="replace"
-        )
-        for name, draft in drafts.items()
-    }
+    files = {}
+    for draft in drafts.values():
+        target = native(Path(folder or "", f"{project.stem(draft.name)}.toml"))
+        files[target] = project.toml(draft).encode(errors="replace")
     if folder:
         refuse_to_replace(path for path, text in files.items() if differs(path, text))
     warn(project.notes)

@@ -7,15 +7,8 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
 
 from doe.analyses.importance.table import importance_table
-from doe.api.arguments import (
-    Measures,
-    Method,
-    Settings,
-    measures_of,
-    named,
-    points_of,
-    python_settings,
-)
+from doe.api import arguments
+from doe.api.arguments import Measures, Method, Settings
 from doe.api.evaluation import evaluate
 from doe.api.monitor import begin, warn
 from doe.api.one_point import ModelAtPoint, require_importance_measure
@@ -147,27 +140,25 @@ class Model:
 
         if errors not in ("raise", "nan"):
             raise unknown("value of errors", errors, ["raise", "nan"], None)
-        batch, columns = points_of(self._solver, points)
+        batch, columns = arguments.points_of(self._solver, points)
         options = Options().with_given(
             method=method, seed=seed, precision=precision, time_limit=time_limit, jobs=jobs
         )
-        found = evaluate(self._solver, measures_of(measures), batch, options, errors == "nan")
-        table = DataFrame(columns | {name: values.value for name, values in found.measures.items()})
+        asked = arguments.measures_of(measures)
+        found = evaluate(self._solver, asked, batch, options, keep_going=errors == "nan")
+        solved = found.measures.items()
+        table = DataFrame(columns | {name: values.value for name, values in solved})
         if isinstance(points, DataFrame) and len(points.columns):
             table.index = points.index
-        table.attrs["failures"] = {
-            row: error.headline for row, error in sorted(found.failures.items())
-        }
-        table.attrs["methods"] = {
-            name: sorted(set(x.method) - {None}) for name, x in found.measures.items()
-        }
+        table.attrs["failures"] = {row: x.headline for row, x in sorted(found.failures.items())}
+        table.attrs["methods"] = {name: sorted(set(x.method) - {None}) for name, x in solved}
         table.attrs["error_estimates"] = {
-            name: x.error.tolist() for name, x in found.measures.items() if x.error.any()
+            name: x.error.tolist() for name, x in solved if x.error.any()
         }
         table.attrs["fixed_points"] = fixed_points(found.convergence)
         table.attrs["intervals"] = {
             name: [estimate_of(x, row) for row in range(len(batch))]
-            for name, x in found.measures.items()
+            for name, x in solved
             if x.intervals
         }
         return table
@@ -294,10 +285,11 @@ class Model:
         from pandas import DataFrame
 
         require_importance_measure(by)
-        batch = points_of(self._solver, points)[0]
+        batch = arguments.points_of(self._solver, points)[0]
         measure = usual_ranking(self._solver.compiled(batch)) if measure is None else measure
         begin("ranking")
-        names, values = importance_table(self._solver, measures_of(measure)[0], batch, by)
+        asked = arguments.measures_of(measure)[0]
+        names, values = importance_table(self._solver, asked, batch, by)
         index = points.index if isinstance(points, DataFrame) and len(points.columns) else None
         return DataFrame(values.T, index, names, copy=False)
 
@@ -531,22 +523,20 @@ class Model:
         >>> "parameters" in diagram.improve("downtime <= 60").improve
         True
         """
-        # A campaign needs a response, though this analysis reads only its target.
+        # A campaign cannot be read without a response. `run_alone` takes the target's instead.
         found = self._alone("improve", "0", settings, {"improve": {"target": target, **options}})
-        found._data["responses"] = [found._data["improve"]["measure"]]
-        found._data["units"].pop("0")
-        warn(found._data["improve"]["notes"])
+        warn(found["improve"]["notes"])
         return found
 
     @nesting_checked()
     def _alone(
         self, section: str, measures: Measures, settings: Settings, sections: Mapping[str, Any]
     ) -> Results:
-        keys = {"model": self._solver, "responses": measures, "set": named(settings), **sections}
-        return run_alone(section, keys)
+        keys = {"model": self._solver, "responses": measures, "set": arguments.named(settings)}
+        return run_alone(section, {**keys, **sections})
 
     def _at(self, settings: Settings) -> ModelAtPoint:
-        return ModelAtPoint(self._solver, self._solver.point(python_settings(settings)))
+        return ModelAtPoint(self._solver, self._solver.point(arguments.python_settings(settings)))
 
 
 def _with_attrs(found: dict[str, Any], key: str) -> DataFrame:

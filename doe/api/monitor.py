@@ -1,4 +1,4 @@
-"""Warnings, progress and cancellation: the one way in which a call speaks while it works."""
+"""Warnings, progress and cancellation: all that a call reports while it works."""
 
 from __future__ import annotations
 
@@ -131,7 +131,7 @@ def warn(texts: Iterable[str], kind: str = "note") -> None:
 
 
 def _level_of_caller() -> int:
-    """The stack level, as seen from `warn`, of the user's line that called into doe."""
+    """Return the stack level, as seen from `warn`, of the user's line that called doe."""
     level, frame = 0, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("doe.", "contextlib")):
         level, frame = level + 1, frame.f_back

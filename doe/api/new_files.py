@@ -12,12 +12,15 @@ _ELSEWHERE = "choose another folder with --out"
 
 
 class NewFile(NamedTuple):
+    """A file for the user. `created` is false if it was there already, or was not written."""
+
     path: Path
     content: bytes
     created: bool
 
 
 def differs(path: Path, *ours: bytes) -> bool:
+    """Return whether something is at this path that has none of the given contents."""
     try:
         return path.read_bytes() not in ours
     except OSError:
@@ -26,9 +29,8 @@ def differs(path: Path, *ours: bytes) -> bool:
 
 def refuse_to_replace(paths: Iterable[Path]) -> None:
     if theirs := listing(map(str, paths)):
-        raise InputError(
-            f"nothing was written, since this would replace {theirs}", None, _ELSEWHERE
-        )
+        cause = f"nothing was written, since this would replace {theirs}"
+        raise InputError(cause, None, _ELSEWHERE)
 
 
 def create(path: Path, content: bytes) -> NewFile:

@@ -106,7 +106,7 @@ class ModelAtPoint:
         return found
 
     def states(self, time: float | str | None, argument: str, hint: str = "") -> Record:
-        """The columns of the table of states. Errors call the time by the name `argument`."""
+        """Return the columns of the table of states. Errors call the time `argument`."""
         from doe.engine import inspection
 
         moment = None if time is None else self.model.setting(TIME, from_python(time, argument))
@@ -115,7 +115,7 @@ class ModelAtPoint:
         return inspection.state_table(self.model, self.point, moment)
 
     def generator_files(self) -> dict[str, str | bytes]:
-        """The generator in Matrix Market's format and its rows' names, if the model has one."""
+        """Return the generator matrix in Matrix Market format, and its rows' names, as files."""
         from scipy.io import mmwrite
 
         from doe.document.tables import to_csv
@@ -136,7 +136,7 @@ class ModelAtPoint:
         return inspection.cut_sets(self.model, self.point, order)
 
     def draw(self, measure: str | None, solve: bool) -> tuple[list[Picture], DoeError | None]:
-        """The pictures that can be drawn, and the error of any that cannot."""
+        """Return the pictures that can be drawn, and the error of any that cannot."""
         from doe.document.pictures.drawing import pictures
         from doe.engine.pictures import outlines
 
@@ -152,16 +152,14 @@ class ModelAtPoint:
 
         files: dict[str, str | bytes] = {}
         for picture in drawn:
-            name = f"{self.stem}-{picture.name}"
+            name, width = f"{self.stem}-{picture.name}", size_in_points(picture.svg)[0]
             files[f"{name}.svg"] = picture.svg
-            files[f"{name}.pdf"] = converted(
-                picture.svg, size_in_points(picture.svg)[0], "pdf", 300
-            )
+            files[f"{name}.pdf"] = converted(picture.svg, width, "pdf", 300)
         self.write(folder, files)
         warn(filter(None, [warning_about("".join(picture.svg for picture in drawn))]))
 
     def export(self) -> dict[str, str]:
-        """The PRISM model and then its properties, by the names of their files."""
+        """Return the PRISM model and then its properties, by the names of their files."""
         from doe.formats.prism.export import export
 
         begin("exploring")

@@ -37,7 +37,7 @@ _ALONE = {
 
 
 def read_campaign(source: Source, where: str = "campaign", **options: Any) -> Campaign:
-    """Errors call a dictionary by the name `where`."""
+    """Read a campaign from a file or a dictionary. Errors call a dictionary `where`."""
     if isinstance(source, Mapping):
         return Campaign(from_python(source, where), **options)
     return Campaign.read(source, **options)
@@ -71,6 +71,8 @@ def carry_out(
 def run_alone(section: str, keys: Mapping[str, Any]) -> Results:
     """Run the analysis of one section, without the design."""
     campaign = read_campaign(keys, "argument")
+    if target := improve.plan(campaign):
+        campaign.responses = [target.measure]
     found = running.run_alone(campaign, _ALONE[section], begin("starting"))._data
     _warn_about(found, [])
     return Results(found)

@@ -14,14 +14,14 @@ __all__ = ["schema_of", "start", "titles"]
 
 
 def schema_of(kind: str) -> str:
-    """The JSON Schema of a kind of file, for an editor."""
+    """Return the JSON Schema of a kind of file, for an editor."""
     from doe.campaign.editor_schemas import schema_text
 
     return schema_text(kind)
 
 
 def start(example: str | None, folder: Path) -> Iterator[NewFile]:
-    """Write each file as it is yielded. The first is the campaign."""
+    """Write the files of a new study, and yield each one. The first is the campaign."""
     from doe.campaign.starter import campaign_for
 
     example = example or shipped.DEFAULT

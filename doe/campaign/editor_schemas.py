@@ -21,6 +21,7 @@ NAMES = ("campaign", "model", *FORMALISMS)
 
 
 def schema_text(name: str) -> str:
+    """Return the JSON Schema of a campaign, of any model, or of one kind of model."""
     if name not in NAMES:
         raise unknown("schema", name, NAMES, None)
     head = {"$schema": "http://json-schema.org/draft-04/schema#", "title": f"doe {name} file"}
@@ -39,6 +40,7 @@ def descriptions() -> dict[str, dict[str, str]]:
 
 
 def _key_docstrings(section: ast.ClassDef) -> dict[str, str]:
+    """Return the docstring under each key of a section's class."""
     found = {}
     for pair in itertools.pairwise(section.body):
         match pair:

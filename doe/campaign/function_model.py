@@ -16,7 +16,7 @@ from doe.language.source import Items, Scalar, Table, to_python
 
 @dataclass(frozen=True)
 class Argument:
-    """A level that is no number. It is passed on as it was written."""
+    """A level that is not a number. The function gets it as it was written."""
 
     key: str
     value: Any = field(compare=False)
@@ -24,9 +24,10 @@ class Argument:
 
 @dataclass(frozen=True)
 class FunctionModel:
-    """Called with one point's settings as keywords; returns a number, or numbers by response.
+    """A function that takes a point's settings as keywords, and returns its responses.
 
-    With no function it still reads levels, for a campaign that has only a run sheet or a table.
+    It returns one number, or a dictionary of numbers by response. With no function, this class
+    still reads levels, for a campaign that has only a run sheet or a table.
     """
 
     function: Callable[..., Any] | None = None
@@ -55,14 +56,10 @@ class FunctionModel:
         assert self.function
         result = Evaluation({measure.value: Values(len(points)) for measure in measures})
         for row in range(len(points)):
-            settings = {name: column[0] for name, column in points.take([row]).columns.items()}
+            columns = points.take([row]).columns
+            settings = {name: _keyword(column[0]) for name, column in columns.items()}
             try:
-                answer = self.function(
-                    **{
-                        n: x.value if isinstance(x, Argument) else tidy(x)
-                        for n, x in settings.items()
-                    }
-                )
+                answer = self.function(**settings)
             except Exception as error:
                 failure = SolveError(f"the function raised {type(error).__name__}: {error}")
                 if not keep_going:
@@ -71,12 +68,14 @@ class FunctionModel:
             else:
                 for measure in measures:
                     values = result.measures[measure.value]
-                    values.base[row], values.method[row] = (
-                        _response(answer, measure, len(measures)),
-                        "function",
-                    )
+                    values.base[row] = _response(answer, measure, len(measures))
+                    values.method[row] = "function"
             progress(1)
         return result
+
+
+def _keyword(setting: float | Argument) -> Any:
+    return setting.value if isinstance(setting, Argument) else tidy(setting)
 
 
 def _response(answer: Any, measure: Scalar, responses: int) -> float:

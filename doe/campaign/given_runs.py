@@ -1,4 +1,4 @@
-"""Runs that come in a table: its columns as factors."""
+"""Turns the columns of a table of runs into the factors of a design."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _BOOKKEEPING = re.compile(
 
 
 def is_bookkeeping(name: str) -> bool:
-    """Minitab's own columns, in English and Portuguese, and the usual counters."""
+    """Return whether a column is a counter, or one of Minitab's in English or Portuguese."""
     return bool(_BOOKKEEPING.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
 
 
@@ -34,6 +34,7 @@ def is_block(name: str) -> bool:
 
 
 def complete(table: RunTable, name: str) -> Column:
+    """Return a factor's column, which must have no missing cell."""
     column = table.column(name)
     if None in column.values:
         where = table.at(column.values.index(None), name)
@@ -42,23 +43,21 @@ def complete(table: RunTable, name: str) -> Column:
 
 
 def as_design(request: DesignRequest, listed: list[Factor], section: DesignSection) -> Design:
-    """The columns are parameters. Under a listed two-level factor, -1 and 1 are its levels."""
+    """Return the design of kind "table", whose columns are the model's parameters.
+
+    For a factor that the campaign lists with two levels, -1 and 1 stand for those levels.
+    """
     if section.file is None:
         raise InputError('a table design needs "file"', section.location, 'add file = "runs.csv"')
     wanted = [factor.name for factor in listed]
-    table = read_table(
-        request.folder / section.file.value,
-        section.file.location,
-        wanted,
-        section.sheet,
-        section.decimal,
-    )
+    path = request.folder / section.file.value
+    table = read_table(path, section.file.location, wanted, section.sheet, section.decimal)
     known = {table.find(factor.name, factor.location): factor for factor in listed}
     parameters = request.model.compiled(request.base).parameters if request.model else {}
     outputs = {"error", *(response.value for response in request.responses)}
 
     def is_empty(name: str) -> bool:
-        """As a response's column is in a worksheet that has not been run yet."""
+        """A response's column is empty in a worksheet that has not been run yet."""
         return all(value is None for value in table.column(name).values)
 
     ignored = [
@@ -76,9 +75,8 @@ def as_design(request: DesignRequest, listed: list[Factor], section: DesignSecti
             is_second = np.array(column.values) == (-1 if factor.levels == [1, -1] else 1)
             columns.append(is_second.astype(int))
         else:
-            found = _parameter(
-                request.factor_reader, table, column, factor.name if factor else name
-            )
+            parameter = factor.name if factor else name
+            found = _parameter(request.factor_reader, table, column, parameter)
             if factor:
                 found = _in_listed_order(*found, factor, notes)
             factors.append(found[0])
@@ -101,7 +99,7 @@ def _in_listed_order(
 
 
 def as_settings(reader: FactorReader, table: RunTable, outcome: str) -> Design:
-    """Every column but `outcome` and the counters is a parameter."""
+    """Return a design in which every column but `outcome` and the counters is a parameter."""
     names = [x for x in table.cells if x != outcome and not (is_bookkeeping(x) or is_block(x))]
     if not names:
         raise InputError("the table has no column that is a parameter", Location(table.file))
@@ -113,14 +111,14 @@ def as_settings(reader: FactorReader, table: RunTable, outcome: str) -> Design:
 def _parameter(
     reader: FactorReader, table: RunTable, column: Column, name: str
 ) -> tuple[Factor, Array]:
+    """Return the factor that a column makes of a parameter, and each row's level number."""
     cells = list(zip(column.values, column.units, strict=True))
     settings: dict[Any, Any] = {}
     for row, (value, unit) in enumerate(cells):
         if (value, unit) not in settings:
             written = value / 100 if unit == "%" else f"{value!r} {unit}" if unit else value
-            settings[value, unit] = reader.setting(
-                name, Scalar(written, table.at(row, column.name))
-            )
+            where = table.at(row, column.name)
+            settings[value, unit] = reader.setting(name, Scalar(written, where))
     distinct = list(dict.fromkeys(settings.values()))
     if all(isinstance(setting, float) for setting in distinct):
         distinct.sort()
@@ -129,10 +127,6 @@ def _parameter(
         for (value, _), setting in settings.items()
     }
     number = {setting: index for index, setting in enumerate(distinct)}
-    factor = Factor(
-        name,
-        [shown[setting] for setting in distinct],
-        Location(table.file, key=column.name),
-        distinct,
-    )
+    levels = [shown[setting] for setting in distinct]
+    factor = Factor(name, levels, Location(table.file, key=column.name), distinct)
     return factor, np.array([number[settings[cell]] for cell in cells])

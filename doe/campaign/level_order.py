@@ -15,28 +15,23 @@ from doe.formats.sheets import clean
 from doe.language.encoding import native
 
 # Text levels that have an order, in English and Portuguese.
-_RANKS = {
-    word: rank
-    for rank, words in enumerate(
-        [
-            "- − low lo l min off no false small baixo baixa não nao desligado",
-            "0 medium mid middle m centre center médio medio média",
-            "+ high hi h max on yes true large alto alta sim ligado",
-        ]
-    )
-    for word in words.split()
-}
+_LOW_MIDDLE_HIGH = (
+    "- − low lo l min off no false small baixo baixa não nao desligado",
+    "0 medium mid middle m centre center médio medio média",
+    "+ high hi h max on yes true large alto alta sim ligado",
+)
+_RANKS = {word: rank for rank, words in enumerate(_LOW_MIDDLE_HIGH) for word in words.split()}
 _QUANTITY = re.compile(r"([-+−]?)\s*(\d+(?:[.,]\d+)?)(\D*)")
 _DIGITS_KEPT = 1e-9  # a spreadsheet saves a number to CSV as it shows it, with about ten digits
 
 
 def folded(text: str) -> str:
-    """The same for all spellings of one level."""
+    """Return a key that is the same for all spellings of one level."""
     return text.casefold().rstrip(".,;") or text
 
 
 def usual_order(keys: Sequence[str]) -> list[str]:
-    """`folded` levels, by their meaning where they have one, and otherwise alphabetically."""
+    """Sort `folded` levels by their meaning where they have one, and else alphabetically."""
     if all(key in _RANKS for key in keys):
         return sorted(keys, key=_RANKS.__getitem__)
     found = [match for key in keys if (match := _QUANTITY.fullmatch(key))]
@@ -47,7 +42,7 @@ def usual_order(keys: Sequence[str]) -> list[str]:
 
 
 def places_among(found: Sequence[Any], listed: Sequence[Any]) -> list[int | None]:
-    """For each of a table's levels or cells, which listed level it is, if just one fits.
+    """Return the index in `listed` of each of a table's levels, or None unless just one fits.
 
     A spreadsheet may have changed its case, or rewritten it as a number: "+5%" as 5% or 0.05.
     """
@@ -74,7 +69,7 @@ def places_among(found: Sequence[Any], listed: Sequence[Any]) -> list[int | None
 
 
 def listed_order(found: Sequence[Any], listed: Sequence[Any]) -> tuple[list[int], bool]:
-    """The indices of `found` in the order that `listed` asks for, and whether the two agree.
+    """Return the indices of `found` in the order of `listed`, and whether the two agree.
 
     They agree if every found level is listed, or if further numbers lie between or around the
     listed ones, as centre and axial points do.
@@ -100,7 +95,7 @@ def listed_order(found: Sequence[Any], listed: Sequence[Any]) -> tuple[list[int]
 
 
 def mismatch(name: str, file: str, used: Sequence[Any], listed: Sequence[Any]) -> str:
-    """The note on levels that do not agree."""
+    """Return the note for a table whose levels are not the listed ones."""
 
     def shown(levels: Sequence[Any]) -> str:
         words = [f'"{x}"' if isinstance(x, str) else _text(x) for x in levels]
@@ -114,7 +109,7 @@ def mismatch(name: str, file: str, used: Sequence[Any], listed: Sequence[Any]) -
 
 
 def orders_beside(table: Path) -> dict[str, list[Any]]:
-    """For a report's `runs.csv`, the text levels of each factor as its campaign listed them."""
+    """Return the listed order of each factor's text levels, for a report's `runs.csv`."""
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
         if re.fullmatch(r"runs(\.edited-\d+)?", table.stem):
             design = json.loads(native(table.with_name("results.json")).read_bytes())["design"]
@@ -131,7 +126,7 @@ def _is_coded(levels: Sequence[float]) -> bool:
 
 
 def _text(level: Any) -> str:
-    """As it comes back from a table that we wrote."""
+    """Return a level as it is read back from a table that we wrote."""
     if isinstance(level, str):
         return clean(f"'{level}") if re.match(r"'+[-+=@]", level) else clean(level)
     if isinstance(level, list):
@@ -140,12 +135,12 @@ def _text(level: Any) -> str:
 
 
 def _key(text: str) -> str:
-    """A spreadsheet that takes "+a" for a formula saves it as "=+a"."""
+    """Return a key for comparing levels. A spreadsheet may have saved "+a" as "=+a"."""
     return re.sub(r"^=(?=[-+])|\s", "", folded(text).replace("−", "-"))
 
 
 def _amounts(level: Any) -> list[tuple[float, str]]:
-    """Each number that it may stand for, with its unit."""
+    """Return each number that a level may stand for, with its unit."""
     if isinstance(level, int | float):
         return [(level, "")]
     numeral = read_numeral(_text(level).removeprefix("="))
@@ -157,5 +152,5 @@ def _amounts(level: Any) -> list[tuple[float, str]]:
 
 
 def _natural(text: str) -> list[Any]:
-    """So that A2 comes before A10."""
+    """Return a sort key with which A2 comes before A10."""
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", text))]

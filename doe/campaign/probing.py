@@ -15,6 +15,8 @@ from doe.numerics.autodiff import Array
 
 @dataclass(frozen=True)
 class Probe:
+    """Evaluates a measure at other values of one parameter."""
+
     study: Study
     measure: Scalar
     parameter: str
@@ -24,7 +26,7 @@ class Probe:
     """The settings that were valid and yet could not be solved, each with the cause."""
 
     def __call__(self, settings: Array | float) -> Array:
-        """NaN where the model has no value. Such trials are not the campaign's failures."""
+        """Return the change at each setting, or NaN. Such a failure is not the campaign's."""
         campaign, settings = self.study.campaign, np.atleast_1d(settings)
         points = campaign.base.with_column(self.parameter, settings)
         found = campaign.source.evaluate([self.measure], points, keep_going=True)
@@ -34,16 +36,18 @@ class Probe:
         return change(found.measures[self.measure.value], self.origin)
 
     def extreme(self, settings: Array, changes: Array, sign: float) -> tuple[float, float]:
-        """The setting and change at the maximum (sign 1) or minimum (-1), between samples too."""
+        """Return the setting and the change at the maximum (sign 1) or the minimum (sign -1).
+
+        The best sample is refined between its neighbours, by scipy's bounded scalar minimiser.
+        """
         from scipy.optimize import minimize_scalar
 
         best = int(np.nanargmax(sign * changes))
         if 0 < best < len(settings) - 1 and np.isfinite(changes[best - 1 : best + 2]).all():
             low, high = settings[best - 1], settings[best + 1]
+            options = {"xatol": 1e-7 * (high - low)}
             found = minimize_scalar(
-                lambda x: -sign * self(x)[0],
-                bounds=(low, high),
-                options={"xatol": 1e-7 * (high - low)},
+                lambda x: -sign * self(x)[0], bounds=(low, high), options=options
             )
             if -found.fun > sign * changes[best]:
                 return float(found.x), float(-sign * found.fun)
@@ -53,12 +57,13 @@ class Probe:
 def at_point(
     study: Study, measure: Scalar, point: Points, options: Options = EXACT_ONLY
 ) -> tuple[float, float]:
-    values = study.campaign.source.evaluate([measure], point, options=options).measures[
-        measure.value
-    ]
+    """Return a measure's value at one point, as its base and its rest."""
+    found = study.campaign.source.evaluate([measure], point, options=options)
+    values = found.measures[measure.value]
     return float(values.base[0]), float(values.rest[0])
 
 
 def change(values: Values, origin: tuple[float, float]) -> Array:
+    """Return the differences from `origin`, without losing the digits of the small parts."""
     with np.errstate(invalid="ignore"):
         return np.asarray((values.base - origin[0]) + (values.rest - origin[1]))

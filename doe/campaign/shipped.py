@@ -16,13 +16,13 @@ _ROOT = _PACKAGE / "_studies" if (_PACKAGE / "_studies").is_dir() else _PACKAGE.
 
 
 def titles() -> dict[str, str]:
-    """By the study's name, which is that of its campaign file."""
+    """Return the title of each study by its name, which is that of its campaign file."""
     paths = sorted((_ROOT / "campaigns").glob("*.toml"), key=lambda path: path.stem)
     return {path.stem: tomllib.loads(path.read_text("utf-8")).get("title", "") for path in paths}
 
 
 def files_of(study: str) -> dict[str, bytes]:
-    """The campaign, then all that it refers to, by relative path."""
+    """Return a study's campaign, and then every file that it refers to, by relative path."""
     if study not in (known := titles()):
         hint = "doe init --list names them all; for a model of your own, give its file."
         raise unknown("study", study, known, None, hint)

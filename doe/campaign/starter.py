@@ -22,7 +22,7 @@ _MOST_IN_FULL, _MOST_FACTORS, _MOST_RESPONSES, _MOST_SETTINGS = 6, 32, 4, 50
 
 
 def campaign_for(path: Path, folder: Path) -> tuple[str, str]:
-    """The name and the text of a campaign that is to lie in `folder`, and runs as it is."""
+    """Return the file name and the text of a campaign that runs as it is from `folder`."""
     model = load_model(path)
     try:
         responses = _responses(model)
@@ -55,7 +55,7 @@ def campaign_for(path: Path, folder: Path) -> tuple[str, str]:
 
 
 def _responses(model: Model) -> list[Scalar]:
-    """The first usual measure that says something of this system, and the file's own."""
+    """Return the first usual measure that is informative for this model, and its own measures."""
     structure = model.compiled(Points()).top.structure
     usual = structure.usual_measures if structure.has_system else ()
     own = [each for each in usual_measures(model, Points()) if each.value not in usual]
@@ -75,7 +75,7 @@ def _responses(model: Model) -> list[Scalar]:
 
 
 def _levels(model: Model, responses: list[Scalar], free: list[ParameterValue]) -> dict[str, str]:
-    """As they are written, for each parameter that can vary."""
+    """Return the levels, as TOML text, of each parameter that can vary."""
     reader = FactorReader(model, Points(), responses, [], Path(), _TRIAL)
     try:
         factors = reader.read(Scalar.typed(_SPREAD, "factors"))

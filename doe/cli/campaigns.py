@@ -1,13 +1,15 @@
 """The commands on a campaign."""
 
+import re
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from doe.api.campaigns import run_sheet
+import typer
+
 from doe.api.monitor import DoeWarning, Monitor
 from doe.api.new_files import create, differs, refuse_to_replace
-from doe.api.running import carry_out, opened, read_campaign, rebuild_report
 from doe.api.shared import strict, to_json
+from doe.cli import options
 from doe.cli.progress import show, watching
 from doe.cli.terminal import file_line, out, out_csv, say
 from doe.document.tables import to_csv
@@ -16,32 +18,92 @@ _ALIASES_LISTED, _TERMS_LISTED = 40, 8
 
 
 def run(
-    file: Path,
-    folder: Path | None,
-    options: dict[str, Any],
-    paper: bool,
-    fresh: bool,
-    scheduler: str | None,
-) -> int:
-    """Returns the exit status."""
-    with opened(file, **options) as campaign, watching() as monitor:
-        folder = folder or Path("reports") / campaign.name
-        say(_headline(campaign.design.label, len(campaign.design.runs)))
-        counts = carry_out(campaign, folder, paper, fresh, scheduler).evaluations
+    file: options.CampaignFile,
+    folder: options.Folder = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    precision: options.Precision = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
+    ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="A point that takes longer fails.")
+    ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Ignore the run store.")] = False,
+    paper: options.Paper = False,
+) -> None:
+    """Run a campaign and write its report (to reports/<campaign name>/ by default)."""
+    from doe.api.running import carry_out, opened
+
+    solving = options.of_solving(method, seed, precision, time_limit, jobs)
+    try:
+        with opened(file, timeout=timeout, **solving) as campaign, watching() as monitor:
+            folder = folder or Path("reports") / campaign.name
+            say(_headline(campaign.design.label, len(campaign.design.runs)))
+            counts = carry_out(campaign, folder, paper, fresh, scheduler).evaluations
+    except KeyboardInterrupt:
+        say("interrupted: finished points are stored, and the same command goes on from them")
+        raise typer.Exit(130) from None
     if not campaign.measured:
         stored = f"{counts['reused']:,} from the run store, " if counts["reused"] else ""
         say(f"done     {counts['computed']:,} solved, {stored}{counts['failed']:,} failed")
     _say_failures(monitor.warnings)
     _say_where(folder, paper)
-    return int(counts["failed"] > 0)
+    raise typer.Exit(1 if counts["failed"] else 0)
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _listed(about: str) -> Any:
+    return typer.Option(metavar="A,B", help=about)
 
 
 def analyze(
-    file: Path, keys: dict[str, Any], folder: Path | None, as_json: bool, paper: bool
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")],
+    response: Annotated[list[str], typer.Option(metavar="COLUMN", help="Repeatable.")],
+    factors: Annotated[
+        str | None, _listed("By default, the columns that vary as factors do.")
+    ] = None,
+    terms: Annotated[str | None, _listed("The model's terms, such as A,B,A*B,A^2.")] = None,
+    order: Annotated[
+        int | None, typer.Option(metavar="N", help="Fit terms up to this order.")
+    ] = None,
+    reduce: Annotated[
+        bool, typer.Option("--reduce", help="Drop terms that are not significant.")
+    ] = False,
+    transform: Annotated[
+        str, typer.Option(metavar="NAME", help="log, sqrt, reciprocal, logit, box-cox, or a power.")
+    ] = "none",
+    anova: Annotated[int, typer.Option(metavar="TYPE", help="The sums of squares: 1, 2 or 3.")] = 3,
+    alpha: Annotated[float, typer.Option(metavar="P", help="The level of the tests.")] = 0.05,
+    continuous: Annotated[str | None, _listed("Factors to take as continuous.")] = None,
+    categorical: Annotated[str | None, _listed("Factors to take as categorical.")] = None,
+    blocks: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of the blocks.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
+    ] = None,
+    folder: options.Folder = None,
+    as_json: options.Json = False,
+    paper: options.Paper = False,
 ) -> None:
-    """With --json, a report is written only if a folder is named or --paper is given."""
+    """Report on runs that were made elsewhere."""
+    from doe.api.running import carry_out, opened
+
+    power = float(transform) if re.fullmatch(r"-?\d*\.?\d+", transform) else transform
+    analysis = {"terms": _names(terms), "order": order, "reduce": reduce, "transform": power}
+    analysis |= {"anova": anova, "alpha": alpha, "blocks": blocks}
+    analysis |= {"continuous": _names(continuous), "categorical": _names(categorical)}
+    keys = {"title": file.name, "data": file, "responses": response, "factors": _names(factors)}
+    keys |= {"sheet": sheet, "decimal": decimal, "analysis": analysis}
+    # With --json, a report is written only if a folder is named or --paper is given.
     folder = folder or (None if as_json and not paper else Path("reports") / file.stem)
-    keys = {"title": file.name, "data": file, **keys}
     with opened(keys, "the command line") as campaign, watching() as monitor:
         say(_headline(campaign.design.label, len(campaign.design.runs)))
         results = carry_out(campaign, folder, paper)
@@ -52,8 +114,15 @@ def analyze(
         _say_where(folder, paper)
 
 
-def report(file: Path, folder: Path | None, paper: bool) -> None:
-    _say_where(rebuild_report(file, folder, paper), paper)
+def report(
+    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="A results.json.")],
+    folder: options.Folder = None,
+    paper: options.Paper = False,
+) -> None:
+    """Rebuild a report from its results (beside them by default), solving nothing."""
+    from doe.api.running import rebuild_report
+
+    _say_where(rebuild_report(results, folder, paper), paper)
 
 
 def _say_failures(warnings: list[DoeWarning]) -> None:
@@ -68,8 +137,13 @@ def _say_where(folder: Path, paper: bool) -> None:
         out(f"paper    {folder / 'paper'}")
 
 
-def design(file: Path, folder: Path | None, as_json: bool) -> None:
-    """With a folder, the sheet is written there instead of printed. It is the user's to fill in."""
+def design(
+    file: options.CampaignFile, folder: options.Folder = None, as_json: options.Json = False
+) -> None:
+    """Print a campaign's run sheet as CSV, solving nothing; with --out, write it."""
+    from doe.api.campaigns import run_sheet
+    from doe.api.running import read_campaign
+
     with Monitor() as monitor:  # the warnings follow the advice
         campaign = read_campaign(file)
         summary, columns = run_sheet(campaign, blank="")
@@ -94,7 +168,7 @@ def _headline(label: str, runs: int) -> str:
 
 
 def advice(summary: dict[str, Any]) -> list[str]:
-    """The lines on a design's size, generators and aliases."""
+    """Return the lines that describe a design's size, generators and aliases."""
     lines = [_headline(summary["label"], summary["runs"])]
     lines += [f"defines  {generator}" for generator in summary["generators"][:_ALIASES_LISTED]]
     for chain in summary["aliases"][:_ALIASES_LISTED]:

@@ -1,19 +1,27 @@
-"""Printing what `doe check` finds."""
+"""The command `doe check`."""
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from doe.api.arguments import typed_settings
-from doe.api.checking import facts_of_file
+import typer
+
 from doe.api.shared import listing
+from doe.cli import options
 from doe.cli.campaigns import advice
 from doe.cli.terminal import out
 
 
-def check(file: Path, settings: list[str]) -> None:
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A model or a campaign.")],
+    settings: options.Settings = None,
+) -> None:
+    """Validate a file, and say what would be solved and how."""
+    from doe.api.arguments import typed_settings
+    from doe.api.checking import facts_of_file
+
     refused = []
-    for key, value in facts_of_file(file, typed_settings(settings)):
+    for key, value in facts_of_file(file, typed_settings(settings or [])):
         for line in _lines(key, value):
             out(line)
         if key == "plan":
@@ -46,7 +54,7 @@ def _lines(key: str, value: Any) -> Iterator[str]:
 
 
 def _plan_lines(plans: list[dict[str, Any]]) -> Iterator[str]:
-    """Measures that are solved alike share their lines."""
+    """Yield the method of each measure. Measures that are solved alike share their lines."""
     alike: dict[tuple[str, ...], list[str]] = {}
     for each in plans:
         if each["refusal"]:

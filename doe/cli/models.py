@@ -3,23 +3,46 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated
 
-from doe.api.one_point import ModelAtPoint
+import typer
+
 from doe.api.shared import strict, to_json
+from doe.cli import options
 from doe.cli.progress import watching
 from doe.cli.terminal import out, out_csv, say, table
 from doe.document.blocks import Row
 from doe.document.numbers import exact_sum, interval, shown
 from doe.document.tables import to_csv
 
+if TYPE_CHECKING:
+    from doe.api.one_point import ModelAtPoint
+
+
+def read_model(file: Path, settings: list[str] | None) -> "ModelAtPoint":
+    from doe.api.one_point import ModelAtPoint
+
+    return ModelAtPoint.read(file, settings or [])
+
 
 def evaluate(
-    file: Path, measures: list[str], settings: list[str], options: dict[str, Any], as_json: bool
+    file: options.ModelFile,
+    measures: Annotated[
+        list[str] | None, typer.Argument(metavar="[MEASURE]...", help="By default, the usual ones.")
+    ] = None,
+    settings: options.Settings = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    precision: options.Precision = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    as_json: options.Json = False,
 ) -> None:
-    model = ModelAtPoint.read(file, settings)
+    """Solve a model at one point."""
+    model = read_model(file, settings)
+    solving = options.of_solving(method, seed, precision, time_limit, jobs)
     with watching():
-        found = model.evaluate(measures, options)
+        found = model.evaluate(measures or [], solving)
     if as_json:
         return out(to_json(strict(found)))
     rows = [
@@ -29,8 +52,16 @@ def evaluate(
     return table(["measure", "value", "unit", "method"], rows)
 
 
-def states(file: Path, settings: list[str], time: str | None, folder: Path | None) -> None:
-    model = ModelAtPoint.read(file, settings)
+def states(
+    file: options.ModelFile,
+    settings: options.Settings = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="T", help="At this time, not in the long run.")
+    ] = None,
+    folder: options.Folder = None,
+) -> None:
+    """Print the states' probabilities as CSV; with --out, write them and the generator matrix."""
+    model = read_model(file, settings)
     columns = model.states(time, "--time", 'write --time "100 h"')
     sheet = to_csv(list(columns), zip(*columns.values(), strict=True))
     if folder is None:
@@ -38,17 +69,35 @@ def states(file: Path, settings: list[str], time: str | None, folder: Path | Non
     return _write(model, folder, {"states.csv": sheet, **model.generator_files()})
 
 
-def cuts(file: Path, settings: list[str], order: int | None, as_json: bool) -> None:
-    found = ModelAtPoint.read(file, settings).cut_sets(order)
+def cuts(
+    file: options.ModelFile,
+    settings: options.Settings = None,
+    order: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Only those of at most N members.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the minimal cut sets of a block diagram or a fault tree."""
+    found = read_model(file, settings).cut_sets(order)
     if as_json:
         return out(to_json({"cut_sets": found}))
     return table(["order", "components"], [[len(cut), ", ".join(cut)] for cut in found])
 
 
 def draw(
-    file: Path, measure: str | None, settings: list[str], solve: bool, folder: Path | None
+    file: options.ModelFile,
+    measure: Annotated[
+        str | None,
+        typer.Argument(metavar="[MEASURE]", help="What a diagram is shaded for, as in doe rank."),
+    ] = None,
+    settings: options.Settings = None,
+    solve: Annotated[
+        bool, typer.Option("--solve", help="Solve nets too, and draw their markings.")
+    ] = False,
+    folder: options.Folder = None,
 ) -> None:
-    model = ModelAtPoint.read(file, settings)
+    """Draw a model and its submodels, as SVG and PDF (in reports/<model name>/ by default)."""
+    model = read_model(file, settings)
     folder = folder or Path("reports") / model.stem
     with watching():
         drawn, missing = model.draw(measure, solve)
@@ -59,8 +108,11 @@ def draw(
         raise missing
 
 
-def export(file: Path, settings: list[str], folder: Path | None) -> None:
-    model = ModelAtPoint.read(file, settings)
+def export(
+    file: options.ModelFile, settings: options.Settings = None, folder: options.Folder = None
+) -> None:
+    """Print an exponential net or chain in the PRISM language; with --out, write its files."""
+    model = read_model(file, settings)
     with watching():
         files = model.export()
     if folder is not None:
@@ -71,13 +123,16 @@ def export(file: Path, settings: list[str], folder: Path | None) -> None:
     return out("\n".join([program, *comments]).rstrip("\n"))
 
 
-def _write(model: ModelAtPoint, folder: Path, files: Mapping[str, str | bytes]) -> None:
+def _write(model: "ModelAtPoint", folder: Path, files: Mapping[str, str | bytes]) -> None:
     model.write(folder, files)
     say("wrote " + ", ".join(str(folder / name) for name in files))
 
 
 def _digits(found: Row) -> str:
-    """Ten digits of the value, or of its rest; fewer where the method's error allows no more."""
+    """Write a value to ten digits, or to fewer if the method's error allows no more.
+
+    For a value such as 1 − 1e-18, the digits are those of the small part.
+    """
     if "low" in found:
         return interval(found)[0]
     base, rest = found.get("split", (0.0, found["value"]))
@@ -98,6 +153,5 @@ def _error(found: Row) -> str:
         _, low, high = interval(found)
         how = " with splitting" if found["splitting"] else ""
         return f"{how} (95%: {low} to {high}; stopped by the {found['stopped_by']})"
-    return (
-        f" (error about {shown(found['error_estimate'], 1)})" if "error_estimate" in found else ""
-    )
+    error = found.get("error_estimate")
+    return f" (error about {shown(error, 1)})" if error else ""

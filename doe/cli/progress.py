@@ -23,11 +23,15 @@ def show(warning: DoeWarning) -> None:
 
 
 class _Notes(logging.Handler):
+    """Prints what the lower layers log, as notes."""
+
     def emit(self, record: logging.LogRecord) -> None:
         say(f"note: {record.getMessage()}")
 
 
 class _Log:
+    """Shows progress as an occasional line, where standard error is not a terminal."""
+
     def __init__(self) -> None:
         self._last = time.monotonic()
 
@@ -51,12 +55,8 @@ def watching() -> Iterator[Monitor]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TimeElapsedColumn(),
-    )
+    title = TextColumn("{task.description}", markup=False)
+    columns = (title, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
 
     def update(task: str, done: int, total: int | None) -> None:

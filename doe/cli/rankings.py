@@ -1,10 +1,12 @@
 """The commands that rank parameters and components."""
 
-from pathlib import Path
-from typing import Any
+from typing import Annotated
 
-from doe.api.one_point import ModelAtPoint, require_importance_measure
+import typer
+
 from doe.api.shared import strict, to_json
+from doe.cli import options
+from doe.cli.models import read_model
 from doe.cli.progress import watching
 from doe.cli.terminal import out, table
 from doe.document import rank_tables
@@ -12,16 +14,25 @@ from doe.document.numbers import entry
 
 
 def sensitivity(
-    file: Path,
-    measure: str,
-    settings: list[str],
-    steps: bool | None,
-    options: dict[str, Any],
-    as_json: bool,
+    file: options.ModelFile,
+    measure: Annotated[str, typer.Argument(metavar="MEASURE")],
+    settings: options.Settings = None,
+    steps: Annotated[
+        bool | None,
+        typer.Option(help="Step the integer parameters (by default, if the model is small)."),
+    ] = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    precision: options.Precision = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    as_json: options.Json = False,
 ) -> None:
-    model = ModelAtPoint.read(file, settings)
+    """Rank the parameters by their scaled sensitivity, (p/Y) dY/dp."""
+    model = read_model(file, settings)
+    solving = options.of_solving(method, seed, precision, time_limit, jobs)
     with watching():
-        found = strict(model.sensitivity(measure, steps, options))
+        found = strict(model.sensitivity(measure, steps, solving))
     if as_json:
         out(to_json(found))
         return
@@ -32,9 +43,26 @@ def sensitivity(
         table(*rank_tables.steps(found["steps"]))
 
 
-def rank(file: Path, measure: str | None, settings: list[str], by: str, as_json: bool) -> None:
+def rank(
+    file: options.ModelFile,
+    measure: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[MEASURE]",
+            help="unavailability (the default), unavailability(t), unreliability(t) or top_event.",
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    by: Annotated[
+        str, typer.Option(metavar="NAME", help="The importance measure to rank by.")
+    ] = "criticality",
+    as_json: options.Json = False,
+) -> None:
+    """Rank the components by their importance."""
+    from doe.api.one_point import require_importance_measure
+
     require_importance_measure(by, "--by")
-    model = ModelAtPoint.read(file, settings)
+    model = read_model(file, settings)
     with watching():
         found = strict(model.rank(measure, by))
     if as_json:

@@ -29,9 +29,8 @@ def out_csv(sheet: str) -> None:
     if sheet.startswith(BYTE_ORDER_MARK) and not _is_empty_file():
         sheet = sheet.removeprefix(BYTE_ORDER_MARK)
         if os.name == "nt" and not sys.stdout.isatty():
-            warn(
-                ["PowerShell's > can garble the accents of this table. --out writes it as a file."]
-            )
+            risk = "PowerShell's > can garble the accents of this table."
+            warn([f"{risk} --out writes it as a file."])
     out(sheet.rstrip("\n"))
 
 
@@ -51,7 +50,7 @@ def file_line(file: NewFile) -> str:
 
 
 def table(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    """Plain aligned text that is never cut to the terminal's width, and pastes as numbers."""
+    """Print aligned text that is never cut to the terminal's width, and pastes as numbers."""
     lines = [[str(cell).replace("−", "-") for cell in row] for row in [columns, *rows]]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

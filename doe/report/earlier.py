@@ -29,7 +29,7 @@ Redraw = Callable[[Results], Mapping[str, Files]]
 
 
 def results_in(file: Path) -> dict[str, Any] | None:
-    """What a results file of ours holds; None for any other file."""
+    """Return the content of one of our results files, and None for any other file."""
     with suppress(OSError, ValueError, RecursionError):
         found = json.loads(file.read_bytes())
         if isinstance(found, dict) and found.keys() >= {"format", *NEEDED_KEYS}:
@@ -38,6 +38,7 @@ def results_in(file: Path) -> dict[str, Any] | None:
 
 
 def listed_in(folder: Path, subfolders: tuple[str, ...]) -> list[Path]:
+    """Return the files that we wrote in some subfolders."""
     return [folder / inner / name for inner in subfolders for name in listed(folder / inner)]
 
 
@@ -70,9 +71,9 @@ def make_way(change: Replacement, origin: Origin | None, redraw: Redraw) -> None
 
 
 def _recognised(change: Replacement, old: Results, redraw: Redraw) -> list[Path]:
-    """Tell our files from the user's without a list: they are what the old results give again.
+    """Recognise our files where no list names them, by drawing the old results again.
 
-    Returns the places of the drawn files that no list has.
+    Returns the paths of the drawn files that are in no list.
     """
     folder = change.folder
     again: Mapping[str, Files] = {"": dict.fromkeys(PAGES, "")}
@@ -92,9 +93,10 @@ def _recognised(change: Replacement, old: Results, redraw: Redraw) -> list[Path]
 
 
 def _guessed_origin(old: Results, folder: Path) -> Origin:
-    """Results name their input, but not the working folder that the name is relative to.
+    """Guess the origin of results that have no record of it.
 
-    It is taken to be the present one only if the report is below that.
+    Results name their input, but not the working folder that the name is relative to. That is taken
+    to be the present one only if the report is below it.
     """
     try:
         origin = origins.origin_of(old)

@@ -52,7 +52,7 @@ class Replacement:
         return path.name in self._list(path.parent)
 
     def is_ours(self, path: Path) -> bool:
-        """Whether a file is still as we wrote it."""
+        """Return whether a file is still as we wrote it."""
         return digest_of(path) in self._list(path.parent).get(path.name, ())
 
     def recognise(self, path: Path, digest: str) -> None:
@@ -60,7 +60,7 @@ class Replacement:
         self._list(path.parent).setdefault(path.name, set()).add(digest)
 
     def stays(self, path: Path) -> bool:
-        """Whether there is such a file, and nothing is planned for it yet."""
+        """Return whether there is such a file, and nothing is planned for it yet."""
         return path not in self._leaving and path.exists()
 
     def draft(self, path: Path, content: Content | Path) -> None:
@@ -73,7 +73,7 @@ class Replacement:
         self.recognise(path, self._digests[path])
 
     def is_unchanged(self, path: Path) -> bool:
-        """Whether a file is the same as the one that is drafted for its place."""
+        """Return whether a file is the same as the draft for its place."""
         return digest_of(path) == self._digests.get(path)
 
     def withdraw(self, path: Path) -> None:
@@ -92,14 +92,13 @@ class Replacement:
         moving = [path for path in paths if self.stays(path)]
         if not moving:
             return None
-        self._earlier = self._earlier or first_free(
-            self.folder / f"earlier-{n}" for n in itertools.count(1)
-        )
+        names = (self.folder / f"earlier-{n}" for n in itertools.count(1))
+        self._earlier = self._earlier or first_free(names)
         self._leaving |= {path: self._earlier / path.relative_to(self.folder) for path in moving}
         return self._earlier
 
     def carry_out(self) -> None:
-        """Whatever is still in the place of a draft is discarded."""
+        """Make all the planned moves, or undo them. A file in a draft's place is discarded."""
         for path in filter(self.stays, self._arriving):
             self.discard(path)
         self._write_lists()
@@ -136,13 +135,13 @@ class Replacement:
 
 
 def write_file(path: Path, content: Content) -> None:
-    """Whatever is in its place is replaced."""
+    """Write a file atomically, replacing whatever is in its place."""
     with _drafted(path, content) as (draft, _), writing(path):
         draft.replace(path)
 
 
 def listed(folder: Path) -> dict[str, set[str]]:
-    """The digests of the files that we wrote in a folder, by name."""
+    """Return the digests of the files that we wrote in a folder, by name."""
     found: dict[str, set[str]] = {}
     with suppress(OSError):
         for line in (folder / _LIST).read_text("utf-8", "replace").splitlines():
@@ -178,7 +177,7 @@ def require_closed(paths: Iterable[Path]) -> None:
 
 
 def remove_drafts(folder: Path) -> None:
-    """Those of a run that was killed. Call it only while the folder is locked."""
+    """Remove the drafts that a killed run left. Call it only while the folder is locked."""
     for inner in (folder, folder / "figures", folder / "paper", *folder.glob("paper/*/")):
         for path in inner.glob(".*.tmp"):
             if _DRAFT.fullmatch(path.name):
@@ -190,7 +189,7 @@ def first_free(paths: Iterable[Path]) -> Path:
 
 
 def digest_of(content: Content | Path) -> str:
-    """Of a file, or of what would be written to one."""
+    """Return the SHA-256 digest of a file, or of what would be written to one."""
     if isinstance(content, Path):
         with writing(content), content.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
@@ -202,6 +201,7 @@ def digest_of(content: Content | Path) -> str:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an error of the system into ours, for a path that is being written."""
     try:
         yield
     except OSError as error:
@@ -213,6 +213,7 @@ def writing(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _drafted(path: Path, content: Content) -> Iterator[tuple[Path, str]]:
+    """Write a temporary file beside `path`. Yields its path and its digest."""
     draft, digest = path.with_name(f".{path.name}.doe-{os.getpid()}.tmp"), hashlib.sha256()
     try:
         with writing(path):
@@ -234,7 +235,7 @@ def _encoded(content: Content) -> Iterator[bytes]:
 
 
 def _move_back(source: Path, target: Path) -> None:
-    """If the move was made: Ctrl-C can come on either side of it."""
+    """Undo a move if it was made. Ctrl-C can come just before or just after it."""
     with suppress(OSError):
         if not os.path.lexists(source):
             target.rename(source)

@@ -13,28 +13,16 @@ from doe.core.schema import Definition
 from doe.document.blocks import Results
 from doe.document.tables import runs_csv
 from doe.language.errors import DoeError
-from doe.report import earlier, origins
+from doe.report import earlier, files, origins
 from doe.report.earlier import FIGURES, PAPER, PAPER_STAMP, REPORT, RESULTS, RUNS
-from doe.report.files import (
-    Content,
-    Files,
-    Replacement,
-    digest_of,
-    first_free,
-    listed,
-    not_ours,
-    remove_drafts,
-    require_closed,
-    write_file,
-    writing,
-)
+from doe.report.files import Content, Files, Replacement, digest_of, listed, require_closed, writing
 
 _UNREPORTED = "results.unreported-{}.json"
 
 
 @contextmanager
 def claimed(folder: Path | None, paper: bool, tell: Callable[[list[str]], None]) -> Iterator[None]:
-    """Keep other runs out of the folder. It fails before the work, not after it."""
+    """Lock a folder, and check before any work is done that a report can be written there."""
     if folder is None:
         yield
         return
@@ -46,37 +34,37 @@ def claimed(folder: Path | None, paper: bool, tell: Callable[[list[str]], None])
         unlisted = [name for name in REPORT if name not in ours and (folder / name).exists()]
         # A folder that was copied without its dot files is known by its results.
         if unlisted and not earlier.results_in(folder / RESULTS):
-            raise not_ours(folder / unlisted[0])
+            raise files.not_ours(folder / unlisted[0])
         require_closed(folder / name for name in REPORT)
         require_closed(earlier.listed_in(folder, FIGURES + PAPER if paper else FIGURES))
-        remove_drafts(folder)
+        files.remove_drafts(folder)
         yield
 
 
-def write_beside(folder: Path, files: Files, model: Definition) -> list[str]:
-    """Files on a model that are no report. Returns any notes.
+def write_beside(folder: Path, contents: Files, model: Definition) -> list[str]:
+    """Write files about a model that are not a report. Returns any notes.
 
-    The folder may be a campaign's, whose lock and list of our files they then share.
+    The folder may be a campaign's. They then share its lock and its list of our files.
     """
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
     origin = origins.of_model(model.file, [model.digest]).seen_from(folder)
     with locked(folder) as notes, Replacement(folder) as change:
-        remove_drafts(folder)
-        require_closed(folder / name for name in files)
+        files.remove_drafts(folder)
+        require_closed(folder / name for name in contents)
         ours, before = listed(folder), origins.recorded(folder)
-        for name, content in files.items():
+        for name, content in contents.items():
             change.draft(folder / name, content)
         # A folder without its dot files is known by its results, or by a file that is the same.
-        same = [name for name in files if change.stays(folder / name)]
+        same = [name for name in contents if change.stays(folder / name)]
         same = [name for name in same if change.is_unchanged(folder / name)]
         is_copy = not ours and bool(same or earlier.results_in(folder / RESULTS))
-        for name in files:
+        for name in contents:
             path = folder / name
             if not change.stays(path) or name in same:
                 continue
             if name not in ours and not is_copy:
-                raise not_ours(path)
+                raise files.not_ours(path)
             if name in before and before[name].is_same_as(origin):
                 if not change.is_ours(path):
                     change.keep_as_edited(path)
@@ -84,20 +72,22 @@ def write_beside(folder: Path, files: Files, model: Definition) -> list[str]:
             source = f"are of another model, {before[name]}" if name in before else "may be yours"
             kept = change.keep_as_earlier([path])
             notes.append(f"Files in {folder} with the same names {source}. They are now in {kept}.")
-        record = origins.record_text(before | dict.fromkeys(files, origin))
+        record = origins.record_text(before | dict.fromkeys(contents, origin))
         change.draft(folder / origins.RECORD, record)
         change.carry_out()
     return list(dict.fromkeys(notes + change.notes))
 
 
 class Drawn(NamedTuple):
+    """The pages and figures of a report, and the warnings from drawing them."""
+
     folders: dict[str, Files]
-    """By their path from the report's folder, which itself is ""."""
+    """The files of each subfolder, by its path. The report's own folder is ""."""
     warnings: list[str]
 
 
 def write_report(results: Results, folder: Path, paper: bool = False) -> list[str]:
-    """Into a folder that is `claimed`. Returns any warnings.
+    """Write a report into a folder that is `claimed`. Returns any warnings.
 
     The results are written before anything is drawn, so that they outlast any failure. While an
     earlier report is in their place, they wait under another name.
@@ -105,8 +95,8 @@ def write_report(results: Results, folder: Path, paper: bool = False) -> list[st
     data, notes = dict(results), []
     numbers: dict[str, Content | Path] = {}
     if any((folder / name).exists() for name in REPORT):
-        saved = first_free(folder / _UNREPORTED.format(n) for n in itertools.count(1))
-        write_file(saved, json_pieces(data))
+        saved = files.first_free(folder / _UNREPORTED.format(n) for n in itertools.count(1))
+        files.write_file(saved, json_pieces(data))
         numbers = {RESULTS: saved, RUNS: runs_csv(data)}
         state = "The earlier report is unchanged, and the new results are"
     else:
@@ -125,7 +115,7 @@ def write_report(results: Results, folder: Path, paper: bool = False) -> list[st
 
 
 def number_files(results: Results) -> dict[str, Content]:
-    """In pieces, since a million runs would be hundreds of megabytes of text."""
+    """Return `results.json` and `runs.csv` in pieces, since they may be very large."""
     return {RESULTS: json_pieces(results), RUNS: runs_csv(results)}
 
 
@@ -141,17 +131,17 @@ def draw(results: Results, paper: bool) -> Drawn:
     if paper:
         from doe.report.paper.bundle import by_folder
 
-        for name, files in by_folder(results, document).items():
-            folders[f"paper/{name}".rstrip("/")] = files
+        for name, contents in by_folder(results, document).items():
+            folders[f"paper/{name}".rstrip("/")] = contents
     return Drawn(folders, notes)
 
 
 def replace_report(
     folder: Path, results: Results, numbers: Mapping[str, Content | Path], drawn: Drawn
 ) -> list[str]:
-    """All of these files replace the earlier ones, or none does. Returns any warnings.
+    """Replace the earlier files with all of these, or with none. Returns any warnings.
 
-    Where `numbers` has no results file, the folder's own holds these results.
+    If `numbers` has no results file, the one in the folder holds these results.
     """
     origin = origins.origin_of(results).seen_from(folder) if RESULTS in numbers else None
     with Replacement(folder) as change:
@@ -163,9 +153,9 @@ def replace_report(
             if change.stays(path) and not change.is_ours(path):
                 change.keep_as_edited(path)
         paper_is_copy = not listed(folder / "paper") and _provenance_in(folder) is not None
-        for inner, files in drawn.folders.items():
+        for inner, contents in drawn.folders.items():
             if inner:
-                _renew(change, folder / inner, files, paper_is_copy and inner in PAPER)
+                _renew(change, folder / inner, contents, paper_is_copy and inner in PAPER)
         if origin:
             record = origins.record_text(origins.recorded(folder) | {RESULTS: origin})
             change.draft(folder / origins.RECORD, record)
@@ -180,12 +170,15 @@ def replace_report(
     return notes
 
 
-def _renew(change: Replacement, inner: Path, files: Files, is_copy: bool) -> None:
-    """An edited file stays as it is. Our other earlier files go, or would pass for this run's."""
-    for name in listed(inner).keys() - files.keys():
+def _renew(change: Replacement, inner: Path, contents: Files, is_copy: bool) -> None:
+    """Plan the new files of a subfolder. An edited file stays as it is.
+
+    Our other earlier files are removed, since they would pass for this run's.
+    """
+    for name in listed(inner).keys() - contents.keys():
         if not name.startswith(".") and change.stays(inner / name) and change.is_ours(inner / name):
             change.discard(inner / name)
-    for name, content in files.items():
+    for name, content in contents.items():
         change.draft(path := inner / name, content)
         if not change.stays(path) or change.is_ours(path):
             continue
@@ -200,7 +193,7 @@ def _renew(change: Replacement, inner: Path, files: Files, is_copy: bool) -> Non
 
 
 def _remove_unreported(folder: Path, results: Results) -> None:
-    """What an interrupted run saved, now that the same results have their report."""
+    """Remove what an interrupted run saved, now that the same results have their report."""
     for path in folder.glob(_UNREPORTED.format("*")):
         saved = earlier.results_in(path)
         with suppress(OSError, ValueError):
@@ -215,7 +208,7 @@ def _paper_is_stale(folder: Path, results: Results) -> bool:
 
 
 def _provenance_in(folder: Path) -> object:
-    """That of the files for a paper, if there are any."""
+    """Return the provenance of the folder's files for a paper, if it has any."""
     if (folder / "paper" / "methods.tex").exists():
         with suppress(OSError, ValueError):
             return json.loads((folder / "paper" / "provenance.json").read_bytes())
@@ -223,5 +216,5 @@ def _provenance_in(folder: Path) -> object:
 
 
 def _digest(results: Results) -> str:
-    """Whether the points came from the store is no part of what was found."""
+    """Return a digest of the results that ignores how many points came from the store."""
     return digest_of(json_pieces({key: x for key, x in results.items() if key != "evaluations"}))

@@ -17,12 +17,14 @@ RECORD = ".origins"
 
 @dataclass(frozen=True)
 class Origin:
+    """The input that some files were made from."""
+
     name: str
     """The file as the user gave it. Empty for an input that was built in Python."""
     part: str = ""
     """The sheet of a workbook, or one model of several."""
     digests: list[str] = field(default_factory=list)
-    """Of all that was read."""
+    """The digests of all the files that were read."""
     places: list[str] = field(default_factory=list)
     """The file's full path and, within a project that may be moved, its path from the folder.
 
@@ -33,7 +35,7 @@ class Origin:
         return (self.name or "an input from Python") + (f" ({self.part})" if self.part else "")
 
     def seen_from(self, folder: Path) -> Origin:
-        """With its places, for a name that is relative to the working folder."""
+        """Return the origin with its places. Its name is relative to the working folder."""
         if not self.name:
             return self
         places = [os.path.realpath(native(Path(self.name)))]
@@ -43,7 +45,7 @@ class Origin:
         return replace(self, places=[digest_of(os.fsencode(os.path.normcase(x))) for x in places])
 
     def is_same_as(self, other: Origin) -> bool:
-        """Whether they are one file, perhaps edited since, or have the same contents."""
+        """Return whether both are one file, perhaps edited since, or have the same content."""
         return self.part == other.part and (
             not (self.name or other.name)
             or bool(set(self.places) & set(other.places))
@@ -56,7 +58,7 @@ def is_below_here(folder: Path) -> bool:
 
 
 def origin_of(results: Results) -> Origin:
-    """The campaign's file, or else that of the table or the model."""
+    """Return the origin of results: the campaign's file, or else the model's or the table's."""
     inputs = {x["file"]: x["sha256"] for x in results.get("provenance", {}).get("inputs", [])}
     digests = sorted(inputs.values())
     if results.get("campaign"):
@@ -68,7 +70,7 @@ def origin_of(results: Results) -> Origin:
 
 
 def of_model(address: str, digests: list[str]) -> Origin:
-    """`address` may be `project.mry#Name`."""
+    """Return the origin of files about a model, whose address may be `project.mry#Name`."""
     from doe.formats.model_file import file_and_model
 
     path, name = file_and_model(Path(address))
@@ -76,7 +78,7 @@ def of_model(address: str, digests: list[str]) -> Origin:
 
 
 def recorded(folder: Path) -> dict[str, Origin]:
-    """By the name of the file that was written. A damaged record counts as none."""
+    """Return the origin of each file in a folder, by name. A damaged record counts as none."""
     with suppress(OSError, ValueError, TypeError, AttributeError):
         entries = json.loads((folder / RECORD).read_bytes())
         return {name: Origin(**entry) for name, entry in entries.items()}

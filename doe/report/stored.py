@@ -17,7 +17,10 @@ _AGAIN = "run the campaign again to get a new one"
 
 
 def rebuild(file: Path, out: Path | None, paper: bool, tell: Callable[[list[str]], None]) -> Path:
-    """Returns the folder written to, by default the file's own. `tell` is given any warnings."""
+    """Write the report of a results file again, and return the folder.
+
+    By default that is the file's own folder. `tell` is given any warnings.
+    """
     file = file / "results.json" if file.is_dir() else file
     results, out = _read(file), out or file.parent
     try:
@@ -27,9 +30,9 @@ def rebuild(file: Path, out: Path | None, paper: bool, tell: Callable[[list[str]
     except (DoeError, ImportError, MemoryError, OSError):
         raise
     except Exception as error:  # a wrong value can upset any part, and in any way
-        detail = (
-            f"it has no {error}" if isinstance(error, KeyError) else "a value is not as written"
-        )
+        detail = "a value is not as written"
+        if isinstance(error, KeyError):
+            detail = f"it has no {error}"
         raise InputError(f"the file is damaged: {detail}", Location(shown(file)), _AGAIN) from error
     target = out / "results.json"
     if target.exists() and target.samefile(file):
@@ -41,9 +44,8 @@ def rebuild(file: Path, out: Path | None, paper: bool, tell: Callable[[list[str]
 
 def _read(file: Path) -> dict[str, Any]:
     where, text = Location(shown(file)), read_text(file, limited=False)
-    foreign = InputError(
-        "this is not a results file of doe", where, "give the results.json that doe run wrote"
-    )
+    hint = "give the results.json that doe run wrote"
+    foreign = InputError("this is not a results file of doe", where, hint)
     try:
         results = json.loads(text)
     except json.JSONDecodeError as error:

@@ -22,14 +22,14 @@ _POINT = np.dtype(
 
 
 class Chunk(NamedTuple):
-    """One measure at some points."""
+    """The stored values of one measure at some points."""
 
     numbers: bytes
     details: str
 
 
 def packed(found: Evaluation, measure: str, keys: Array) -> Chunk:
-    """Points that failed are left out, so the next run tries them again."""
+    """Pack one measure for the store. Failed points are left out, so the next run retries them."""
     values = found.measures[measure]
     rows = np.setdiff1d(np.arange(len(keys)), list(found.failures)).astype(int)
     used = values.method[rows].tolist()
@@ -48,7 +48,7 @@ def packed(found: Evaluation, measure: str, keys: Array) -> Chunk:
 
 
 def restore(chunks: list[Chunk], into: Evaluation, measure: str, keys: Array) -> Array:
-    """Fill in the points that the chunks have, and return a mask of them. The latest wins."""
+    """Fill in the points that the chunks hold, and return their mask. The latest value wins."""
     known = np.zeros(len(keys), dtype=bool)
     numbers = [np.frombuffer(chunk.numbers, _POINT) for chunk in chunks]
     if not sum(map(len, numbers)):
@@ -69,11 +69,9 @@ def restore(chunks: list[Chunk], into: Evaluation, measure: str, keys: Array) ->
         values.method[own] = methods[stored["method"][place[own]]]
         for row in own.tolist() if details["intervals"] else ():
             if found := details["intervals"].get(str(place[row] - starts[index])):
-                rest = {
-                    "deviations": np.array(found["deviations"]),
-                    "cautions": tuple(found["cautions"]),
-                }
-                values.intervals[row] = Interval(**found | rest)
+                found["deviations"] = np.array(found["deviations"])
+                found["cautions"] = tuple(found["cautions"])
+                values.intervals[row] = Interval(**found)
         loops = [
             Convergence(tuple(x["parameters"]), tuple(x["values"]), tuple(x["changes"]), x["error"])
             for x in details["convergence"]

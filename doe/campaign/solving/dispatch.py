@@ -1,4 +1,4 @@
-"""Which points are still to be solved, in which shares, and where."""
+"""Finds the points that are still to be solved, cuts them into shares, and sends those out."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,36 +31,35 @@ _SPLIT_INTO, _DEATHS_ALLOWED = 8, 2
 
 
 class _Share(NamedTuple):
+    """Some points of a request that are solved in one task, and how often its worker died."""
+
     rows: Array
     sets: Array
-    """For each row. Those of one set differ only in a time, and are solved together."""
+    """Each row's set. The points of one set differ only in a time, and are solved together."""
     deaths: int = 0
 
     def only(self, mask: Array) -> _Share:
         return self._replace(rows=self.rows[mask], sets=self.sets[mask])
 
     def cut(self, part: Array) -> list[_Share]:
-        """By a rising number for each row."""
+        """Cut the share wherever `part`, a rising number for each row, changes."""
         cuts = np.flatnonzero(np.diff(part)) + 1
         pieces = zip(np.split(self.rows, cuts), np.split(self.sets, cuts), strict=True)
         return [_Share(rows, sets, self.deaths) for rows, sets in pieces if len(rows)]
 
     def split(self, parts: int) -> list[_Share]:
+        """Cut the share into at most this many parts of similar size, without dividing a set."""
         order = np.unique(self.sets, return_inverse=True)[1]
         return self.cut(order * parts // (order[-1] + 1))
 
 
-@dataclass
 class Dispatcher:
-    store: Store | None = None
-    scheduler: Any = None
-    timeout: float | None = None
-    """Seconds, for one point."""
-    _pool: Pool | None = None
+    """Gets values from the run store, and has the others solved here or by workers."""
 
-    def open(self) -> None:
-        if self.scheduler is not None:
-            self._pool = Cluster(self.scheduler)
+    def __init__(self, store: Store | None, scheduler: Any, timeout: float | None) -> None:
+        """`timeout` is the seconds that one point may take."""
+        self.store, self.timeout = store, timeout
+        self._pool: Pool | None = None if scheduler is None else Cluster(scheduler)
 
     def close(self) -> None:
         if self._pool:
@@ -74,7 +73,7 @@ class Dispatcher:
         options: Options,
         progress: Progress,
     ) -> tuple[Evaluation, int]:
-        """Also returns the number of points that were all in the store."""
+        """Return the values, and the number of points whose measures were all in the store."""
         measures = list({measure.value: measure for measure in measures}.values())
         result = Evaluation.empty(measures, len(points))
         contexts = {
@@ -97,16 +96,15 @@ class Dispatcher:
             progress(len(rows))
 
         for alike in batch.groups(np.packbits(known, axis=0)) if len(points) else ():
-            if missing := [
-                m for m, has in zip(measures, known[:, alike[0]], strict=True) if not has
-            ]:
+            missing = [m for m, has in zip(measures, known[:, alike[0]], strict=True) if not has]
+            if missing:
                 wanted = np.bincount(alike, minlength=len(points)) > 0
                 task = Task(missing, points, options, len(points))
                 _Request(self, model, task, keep).run(wanted, contexts[missing[0].value])
         return result, reused
 
     def pool(self, options: Options, seconds_left: float, threaded: bool) -> Pool | None:
-        """None while it is better to go on in this process."""
+        """Return the workers, or None while it is better to go on in this process."""
         asked, jobs = options.jobs is not None, options.jobs or cores()
         pays = seconds_left > (_WORTH_ASKED_WORKERS if asked else _WORTH_WORKERS)
         if self._pool is None and (self.timeout or (jobs > 1 and pays and (asked or not threaded))):
@@ -115,8 +113,11 @@ class Dispatcher:
 
 
 class _Request:
-    """Shares depend on the model alone, not on the clock, the workers or what is stored. So a
-    point is solved among the same others, and to the same last digit, wherever that happens."""
+    """Solves the points that lack the same measures, share by share.
+
+    The shares depend only on the model, and not on the clock, the workers or what is stored. So a
+    point is always solved in the same batch, and has the same last digit wherever that happens.
+    """
 
     def __init__(
         self,
@@ -132,7 +133,7 @@ class _Request:
         self._batch = 1
         """How many sets a share should have, as the last one showed."""
         self._rates: deque[tuple[float, float]] = deque(maxlen=2)
-        """Of the latest shares that were solved here: seconds a point, and cores used."""
+        """The seconds per point and the cores used, for the latest shares that were solved here."""
         self._left = 0
 
     def run(self, wanted: Array, context: str) -> None:
@@ -151,13 +152,12 @@ class _Request:
         self._drain()
 
     def _drain(self) -> None:
+        """Solve every waiting share, here or on workers."""
         while self._waiting or self._running:
             # The quicker of two, since the first share of a kind also explores and compiles.
             seconds, used = min(self._rates) if len(self._rates) == 2 else (0.0, 0.0)
-            several = len(self._waiting) > 1
-            pool = self._dispatcher.pool(
-                self._task.options, several * seconds * self._left, used > 1.4
-            )
+            seconds_left = seconds * self._left if len(self._waiting) > 1 else 0.0
+            pool = self._dispatcher.pool(self._task.options, seconds_left, threaded=used > 1.4)
             if pool is None:
                 self._solve_here(self._waiting.popleft())
                 continue
@@ -173,20 +173,19 @@ class _Request:
 
     def _solve_here(self, share: _Share) -> None:
         began, cpu = time.perf_counter(), time.process_time()
-        found = tasks.solve(
-            self._model, self._task._replace(points=self._task.points.take(share.rows))
-        )
+        found = tasks.solve(self._model, self._task_of(share))
         seconds = time.perf_counter() - began
-        self._rates.append(
-            (seconds / found.finished().sum(), (time.process_time() - cpu) / seconds)
-        )
+        cores_used = (time.process_time() - cpu) / seconds
+        self._rates.append((seconds / found.finished().sum(), cores_used))
         self._accept(share, found)
 
     def _parcel(self, share: _Share) -> Parcel:
         self._definition = self._definition or pickle.dumps(self._model.definition)
         options = replace(self._task.options, jobs=1)
-        task = self._task._replace(points=self._task.points.take(share.rows), options=options)
-        return Parcel(task, self._definition)
+        return Parcel(self._task_of(share)._replace(options=options), self._definition)
+
+    def _task_of(self, share: _Share) -> Task:
+        return self._task._replace(points=self._task.points.take(share.rows))
 
     def _accept(self, share: _Share, found: Evaluation) -> None:
         done, self._batch = found.finished(), found.batch
@@ -196,7 +195,7 @@ class _Request:
             self._waiting.extendleft(reversed(share.only(~done).split(2)))
 
     def _try_again(self, share: _Share, timed_out: bool) -> None:
-        """In smaller shares, which finds a point that is at fault and spares the others."""
+        """Retry a lost share in smaller parts, to find the point at fault and save the rest."""
         if share.deaths == 0 and not timed_out:
             self._waiting.appendleft(share._replace(deaths=1))
         elif len(parts := share.split(_SPLIT_INTO)) > 1:

@@ -1,4 +1,4 @@
-"""What a stored value is filed under. Anything that could change the value changes its key."""
+"""The keys of stored values. Anything that could change a value changes its key."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _ODD = np.array([0x9E3779B97F4A7C15, 0xD1B54A32D192ED03], dtype=np.uint64)
 
 @functools.cache
 def solver_version() -> str:
-    """A digest of the version and of the source: a correction need not come with a new number."""
+    """Return a digest of the version and the source, since a fix may not change the version."""
     digest, package = hashlib.sha256(_version.__version__.encode()), Path(_version.__file__).parent
     files = {path.relative_to(package).parts: path for path in package.rglob("*.py")}
     for parts in sorted(files):
@@ -35,14 +35,14 @@ def solver_version() -> str:
 
 
 def context(model: Definition, measure: str, points: Points, options: Options) -> str:
-    """All that the points of one request share."""
+    """Return a digest of all that the points of one request have in common."""
     shared = (model.digest, measure, sorted(points.columns), points.duplicated)
     described = repr((solver_version(), *shared, replace(options, jobs=None)))
     return hashlib.sha256(described.encode("utf-8", "backslashreplace")).hexdigest()
 
 
 def point_keys(points: Points) -> Array:
-    """128 bits for each point, as (points, 2), from its settings and its replicate."""
+    """Return a 128-bit hash of each point's settings and replicate, as (points, 2)."""
     keys = np.tile(_ODD, (len(points), 1))
     for column in (*(points.columns[name] for name in sorted(points.columns)), points.replicates):
         keys = _mixed(keys * _ODD + _mixed(_bits(column)[:, None] + _ODD))
@@ -65,7 +65,7 @@ def _bits_of(value: float | Override) -> int:
 
 
 def _mixed(x: Array) -> Array:
-    """SplitMix64's finaliser."""
+    """Scramble 64-bit integers with the finaliser of the SplitMix64 generator."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.asarray(x ^ (x >> np.uint64(31)))

@@ -26,7 +26,7 @@ _NOT_GRANTED = (
 
 @contextmanager
 def locked(folder: Path) -> Iterator[list[str]]:
-    """Hold the folder, and give a note if it has no locks.
+    """Lock the folder. Yields a note if its file system has no locks.
 
     This is SQLite's own lock on an empty file: it is portable, and ends with a process that dies.
     """
@@ -49,7 +49,7 @@ def locked(folder: Path) -> Iterator[list[str]]:
 
 
 def has_locks(folder: Path) -> bool:
-    """Whether a new file, which no other run knows of, can be locked there."""
+    """Return whether the folder has locks, by trying one on a new file of its own."""
     path = folder / f"{_LOCK}.doe-{secrets.randbits(63)}.tmp"
     try:
         with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as trial:

@@ -24,6 +24,8 @@ _OWN_GROUP: int = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
 
 
 class Pool(Protocol):
+    """Workers that solve parcels."""
+
     @property
     def size(self) -> int: ...
 
@@ -38,7 +40,7 @@ def _request(parcel: Parcel, timeout: float | None) -> Request:
 
 
 def _evaluation_in(answer: Answer) -> Evaluation:
-    """Raises the error that the worker sent instead, if any."""
+    """Return the evaluation in a worker's answer, or raise the error that it sent instead."""
     if isinstance(answer, str):
         raise InputError(f"a worker on {answer} has another version of doe", None, SAME_EVERYWHERE)
     found = unpickled(answer)
@@ -118,7 +120,10 @@ def _reap(process: subprocess.Popen[bytes]) -> int:
 
 
 class Cluster:
-    """Dask gives a dead worker's tasks to another, and gives up on one that kills several."""
+    """The workers of a Dask scheduler.
+
+    Dask gives a dead worker's tasks to another, and gives up on a task that kills several.
+    """
 
     def __init__(self, scheduler: Any) -> None:
         """`scheduler` is an address, or a client, which is then left open."""
@@ -130,7 +135,7 @@ class Cluster:
 
     @property
     def size(self) -> int:
-        """Asked again and again, since workers come and go."""
+        """The number of threads now. It is not cached, since workers come and go."""
         try:
             return max(sum(self._client.nthreads().values()), 2)
         except (OSError, AttributeError, RuntimeError):
@@ -179,7 +184,7 @@ _limited = Processes(1)
 
 
 def _answer_on_a_cluster(version: str, parcel: bytes, timeout: float | None) -> Answer:
-    """A time limit needs a process that can be ended, which Dask's worker must not be."""
+    """Answer on a Dask worker. A time limit needs a child process, which can be killed."""
     try:
         if timeout:
             return _limited.ask((version, parcel, timeout))
@@ -191,12 +196,15 @@ def _answer_on_a_cluster(version: str, parcel: bytes, timeout: float | None) -> 
 
 
 def _on_a_cluster(packed: bytes) -> NoReturn:
-    """The task that the first release sends. Its user would get Dask's traceback without this."""
+    """Refuse the task that the first release sends, whose user would else get a traceback."""
     raise InputError("a worker has another version of doe", None, SAME_EVERYWHERE)
 
 
 def _answer_of(task: Any) -> Answer:
-    """A worker that has our version puts its errors in its answer, so its task does not fail."""
+    """Return the answer of a Dask task.
+
+    A worker with our version puts its errors in the answer. So a failed task means another version.
+    """
     from distributed import KilledWorker
 
     try:
@@ -219,9 +227,8 @@ def _connected(address: str) -> Any:
         return connect(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         hint = "start one with dask scheduler, and give the address that it prints"
-        raise InputError(
-            f"cannot reach {address}: {error}", Location("--scheduler"), hint
-        ) from None
+        cause = f"cannot reach {address}: {error}"
+        raise InputError(cause, Location("--scheduler"), hint) from None
 
 
 def _gone() -> InputError:

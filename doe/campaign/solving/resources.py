@@ -17,7 +17,7 @@ from doe.language.errors import InputError
 def dispatching(
     campaign: Campaign, folder: Path | None, fresh: bool = False, scheduler: Any = None
 ) -> Iterator[Dispatcher]:
-    """However it ends, what was solved is committed and the workers are stopped."""
+    """Open the store and the workers. At any exit, commit what was solved and stop them."""
     if scheduler is not None and not campaign.has_model:
         raise InputError("only a model file can be sent to a scheduler", None, "run this here")
     with ExitStack() as held:
@@ -25,6 +25,4 @@ def dispatching(
         if folder and campaign.has_model:
             store = held.enter_context(closing(Store(folder, fresh)))
             campaign.notes += store.notes
-        dispatcher = held.enter_context(closing(Dispatcher(store, scheduler, campaign.timeout)))
-        dispatcher.open()
-        yield dispatcher
+        yield held.enter_context(closing(Dispatcher(store, scheduler, campaign.timeout)))

@@ -21,7 +21,7 @@ _FILE_IS_BAD = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ER
 
 
 class Store:
-    """Open it while the folder is `locked`. With `fresh`, it is written to but not read."""
+    """The run store. Open it while the folder is `locked`. With `fresh`, it is never read."""
 
     def __init__(self, folder: Path, fresh: bool = False) -> None:
         self._path, self._fresh = folder / NAME, fresh
@@ -54,7 +54,7 @@ class Store:
             return committed + [Chunk(*row[1:3]) for row in self._waiting if row[0] == context]
 
     def add(self, chunks: dict[str, Chunk]) -> None:
-        """By context. They are committed together or not at all."""
+        """Add chunks by their context. They are committed together or not at all."""
         if self._fault:
             raise self._fault
         with self._busy:
@@ -79,7 +79,7 @@ class Store:
                 self._fault = fault
 
     def _set_aside_if_damaged(self) -> list[_Row]:
-        """Returns what could be saved from it."""
+        """Rename a damaged store, and return the rows that could be saved from it."""
         if not self._path.exists() or self._is_sound(None):
             return []
         saved: list[_Row] = []
@@ -95,6 +95,7 @@ class Store:
         return saved
 
     def _is_sound(self, saved: list[_Row] | None) -> bool:
+        """Check the whole file. If `saved` is a list, the intact rows are added to it."""
         sound = True
         with closing(connect(self._path, self._with_locks)) as database:
             try:

@@ -24,6 +24,8 @@ SAME_EVERYWHERE = "install the same doe and libraries on every worker as here, a
 
 
 class Task(NamedTuple):
+    """Some points to solve. `expected_points` is the size of the request that they are from."""
+
     measures: list[Scalar]
     points: Points
     options: Options
@@ -31,22 +33,22 @@ class Task(NamedTuple):
 
 
 class Parcel(NamedTuple):
-    """A task for a worker, which shares no files with us."""
+    """A task with its pickled model, for a worker that shares no files with us."""
 
     task: Task
     definition: bytes
 
 
 class Lost(Exception):
-    """The worker is gone, and the task with it. The argument says whether it ran out of time."""
+    """A worker died with its task. The argument says whether it ran out of time."""
 
 
 class _Enough(Exception):
-    pass
+    """Stops a task that has run long enough for its finished points to be stored."""
 
 
 def solve(model: Model, task: Task) -> Evaluation:
-    """It may stop early, so that what is finished is soon stored. See `Evaluation.finished`."""
+    """Solve a task, or only a part of it if that takes long. See `Evaluation.finished`."""
     found, began = Evaluation.empty(task.measures, len(task.points)), time.monotonic()
     found.expected_points = task.expected_points
 
@@ -75,7 +77,7 @@ def unpack_and_solve(packed: bytes) -> Evaluation:
 
 
 def unpickled(packed: bytes) -> Any:
-    """What the other side sent. Another version of Python or of a library may not read it."""
+    """Unpickle what the other side sent, which fails if its Python or libraries differ."""
     try:
         return pickle.loads(packed)
     except (MemoryError, RecursionError):
@@ -85,7 +87,7 @@ def unpickled(packed: bytes) -> Any:
 
 
 def unusable_worker(error: BaseException) -> InputError:
-    """The error for a worker whose installation does not match ours."""
+    """Return the error for a worker whose installation does not match ours."""
     detail = textwrap.shorten(str(error), _DETAIL_WIDTH) or "it gave no reason"
     cause = f"a worker has no doe, or another version of doe or of a library ({detail})"
     return InputError(cause, None, SAME_EVERYWHERE)

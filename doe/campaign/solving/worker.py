@@ -27,6 +27,7 @@ Request = tuple[str, bytes, float | None]
 Answer = bytes | str
 """The pickled evaluation or error; or the name of the worker's machine, if the versions differ."""
 _TICK = 0.05
+_UNTIMED_MODULES = ("numba.", "importlib.", "_frozen_importlib")
 
 
 def main() -> None:
@@ -80,7 +81,7 @@ def _take_standard_streams() -> tuple[BinaryIO, BinaryIO]:
 
 
 def _listen(source: BinaryIO, requests: queue.SimpleQueue[Request]) -> None:
-    """The input ends when the parent does, however it died."""
+    """Queue the requests, and exit when the input ends, as it does however the parent dies."""
     try:
         while True:
             requests.put(pickle.load(source))
@@ -100,15 +101,16 @@ def _ended_after(seconds: float | None) -> Iterator[None]:
 
 
 def _watch(seconds: float, done: threading.Event) -> None:
-    """Compiling or importing does not count, or a short limit would never let it finish."""
+    """End the process when its time is up.
+
+    Compiling and importing do not count, or a short limit would never let them finish.
+    """
     last = time.monotonic()
     while not done.wait(_TICK):
         before, last = last, time.monotonic()
         stacks = map(traceback.walk_stack, sys._current_frames().values())
         names = (frame.f_globals.get("__name__", "") for stack in stacks for frame, _ in stack)
-        if not any(
-            name.startswith(("numba.", "importlib.", "_frozen_importlib")) for name in names
-        ):
+        if not any(name.startswith(_UNTIMED_MODULES) for name in names):
             seconds -= min(last - before, 1.0)  # a longer gap is a machine that slept
         if seconds < 0:
             os._exit(OUT_OF_TIME)

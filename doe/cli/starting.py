@@ -1,0 +1,58 @@
+"""The commands that give the user files to start from."""
+
+import os
+import shlex
+import subprocess
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from doe.cli import options
+from doe.cli.terminal import file_line, out, table
+
+
+def init(
+    example: Annotated[
+        str | None,
+        typer.Argument(metavar="[EXAMPLE]", help="A shipped study, or a model file of your own."),
+    ] = None,
+    folder: options.Folder = None,
+    listed: Annotated[bool, typer.Option("--list", help="Name the shipped studies.")] = False,
+) -> None:
+    """Copy a study to start from (by default the UAV screening), or start one for your model."""
+    from doe.api import starting
+
+    if listed:
+        table(["study", "title"], list(starting.titles().items()))
+        return
+    paths = []
+    for file in starting.start(example, folder or Path()):
+        out(file_line(file))
+        paths.append(str(file.path))
+    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    out(f"next     {join(['doe', 'run', paths[0]])}")
+
+
+def convert(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Of Mercury, GreatSPN, Open-PSA or Galileo.")
+    ],
+    folder: options.Folder = None,
+) -> None:
+    """Convert another tool's models to our TOML, and say what was assumed."""
+    from doe.api.importing import converted
+
+    for written in converted(file, folder or Path()):
+        out(file_line(written))
+
+
+def schema(
+    kind: Annotated[
+        str, typer.Argument(metavar="KIND", help="campaign, model, or one kind such as spn.")
+    ],
+) -> None:
+    """Print the JSON Schema of a kind of file, for an editor."""
+    from doe.api.starting import schema_of
+
+    out(schema_of(kind).rstrip())
