@@ -1,7 +1,5 @@
 """Carrying out a campaign, and the warnings about what it found."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

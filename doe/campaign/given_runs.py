@@ -1,7 +1,5 @@
 """Turns the columns of a table of runs into the factors of a design."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import Any

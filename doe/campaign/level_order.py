@@ -1,7 +1,5 @@
 """The order of a table's levels, which decides the sign of every effect."""
 
-from __future__ import annotations
-
 import json
 import math
 import re

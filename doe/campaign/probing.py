@@ -45,10 +45,8 @@ class Probe:
         best = int(np.nanargmax(sign * changes))
         if 0 < best < len(settings) - 1 and np.isfinite(changes[best - 1 : best + 2]).all():
             low, high = settings[best - 1], settings[best + 1]
-            options = {"xatol": 1e-7 * (high - low)}
-            found = minimize_scalar(
-                lambda x: -sign * self(x)[0], bounds=(low, high), options=options
-            )
+            bounds, options = (low, high), {"xatol": 1e-7 * (high - low)}
+            found = minimize_scalar(lambda x: -sign * self(x)[0], bounds=bounds, options=options)
             if -found.fun > sign * changes[best]:
                 return float(found.x), float(-sign * found.fun)
         return float(settings[best]), float(changes[best])

@@ -14,7 +14,7 @@ import typer
 
 from doe.api.monitor import Monitor
 from doe.api.shared import VERSION, DoeError, InputError, nesting_checked
-from doe.cli import campaigns, checking, models, rankings, starting
+from doe.cli import campaigns, checking, models, starting
 from doe.cli.progress import show
 from doe.cli.streams import guarded_streams
 from doe.cli.terminal import out, say
@@ -33,8 +33,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": campaigns.run,
     "report": campaigns.report,
     "eval": models.evaluate,
-    "sensitivity": rankings.sensitivity,
-    "rank": rankings.rank,
+    "sensitivity": models.sensitivity,
+    "rank": models.rank,
     "design": campaigns.design,
     "analyze": campaigns.analyze,
     "check": checking.check,

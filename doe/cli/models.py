@@ -11,15 +11,16 @@ from doe.api.shared import strict, to_json
 from doe.cli import options
 from doe.cli.progress import watching
 from doe.cli.terminal import out, out_csv, say, table
+from doe.document import rank_tables
 from doe.document.blocks import Row
-from doe.document.numbers import exact_sum, interval, shown
+from doe.document.numbers import entry, exact_sum, interval, shown
 from doe.document.tables import to_csv
 
 if TYPE_CHECKING:
     from doe.api.one_point import ModelAtPoint
 
 
-def read_model(file: Path, settings: list[str] | None) -> "ModelAtPoint":
+def _read(file: Path, settings: list[str] | None) -> "ModelAtPoint":
     from doe.api.one_point import ModelAtPoint
 
     return ModelAtPoint.read(file, settings or [])
@@ -39,7 +40,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Solve a model at one point."""
-    model = read_model(file, settings)
+    model = _read(file, settings)
     solving = options.of_solving(method, seed, precision, time_limit, jobs)
     with watching():
         found = model.evaluate(measures or [], solving)
@@ -52,6 +53,76 @@ def evaluate(
     return table(["measure", "value", "unit", "method"], rows)
 
 
+def sensitivity(
+    file: options.ModelFile,
+    measure: Annotated[str, typer.Argument(metavar="MEASURE")],
+    settings: options.Settings = None,
+    steps: Annotated[
+        bool | None,
+        typer.Option(help="Step the integer parameters (by default, if the model is small)."),
+    ] = None,
+    method: options.Method = None,
+    seed: options.Seed = None,
+    precision: options.Precision = None,
+    time_limit: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    as_json: options.Json = False,
+) -> None:
+    """Rank the parameters by their scaled sensitivity, (p/Y) dY/dp."""
+    model = _read(file, settings)
+    solving = options.of_solving(method, seed, precision, time_limit, jobs)
+    with watching():
+        found = strict(model.sensitivity(measure, steps, solving))
+    if as_json:
+        out(to_json(found))
+        return
+    out(f"{measure} = {entry(found, 8)}\n".replace("−", "-"))
+    table(*rank_tables.sensitivities(found["parameters"]))
+    if found["steps"]:
+        out()
+        table(*rank_tables.steps(found["steps"]))
+
+
+def rank(
+    file: options.ModelFile,
+    measure: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[MEASURE]",
+            help="unavailability (the default), unavailability(t), unreliability(t) or top_event.",
+        ),
+    ] = None,
+    settings: options.Settings = None,
+    by: Annotated[
+        str, typer.Option(metavar="NAME", help="The importance measure to rank by.")
+    ] = "criticality",
+    as_json: options.Json = False,
+) -> None:
+    """Rank the components by their importance."""
+    from doe.api.one_point import require_importance_measure
+
+    require_importance_measure(by, "--by")
+    model = _read(file, settings)
+    with watching():
+        found = strict(model.rank(measure, by))
+    if as_json:
+        out(to_json(found))
+        return
+    further = [key for key in rank_tables.FURTHER if key not in found["undefined"]]
+    table(*rank_tables.importance("Component", found["components"], rank_tables.MAIN))
+    for what, rows, keys in [
+        ("Component", found["components"], further),
+        ("Group", found["groups"], rank_tables.MAIN),
+        ("Part", found["leaves"], rank_tables.MAIN),
+    ]:
+        if rows:
+            out()
+            table(*rank_tables.importance(what, rows, keys))
+    if "cut_sets" in found:
+        out(f"\n{rank_tables.cut_set_counts(found['cut_sets'])}")
+        table(*rank_tables.cut_sets(found["cut_sets"], found["value"]))
+
+
 def states(
     file: options.ModelFile,
     settings: options.Settings = None,
@@ -61,7 +132,7 @@ def states(
     folder: options.Folder = None,
 ) -> None:
     """Print the states' probabilities as CSV; with --out, write them and the generator matrix."""
-    model = read_model(file, settings)
+    model = _read(file, settings)
     columns = model.states(time, "--time", 'write --time "100 h"')
     sheet = to_csv(list(columns), zip(*columns.values(), strict=True))
     if folder is None:
@@ -78,7 +149,7 @@ def cuts(
     as_json: options.Json = False,
 ) -> None:
     """List the minimal cut sets of a block diagram or a fault tree."""
-    found = read_model(file, settings).cut_sets(order)
+    found = _read(file, settings).cut_sets(order)
     if as_json:
         return out(to_json({"cut_sets": found}))
     return table(["order", "components"], [[len(cut), ", ".join(cut)] for cut in found])
@@ -97,7 +168,7 @@ def draw(
     folder: options.Folder = None,
 ) -> None:
     """Draw a model and its submodels, as SVG and PDF (in reports/<model name>/ by default)."""
-    model = read_model(file, settings)
+    model = _read(file, settings)
     folder = folder or Path("reports") / model.stem
     with watching():
         drawn, missing = model.draw(measure, solve)
@@ -112,7 +183,7 @@ def export(
     file: options.ModelFile, settings: options.Settings = None, folder: options.Folder = None
 ) -> None:
     """Print an exponential net or chain in the PRISM language; with --out, write its files."""
-    model = read_model(file, settings)
+    model = _read(file, settings)
     with watching():
         files = model.export()
     if folder is not None:

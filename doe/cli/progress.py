@@ -1,7 +1,5 @@
 """Showing a call's warnings and progress: a bar on a terminal, and an occasional line in a log."""
 
-from __future__ import annotations
-
 import logging
 import sys
 import time

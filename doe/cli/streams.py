@@ -1,7 +1,5 @@
 """Standard output and error that may be full, closed, or a pipe that nobody reads any more."""
 
-from __future__ import annotations
-
 import errno
 import os
 import sys

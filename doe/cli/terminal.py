@@ -1,7 +1,5 @@
 """Results go to standard output; progress and warnings to standard error."""
 
-from __future__ import annotations
-
 import os
 import re
 import stat

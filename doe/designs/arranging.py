@@ -11,7 +11,7 @@ from doe.designs.coded import crossed, from_coded, numeric_and_others
 from doe.designs.design import Design, require_size, require_two_levels, two_nearest
 from doe.language.errors import InputError, Location, listing
 from doe.numerics.autodiff import Array
-from doe.stats.aliasing import recognise
+from doe.stats.aliasing import parity, recognise
 
 _BLOCK_SEARCHES = 300
 
@@ -114,9 +114,6 @@ def _confounded_blocks(design: Design, blocks: int) -> tuple[Array, list[str]] |
     chosen, span = max(tries, key=lambda each: sorted(order[each[1]].tolist()))
     if order[span].min() < 2:
         return None
-    block = sum(
-        (np.bitwise_count(found[1] & word) & 1).astype(int) << bit
-        for bit, word in enumerate(chosen)
-    )
+    block = sum(parity(found[1], word) << bit for bit, word in enumerate(chosen))
     lost = ["*".join(design.factors[factor].name for factor in chains[word][0]) for word in span]
     return np.asarray(block), lost

@@ -3,8 +3,6 @@
 The minimum-aberration designs are those of Chen et al. (1993), Block and Mee (2005) and Xu (2009).
 """
 
-from __future__ import annotations
-
 import csv
 import re
 import string

@@ -1,7 +1,5 @@
 """A table of runs, however it was saved: its header, and its columns as numbers or text."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

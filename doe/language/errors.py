@@ -1,7 +1,5 @@
 """Errors in the user's terms: where, why, and a way out."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

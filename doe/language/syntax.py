@@ -1,7 +1,5 @@
 """An expression as it was written, before its names mean anything."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What becomes of the report that a folder already holds."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress

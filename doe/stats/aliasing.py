@@ -5,8 +5,6 @@ A column is a word over the base factors, kept as a bit mask; multiplying column
 Source: Box, Hunter and Hunter (2005).
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,9 +34,7 @@ class Fraction:
         factors, runs = len(self.words), np.arange(2 ** len(self.base))
         if factors == len(self.base):
             return [1] + [0] * factors
-        weights = np.bincount(
-            sum((np.bitwise_count(runs & word) & 1).astype(int) for word in self.words)
-        )
+        weights = np.bincount(sum(parity(runs, word) for word in self.words))
         totals = [0] * (factors + 1)
         for weight in np.flatnonzero(weights).tolist():
             before, krawtchouk = 0, 1
@@ -81,6 +77,11 @@ class Fraction:
         return chains
 
 
+def parity(cells: Array, word: int) -> Array:
+    """Return 1 for each cell in which an odd number of a word's factors are high, else 0."""
+    return np.asarray(np.bitwise_count(cells & word) & 1, dtype=int)
+
+
 def recognise(high: Array) -> tuple[Fraction, Array] | None:
     """Return the regular fraction that some runs form, and each run's cell in its base factorial.
 
@@ -97,7 +98,7 @@ def recognise(high: Array) -> tuple[Fraction, Array] | None:
         if (at_cell[cell] == column).all():
             flips = (at_cell[1 << np.arange(len(base))] ^ at_cell[0]).tolist()
             word: int = sum(flip << bit for bit, flip in enumerate(flips))
-            if word == 0 or (np.bitwise_count(cell & word) & 1 != column ^ at_cell[0]).any():
+            if word == 0 or (parity(cell, word) != column ^ at_cell[0]).any():
                 return None
             words.append(word)
             signs.append((2 * int(at_cell[0]) - 1) * (-1) ** word.bit_count())

@@ -32,7 +32,6 @@ def stationary(fit: Fit, variables: list[int]) -> Stationary:
     eigenvalues = np.linalg.eigvalsh(curvature)[::-1]
     if np.abs(eigenvalues).min() <= 1e-9 * max(np.abs(eigenvalues).max(), np.abs(slope).max()):
         return Stationary(eigenvalues, "ridge", None)
-    nature = (
-        "maximum" if eigenvalues[0] < 0 else "minimum" if eigenvalues[-1] > 0 else "saddle point"
-    )
+    largest, smallest = eigenvalues[0], eigenvalues[-1]
+    nature = "maximum" if largest < 0 else "minimum" if smallest > 0 else "saddle point"
     return Stationary(eigenvalues, nature, np.linalg.solve(curvature, -slope / 2))

@@ -6,8 +6,6 @@ Anything else, such as a design that has lost a run, is fitted in `regression`.
 Source: Box, Hunter and Hunter (2005).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

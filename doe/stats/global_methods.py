@@ -4,8 +4,6 @@ SALib takes a seed of 0 for none and, in some methods, seeds numpy's global gene
 therefore given seed + 1, and that generator's state is put back afterwards.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -5,8 +5,6 @@ neighbours of those already chosen (orthogonal least squares), and the count wit
 leave-one-out error is kept.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -110,9 +108,8 @@ def _greedy(
     # Near one term a point, the leave-one-out error is itself too noisy to choose by.
     most = count if count < _FEW and not noisy else min(_MOST_TERMS, 3 * count // 5)
     # Exact values at corners only cannot be overfitted, so the polynomial may pass through all.
-    through_all = (
-        not noisy and any(ordered) and count <= _MOST_TERMS and _only_corners(bases, ordered)
-    )
+    few_and_exact = not noisy and count <= _MOST_TERMS
+    through_all = few_and_exact and any(ordered) and _only_corners(bases, ordered)
     most = count if through_all else max(most, len(forced))
     residual, leverage = heights * weights, np.zeros(count)
     directions, left = np.zeros((most, count)), np.zeros((_MOST_CANDIDATES, count))

@@ -4,8 +4,6 @@ Factors are coded and known by number, so no user's name ever enters a formula. 
 gathered into cells, and a long table is compressed to a triangle with the same cross-products.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence

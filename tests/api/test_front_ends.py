@@ -4,11 +4,13 @@ import subprocess
 import sys
 import threading
 import warnings
+from unittest import mock
 
 import pytest
 
 import doe
 from doe.api import running
+from doe.formats.foreign import galileo
 from tests.helpers import MODELS, UNIT, close, command, rbd, value
 
 LOOP = rbd({"a": 'mttf = 9, mttr = "x"'}, "a", 'parameters.x = "1 / (1 + x)"\nfixed_point.x = 1')
@@ -110,3 +112,16 @@ def test_eval_loads_neither_pandas_nor_matplotlib():
     )
     arguments = [sys.executable, "-c", script, "eval", MODELS / "private-cloud.toml"]
     assert subprocess.check_output(arguments, text=True).splitlines()[-1] == "{'numpy'}"
+
+
+def test_check_converts_another_tools_file_once(write, monkeypatch):
+    path = write("toplevel T; T and A B; A lambda=1; B lambda=2;", "pair.dft")
+    read = mock.Mock(wraps=galileo.read)
+    monkeypatch.setattr(galileo, "read", read)
+    assert doe.check(path)["models"][0]["kind"] == "fault-tree"
+    assert read.call_count == 1
+
+
+def test_the_response_of_improve_is_the_measure_of_its_target(write):
+    found = doe.load(write(UNIT)).improve("0.001 >= unavailability")
+    assert found["responses"] == ["unavailability"] and "0" not in found["units"]

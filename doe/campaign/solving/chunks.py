@@ -3,8 +3,6 @@
 A store may come from a colleague, so nothing in it is unpickled.
 """
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict
 from typing import NamedTuple

@@ -82,9 +82,8 @@ class Dispatcher:
         point_keys = keys.point_keys(points) if self.store else np.zeros((len(points), 0))
         known = np.zeros((len(measures), len(points)), dtype=bool)
         for row, (name, context) in zip(known, contexts.items(), strict=True):
-            row[:] = self.store is not None and chunks.restore(
-                self.store.read(context), result, name, point_keys
-            )
+            if self.store:
+                row[:] = chunks.restore(self.store.read(context), result, name, point_keys)
         reused = int(known.all(axis=0).sum())
         progress(reused)
 

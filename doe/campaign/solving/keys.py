@@ -1,7 +1,5 @@
 """The keys of stored values. Anything that could change a value changes its key."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 from dataclasses import replace

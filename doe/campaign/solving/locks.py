@@ -1,7 +1,5 @@
 """Keeping a second run out of a folder, where its file system has locks."""
 
-from __future__ import annotations
-
 import os
 import secrets
 import sqlite3

@@ -1,7 +1,5 @@
 """Workers: processes on this machine, or those of a Dask scheduler."""
 
-from __future__ import annotations
-
 import os
 import pickle
 import subprocess

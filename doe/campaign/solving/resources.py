@@ -1,7 +1,5 @@
 """What a run holds while it lasts: the store and the workers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The run store: an SQLite file in the output folder, which holds every value that was solved."""
 
-from __future__ import annotations
-
 import itertools
 import sqlite3
 import threading

@@ -1,7 +1,5 @@
 """A share of the points, with all that is needed to solve it anywhere."""
 
-from __future__ import annotations
-
 import pickle
 import textwrap
 import threading

@@ -3,8 +3,6 @@
 Solving such a file and importing it both go through `Draft.toml`, so they cannot disagree.
 """
 
-from __future__ import annotations
-
 import re
 import textwrap
 import tomllib

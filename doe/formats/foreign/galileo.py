@@ -1,7 +1,5 @@
 """Static fault trees in the Galileo format, with Storm's meanings where tools differ."""
 
-from __future__ import annotations
-
 import bisect
 import math
 import re

@@ -1,7 +1,5 @@
 """A Markov chain as a module: one variable, and a command for each transition."""
 
-from __future__ import annotations
-
 from doe.engine.batches import Batch
 from doe.formalisms.smp.process import SemiMarkovModel
 from doe.formats.prism.expressions import ONE, Code, compare, multiply, negation, some

@@ -1,7 +1,5 @@
 """Puts together the two files of an export: the PRISM model and its properties."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path

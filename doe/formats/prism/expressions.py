@@ -1,7 +1,5 @@
 """Our terms as PRISM's expressions, in which integers, reals and conditions are three types."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

@@ -4,8 +4,6 @@ A ctmc has no immediate transitions, so a net with some is one of Storm's Markov
 one priority share one command, and so do the timed ones, which leaves no choice open.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a net and a process have alike in PRISM: constants, formulas and timed commands."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

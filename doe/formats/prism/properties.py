@@ -1,7 +1,5 @@
 """Measures as properties, with the labels and rewards that they need."""
 
-from __future__ import annotations
-
 from doe.core.terms import Apply, Number, Quantity, Term, Tokens, walk
 from doe.formats.prism import expressions as ex
 from doe.formats.prism.expressions import ONE, TRUE, ZERO, Code, Identifiers, cannot_export

@@ -4,8 +4,6 @@ They are typed: `/` truncates in a count and between two integers that are compa
 else. So a weight of `1/3` is a third, and a multiplicity of `N/2` is rounded towards zero.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from functools import cache

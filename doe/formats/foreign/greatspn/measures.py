@@ -1,7 +1,5 @@
 """A net's measure pages: the values of its templates, and its performance measures."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """One <gspn> page: its parameters, places and arcs."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from doe.formats.foreign.drafts import Draft, arcs_value, defined_twice
@@ -71,9 +69,8 @@ class Net:
         for name, node in nodes.items():
             value: float | str = "?"
             if name in texts:
-                value = self._number(
-                    node, "value", texts[name], self.symbols.parameters[name]
-                ).value
+                whole = self.symbols.parameters[name]
+                value = self._number(node, "value", texts[name], whole).value
             self.draft.add("parameters", self.names[name], value, node.location)
         if taken:
             self.draft.note(f"Templates have the value of the measure page: {listing(taken)}.")

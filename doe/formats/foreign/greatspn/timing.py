@@ -1,7 +1,5 @@
 """When a transition fires. Its literal numbers become parameters, so that they can be factors."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import Any
 
@@ -116,9 +114,8 @@ class Timing:
     def _general(self, node: Element) -> dict[str, Any]:
         text = written(node, "delay") or _DEFAULTS["delay"]
         what = f'the density {text} of the general transition "{node["name"]}"'
-        refusal = unsupported(
-            what, node.location, f"use one of {'[..], '.join(_DENSITIES)}[..] alone"
-        )
+        hint = f"use one of {'[..], '.join(_DENSITIES)}[..] alone"
+        refusal = unsupported(what, node.location, hint)
         try:
             tree, translator = self._parsed(node, "delay")
         except InputError:

@@ -1,7 +1,5 @@
 """Turns the declarations of a block diagram into a draft."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Maps Mercury's distributions to ours, by the names of their parameters."""
 
-from __future__ import annotations
-
 import re
 
 from doe.formats.foreign.drafts import unsupported

@@ -1,7 +1,5 @@
 """Mercury's expressions in our language, with no more brackets than they need."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from doe.formats.foreign.drafts import unsupported
@@ -50,9 +48,8 @@ def translate(node: Node, named: Callable[[Node], str]) -> str:
             hint = unknown("function", node.text, ["solve", *_FUNCTIONS], None).hint
             raise unsupported(f'the function "{node.text}"', node.where, hint)
         case "call" | "choice":
-            return (
-                f"{node.text or 'if'}({', '.join(translate(item, named) for item in node.items)})"
-            )
+            arguments = ", ".join(translate(item, named) for item in node.items)
+            return f"{node.text or 'if'}({arguments})"
     hint = "write a number with a decimal point, or an expression"
     raise InputError("expected one value here", node.where, hint)
 

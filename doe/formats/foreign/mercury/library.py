@@ -1,7 +1,5 @@
 """The models of one file, each built once, when it or a model that solves it is wanted."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from doe.formats.foreign.drafts import Project

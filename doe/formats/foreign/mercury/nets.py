@@ -1,7 +1,5 @@
 """Turns the declarations of a net into a draft."""
 
-from __future__ import annotations
-
 import operator
 import re
 from typing import Any

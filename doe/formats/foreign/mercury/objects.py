@@ -1,7 +1,5 @@
 """The Java objects in an XStream dump. Each is written once, and then referred to by its path."""
 
-from __future__ import annotations
-
 import re
 
 from doe.formats.foreign.drafts import unsupported

@@ -3,8 +3,6 @@
 Wherever a project holds both an expression and its number, the number may be stale.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Mercury's scripts (.mry). `main` is not run: it is read for the values that it gives."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 

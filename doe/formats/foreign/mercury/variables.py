@@ -1,7 +1,5 @@
 """The values that variables take as a script runs. A moment counts the assignments before it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from doe.formats.foreign.mercury.syntax import Node

@@ -1,7 +1,5 @@
 """The common-cause models in which each subset of a group has an event of its own."""
 
-from __future__ import annotations
-
 import math
 
 from doe.formats.foreign.drafts import unsupported

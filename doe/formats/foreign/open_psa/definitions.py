@@ -1,7 +1,5 @@
 """What an Open-PSA file defines, and which definition a name means where it stands."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from doe.formats.foreign.drafts import unsupported

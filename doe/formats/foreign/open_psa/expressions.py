@@ -1,7 +1,5 @@
 """Open-PSA's formulas and numbers, as our expressions."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

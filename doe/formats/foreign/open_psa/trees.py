@@ -1,7 +1,5 @@
 """Each top gate of an Open-PSA file, with all that it reaches, as one of our fault trees."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter, deque
 from itertools import combinations
