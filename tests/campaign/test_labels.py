@@ -211,3 +211,17 @@ def test_a_unit_in_a_label_never_stands_after_a_number_in_another_unit():
     assert shown(model=model)["MTTR"].value(1.5) == "90 min"
     with pytest.warns(doe.DoeWarning, match='mttf is in h, but its unit says "d"'):
         shown("mttf", labels={"mttf": {"unit": "d"}})
+
+
+@pytest.mark.parametrize("cells", [("slow", "fast"), ("8", "2")])
+def test_a_table_may_hold_the_names_of_levels_or_their_values(cells, tmp_path):
+    table = tmp_path / "runs.csv"
+    table.write_text(f"MTTR,y\n{cells[0]},5\n{cells[1]},3\n{cells[0]},7\n", encoding="utf-8")
+    keys = {"factors": {"MTTR": {"levels": {"fast": 2, "unused": 4, "slow": 8}}}}
+    measured = doe.run(keys | {"data": str(table), "responses": "y", "labels": {"y": "Yield"}})
+    assert list(measured.runs["MTTR"]) == ["slow", "fast", "slow"]
+    assert measured["effects"]["y"][0]["effect"] == close(3)
+    table.write_text(f"MTTR\n{cells[0]}\n{cells[1]}\n", encoding="utf-8")
+    keys |= {"design": {"kind": "table", "file": str(table)}, "responses": "mean_down_time"}
+    solved = doe.run(keys | {"model": doe.loads(MODEL)})
+    assert solved.runs.values.tolist() == [["slow", close(8)], ["fast", close(2)]]
