@@ -29,6 +29,7 @@ ANALYSES = {
     "global_sensitivity": 70,
     "uncertainty": 80,
     "improve": 90,
+    "best_runs": 5,
     "simulation": 120,
     "fixed_point": 130,
     "comparison": 110,

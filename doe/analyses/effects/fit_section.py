@@ -3,12 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from doe.analyses.effects.result import (
-    AnovaLine,
-    Coefficient,
-    Result,
-    Stationary,
-)
+from doe.analyses.effects.response import Response
+from doe.analyses.effects.result import AnovaLine, Coefficient, Stationary
 from doe.document.blocks import MOST_ROWS, Section
 from doe.document.figures import diagnostics
 from doe.document.numbers import joined, percent, shown
@@ -18,109 +14,121 @@ _SUMMARY_LINES = ("Blocks", "Curvature", "Residual", "Lack of fit", "Pure error"
 _MOST_TERMS = 40
 
 
-def add(section: Section, result: Result, response: str, label: str) -> None:
-    details, means = result.effect_details[response], result.means[response]
-    name, fit = details.label, result.fit.get(response)
-    if details.curvature is not None:
+def add(section: Section, response: Response) -> None:
+    result, variable = response.result, response.variable
+    if (curvature := response.details.curvature) is not None:
+        difference = variable.change(curvature, 4, signed=True)
+        section.text(f"The centre points differ from the mean of the corners by {difference}.")
+    if check := result.prediction_check.get(response.name):
         section.text(
-            "The centre points differ from the mean of the corners by "
-            f"{shown(details.curvature, signed=True)}."
+            f"Check: the model was solved at {len(check.points)} corners outside the design. The "
+            f"effects predict {variable.label} there to within "
+            f"{variable.change(check.largest_error)}, which is {percent(check.share_of_range)} of "
+            "its range over the runs."
         )
-    if check := result.prediction_check.get(response):
-        section.text(
-            f"Check: the model was solved at {len(check.points)} corners "
-            "outside the design. The effects predict "
-            f"{name} there to within {shown(check.largest_error, 3)}, which is "
-            f"{percent(check.share_of_range)} of its range over the runs."
-        )
+    fit = result.fit.get(response.name)
     if fit is None or math.isnan(fit.residual_sd):
         return  # a saturated model says no more than its effects
+    unit = f" ({response.unit})" if response.unit else ""
     quality = {
-        "Residual standard deviation": fit.residual_sd,
+        f"Residual standard deviation{unit}": variable.scaled(fit.residual_sd),
         "R²": fit.r2,
         "Adjusted R²": fit.r2_adjusted,
         "Predicted R²": fit.r2_predicted,
     }
     cells = [[shown(value, 6) for value in quality.values()]]
-    section.table(f"How well the terms fit {name}.", list(quality), cells)
-    if lines := result.anova.get(response):
-        _anova(section, name, lines, fit.anova_type)
-    _coefficients(section, name, fit.coefficients, details.alpha, means.baseline)
+    caption = f"How well the terms fit {variable.label}."
+    section.table(caption, list(quality), cells, name=response.block("fit"))
+    if lines := result.anova.get(response.name):
+        _anova(section, response, lines, fit.anova_type)
+    _coefficients(section, response, fit.coefficients)
     if fit.stationary:
-        _stationary(section, name, fit.stationary)
-    if "residuals" in means.plots and (residuals := result.residuals.get(response)):
-        figure = diagnostics.residual_plots(residuals, means.baseline, label)
-        section.figure(
-            f"residuals-{name}",
-            figure,
-            f"Residual plots for {name}. The tests assume no pattern in any of them.",
+        _stationary(section, response, fit.stationary)
+    if "residuals" in response.means.plots and (residuals := result.residuals.get(response.name)):
+        scaled = residuals | {"fitted": [variable.scaled(x) for x in residuals["fitted"]]}
+        figure = diagnostics.residual_plots(scaled, response.baseline, variable.titled)
+        caption = (
+            f"Residual plots for {variable.label}. The tests assume no pattern in any of them."
         )
+        section.figure(response.block("residuals"), figure, caption)
 
 
-def _anova(section: Section, name: str, lines: Sequence[AnovaLine], kind: int) -> None:
-    shown_lines = [
-        row for index, row in enumerate(lines) if index < _MOST_TERMS or row.term in _SUMMARY_LINES
-    ]
+def _anova(section: Section, response: Response, lines: Sequence[AnovaLine], kind: int) -> None:
+    square = response.variable.scale**2
     cells = [
         [
-            row.term,
+            row.term if row.term in _SUMMARY_LINES else response.term(row.term),
             f"{row.df:,}",
             *(
                 "" if math.isnan(value) else shown(value, digits)
-                for value, digits in ((row.sum_sq, 7), (row.mean_sq, 7), (row.F, 5), (row.p, 3))
+                for value, digits in (
+                    (row.sum_sq * square, 7),
+                    (row.mean_sq * square, 7),
+                    (row.F, 5),
+                    (row.p, 3),
+                )
             ),
         ]
-        for row in shown_lines
+        for index, row in enumerate(lines)
+        if index < _MOST_TERMS or row.term in _SUMMARY_LINES
     ]
-    caption = f"Analysis of variance of {name}, with {_TYPES[kind]} sums of squares."
+    columns = ["Source", "df", "Sum of squares", "Mean square", "F", "p"]
+    filled = [index for index in range(len(columns)) if any(row[index] for row in cells)]
     section.table(
-        caption, ["Source", "df", "Sum of squares", "Mean square", "F", "p"], cells, len(lines)
+        f"Analysis of variance of {response.variable.titled}, with {_TYPES[kind]} sums of squares.",
+        [columns[index] for index in filled],
+        [[row[index] for index in filled] for row in cells],
+        len(lines),
+        name=response.block("anova"),
     )
 
 
-def _coefficients(
-    section: Section, name: str, rows: Sequence[Coefficient], alpha: float, baseline: float
-) -> None:
-    percentage = f"{100 * (1 - alpha):g}%"
+def _coefficients(section: Section, response: Response, rows: Sequence[Coefficient]) -> None:
+    variable = response.variable
     titles = {
         "se": "Standard error",
-        "low": f"{percentage} from",
+        "low": f"{100 * (1 - response.details.alpha):g}% from",
         "high": "to",
         "t": "t",
         "p": "p",
     }
     keys = [key for key in titles if key in rows[0].inference]
+
+    def cell(key: str, value: float) -> str:
+        return shown(value if key in ("t", "p") else variable.scaled(value), 3 if key == "p" else 6)
+
     cells = [
         [
-            row.term,
-            shown(row.coefficient, 6),
-            *(shown(row.inference[key], 3 if key == "p" else 6) for key in keys),
+            response.term(row.term),
+            shown(variable.scaled(row.coefficient), 6),
+            *(cell(key, row.inference[key]) for key in keys),
         ]
         for row in rows[:MOST_ROWS]
     ]
-    if baseline and rows[0].coefficient == baseline:
-        cells[0][1] = f"about {shown(baseline)}"
-    caption = (
-        f"Coefficients for {name}, in coded units: −1 and +1 are a factor's low and high "
-        "level, and the coefficients of more levels sum to 0."
-    )
+    if response.baseline and rows[0].coefficient == response.means.baseline:
+        cells[0][1] = f"about {shown(response.baseline)}"
     section.table(
-        caption, ["Term", "Coefficient", *(titles[key] for key in keys)], cells, len(rows)
+        f"Coefficients for {variable.titled}, in coded units: −1 and +1 are a factor's low and "
+        "high level, and the coefficients of more levels sum to 0.",
+        ["Term", "Coefficient", *(titles[key] for key in keys)],
+        cells,
+        len(rows),
+        name=response.block("coefficients"),
+        reference=True,
     )
 
 
-def _stationary(section: Section, name: str, found: Stationary) -> None:
+def _stationary(section: Section, response: Response, found: Stationary) -> None:
+    variable = response.variable
+    subject = f"The fitted surface of {variable.label}"
     if found.at is None:
-        section.text(f"The fitted surface of {name} is a ridge, with no single stationary point.")
+        section.text(f"{subject} is a ridge, with no single stationary point.")
         return
-    where = joined([f"{factor} = {shown(value, 5)}" for factor, value in found.at.point.items()], 8)
-    sentence = f"The fitted surface of {name} has a {found.nature} at {where}"
+    point = {name: float(f"{x:.5g}") for name, x in found.at.point.items()}
+    sentence = f"{subject} has a {found.nature} at {response.variables.settings(point)}"
     if found.at.inside:
-        sentence += f", where it predicts {found.at.predicted.shown()}."
-        if found.nature != "saddle point":
-            section.findings.append(sentence)
+        sentence += f", where it predicts {variable.value(found.at.predicted.written(), 6)}."
     else:
         sentence += ". That is outside the region that was run, so it cannot be relied on."
-    section.text(
-        f"{sentence} Its eigenvalues are {joined([shown(x, 5) for x in found.eigenvalues], 8)}."
-    )
+    eigenvalues = joined([shown(variable.scaled(x), 5) for x in found.eigenvalues], 8)
+    section.text(f"{sentence} Its eigenvalues are {eigenvalues}.")

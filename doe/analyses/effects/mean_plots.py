@@ -29,7 +29,7 @@ def means_of(study: Study, analysed: Analysed) -> Means:
     """Compute the data of the plots that were asked for, or else of the usual ones."""
     fitting = analysed.fitting
     usual: tuple[str, ...] = (
-        PLOTS
+        tuple(plot for plot in PLOTS if plot != "matrix")  # most of its panels show nothing
         if analysed.noisy and not analysed.simulated
         else ("contour", "surface")
         if fitting.is_surface

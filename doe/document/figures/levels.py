@@ -1,5 +1,6 @@
 """An axis that shows a factor's levels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,28 @@ from matplotlib.axes import Axes
 from doe.document.figures import style
 from doe.document.lettering import width_of
 from doe.document.numbers import level
+from doe.document.variables import Variable
 
 Levels = Sequence[Any]
 MOST_TICKS = 5
+
+
+def shown_levels(factor: Variable, levels: Levels) -> tuple[str, Levels]:
+    """Return the title of a factor's axis, and its levels as words or as numbers in its unit."""
+    title, texts = factor.column(levels)
+    if not all(isinstance(x, int | float) and math.isfinite(x) for x in levels):
+        return title, texts
+    # Many levels are placed by their size, so they need one unit, whichever they were typed in.
+    typed = bool(factor.unit) and title != factor.titled and len(levels) <= MOST_TICKS
+    if typed or any(map(_is_name, texts)):
+        return title, texts
+    if factor.scale == 1:
+        return factor.titled, levels
+    return factor.titled, [float(f"{factor.scaled(x):.13g}") for x in levels]
+
+
+def _is_name(text: str) -> bool:
+    return not text.lstrip("−")[:1].isdigit()
 
 
 def widest(labels: Sequence[str]) -> float:
@@ -19,7 +39,7 @@ def widest(labels: Sequence[str]) -> float:
 
 
 def level_positions(axes: Axes, levels: Levels, across: int) -> Any:
-    """Levels are evenly spaced and named, unless they are many numbers."""
+    """Place the levels evenly and name each, unless they are many numbers."""
     if len(levels) > MOST_TICKS and all(isinstance(x, int | float) for x in levels):
         axes.update_datalim([(min(levels), 0), (max(levels), 0)], updatey=False)
         axes.autoscale_view()

@@ -14,12 +14,14 @@ from doe.document.numbers import level
 
 
 class Pair(NamedTuple):
+    """The means at the levels of two factors: one across the panel, and one with a line each."""
+
     across: str
     across_levels: Levels
     traced: str
     traced_levels: Levels
     means: Any
-    """(across, traced)."""
+    """Its axes are the levels across and the traced levels."""
 
     def swapped(self) -> "Pair":
         return Pair(
@@ -37,8 +39,15 @@ def main_effects(
     wide = any(
         sum(len(level(x)) + 2 for x in levels[:MOST_TICKS]) > 22 for levels, _ in means.values()
     )
-    across = min(3 if wide else 4, len(means))
-    figure, grid = style.panels(len(means), across, 1.75 if len(means) > across else 2.1)
+    # Five or six panels of short levels fit in one row, which halves the figure's height.
+    short = len(means) <= 6 and all(
+        len(levels) * (widest([level(x) for x in levels]) + 1) <= 72 / len(means)
+        and widest(title.split() or [""]) <= 66 / len(means)
+        and widest([title]) <= 110 / len(means)
+        for title, (levels, _) in means.items()
+    )
+    across = len(means) if short else min(3 if wide else 4, len(means))
+    figure, grid = style.panels(len(means), across, 1.55 if len(means) > across else 1.6)
     titles = style.all_wrapped(list(means), 70 // across)
     for axes, title, (levels, values) in zip(grid, titles, means.values(), strict=True):
         axes.axhline(overall, color=GREY, linewidth=0.7, linestyle=":")
@@ -52,7 +61,7 @@ def main_effects(
 
 
 def interactions(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
-    figure, grid = style.panels(len(pairs), 3, 2.7)
+    figure, grid = style.panels(len(pairs), 3, 2.1)
     width = 66 // len(pairs)
     names, legend_rows = _names(pairs, width), 1
     for axes, pair in zip(grid, pairs, strict=True):
@@ -83,7 +92,7 @@ def interactions(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
 
 
 def matrix(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
-    """Every ordered pair of some factors. The diagonal holds each row's legend."""
+    """Draw every ordered pair of some factors. The diagonal holds each row's legend."""
     names = list(dict.fromkeys(pair.across for pair in pairs))
     count, width = len(names), 70 // len(names)
     figure, grid = style.panels(count**2, count, 5.4 / count)
@@ -129,5 +138,5 @@ def _finished(figure: Figure, grid: list[Axes], baseline: float, label: str) -> 
         rows = grid[0].get_gridspec().nrows  # type: ignore[union-attr]
         figure.set_figheight(figure.get_figheight() + 0.5 * min(rows, 2))
     style.numeric_axis(grid[0].yaxis, baseline, ticks=4)
-    figure.supylabel(style.wrapped(label, 30, 3), size=8.5)
+    figure.supylabel(style.wrapped(label, min(int(12 * figure.get_figheight()), 30), 3), size=8.5)
     return figure

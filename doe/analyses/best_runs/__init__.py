@@ -1,0 +1,1 @@
+"""The best runs of the design, and those that meet the target."""

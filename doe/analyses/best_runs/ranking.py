@@ -1,0 +1,263 @@
+"""The runs in the order of one response, and the non-dominated runs of two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from doe.analyses.best_runs.result import Result, Target
+from doe.document.blocks import Results, Row
+from doe.document.numbers import estimate_in
+from doe.document.variables import Variables
+from doe.numerics.autodiff import Array
+from doe.stats.ranking import TIE
+
+_ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """One response at each distinct setting of the factors, to be made low or high."""
+
+    response: str
+    goal: str
+    baseline: float
+    values: Array
+    """The values less the baseline, so that 1 − 1e-18 ranks above 1 − 2e-18."""
+    margins: Array
+    """Half the width of each value's 95% interval: 0 if it is exact, and NaN if that is unknown."""
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.goal == "min" else -1
+
+    @cached_property
+    def losses(self) -> Array:
+        """The values, with the sign that makes the lowest one the best."""
+        return self.sign * self.values
+
+    @property
+    def varies(self) -> bool:
+        known = np.flatnonzero(~np.isnan(self.values))
+        return len(self.best(known, with_noise=False)) < len(known)
+
+    def ordered(self, among: Array | None = None) -> Array:
+        """Return the rows that have a value, the best one first."""
+        rows = np.arange(len(self.values)) if among is None else among
+        rows = rows[~np.isnan(self.values[rows])]
+        return np.asarray(rows[np.argsort(self.losses[rows], kind="stable")])
+
+    def best(self, among: Array | None = None, with_noise: bool = True) -> Array:
+        """Return the best row, and then those that tie with it to round-off or within the noise."""
+        rows = self.ordered(among)
+        if not len(rows):
+            return rows
+        losses, margins = self.losses[rows], np.nan_to_num(self.margins[rows])
+        tied = np.isclose(losses, losses[0], rtol=TIE, atol=0)
+        equal = np.sort(rows[tied])  # round-off must not choose among them
+        if not with_noise or np.isinf(losses[0]):
+            return equal
+        close = losses - losses[0] <= np.hypot(margins, margins[0])
+        return np.concatenate([equal, rows[close & ~tied]])
+
+    def bound_of(self, target: Target) -> float:
+        """Return the target's bound less the baseline."""
+        base, rest = target.bound.parts
+        return (base - self.baseline) + rest
+
+    def meeting(self, target: Target) -> Array:
+        """Return the rows that meet the target."""
+        bound = self.bound_of(target)
+        equal = np.isclose(self.values, bound, rtol=_ROUND_OFF, atol=0)
+        return np.flatnonzero(np.where(equal, not target.strict, self.losses < self.sign * bound))
+
+
+@dataclass(frozen=True)
+class TradeOff:
+    """Two responses of which no run has the best of both."""
+
+    first: Ranking
+    second: Ranking
+    front: Array
+    """One row for each distinct non-dominated point, from the best `second` to the best `first`."""
+
+
+class Candidates:
+    """The distinct settings of a design's factors. Replicates of one setting are averaged."""
+
+    def __init__(self, results: Results) -> None:
+        self._results, self._variables = results, Variables(results)
+        self._runs: Sequence[Row] = results.get("runs") or []
+        self.factors: list[Row] = [
+            factor
+            for factor in (results.get("design") or {}).get("factors", [])
+            if len(factor["levels"]) > 1
+        ]
+        """Those that vary."""
+        self.responses = list(self._runs[0]["responses"]) if self.factors and self._runs else []
+        self.target = Result.read(results).run_target
+        self._rankings: dict[tuple[str, str], Ranking] = {}
+
+    @cached_property
+    def _groups(self) -> tuple[Array, Array]:
+        """The first run of each setting, and the setting of each run."""
+        details = self._results.get("effect_details", {}).values()
+        # Comparing a million settings is slow, and exact runs gain nothing from being averaged.
+        if len(self._runs) > 50_000 and not any(each["noisy"] for each in details):
+            return np.arange(len(self._runs)), np.arange(len(self._runs))
+        seen: dict[str, int] = {}
+        rows = [seen.setdefault(repr(run["factors"]), len(seen)) for run in self._runs]
+        return np.unique(rows, return_index=True)[1], np.array(rows)
+
+    def __len__(self) -> int:
+        return len(self._groups[0])
+
+    @property
+    def replicated(self) -> bool:
+        return len(self) < len(self._runs)
+
+    def number(self, row: int) -> int:
+        """Return the number of the first run that has this row's setting."""
+        return int(self._groups[0][row]) + 1
+
+    def settings(self, row: int) -> dict[str, Any]:
+        levels = self._runs[self.number(row) - 1]["factors"]
+        return {factor["name"]: levels[factor["name"]] for factor in self.factors}
+
+    def estimate(self, row: int, response: str) -> dict[str, Any]:
+        """Return the value of a response as a record, which `Variable.value` can show."""
+        own = [self._runs[index] for index in np.flatnonzero(self._groups[1] == row)]
+        records = [estimate_in(run, response) for run in own]
+        records = [each for each in records if each["value"] is not None] or records
+        if len(records) == 1 or records[0]["value"] is None:
+            return records[0]
+        baseline = _baseline(records[0].get("split"))
+        rest = float(np.mean([_less(baseline, x["value"], x.get("split")) for x in records]))
+        return {"value": baseline + rest} | ({"split": [baseline, rest]} if baseline else {})
+
+    def ranking(self, response: str, goal: str) -> Ranking:
+        if (response, goal) not in self._rankings:
+            self._rankings[response, goal] = self._ranked(response, goal)
+        return self._rankings[response, goal]
+
+    def _ranked(self, response: str, goal: str) -> Ranking:
+        runs, rows = self._runs, self._groups[1]
+        values = np.array([run["responses"][response] for run in runs], dtype=float)
+        known = ~np.isnan(values)
+        best = np.argmin(np.where(known, values if goal == "min" else -values, np.inf))
+        # Only the digits at the best end decide a ranking.
+        if baseline := _baseline(runs[best].get("splits", {}).get(response)):
+            splits = (run.get("splits", {}).get(response) for run in runs)
+            pairs = zip(values.tolist(), splits, strict=True)
+            values = np.array([_less(baseline, value, split) for value, split in pairs])
+        counts = np.bincount(rows[known], minlength=len(self))
+        with np.errstate(all="ignore"):
+            means = np.bincount(rows[known], values[known], len(self)) / counts
+            halves = self._noise(response, (values - means[rows])[known], np.count_nonzero(counts))
+            margins = np.sqrt(np.bincount(rows[known], halves[known] ** 2, len(self))) / counts
+        return Ranking(response, goal, baseline, means, margins)
+
+    def _noise(self, response: str, residuals: Array, settings: int) -> Array:
+        """Return half the width of each run's 95% interval."""
+        if "simulation" in self._results:
+            found = (run["intervals"].get(response) for run in self._runs)
+            return np.array([_half_width(x) if x else 0.0 for x in found])
+        details = self._results.get("effect_details", {}).get(response)
+        if not (details["noisy"] if details else self._results.get("data")):
+            return np.zeros(len(self._runs))
+        from scipy.special import stdtrit
+
+        # The pure error needs no model, so it is preferred to the residual and to Lenth's error.
+        df: float = len(residuals) - settings
+        deviation, in_own_scale = np.nan, details and details["label"] == response
+        if df:
+            deviation = np.sqrt((residuals**2).sum() / df)
+        elif in_own_scale and details["basis"] == "t":
+            df, deviation = details["df"], self._results["fit"][response]["residual_sd"]
+        elif in_own_scale and details["basis"] == "lenth":
+            pse = self._results["lenth"][response]["pse"]
+            df, deviation = details["df"], pse * np.sqrt(len(residuals)) / 2
+        return np.full(len(self._runs), stdtrit(df, 0.975) * deviation)
+
+    @cached_property
+    def targeted(self) -> Ranking | None:
+        """The ranking by the response that has the target, if any run has a value for it."""
+        if self.target is None or self.target.response not in self.responses:
+            return None
+        ranking = self.ranking(self.target.response, self.target.goal)
+        return None if np.isnan(ranking.values).all() else ranking
+
+    @cached_property
+    def with_goals(self) -> list[Ranking]:
+        """The rankings by the responses that vary and have a goal. The target's comes first."""
+        found = [self.targeted] if self.targeted else []
+        for response in self.responses:
+            goal = self._variables[response].goal
+            if goal and not (self.targeted and self.targeted.response == response):
+                found.append(self.ranking(response, goal))
+        return [each for each in found if each.varies]
+
+    @cached_property
+    def trade_off(self) -> TradeOff | None:
+        """The first response that has a goal, against the first other that conflicts with it."""
+        if not self.with_goals:
+            return None
+        first, *others = self.with_goals
+        free = [x for x in self.responses if x != first.response and not self._variables[x].goal]
+        for second in [*others, *filter(None, (self._opposed(first, name) for name in free))]:
+            if len(front := _non_dominated(first, second)) > 1:
+                return TradeOff(first, second, front)
+        return None
+
+    def _opposed(self, first: Ranking, response: str) -> Ranking | None:
+        """Rank a response that has no goal against the way in which a better `first` moves it.
+
+        If better runs cost more, the lowest cost is the fact that is not obvious. A response
+        that only restates `first` has no such fact.
+        """
+        lowest = self.ranking(response, "min")
+        both = np.isfinite(first.values) & np.isfinite(lowest.values)
+        pair = np.array([first.losses[both], lowest.values[both]])
+        if not lowest.varies or both.sum() < 3 or not np.ptp(pair, axis=1).all():
+            return None
+        if len(self.factors) > 1:  # along a single factor, a cost too is a function of `first`
+            pair = np.array([_steps(values) for values in pair])
+        if not pair.any(axis=1).all():
+            return None
+        correlation = np.corrcoef(pair / np.abs(pair).max(axis=1, keepdims=True))[0, 1]
+        if not _ROUND_OFF < abs(correlation) < 1 - _ROUND_OFF:
+            return None
+        return lowest if correlation < 0 else self.ranking(response, "max")
+
+
+def _non_dominated(first: Ranking, second: Ranking) -> Array:
+    """Return the rows that no other beats in one response without losing in the other."""
+    rows = np.flatnonzero(np.isfinite(first.values) & np.isfinite(second.values))
+    if not len(rows):
+        return rows
+    along, across = (_steps(each.losses[rows]) for each in (second, first))
+    order = np.lexsort((across, along))
+    record = np.minimum.accumulate(across[order])
+    return np.asarray(rows[order[np.append(True, record[1:] < record[:-1])]])
+
+
+def _steps(values: Array) -> Array:
+    """Number the distinct values in order. Those that differ by round-off get one number."""
+    distinct, places = np.unique(values, return_inverse=True)
+    apart = ~np.isclose(distinct[1:], distinct[:-1], rtol=_ROUND_OFF, atol=0)
+    return np.asarray(np.append(0, np.cumsum(apart))[places])
+
+
+def _baseline(split: Sequence[float] | None) -> float:
+    return float(split[0]) if split and split[0] in (1, 100) else 0.0
+
+
+def _less(baseline: float, value: Any, split: Sequence[float] | None) -> float:
+    return (split[0] - baseline) + split[1] if split else float(value) - baseline
+
+
+def _half_width(interval: Row) -> float:
+    low, high = np.array(interval.get("split_ends") or [interval["low"], interval["high"]], float)
+    return float(high - low) / 2

@@ -1,0 +1,21 @@
+"""The target that the design's runs are compared with."""
+
+from doe.analyses.stored import Stored
+from doe.analyses.values import Value
+
+
+class Target(Stored):
+    """The target of [improve], with its bound as a number."""
+
+    response: str
+    goal: str
+    """It is "min" if the response must be below the bound, and "max" if it must be above."""
+    bound: Value
+    strict: bool
+    """Whether a value that equals the bound misses the target."""
+
+
+class Result(Stored):
+    """What this analysis adds to `results.json`."""
+
+    run_target: Target | None = None

@@ -1,0 +1,325 @@
+"""What the effects say: which factor matters most, what it does, and what that depends on."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from doe.analyses.brevity import first_that_fits
+from doe.analyses.effects.cautions import AboutResponses, Term, about, aliasing, cautions
+from doe.analyses.effects.response import (
+    Response,
+    as_analysed,
+    confounded,
+    is_pair,
+    responses_of,
+)
+from doe.analyses.effects.result import Effect
+from doe.analyses.effects.steps import Step, step_of
+from doe.analyses.findings import Claim, Finding, Priority, leader_topic
+from doe.analyses.values import Value
+from doe.document.blocks import NEAR_TIE, Results, Row
+from doe.document.numbers import joined, percent
+from doe.document.variables import Variables
+
+_NOTABLE = 0.05
+"""A term with a smaller share of the variation gets no finding of its own."""
+_VISIBLE = 0.01
+_MOST_PAIRS = 8
+_TIES = {
+    "exact": " They tie.",
+    "near": " They nearly tie.",
+    "noise": " Their order is within the noise.",
+}
+"""From the closest to the loosest."""
+
+
+@dataclass(frozen=True)
+class Leader(AboutResponses):
+    """These terms have the largest share of the variation. Several are a tie."""
+
+    terms: tuple[Term, ...]
+    tie: str
+    """One of the keys of `_TIES`, or empty."""
+    shares: tuple[float, ...]
+    steps: tuple[Step, ...]
+    """What a single leader does to each response."""
+    rivals: bool
+    """Whether the design has any other term."""
+    poor_fit: bool
+
+    def finding(self, variables: Variables) -> Finding:
+        labels, key = self.labels(variables), _subject(variables, self.terms, not self.poor_fit)
+        head = f"{key} {'matter' if self.tie else 'matters'} most"
+        if self.poor_fit:
+            key, head = head, f"Among the fitted terms, {head}"
+        head += f" for {labels}"
+        texts = [f"{head}.{_TIES.get(self.tie, '')}"]
+        if len(self.responses) == 1:
+            shares = joined([percent(share) for share in self.shares])
+            if self.tie == "exact" or len(self.shares) > 4:
+                shares = f"{'' if self.tie == 'exact' else 'up to '}{percent(self.shares[0])} each"
+            texts.insert(0, f"{head}, with {shares} of the variation.{_TIES.get(self.tie, '')}")
+        if self.steps:
+            texts = [*self._with_steps(variables, head, key), *texts]
+        topic = leader_topic(self.responses[0][0], "*".join(self.terms[0]))
+        priority = Priority.SUPPORTING if self.poor_fit else Priority.LEADING
+        return Finding(first_that_fits(*texts), key, self.evidence, priority, topic)
+
+    def _with_steps(self, variables: Variables, head: str, key: str) -> Iterator[str]:
+        """Yield wordings that say what the leader does, the fullest first."""
+        first = self.steps[0]
+        going = f"Going {first.span(variables)}"
+        if first.cases:
+            if len(self.terms[0]) > 1:
+                going = f"Taking {variables[first.factor].label} {first.span(variables)}"
+            else:
+                head += ", but its effect changes sign"
+            yield f"{head}. {going} {first.outcome(variables)}."
+            yield f"{head}."
+            return
+        alike = [
+            x for x in self.steps if not x.cases and (x.start, x.end) == (first.start, first.end)
+        ]
+        for count in (2, 1):
+            outcomes = " and ".join(step.outcome(variables) for step in alike[:count])
+            if self.rivals or self.poor_fit:
+                yield f"{head}. {going} {outcomes}{' on average' if self.rivals else ''}."
+            else:
+                yield f"{key}: going {first.span(variables)} {outcomes}."
+
+
+@dataclass(frozen=True)
+class FurtherEffect(AboutResponses):
+    """What a factor does that is not the only leader, or whose effect depends on another."""
+
+    step: Step
+    place: str
+    """Such as "comes next", for the factor that follows the leaders."""
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        step, labels = self.step, self.labels(variables)
+        factor, going = variables[step.factor], f"Going {step.span(variables)}"
+        outcome = step.outcome(variables, pronoun=len(self.responses) == 1 and not step.cases)
+        if step.cases:
+            others = joined([variables[name].label for name in step.cases[0].held])
+            key = f"{'changes sign with' if step.reverses else 'depends on'} {others}"
+            head = f"The effect of {factor.label} on {labels} {key}."
+            text = first_that_fits(f"{head} {going} {outcome}.", head)
+        elif self.place:
+            key, head = factor.opening, f"{factor.opening} {self.place} for {labels}."
+            text = first_that_fits(f"{head} {going} {outcome} on average.", head)
+        else:
+            key = factor.opening
+            text = f"{key}: going {step.span(variables)} {step.outcome(variables)} on average."
+        return Finding(text, key, self.evidence, self.priority)
+
+
+@dataclass(frozen=True)
+class Significant(AboutResponses):
+    """These terms, and no others, stand out from the noise."""
+
+    terms: tuple[Term, ...]
+    alpha: float
+    idle_interactions: bool
+    """Whether interactions were tested, and none of them is significant."""
+
+    def finding(self, variables: Variables) -> Finding:
+        key = f"{'stand' if len(self.terms) > 1 else 'stands'} out from the noise"
+        tail = f"{key} (α = {self.alpha:g})."
+        tail += " All the interactions are within the noise." if self.idle_interactions else ""
+        terms = [variables.term(term) for term in self.terms]
+        texts = (f"For {self.labels(variables)}, {joined(terms, n)} {tail}" for n in (6, 3, 1))
+        return Finding(first_that_fits(*texts), key, self.evidence, Priority.SUPPORTING)
+
+
+@dataclass(frozen=True)
+class Peak(AboutResponses):
+    """The fitted surface has a maximum or a minimum inside the region that was run."""
+
+    nature: str
+    point: Row
+    predicted: Value
+    poor_fit: bool
+
+    def finding(self, variables: Variables) -> Finding:
+        variable, key = as_analysed(variables, *self.responses[0]), f"has a {self.nature}"
+        head = f"The fitted surface of {variable.label} {key} of "
+        head += variable.value(self.predicted.written())
+        text = first_that_fits(f"{head} at {variables.settings(self.point)}.", f"{head}.")
+        sought = variable.goal == self.nature[:3]
+        priority = Priority.ANSWER if sought else Priority.LEADING
+        return Finding(text, key, self.evidence, Priority.DETAIL if self.poor_fit else priority)
+
+
+def claims(results: Results) -> list[Claim]:
+    if not (responses := responses_of(results, every_term=False)):
+        return []
+    runs = results["runs"]
+    failed = sum(1 for run in runs if run["error"])
+    # The author wrote the formula of a cost, and knows that it depends on what is priced.
+    methods = next((run["methods"] for run in runs if not run["error"]), {})
+    solved = [x for x in responses if methods.get(x.name) != "arithmetic"] or responses
+    warnings = [claim for x in responses for claim in cautions(x, len(runs), failed)]
+    told = [claim for response in solved for claim in _told(response)]
+    first = [claim for claim in told if isinstance(claim, Peak | Leader)]
+    return [*_merged([*warnings, *first, *(claim for claim in told if claim not in first)])]
+
+
+def _told(response: Response) -> Iterator[AboutResponses]:
+    """Yield the claims about the effects on one response."""
+    rows = [row for row in response.rows if row.significant or not response.tested]
+    if not rows or not rows[0].share:
+        return
+    poor_fit, chart = response.poor_r2 is not None, about(response, "pareto")
+    fit = response.result.fit.get(response.name)
+    found = fit.stationary if fit and not math.isnan(fit.residual_sd) else None
+    if found and found.at and found.at.inside and found.nature != "saddle point":
+        point = {name: float(f"{x:.5g}") for name, x in found.at.point.items()}
+        yield Peak(*about(response, "fit"), found.nature, point, found.at.predicted, poor_fit)
+
+    leaders, tie = _leaders(response, rows)
+    step = None if tie else _step(response, rows[0])
+    terms = tuple(tuple(row.factors) for row in leaders)
+    steps, rivals = (step,) if step else (), response.details.terms > 1
+    yield Leader(*chart, terms, tie, tuple(row.share for row in leaders), steps, rivals, poor_fit)
+    named = [*leaders, *_interactions_in(rows, step)]
+    leading = len(named)
+
+    for row, other, place in _further(response, rows, len(leaders), step):
+        own = [row, *_interactions_in(rows, other)]
+        named += own
+        doubtful = poor_fit or any(map(confounded, own))
+        priority = Priority.DETAIL if doubtful else Priority.SUPPORTING
+        yield FurtherEffect(*_evidence(response, other), other, place, priority)
+
+    named += [row for row in [*rows[:3], *filter(is_pair, rows)][:4] if row.share >= _VISIBLE]
+    yield from aliasing(response, named, leading)
+    if response.tested:
+        interactions = [row for row in response.rows if len(set(row.factors)) > 1]
+        idle = bool(interactions) and not any(row.significant for row in interactions)
+        significant = tuple(tuple(row.factors) for row in rows)
+        yield Significant(*chart, significant, response.details.alpha, idle)
+
+
+def _further(
+    response: Response, rows: Sequence[Effect], leaders: int, told: Step | None
+) -> Iterator[tuple[Effect, Step, str]]:
+    """Yield the steps worth telling after the leader's, each with its term and its place.
+
+    They are those of the leaders that tie, of the next term, and of one interaction: a reversal
+    if there is a large one, and otherwise the strongest pair.
+    """
+    places = [(row, "") for row in rows[:2] if leaders > 1]
+    if rest := rows[leaders : leaders + 2]:
+        shared = len(rest) > 1 and _tie(response, *rest)
+        places.append((rest[0], "is among the next" if shared else "comes next"))
+    steps = [told] if told else []
+    for row, place in places:
+        step = _step(response, row) if row.share >= _NOTABLE else None
+        if step and not any(_involved(step) == _involved(each) for each in steps):
+            steps.append(step)
+            yield row, step, place
+    if any(step.cases for step in steps):
+        return
+    pairs = [row for row in rows if is_pair(row) and row.share >= _VISIBLE][:_MOST_PAIRS]
+    found = [(row, step) for row in pairs if (step := _step(response, row))]
+    reversals = [(row, step) for row, step in found if step.reverses]
+    for row, step in (reversals or [each for each in found if each[0].share >= _NOTABLE])[:1]:
+        yield row, step, ""
+
+
+def _involved(step: Step) -> set[str]:
+    return {step.factor, *(step.cases[0].held if step.cases else ())}
+
+
+def _evidence(response: Response, step: Step) -> tuple[tuple[tuple[str, str]], str]:
+    """A step that depends on one other factor is shown by their interaction plot, if it has one."""
+    drawn = any(set(table.factors) == _involved(step) for table in response.interactions)
+    return about(response, "interactions" if drawn else "pareto")
+
+
+def _step(response: Response, row: Effect) -> Step | None:
+    """Return the step of a main effect, or of one factor of a pair at the other's levels."""
+    if len(row.factors) == 1:
+        return step_of(response, row.term)
+    if not is_pair(row):
+        return None
+    order = [x.term for x in response.rows if len(x.factors) == 1 and x.term in row.factors]
+    steps = [step_of(response, a, b) for a, b in zip(order, order[::-1], strict=True) if a != b]
+    found = [step for step in steps if step]
+    return next((step for step in found if step.reverses), found[0] if found else None)
+
+
+def _interactions_in(rows: Sequence[Effect], step: Step | None) -> list[Effect]:
+    """Return the interactions on which the cases of a step rest."""
+    if not (step and step.cases):
+        return []
+    pairs = [{step.factor, name} for name in step.cases[0].held]
+    return [row for row in rows if is_pair(row) and set(row.factors) in pairs]
+
+
+def _leaders(response: Response, rows: Sequence[Effect]) -> tuple[list[Effect], str]:
+    """Return the largest term with those that tie with it, and the loosest of those ties."""
+    ties = [(row, tie) for row in rows[1:] if (tie := _tie(response, rows[0], row))]
+    return [rows[0], *(row for row, _ in ties)], max(
+        (tie for _, tie in ties), key=list(_TIES).index, default=""
+    )
+
+
+def _tie(response: Response, first: Effect, second: Effect) -> str:
+    """Say how close a term is to a larger one; nothing if it is clearly smaller."""
+    if first.rank == second.rank:
+        return "exact"
+    if second.share >= NEAR_TIE * first.share:
+        return "near"
+    within = [first.term, second.term] in (response.details.within_noise or [])
+    if response.tested and first.effect is not None and second.effect is not None:
+        tests = [row.test for row in (first, second) if row.test]
+        halves = [(x.high - x.low) / 2 for x in tests if x.high is not None and x.low is not None]
+        within |= len(halves) == 2 and abs(first.effect) - abs(second.effect) < math.hypot(*halves)
+    return "noise" if within else ""
+
+
+def _subject(variables: Variables, terms: Sequence[Term], opening: bool) -> str:
+    """Name some terms as the subject of a sentence."""
+    first, the = terms[0], "The" if opening else "the"
+    if len(terms) > 1 or len(first) == 1:
+        names = [variables.term(term) for term in terms]
+        if opening and len(first) == 1:
+            names[0] = variables[first[0]].opening
+        return joined(names, 3)
+    labels = [variables[name].label for name in dict.fromkeys(first)]
+    if len(labels) == 1:
+        return f"{the} curvature in {labels[0]}"
+    return f"{the} interaction of {joined(labels)}"
+
+
+def _merged(found: Iterable[AboutResponses]) -> list[AboutResponses]:
+    """Join the claims that say the same of several responses, so that each is said once."""
+    merged: dict[object, AboutResponses] = {}
+    for claim in found:
+        key = _gist(claim)
+        if (earlier := merged.get(key)) is None:
+            merged[key] = claim
+        elif not set(claim.responses) <= set(earlier.responses):
+            if isinstance(earlier, Leader) and isinstance(claim, Leader):
+                earlier = replace(earlier, steps=earlier.steps + claim.steps)
+            merged[key] = replace(earlier, responses=earlier.responses + claim.responses)
+    return list(merged.values())
+
+
+def _gist(claim: AboutResponses) -> object:
+    """Return what two claims must share to be told as one."""
+    if isinstance(claim, Leader):
+        # A reversal is told for one response, so each has a finding of its own.
+        reversal = claim.responses if any(step.cases for step in claim.steps) else None
+        return frozenset(claim.terms), claim.tie, claim.poor_fit, reversal
+    if isinstance(claim, FurtherEffect):
+        step = claim.step
+        held = tuple(step.cases[0].held) if step.cases else claim.place or claim.responses
+        return step.factor, held, step.reverses, claim.priority
+    if isinstance(claim, Peak):
+        return claim.responses
+    own = {key: x for key, x in vars(claim).items() if key not in ("responses", "evidence")}
+    return type(claim), *(round(x, 6) if isinstance(x, float) else x for x in own.values())

@@ -1,0 +1,162 @@
+"""The stored effects on one response, with its terms and levels in the user's words."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from doe.analyses.effects.result import Details, Effect, Means, MeanTable, Result
+from doe.document.blocks import Results, Row
+from doe.document.exact import Exact
+from doe.document.numbers import percent
+from doe.document.variables import Variable, Variables
+from doe.numerics.autodiff import Array
+
+_POOR_EXACT_FIT, _POOR_NOISY_FIT = 0.9, 0.7
+_LEADING_TERMS = 500
+_VISIBLE_TWIST = 0.05
+MOST_LINES = 8
+
+
+@dataclass(frozen=True)
+class Response:
+    """What the claims and the section both read of one response."""
+
+    name: str
+    result: Result
+    variables: Variables
+    factors: dict[str, Row]
+    """The factors of the design, by name."""
+
+    @property
+    def rows(self) -> list[Effect]:
+        return self.result.effects[self.name]
+
+    @property
+    def details(self) -> Details:
+        return self.result.effect_details[self.name]
+
+    @property
+    def means(self) -> Means:
+        return self.result.means[self.name]
+
+    @cached_property
+    def variable(self) -> Variable:
+        return as_analysed(self.variables, self.name, self.details.label)
+
+    @property
+    def baseline(self) -> float:
+        """The round number that the means are stored less, in the unit that is shown."""
+        return self.variable.scaled(self.means.baseline)
+
+    @property
+    def unit(self) -> str:
+        """The unit of an effect, which is a difference."""
+        return "percentage points" if self.variable.unit == "%" else self.variable.unit
+
+    @property
+    def tested(self) -> bool:
+        """Whether the runs have noise, and each effect was tested against it."""
+        return self.details.noisy and bool(self.details.basis)
+
+    @property
+    def has_ranking(self) -> bool:
+        """A single exact term has all the variation, so there is nothing to rank or to test."""
+        return self.details.terms > 1 or self.details.noisy
+
+    @property
+    def poor_r2(self) -> float | None:
+        """The R² of the fit, if it is too low for the effects to describe the response."""
+        fit = self.result.fit.get(self.name)
+        least = _POOR_NOISY_FIT if self.details.noisy else _POOR_EXACT_FIT
+        return fit.r2 if fit and fit.r2 < least else None
+
+    @cached_property
+    def interactions(self) -> list[MeanTable]:
+        """The pairs whose lines are visibly not parallel, and with noise significantly so."""
+        real = [
+            set(x.factors) for x in self.rows if is_pair(x) and (x.significant or not self.tested)
+        ]
+        tables = [
+            (table, np.array(table.means, dtype=float))
+            for table in self.means.pairs
+            if set(table.factors) in real and min(map(len, table.levels)) <= MOST_LINES
+        ]
+        tables = [(table, means) for table, means in tables if np.isfinite(means).all()]
+        # The panels share their axis.
+        height = np.ptp([x for _, means in tables for x in means.ravel()] or [0])
+        return [table for table, means in tables if _twist(means) > _VISIBLE_TWIST * height]
+
+    @property
+    def fit_caution(self) -> str:
+        """The end of the caption of a figure that shows a poor fit, since it may stand alone."""
+        if self.poor_r2 is None or not self.means.fitted:
+            return ""
+        return f" The fit explains only {percent(self.poor_r2)} of the variation."
+
+    def block(self, kind: str) -> str:
+        """Return the name of one of this response's figures or tables."""
+        return f"{kind}-{self.details.label}"
+
+    def factors_of(self, term: str) -> tuple[str, ...]:
+        """Return the factors of a term that is written as "A*B"."""
+        return (term,) if term in self.factors else tuple(term.split("*"))
+
+    def term(self, written: str) -> str:
+        """Put a term such as "A*B", "-A*B" or "A[2]*B" into the user's words."""
+        if written.startswith("-") and self.factors_of(written)[0] not in self.factors:
+            return Exact.of("−" + self.term(written[1:]), written)
+        parts = self.factors_of(written)
+        if all(part in self.factors for part in parts):
+            return self.variables.term(parts)
+        return Exact.of(" × ".join(map(self._with_level, parts)), written)
+
+    def _with_level(self, part: str) -> str:
+        found = re.fullmatch(r"(.+?)\[(.*)\]", part)
+        if part in self.factors or not found or found[1] not in self.factors:
+            return self.variables[part].label
+        variable, levels = self.variables[found[1]], self.factors[found[1]]["levels"]
+        level = next((each for each in levels if str(each) == found[2]), found[2])
+        return f"{variable.label} [{variable.level(level)}]"
+
+
+def responses_of(results: Results, every_term: bool = True) -> list[Response]:
+    """Read the effects. A full factorial has up to 65,535 terms, and findings need but a few."""
+    if not (kept := results.get("effects")):
+        return []
+    if not every_term:
+        kept = {name: _worth_reading(rows) for name, rows in kept.items()}
+    result, variables = Result.read({**results, "effects": kept}), Variables(results)
+    factors = {factor["name"]: factor for factor in results["design"]["factors"]}
+    return [Response(name, result, variables, factors) for name in kept]
+
+
+def _worth_reading(rows: Sequence[Row]) -> list[Row]:
+    rest = (x for x in rows[_LEADING_TERMS:] if len(x["factors"]) < 3 or x.get("significant"))
+    return [*rows[:_LEADING_TERMS], *rest]
+
+
+def _twist(means: Array) -> float:
+    """Return the most that the gap between two lines of an interaction plot changes along them."""
+    lines = means if len(means) <= len(means.T) else means.T
+    return float(np.ptp(lines[:, None] - lines[None], axis=2).max())
+
+
+def as_analysed(variables: Variables, response: str, label: str) -> Variable:
+    """Return a response, or its transform, which has no unit and no goal."""
+    if label == response:
+        return variables[response]
+    return Variable(label, label.replace(f"({response})", f"({variables[response].label})", 1))
+
+
+def confounded(row: Effect) -> list[str]:
+    """Return the main effects and two-factor interactions that a term is aliased with."""
+    return [alias.lstrip("-") for alias in row.aliases if alias.count("*") <= 1]
+
+
+def is_pair(row: Effect) -> bool:
+    return len(set(row.factors)) == len(row.factors) == 2

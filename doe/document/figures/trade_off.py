@@ -1,0 +1,57 @@
+"""One response against another over the runs of a design, with the non-dominated runs."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from doe.document.figures import marks, style
+from doe.document.figures.style import BLUE, GREY
+
+MOST_POINTS = 2000
+_PALE = "#b4bac4"
+
+
+class Coordinate(NamedTuple):
+    """One response of the runs. The values are less the baseline."""
+
+    label: str
+    values: Any
+    baseline: float
+
+
+def scatter(
+    x: Coordinate,
+    y: Coordinate,
+    names: Sequence[str],
+    on_front: int,
+    target: tuple[str, float] | None,
+) -> Figure:
+    """Draw the runs, of which the first `on_front` are the front. The target is a value of `y`."""
+    figure, axes = style.single(3.2)
+    front, others = slice(on_front), slice(on_front, None)
+    axes.step(x.values[front], y.values[front], where="post", color=GREY, linewidth=0.8)
+    handles: dict[str, Any] = {}
+    for label, rows, options in (
+        ("non-dominated", front, {"color": BLUE, "zorder": 3}),
+        ("other runs", others, {"color": _PALE, "markersize": 2.5, "zorder": 1.5}),
+    ):
+        if names[rows]:
+            handles[label] = axes.plot(x.values[rows], y.values[rows], "o", **options)[0]
+            marks.name_points(handles[label], names[rows])
+    heights = [y.values.min(), y.values.max()]
+    if target:
+        handles[target[0]] = axes.axhline(target[1], color="black", linewidth=1, linestyle="--")
+        heights.append(target[1])
+    for axis, set_scale, own, ends, width in (
+        (axes.xaxis, axes.set_xscale, x, [x.values.min(), x.values.max()], 80),
+        (axes.yaxis, axes.set_yscale, y, heights, 34),
+    ):
+        logarithmic = not own.baseline and 0 < 50 * min(ends) < max(ends)
+        if logarithmic:
+            set_scale("log")
+        axis.set_label_text(style.wrapped(own.label + ", log scale" * logarithmic, width, 3))
+        style.numeric_axis(axis, own.baseline, ticks=7 if own is x and not own.baseline else 5)
+    axes.grid()
+    style.legend_below(figure, list(handles.values()), list(handles))
+    return figure
