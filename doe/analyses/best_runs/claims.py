@@ -1,10 +1,11 @@
 """What the runs themselves show: which meet the target, which is best, and what it costs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from doe.analyses.best_runs.ranking import Candidates, Ranking
+from doe.analyses.best_runs.ranking import Candidates, Ranking, TradeOff
 from doe.analyses.best_runs.result import Target
 from doe.analyses.brevity import first_that_fits
 from doe.analyses.findings import Claim, Finding, Priority
@@ -116,6 +117,7 @@ class Front(Claim):
     points: int
     ends: tuple[Row, Row]
     """Both responses where the second has its extreme, and where the first has."""
+    priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
         first, second = (variables[name] for name in self.responses)
@@ -128,8 +130,7 @@ class Front(Claim):
             for end in self.ends
         )
         text = f"{key}. The {self.points:,} non-dominated points go from {start} to {end}."
-        priority = Priority.ANSWER if first.goal and second.goal else Priority.SUPPORTING
-        return Finding(text, key, "non-dominated-runs", priority)
+        return Finding(text, key, "non-dominated-runs", self.priority)
 
 
 def claims(results: Results) -> list[Claim]:
@@ -140,6 +141,8 @@ def claims(results: Results) -> list[Claim]:
         found.append(claim := _on_target(candidates, candidates.targeted, candidates.target))
         if not claim.meeting:  # that claim names the best run
             rankings = [each for each in rankings if each is not candidates.targeted]
+    if trade_off := candidates.trade_off:
+        found.append(_front(candidates, trade_off, variables))
     alike: dict[bytes, list[Ranking]] = {}
     for ranking in rankings:
         alike.setdefault(ranking.best().tobytes(), []).append(ranking)
@@ -147,15 +150,9 @@ def claims(results: Results) -> list[Claim]:
         best = _extreme(candidates, first, first.best())
         also = tuple(each.response for each in others)
         priority = priority_of_best(candidates, first, variables)
+        if trade_off or candidates.targeted:  # the front or the target is then the question
+            priority = max(priority, Priority.SUPPORTING)
         found.append(BestRun(best, also, len(candidates), noun_of(candidates), priority))
-    if trade_off := candidates.trade_off:
-        first, second = trade_off.first, trade_off.second
-        names = first.response, second.response
-        start, end = (
-            {name: candidates.estimate(row, name) for name in names}
-            for row in trade_off.front[[0, -1]]
-        )
-        found.append(Front(names, (first.goal, second.goal), len(trade_off.front), (start, end)))
     return found
 
 
@@ -181,21 +178,29 @@ def priority_of_best(candidates: Candidates, ranking: Ranking, variables: Variab
     screening, whose levels are not alternatives that anyone could choose.
     """
     settings, factors = candidates.settings(ranking.best()[0]), candidates.factors
+    if _is_screening(factors, variables):
+        return Priority.DETAIL
     for factor in factors:
-        levels, variable = factor["levels"], variables[factor["name"]]
-        if not all(
-            isinstance(x, int | float) and not variable.level(x)[0].isalpha() for x in levels
-        ):
+        levels, own = factor["levels"], settings[factor["name"]]
+        if _is_categorical(factor, variables):
             return Priority.ANSWER
-    inside = [f for f in factors if min(f["levels"]) < settings[f["name"]] < max(f["levels"])]
-    if any("ends" not in factor for factor in inside):
-        return Priority.ANSWER
-    if any(len(factor["levels"]) > 2 for factor in factors):
-        return Priority.SUPPORTING
-    # The levels of a spread such as ±20% have the same ratio in every factor.
-    ratios = {round(high / low, 6) if low else None for low, high in (f["levels"] for f in factors)}
-    screening = len(factors) >= _SCREENED_FACTORS or (len(factors) > 1 and len(ratios) == 1)
-    return Priority.DETAIL if screening else Priority.SUPPORTING
+        if "ends" not in factor and min(levels) < own < max(levels):
+            return Priority.ANSWER
+    return Priority.SUPPORTING
+
+
+def _is_categorical(factor: Row, variables: Variables) -> bool:
+    variable = variables[factor["name"]]
+    levels = factor["levels"]
+    return any(not isinstance(x, int | float) or variable.level(x)[:1].isalpha() for x in levels)
+
+
+def _is_screening(factors: Sequence[Row], variables: Variables) -> bool:
+    """Whether the factors have two numeric levels, and are many or have one spread, like ±20%."""
+    if any(len(each["levels"]) > 2 or _is_categorical(each, variables) for each in factors):
+        return False
+    ratios = {round(high / low, 6) if low else None for low, high in (x["levels"] for x in factors)}
+    return len(factors) >= _SCREENED_FACTORS or (len(factors) > 2 and len(ratios) == 1)
 
 
 def _on_target(candidates: Candidates, ranking: Ranking, target: Target) -> RunsOnTarget:
@@ -218,6 +223,17 @@ def _on_target(candidates: Candidates, ranking: Ranking, target: Target) -> Runs
     undecided = int((np.abs(ranking.values - ranking.bound_of(target)) < ranking.margins).sum())
     noun = noun_of(candidates)
     return RunsOnTarget(target, len(meeting), len(candidates), noun, undecided, shared, extreme)
+
+
+def _front(candidates: Candidates, trade_off: TradeOff, variables: Variables) -> Front:
+    first, second, rows = trade_off.first, trade_off.second, trade_off.front
+    names = first.response, second.response
+    start, end = ({name: candidates.estimate(row, name) for name in names} for row in rows[[0, -1]])
+    asked = first is candidates.targeted or variables[second.response].goal
+    priority = Priority.ANSWER if asked else Priority.SUPPORTING
+    if _is_screening(candidates.factors, variables):
+        priority = Priority.DETAIL
+    return Front(names, (first.goal, second.goal), len(rows), (start, end), priority)
 
 
 def _extreme(candidates: Candidates, ranking: Ranking, tied: Array) -> Extreme:

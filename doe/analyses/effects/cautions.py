@@ -45,7 +45,7 @@ class PoorFit(AboutResponses):
         key = f"explain only {percent(self.r2)} of the variation"
         text = f"The fitted terms {key} of {self.labels(variables)} (R² = {shown(self.r2, 2)}). "
         if self.is_noise:
-            text += "The rest is noise between repeated runs."
+            text += "The rest is variation between repeated runs."
         else:
             text += (
                 "A factor whose effect looks small may still matter, and the ranking may be wrong."

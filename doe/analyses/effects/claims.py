@@ -77,11 +77,7 @@ class Leader(AboutResponses):
             yield f"{head}. {going} {first.outcome(variables)}."
             yield f"{head}."
             return
-        alike = [
-            x for x in self.steps if not x.cases and (x.start, x.end) == (first.start, first.end)
-        ]
-        for count in (2, 1):
-            outcomes = " and ".join(step.outcome(variables) for step in alike[:count])
+        for outcomes in _outcomes(self.steps, variables):
             if self.rivals or self.poor_fit:
                 yield f"{head}. {going} {outcomes}{' on average' if self.rivals else ''}."
             else:
@@ -92,26 +88,30 @@ class Leader(AboutResponses):
 class FurtherEffect(AboutResponses):
     """What a factor does that is not the only leader, or whose effect depends on another."""
 
-    step: Step
+    steps: tuple[Step, ...]
+    """One for each response."""
     place: str
-    """Such as "comes next", for the factor that follows the leaders."""
+    """It is "next" for the factor after the leaders, or "shared" if another term is as large."""
     priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
-        step, labels = self.step, self.labels(variables)
+        step, labels = self.steps[0], self.labels(variables)
         factor, going = variables[step.factor], f"Going {step.span(variables)}"
-        outcome = step.outcome(variables, pronoun=len(self.responses) == 1 and not step.cases)
+        outcomes = list(_outcomes(self.steps, variables))
         if step.cases:
             others = joined([variables[name].label for name in step.cases[0].held])
             key = f"{'changes sign with' if step.reverses else 'depends on'} {others}"
             head = f"The effect of {factor.label} on {labels} {key}."
-            text = first_that_fits(f"{head} {going} {outcome}.", head)
+            text = first_that_fits(f"{head} {going} {step.outcome(variables)}.", head)
         elif self.place:
-            key, head = factor.opening, f"{factor.opening} {self.place} for {labels}."
-            text = first_that_fits(f"{head} {going} {outcome} on average.", head)
+            key = factor.opening
+            close = ", about level with another term" if self.place == "shared" else ""
+            head = f"{key} comes next for {labels}{close}."
+            text = first_that_fits(*(f"{head} {going} {x} on average." for x in outcomes), head)
         else:
             key = factor.opening
-            text = f"{key}: going {step.span(variables)} {step.outcome(variables)} on average."
+            head = f"{key}: going {step.span(variables)}"
+            text = first_that_fits(*(f"{head} {x} on average." for x in outcomes))
         return Finding(text, key, self.evidence, self.priority)
 
 
@@ -125,11 +125,12 @@ class Significant(AboutResponses):
     """Whether interactions were tested, and none of them is significant."""
 
     def finding(self, variables: Variables) -> Finding:
-        key = f"{'stand' if len(self.terms) > 1 else 'stands'} out from the noise"
-        tail = f"{key} (α = {self.alpha:g})."
+        several, terms = len(self.terms) > 1, [variables.term(term) for term in self.terms]
+        key = f"{'stand' if several else 'stands'} out from the noise"
+        tail = f"on {self.labels(variables)} {key} (α = {self.alpha:g})."
         tail += " All the interactions are within the noise." if self.idle_interactions else ""
-        terms = [variables.term(term) for term in self.terms]
-        texts = (f"For {self.labels(variables)}, {joined(terms, n)} {tail}" for n in (6, 3, 1))
+        head = "The effects of" if several else "The effect of"
+        texts = (f"{head} {joined(terms, most)} {tail}" for most in (6, 3, 1))
         return Finding(first_that_fits(*texts), key, self.evidence, Priority.SUPPORTING)
 
 
@@ -152,6 +153,17 @@ class Peak(AboutResponses):
         return Finding(text, key, self.evidence, Priority.DETAIL if self.poor_fit else priority)
 
 
+_WithSteps = Leader | FurtherEffect
+
+
+def _outcomes(steps: Sequence[Step], variables: Variables) -> Iterator[str]:
+    """Yield what one step does to the first two responses, and then to the first alone."""
+    first = steps[0]
+    alike = [x for x in steps if not x.cases and (x.start, x.end) == (first.start, first.end)]
+    for count in (2, 1):
+        yield " and ".join(step.outcome(variables) for step in alike[:count])
+
+
 def claims(results: Results) -> list[Claim]:
     if not (responses := responses_of(results, every_term=False)):
         return []
@@ -163,7 +175,8 @@ def claims(results: Results) -> list[Claim]:
     warnings = [claim for x in responses for claim in cautions(x, len(runs), failed)]
     told = [claim for response in solved for claim in _told(response)]
     first = [claim for claim in told if isinstance(claim, Peak | Leader)]
-    return [*_merged([*warnings, *first, *(claim for claim in told if claim not in first)])]
+    rest = [claim for claim in told if not isinstance(claim, Peak | Leader)]
+    return list(_merged([*warnings, *first, *rest]))
 
 
 def _told(response: Response) -> Iterator[AboutResponses]:
@@ -190,12 +203,14 @@ def _told(response: Response) -> Iterator[AboutResponses]:
         own = [row, *_interactions_in(rows, other)]
         named += own
         doubtful = poor_fit or any(map(confounded, own))
-        priority = Priority.DETAIL if doubtful else Priority.SUPPORTING
-        yield FurtherEffect(*_evidence(response, other), other, place, priority)
+        large_reversal = other.reverses and row.share >= _NOTABLE
+        priority = Priority.LEADING if large_reversal else Priority.SUPPORTING
+        priority = Priority.DETAIL if doubtful else priority
+        yield FurtherEffect(*_evidence(response, other), (other,), place, priority)
 
     named += [row for row in [*rows[:3], *filter(is_pair, rows)][:4] if row.share >= _VISIBLE]
     yield from aliasing(response, named, leading)
-    if response.tested:
+    if response.tested and not poor_fit:  # a poor fit's residual is more than noise
         interactions = [row for row in response.rows if len(set(row.factors)) > 1]
         idle = bool(interactions) and not any(row.significant for row in interactions)
         significant = tuple(tuple(row.factors) for row in rows)
@@ -213,7 +228,7 @@ def _further(
     places = [(row, "") for row in rows[:2] if leaders > 1]
     if rest := rows[leaders : leaders + 2]:
         shared = len(rest) > 1 and _tie(response, *rest)
-        places.append((rest[0], "is among the next" if shared else "comes next"))
+        places.append((rest[0], "shared" if shared else "next"))
     steps = [told] if told else []
     for row, place in places:
         step = _step(response, row) if row.share >= _NOTABLE else None
@@ -274,7 +289,9 @@ def _tie(response: Response, first: Effect, second: Effect) -> str:
     if second.share >= NEAR_TIE * first.share:
         return "near"
     within = [first.term, second.term] in (response.details.within_noise or [])
-    if response.tested and first.effect is not None and second.effect is not None:
+    # The size of a square's effect is on another scale than those of the other terms.
+    plain = all(len(set(row.factors)) == len(row.factors) for row in (first, second))
+    if response.tested and plain and first.effect is not None and second.effect is not None:
         tests = [row.test for row in (first, second) if row.test]
         halves = [(x.high - x.low) / 2 for x in tests if x.high is not None and x.low is not None]
         within |= len(halves) == 2 and abs(first.effect) - abs(second.effect) < math.hypot(*halves)
@@ -303,7 +320,7 @@ def _merged(found: Iterable[AboutResponses]) -> list[AboutResponses]:
         if (earlier := merged.get(key)) is None:
             merged[key] = claim
         elif not set(claim.responses) <= set(earlier.responses):
-            if isinstance(earlier, Leader) and isinstance(claim, Leader):
+            if isinstance(earlier, _WithSteps) and isinstance(claim, _WithSteps):
                 earlier = replace(earlier, steps=earlier.steps + claim.steps)
             merged[key] = replace(earlier, responses=earlier.responses + claim.responses)
     return list(merged.values())
@@ -312,13 +329,11 @@ def _merged(found: Iterable[AboutResponses]) -> list[AboutResponses]:
 def _gist(claim: AboutResponses) -> object:
     """Return what two claims must share to be told as one."""
     if isinstance(claim, Leader):
-        # A reversal is told for one response, so each has a finding of its own.
-        reversal = claim.responses if any(step.cases for step in claim.steps) else None
+        reversal = tuple(frozenset(_involved(step)) for step in claim.steps if step.cases)
         return frozenset(claim.terms), claim.tie, claim.poor_fit, reversal
     if isinstance(claim, FurtherEffect):
-        step = claim.step
-        held = tuple(step.cases[0].held) if step.cases else claim.place or claim.responses
-        return step.factor, held, step.reverses, claim.priority
+        step = claim.steps[0]
+        return step.factor, frozenset(_involved(step)), claim.place, step.reverses, claim.priority
     if isinstance(claim, Peak):
         return claim.responses
     own = {key: x for key, x in vars(claim).items() if key not in ("responses", "evidence")}

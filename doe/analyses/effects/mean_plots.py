@@ -133,7 +133,9 @@ def _surface(study: Study, analysed: Analysed, strongest: list[int]) -> Surface 
 
     def suits(factor: Factor) -> bool:
         finite = factor.numeric and bool(np.isfinite(factor.levels).all())
-        return finite and (solve or bool(analysed.fit and (factor.ends or len(factor.levels) == 2)))
+        if not finite or (factor.integer and len(_grid(factor)) < 3):
+            return False  # contours would only join the two values of a count
+        return solve or bool(analysed.fit and (factor.ends or len(factor.levels) == 2))
 
     chosen = sorted([v for v in strongest if suits(fitting.factors[v])][:2])
     if len(chosen) < 2:

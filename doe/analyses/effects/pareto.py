@@ -11,7 +11,7 @@ from doe.document.figures.style import NEGATIVE, POSITIVE
 from doe.document.numbers import number, percent, shown, within
 
 _SIGNS = {"positive effect": POSITIVE, "negative effect": NEGATIVE}
-_VISIBLE = 0.01
+_VISIBLE = 0.02
 """A bar that is shorter than this share of the longest cannot be seen."""
 
 

@@ -115,6 +115,28 @@ class Response:
             return self.variables.term(parts)
         return Exact.of(" × ".join(map(self._with_level, parts)), written)
 
+    @cached_property
+    def notes(self) -> list[str]:
+        """The stored notes, with their terms in the user's words.
+
+        A factor may be called "a", so a lone name counts only in the list after a colon.
+        """
+        name = "|".join(map(re.escape, sorted(self.factors, key=len, reverse=True)))
+        found = []
+        for note in self.details.notes:
+            head, colon, tail = note.partition(": ")
+            head = head.replace(f"on {self.details.label},", f"on {self.variable.label},")
+            head, tail = (
+                re.sub(
+                    rf"(?<!\S)({name})(\*({name})){count}(?=[,;.]?(\s|$))",
+                    lambda match: self.term(match[0]),
+                    part,
+                )
+                for part, count in ((head, "+"), (tail, "*"))
+            )
+            found.append(head + colon + tail)
+        return found
+
     def _with_level(self, part: str) -> str:
         found = re.fullmatch(r"(.+?)\[(.*)\]", part)
         if part in self.factors or not found or found[1] not in self.factors:

@@ -21,7 +21,7 @@ def build(results: Results) -> Section:
             "term's share is its part of the response's variation over the runs."
         )
     # A note that holds for every response is said once.
-    notes = [response.details.notes for response in responses]
+    notes = [response.notes for response in responses]
     common = [note for note in notes[0] if all(note in own for own in notes)]
     section.notes(common)
     # With many responses, each gets a shorter chart and table.
@@ -29,7 +29,7 @@ def build(results: Results) -> Section:
     for response in responses:
         if len(responses) > 1:
             section.heading(response.variable.opening)
-        section.notes([note for note in response.details.notes if note not in common])
+        section.notes([note for note in response.notes if note not in common])
         if response.has_ranking:
             pareto.add(section, response, min(most, bars.MOST_BARS))
         plots.add(section, response)

@@ -48,10 +48,10 @@ class Step:
         factor = variables[self.factor]
         return f"from {factor.level(self.start)} to {factor.level(self.end)}"
 
-    def outcome(self, variables: Variables, pronoun: bool = False) -> str:
+    def outcome(self, variables: Variables) -> str:
         """Say what the step does, as in "lowers downtime by 3 h"."""
         variable = as_analysed(variables, self.response, self.label)
-        label = "it" if pronoun else variable.label
+        label = variable.label
 
         def moves(change: float, name: str) -> str:
             if not change:

@@ -24,7 +24,10 @@ def normal_plots(
     noise: float | None,
     label: str,
 ) -> Figure:
-    """`noise` is the standard deviation that mere noise would have: the slope of the line."""
+    """Draw the normal and the half-normal plot of some effects.
+
+    `noise` is the standard deviation of an effect that is only noise. It gives the line's slope.
+    """
     figure, grid = style.panels(2, 2, 3.0, share_y=False)
     signed, flags = np.array(values), np.array(marked)
     for axes, sizes, key in zip(
@@ -55,7 +58,7 @@ def normal_plots(
 
 
 def _label(axes: Axes, points: list[tuple[float, float, str]]) -> None:
-    """Towards the middle, where there is room; a label that would cover another is left out."""
+    """Label each point on its inner side. A label that would cover another is left out."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     taken: list[float] = []
     for x, y, name in points:

@@ -137,6 +137,6 @@ def _finished(figure: Figure, grid: list[Axes], baseline: float, label: str) -> 
     if any(axes.xaxis.get_tick_params().get("rotation") for axes in grid):  # they need the room
         rows = grid[0].get_gridspec().nrows  # type: ignore[union-attr]
         figure.set_figheight(figure.get_figheight() + 0.5 * min(rows, 2))
-    style.numeric_axis(grid[0].yaxis, baseline, ticks=4)
+    style.numeric_axis(grid[0].yaxis, baseline)
     figure.supylabel(style.wrapped(label, min(int(12 * figure.get_figheight()), 30), 3), size=8.5)
     return figure

@@ -16,7 +16,7 @@ from doe.document.figures.style import BLUE, GREY
 from doe.document.numbers import level, precise
 
 Table = Mapping[str, Any]
-"""With "factors", their "levels", and the "means" less the baseline."""
+"""It has the titles of the "factors", their "levels", and the "means" less the baseline."""
 _COLOURS = "cividis"  # readable in grey and with any colour vision
 
 
@@ -132,7 +132,7 @@ def is_drawable(table: Table) -> bool:
 
 
 def _cells(table: Table, baseline: float, label: str, place: Callable[..., Any]) -> list[Any]:
-    """`place` is given a cell's index and levels, and says where it is drawn."""
+    """Return each cell's values for hovering. `place` says where a cell is drawn."""
     cells = []
     for index, mean in np.ndenumerate(np.array(table["means"], dtype=float)):
         levels = tuple(each[i] for each, i in zip(table["levels"], index, strict=True))

@@ -7,8 +7,10 @@ from matplotlib.figure import Figure
 
 from doe.document.figures import marks, style
 from doe.document.figures.style import BLUE, GREY
+from doe.document.numbers import shown
 
 MOST_POINTS = 2000
+_LOG_RATIO = 30
 _PALE = "#b4bac4"
 
 
@@ -20,6 +22,13 @@ class Coordinate(NamedTuple):
     baseline: float
 
 
+def _as_shortfall(own: Coordinate) -> Coordinate | None:
+    """Return 1 − availability if it spans decades, since the best runs would crowd against 1."""
+    if own.baseline and 0 < -_LOG_RATIO * own.values.max() < -own.values.min():
+        return Coordinate(f"{shown(own.baseline)} − {own.label}", -own.values, 0.0)
+    return None
+
+
 def scatter(
     x: Coordinate,
     y: Coordinate,
@@ -28,6 +37,9 @@ def scatter(
     target: tuple[str, float] | None,
 ) -> Figure:
     """Draw the runs, of which the first `on_front` are the front. The target is a value of `y`."""
+    x, near_one = _as_shortfall(x) or x, _as_shortfall(y)
+    if near_one and not (target and target[1] >= 0):
+        y, target = near_one, target and (target[0], -target[1])
     figure, axes = style.single(3.2)
     front, others = slice(on_front), slice(on_front, None)
     axes.step(x.values[front], y.values[front], where="post", color=GREY, linewidth=0.8)
@@ -47,10 +59,11 @@ def scatter(
         (axes.xaxis, axes.set_xscale, x, [x.values.min(), x.values.max()], 80),
         (axes.yaxis, axes.set_yscale, y, heights, 34),
     ):
-        logarithmic = not own.baseline and 0 < 50 * min(ends) < max(ends)
-        if logarithmic:
+        label = own.label
+        if not own.baseline and 0 < _LOG_RATIO * min(ends) < max(ends):
             set_scale("log")
-        axis.set_label_text(style.wrapped(own.label + ", log scale" * logarithmic, width, 3))
+            label += ", log scale"
+        axis.set_label_text(style.wrapped(label, width, 3))
         style.numeric_axis(axis, own.baseline, ticks=7 if own is x and not own.baseline else 5)
     axes.grid()
     style.legend_below(figure, list(handles.values()), list(handles))
