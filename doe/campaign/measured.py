@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from doe.campaign import level_order
-from doe.campaign.given_runs import complete, is_block, is_bookkeeping
+from doe.campaign.given_runs import by_named_levels, complete, is_block, is_bookkeeping
 from doe.campaign.schema import AnalysisSection
 from doe.designs.design import Design, Factor, tidy
 from doe.designs.recognition import recognised
@@ -156,6 +156,8 @@ def _factor(
     table: RunTable, name: str, notes: list[str], listed: Factor | None = None
 ) -> tuple[Factor, Array]:
     """A column as a factor, whose levels keep the order in which they are listed."""
+    if listed and (named := by_named_levels(listed, complete(table, name))):
+        return named
     location, wanted = Location(table.file, key=name), listed.levels if listed else []
     stated = _as_numbers(table, name, wanted or table.orders.get(name, []))
     matched = _as_stated(table, name, stated)

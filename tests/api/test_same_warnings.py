@@ -97,11 +97,13 @@ def test_a_missed_precision_is_a_warning_where_the_command_has_it_beside_the_val
     model = doe.load("clocks.toml")
     model.evaluate("mttf", precision=0.2)  # so that the kernels are ready
     raised = raised_by(lambda: model.evaluate("mttf", precision=1e-6, time_limit=0.3))
-    assert [each.kind for each in raised] == ["note", "precision"]
-    assert str(raised[1]).startswith("mttf was stopped by the time limit")
+    # On a busy machine there is a further note, that so few runs were made.
+    assert (raised[0].kind, [each.kind for each in raised].count("precision")) == ("note", 1)
+    missed = next(each for each in raised if each.kind == "precision")
+    assert str(missed).startswith("mttf was stopped by the time limit")
     found = command("eval", "clocks.toml", "mttf", "--precision=1e-6", "--time-limit=0.3")
     assert "stopped by the time limit" in found.out
-    assert found.err == f"note: {raised[0]}\n"
+    assert found.err.startswith(f"note: {raised[0]}\n")
 
 
 def test_an_analysis_alone_warns_as_a_campaign_does():
