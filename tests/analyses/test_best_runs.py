@@ -4,11 +4,12 @@ import itertools
 import json
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import doe
-from doe.analyses.best_runs import section
+from doe.analyses.best_runs import ranking, section
 from doe.analyses.best_runs.claims import BestRun, Front, RunsOnTarget, claims
 from doe.analyses.findings import Priority
 from doe.analyses.runs import claims as failures
@@ -152,3 +153,12 @@ def test_failed_runs_are_the_first_finding(load):
     (claim,) = failures.claims(results)
     assert (claim.failed, claim.runs, claim.first) == (2, 4, 2)
     assert results["findings"][0]["text"].startswith("2 of the 4 runs have no result")
+
+
+def test_a_long_table_has_the_same_front(monkeypatch):
+    monkeypatch.setattr(ranking, "_LONG_TABLE", 1000)
+    down, cost = np.random.default_rng(0).integers(400, size=(2, 5000)).astype(float)
+    cost += 400 - down
+    pair = [ranking.Ranking("", "min", 0.0, x, 0 * x) for x in (down, cost)]
+    lowest = [down[cost <= each].min() for each in np.unique(cost)]
+    assert down[ranking._non_dominated(*pair)].tolist() == list(dict.fromkeys(lowest))

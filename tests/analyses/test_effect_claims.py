@@ -195,3 +195,13 @@ def test_notes_use_the_labels():
     with style.styled():
         notes = [x["text"] for x in section.build(doe.run(campaign)).blocks if x["type"] == "note"]
     assert "No run is repeated, so Load × Speed serves as the error." in notes
+
+
+def test_a_reversal_within_the_noise_is_not_called_one():
+    """At B = -1 the effect of A is -1, and the two runs of each setting differ by 2."""
+    table = measured(lambda t: t.A * (10 + 10.5 * t.B), noise=0, A=SIGNS, B=SIGNS)
+    table["y"] += np.repeat([-1, 1], 4)
+    results = doe.analyze(table, "y", plots=[])
+    (claim,) = [x for x in of_kind(results, FurtherEffect) if x.steps[0].factor == "A"]
+    assert [case.change for case in claim.steps[0].cases] == close([41, -1])
+    assert "depends on B" in claim.finding(Variables(results)).text

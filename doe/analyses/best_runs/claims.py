@@ -1,5 +1,6 @@
 """What the runs themselves show: which meet the target, which is best, and what it costs."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from doe.analyses.best_runs.result import Target
 from doe.analyses.brevity import first_that_fits
 from doe.analyses.findings import Claim, Finding, Priority
 from doe.document.blocks import Results, Row
-from doe.document.numbers import joined
+from doe.document.numbers import joined, number
 from doe.document.variables import Variables
 from doe.numerics.autodiff import Array
 
@@ -121,7 +122,7 @@ class Front(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         first, second = (variables[name] for name in self.responses)
-        key = f"{_COMPARATIVE[self.goals[0]].capitalize()} {first.label} comes with "
+        key = f"{_COMPARATIVE[self.goals[0]]} {first.label} comes with "
         key += f"{'higher' if self.goals[1] == 'min' else 'lower'} {second.label}"
         start, end = (
             " at ".join(
@@ -129,7 +130,7 @@ class Front(Claim):
             )
             for end in self.ends
         )
-        text = f"{key}. The {self.points:,} non-dominated points go from {start} to {end}."
+        text = f"Along the {self.points:,} non-dominated points, {key}: from {start} to {end}."
         return Finding(text, key, "non-dominated-runs", self.priority)
 
 
@@ -181,9 +182,9 @@ def priority_of_best(candidates: Candidates, ranking: Ranking, variables: Variab
     if _is_screening(factors, variables):
         return Priority.DETAIL
     for factor in factors:
-        levels, own = factor["levels"], settings[factor["name"]]
         if _is_categorical(factor, variables):
             return Priority.ANSWER
+        levels, own = list(map(number, factor["levels"])), number(settings[factor["name"]])
         if "ends" not in factor and min(levels) < own < max(levels):
             return Priority.ANSWER
     return Priority.SUPPORTING
@@ -192,14 +193,16 @@ def priority_of_best(candidates: Candidates, ranking: Ranking, variables: Variab
 def _is_categorical(factor: Row, variables: Variables) -> bool:
     variable = variables[factor["name"]]
     levels = factor["levels"]
-    return any(not isinstance(x, int | float) or variable.level(x)[:1].isalpha() for x in levels)
+    finite = [x for x in levels if x not in (math.inf, "inf")]
+    return any(not isinstance(x, int | float) or variable.level(x)[:1].isalpha() for x in finite)
 
 
 def _is_screening(factors: Sequence[Row], variables: Variables) -> bool:
     """Whether the factors have two numeric levels, and are many or have one spread, like ±20%."""
     if any(len(each["levels"]) > 2 or _is_categorical(each, variables) for each in factors):
         return False
-    ratios = {round(high / low, 6) if low else None for low, high in (x["levels"] for x in factors)}
+    pairs = (map(number, each["levels"]) for each in factors)
+    ratios = {round(high / low, 6) if low else None for low, high in pairs}
     return len(factors) >= _SCREENED_FACTORS or (len(factors) > 2 and len(ratios) == 1)
 
 

@@ -15,6 +15,7 @@ from doe.numerics.autodiff import Array
 from doe.stats.ranking import TIE
 
 _ROUND_OFF = 1e-12
+_LONG_TABLE = 50_000
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,8 @@ class Ranking:
 
     @property
     def varies(self) -> bool:
-        known = np.flatnonzero(~np.isnan(self.values))
-        return len(self.best(known, with_noise=False)) < len(known)
+        known = self.values[~np.isnan(self.values)]
+        return len(known) > 0 and not np.isclose(known.min(), known.max(), rtol=TIE, atol=0)
 
     def ordered(self, among: Array | None = None) -> Array:
         """Return the rows that have a value, the best one first."""
@@ -51,16 +52,18 @@ class Ranking:
 
     def best(self, among: Array | None = None, with_noise: bool = True) -> Array:
         """Return the best row, and then those that tie with it to round-off or within the noise."""
-        rows = self.ordered(among)
+        rows = np.arange(len(self.values)) if among is None else among
+        rows = rows[~np.isnan(self.values[rows])]
         if not len(rows):
             return rows
-        losses, margins = self.losses[rows], np.nan_to_num(self.margins[rows])
-        tied = np.isclose(losses, losses[0], rtol=TIE, atol=0)
+        losses, first = self.losses[rows], np.argmin(self.losses[rows])
+        tied = np.isclose(losses, losses[first], rtol=TIE, atol=0)
         equal = np.sort(rows[tied])  # round-off must not choose among them
-        if not with_noise or np.isinf(losses[0]):
+        if not with_noise or np.isinf(losses[first]):
             return equal
-        close = losses - losses[0] <= np.hypot(margins, margins[0])
-        return np.concatenate([equal, rows[close & ~tied]])
+        margins = np.nan_to_num(self.margins[rows])
+        close = losses - losses[first] <= np.hypot(margins, margins[first])
+        return np.concatenate([equal, self.ordered(rows[close & ~tied])])
 
     def bound_of(self, target: Target) -> float:
         """Return the target's bound less the baseline."""
@@ -105,7 +108,7 @@ class Candidates:
         """The first run of each setting, and the setting of each run."""
         details = self._results.get("effect_details", {}).values()
         # Comparing a million settings is slow, and exact runs gain nothing from being averaged.
-        if len(self._runs) > 50_000 and not any(each["noisy"] for each in details):
+        if len(self._runs) > _LONG_TABLE and not any(each["noisy"] for each in details):
             return np.arange(len(self._runs)), np.arange(len(self._runs))
         seen: dict[str, int] = {}
         rows = [seen.setdefault(repr(run["factors"]), len(seen)) for run in self._runs]
@@ -128,7 +131,7 @@ class Candidates:
 
     def estimate(self, row: int, response: str) -> dict[str, Any]:
         """Return the value of a response as a record, which `Variable.value` can show."""
-        own = [self._runs[index] for index in np.flatnonzero(self._groups[1] == row)]
+        own = [self._runs[index] for index in np.flatnonzero(self._groups[1] == row).tolist()]
         records = [estimate_in(run, response) for run in own]
         records = [each for each in records if each["value"] is not None] or records
         if len(records) == 1 or records[0]["value"] is None:
@@ -146,7 +149,7 @@ class Candidates:
         runs, rows = self._runs, self._groups[1]
         values = np.array([run["responses"][response] for run in runs], dtype=float)
         known = ~np.isnan(values)
-        best = np.argmin(np.where(known, values if goal == "min" else -values, np.inf))
+        best = int(np.argmin(np.where(known, values if goal == "min" else -values, np.inf)))
         # Only the digits at the best end decide a ranking.
         if baseline := _baseline(runs[best].get("splits", {}).get(response)):
             splits = (run.get("splits", {}).get(response) for run in runs)
@@ -155,7 +158,7 @@ class Candidates:
         counts = np.bincount(rows[known], minlength=len(self))
         with np.errstate(all="ignore"):
             means = np.bincount(rows[known], values[known], len(self)) / counts
-            halves = self._noise(response, (values - means[rows])[known], np.count_nonzero(counts))
+            halves = self._noise(response, (values - means[rows])[known], int((counts > 0).sum()))
             margins = np.sqrt(np.bincount(rows[known], halves[known] ** 2, len(self))) / counts
         return Ranking(response, goal, baseline, means, margins)
 
@@ -171,12 +174,14 @@ class Candidates:
 
         # The pure error needs no model, so it is preferred to the residual and to Lenth's error.
         df: float = len(residuals) - settings
-        deviation, in_own_scale = np.nan, details and details["label"] == response
+        # Those two are of no use after a transform, or if the runs also differ by their blocks.
+        modelled = details and details["label"] == response and "block" not in self._runs[0]
+        deviation = np.nan
         if df:
             deviation = np.sqrt((residuals**2).sum() / df)
-        elif in_own_scale and details["basis"] == "t":
+        elif modelled and details["basis"] == "t":
             df, deviation = details["df"], self._results["fit"][response]["residual_sd"]
-        elif in_own_scale and details["basis"] == "lenth":
+        elif modelled and details["basis"] == "lenth":
             pse = self._results["lenth"][response]["pse"]
             df, deviation = details["df"], pse * np.sqrt(len(residuals)) / 2
         return np.full(len(self._runs), stdtrit(df, 0.975) * deviation)
@@ -207,6 +212,8 @@ class Candidates:
         first, *others = self.with_goals
         free = [x for x in self.responses if x != first.response and not self._variables[x].goal]
         for second in [*others, *filter(None, (self._opposed(first, name) for name in free))]:
+            if np.isin(first.best(), second.best()).any():
+                continue  # one run is the best in both, at least within the noise
             if len(front := _non_dominated(first, second)) > 1:
                 return TradeOff(first, second, front)
         return None
@@ -218,9 +225,11 @@ class Candidates:
         that only restates `first` has no such fact.
         """
         lowest = self.ranking(response, "min")
-        both = np.isfinite(first.values) & np.isfinite(lowest.values)
+        both = np.flatnonzero(np.isfinite(first.values) & np.isfinite(lowest.values))
+        if len(both) > _LONG_TABLE:
+            both = np.random.default_rng(0).choice(both, _LONG_TABLE, replace=False)
         pair = np.array([first.losses[both], lowest.values[both]])
-        if not lowest.varies or both.sum() < 3 or not np.ptp(pair, axis=1).all():
+        if not lowest.varies or len(both) < 3 or not np.ptp(pair, axis=1).all():
             return None
         if len(self.factors) > 1:  # along a single factor, a cost too is a function of `first`
             pair = np.array([_steps(values) for values in pair])
@@ -237,6 +246,15 @@ def _non_dominated(first: Ranking, second: Ranking) -> Array:
     rows = np.flatnonzero(np.isfinite(first.values) & np.isfinite(second.values))
     if not len(rows):
         return rows
+    if len(rows) > _LONG_TABLE:  # the front of a sample rules out most rows without a sort
+        sample = _sorted_front(first, second, rows[:: len(rows) // 1000])
+        cheaper = np.searchsorted(second.losses[sample], second.losses[rows])
+        beaten = np.append(np.inf, first.losses[sample])[cheaper] < first.losses[rows]
+        rows = rows[~beaten]
+    return _sorted_front(first, second, rows)
+
+
+def _sorted_front(first: Ranking, second: Ranking, rows: Array) -> Array:
     along, across = (_steps(each.losses[rows]) for each in (second, first))
     order = np.lexsort((across, along))
     record = np.minimum.accumulate(across[order])

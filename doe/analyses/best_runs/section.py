@@ -18,12 +18,18 @@ _MOST_ON_TARGET, _MOST_BEST, _MOST_ON_FRONT = 5, 3, 40
 def build(results: Results) -> Section:
     section, candidates, variables = Section("Best runs"), Candidates(results), Variables(results)
     targeted, target, nouns = candidates.targeted, candidates.target, f"{noun_of(candidates)}s"
-    rankings, meeting = candidates.with_goals, 0
+    rankings = candidates.with_goals or ([targeted] if targeted else [])
+    meeting = targeted.meeting(target) if target and targeted else np.array([])
 
     def table(name: str, caption: str, rows: Sequence[int], by: Ranking, aside: bool) -> None:
         if candidates.replicated:
             caption += " Each row is the mean of a run and its replicates."
         columns = _columns(candidates, variables, rows)
+        # A value that is rounded for display may seem to meet a target that it misses.
+        met = np.isin(rows, meeting)
+        if met.any() and not met.all():
+            verdicts = ["met" if each else "missed" for each in met]
+            columns.insert(1 + len(candidates.responses), ("Target", verdicts))
         section.table(
             caption,
             [heading for heading, _ in columns],
@@ -35,13 +41,12 @@ def build(results: Results) -> Section:
 
     if target and targeted:
         order, rows = on_target(candidates, targeted, target)
-        rankings, meeting = rankings or [targeted], len(targeted.meeting(target))
         caption = (
             f"The {nouns} that meet the target, with the {EXTREME[order.goal]} "
             f"{variables[order.response].label} first."
         )
-        if meeting > _MOST_ON_TARGET:
-            caption += f" The first {_MOST_ON_TARGET} of {meeting:,}."
+        if len(meeting) > _MOST_ON_TARGET:
+            caption += f" The first {_MOST_ON_TARGET} of {len(meeting):,}."
         table("runs-on-target", caption, rows[:_MOST_ON_TARGET].tolist(), order, False)
     if found := candidates.trade_off:
         _chart(section, candidates, variables, found)
@@ -64,7 +69,7 @@ def build(results: Results) -> Section:
             priority_of_best(candidates, each, variables) is Priority.DETAIL for each in rankings
         )
         caption = f"The {nouns} with {joined(goals)}."
-        aside = obvious or bool(meeting or found)
+        aside = obvious or bool(len(meeting) or found)
         table("best-runs", caption, list(dict.fromkeys(best)), rankings[0], aside)
     return section
 
@@ -114,6 +119,6 @@ def _chart(section: Section, candidates: Candidates, variables: Variables, found
         )
         for each, ranking in ((across, found.second), (up, found.first))
     )
-    names = [f"run {candidates.number(row)}" for row in rows]
+    names = [f"run {candidates.number(row)}" for row in rows.tolist()]
     figure = trade_off.scatter(x, y, names, len(found.front), line)
     section.figure(f"trade-off-{up.name}-{across.name}", figure, caption)

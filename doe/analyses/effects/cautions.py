@@ -110,8 +110,8 @@ class Inseparable(AboutResponses):
             key = "can hardly be told from other terms"
             text = f"In these runs {terms} {key}, so a real effect on {labels} may go unseen."
         else:
-            key = "could not be estimated"
-            text = f"The effect of {terms} {key} for {labels}, and may be larger than those shown."
+            key = f"The effect of {terms} could not be estimated"
+            text = f"{key} for {labels}, and may be larger than those shown."
         return Finding(text, key, self.evidence, Priority.WARNING)
 
 

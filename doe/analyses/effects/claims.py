@@ -14,7 +14,7 @@ from doe.analyses.effects.response import (
     responses_of,
 )
 from doe.analyses.effects.result import Effect
-from doe.analyses.effects.steps import Step, step_of
+from doe.analyses.effects.steps import Step, margin_of, step_of
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
 from doe.analyses.values import Value
 from doe.document.blocks import NEAR_TIE, Results, Row
@@ -72,8 +72,10 @@ class Leader(AboutResponses):
         if first.cases:
             if len(self.terms[0]) > 1:
                 going = f"Taking {variables[first.factor].label} {first.span(variables)}"
-            else:
+            elif first.surely_reverses:
                 head += ", but its effect changes sign"
+            else:
+                head += ", but not at every setting"
             yield f"{head}. {going} {first.outcome(variables)}."
             yield f"{head}."
             return
@@ -100,7 +102,7 @@ class FurtherEffect(AboutResponses):
         outcomes = list(_outcomes(self.steps, variables))
         if step.cases:
             others = joined([variables[name].label for name in step.cases[0].held])
-            key = f"{'changes sign with' if step.reverses else 'depends on'} {others}"
+            key = f"{'changes sign with' if step.surely_reverses else 'depends on'} {others}"
             head = f"The effect of {factor.label} on {labels} {key}."
             text = first_that_fits(f"{head} {going} {step.outcome(variables)}.", head)
         elif self.place:
@@ -170,7 +172,7 @@ def claims(results: Results) -> list[Claim]:
     runs = results["runs"]
     failed = sum(1 for run in runs if run["error"])
     # The author wrote the formula of a cost, and knows that it depends on what is priced.
-    methods = next((run["methods"] for run in runs if not run["error"]), {})
+    methods: Row = next((run["methods"] for run in runs if not run["error"]), {})
     solved = [x for x in responses if methods.get(x.name) != "arithmetic"] or responses
     warnings = [claim for x in responses for claim in cautions(x, len(runs), failed)]
     told = [claim for response in solved for claim in _told(response)]
@@ -189,7 +191,10 @@ def _told(response: Response) -> Iterator[AboutResponses]:
     found = fit.stationary if fit and not math.isnan(fit.residual_sd) else None
     if found and found.at and found.at.inside and found.nature != "saddle point":
         point = {name: float(f"{x:.5g}") for name, x in found.at.point.items()}
-        yield Peak(*about(response, "fit"), found.nature, point, found.at.predicted, poor_fit)
+        height = found.at.predicted
+        if abs(height.value) < response.details.precision:
+            height = Value(value=0.0)
+        yield Peak(*about(response, "fit"), found.nature, point, height, poor_fit)
 
     leaders, tie = _leaders(response, rows)
     step = None if tie else _step(response, rows[0])
@@ -203,7 +208,7 @@ def _told(response: Response) -> Iterator[AboutResponses]:
         own = [row, *_interactions_in(rows, other)]
         named += own
         doubtful = poor_fit or any(map(confounded, own))
-        large_reversal = other.reverses and row.share >= _NOTABLE
+        large_reversal = other.surely_reverses and row.share >= _NOTABLE
         priority = Priority.LEADING if large_reversal else Priority.SUPPORTING
         priority = Priority.DETAIL if doubtful else priority
         yield FurtherEffect(*_evidence(response, other), (other,), place, priority)
@@ -292,9 +297,8 @@ def _tie(response: Response, first: Effect, second: Effect) -> str:
     # The size of a square's effect is on another scale than those of the other terms.
     plain = all(len(set(row.factors)) == len(row.factors) for row in (first, second))
     if response.tested and plain and first.effect is not None and second.effect is not None:
-        tests = [row.test for row in (first, second) if row.test]
-        halves = [(x.high - x.low) / 2 for x in tests if x.high is not None and x.low is not None]
-        within |= len(halves) == 2 and abs(first.effect) - abs(second.effect) < math.hypot(*halves)
+        margin = math.hypot(margin_of(response, first), margin_of(response, second))
+        within |= abs(first.effect) - abs(second.effect) < margin
     return "noise" if within else ""
 
 
@@ -333,7 +337,13 @@ def _gist(claim: AboutResponses) -> object:
         return frozenset(claim.terms), claim.tie, claim.poor_fit, reversal
     if isinstance(claim, FurtherEffect):
         step = claim.steps[0]
-        return step.factor, frozenset(_involved(step)), claim.place, step.reverses, claim.priority
+        return (
+            step.factor,
+            frozenset(_involved(step)),
+            claim.place,
+            step.surely_reverses,
+            claim.priority,
+        )
     if isinstance(claim, Peak):
         return claim.responses
     own = {key: x for key, x in vars(claim).items() if key not in ("responses", "evidence")}

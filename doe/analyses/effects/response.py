@@ -65,8 +65,8 @@ class Response:
 
     @property
     def has_ranking(self) -> bool:
-        """A single exact term has all the variation, so there is nothing to rank or to test."""
-        return self.details.terms > 1 or self.details.noisy
+        """A single exact factor has all the variation, so there is nothing to rank or to test."""
+        return self.details.terms > 1 or self.details.noisy or len(self.rows[0].factors) > 1
 
     @property
     def poor_r2(self) -> float | None:

@@ -38,6 +38,12 @@ class Step:
     average: float
     cases: tuple[Case, ...] = ()
     """Where the change is largest and where it is smallest, if the average would mislead."""
+    noise: float = 0.0
+    """Half the width of the interval of a case's change."""
+
+    @property
+    def surely_reverses(self) -> bool:
+        return self.reverses and min(abs(case.change) for case in self.cases) > self.noise
 
     @property
     def reverses(self) -> bool:
@@ -90,10 +96,22 @@ def step_of(response: Response, factor: str, partner: str | None = None) -> Step
     given = response.name, response.details.label, factor, levels[start], levels[end], average
     for cases in _cases(response, row, start, end, partner):
         low, high = (pick(cases, key=lambda case: case.change) for pick in (min, max))
-        step = Step(*given, (low, high) if -low.change > high.change else (high, low))
+        ordered = (low, high) if -low.change > high.change else (high, low)
+        step = Step(*given, ordered, margin_of(response, row) * math.sqrt(len(cases)))
         if partner or step.reverses:
             return step
-    return None if partner else Step(*given)
+    # The ends of a curve that turns between them say little about it.
+    turns = row.effect is not None and np.ptp(np.sign(np.diff(means))) == 2
+    return None if partner or turns else Step(*given)
+
+
+def margin_of(response: Response, row: Effect) -> float:
+    """Return half the width of an effect's interval, which is infinite if the noise is unknown."""
+    if not response.details.noisy:
+        return 0.0
+    if row.test is None or row.test.low is None or row.test.high is None:
+        return math.inf
+    return (row.test.high - row.test.low) / 2
 
 
 def _cases(

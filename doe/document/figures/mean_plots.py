@@ -48,6 +48,7 @@ def main_effects(
     )
     across = len(means) if short else min(3 if wide else 4, len(means))
     figure, grid = style.panels(len(means), across, 1.55 if len(means) > across else 1.6)
+    across = grid[0].get_gridspec().ncols  # type: ignore[union-attr]
     titles = style.all_wrapped(list(means), 70 // across)
     for axes, title, (levels, values) in zip(grid, titles, means.values(), strict=True):
         axes.axhline(overall, color=GREY, linewidth=0.7, linestyle=":")

@@ -44,12 +44,13 @@ def scatter(
     front, others = slice(on_front), slice(on_front, None)
     axes.step(x.values[front], y.values[front], where="post", color=GREY, linewidth=0.8)
     handles: dict[str, Any] = {}
-    for label, rows, options in (
-        ("non-dominated", front, {"color": BLUE, "zorder": 3}),
-        ("other runs", others, {"color": _PALE, "markersize": 2.5, "zorder": 1.5}),
+    for label, rows, colour, size, layer in (
+        ("non-dominated", front, BLUE, 4, 3),
+        ("other runs", others, _PALE, 2.5, 1.5),
     ):
         if names[rows]:
-            handles[label] = axes.plot(x.values[rows], y.values[rows], "o", **options)[0]
+            dots = x.values[rows], y.values[rows]
+            handles[label] = axes.plot(*dots, "o", color=colour, markersize=size, zorder=layer)[0]
             marks.name_points(handles[label], names[rows])
     heights = [y.values.min(), y.values.max()]
     if target:
