@@ -65,8 +65,9 @@ class Response:
 
     @property
     def has_ranking(self) -> bool:
-        """A single exact factor has all the variation, so there is nothing to rank or to test."""
-        return self.details.terms > 1 or self.details.noisy or len(self.rows[0].factors) > 1
+        """Whether a Pareto chart has more to show than one exact factor's share of 100%."""
+        first, alone = self.rows[0], self.details.terms == 1 and not self.details.noisy
+        return not (alone and first.effect is None and len(first.factors) == 1)
 
     @property
     def poor_r2(self) -> float | None:
