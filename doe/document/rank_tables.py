@@ -1,4 +1,7 @@
-"""The tables of sensitivities and importance, which the report and the terminal share."""
+"""The tables of sensitivities and importance, for the terminal and for the report.
+
+They show names and numbers as they are given. The report puts labels into the rows first.
+"""
 
 from collections.abc import Sequence
 
@@ -28,11 +31,13 @@ _REMARKS = {"derived": "derived", "round_off": "may be round-off"}
 
 
 def sensitivities(rows: Sequence[Row]) -> Cells:
+    """Return the table of derivatives and scaled sensitivities."""
     noisy = any("low" in row for row in rows)
     columns = ["Rank", "Parameter", "Value", "Derivative", "Scaled"]
     if noisy:
         columns += ["95% from", "to"]
-    return [*columns, "Remark"], [
+    has_remarks = any(row[key] for row in rows for key in _REMARKS)
+    return [*columns, *(["Remark"] if has_remarks else [])], [
         [
             rank,
             row["name"],
@@ -42,13 +47,18 @@ def sensitivities(rows: Sequence[Row]) -> Cells:
                 for key in ("derivative", "scaled")
             ),
             *(interval({**row, "value": row["scaled"]})[1:] if noisy else ()),
-            ", ".join(words for key, words in _REMARKS.items() if row[key]),
+            *([_remark(row)] if has_remarks else ()),
         ]
         for rank, row in zip(rank_cells([row["rank"] for row in rows]), rows, strict=True)
     ]
 
 
+def _remark(row: Row) -> str:
+    return ", ".join(words for key, words in _REMARKS.items() if row[key])
+
+
 def steps(rows: Sequence[Row]) -> Cells:
+    """Return the table of the integer parameters' steps."""
     return ["Integer parameter", "Value", "Step at −1", "Step at +1"], [
         [
             row["name"],
@@ -60,6 +70,7 @@ def steps(rows: Sequence[Row]) -> Cells:
 
 
 def importance(what: str, rows: Sequence[Row], keys: Sequence[str]) -> Cells:
+    """Return the table of some importance measures. `what` heads the column of names."""
     return ["Rank", what, *(NAMES[key] for key in keys)], [
         [rank, row["name"], *(shown(row[key], 6) for key in keys)]
         for rank, row in zip(rank_cells([row["rank"] for row in rows]), rows, strict=True)
@@ -67,6 +78,7 @@ def importance(what: str, rows: Sequence[Row], keys: Sequence[str]) -> Cells:
 
 
 def cut_set_counts(found: Row) -> str:
+    """Return a sentence on how many minimal cut sets there are of each order."""
     total = sum(row["count"] for row in found["counts"])
     orders = [f"{row['count']:,} of order {row['order']}" for row in found["counts"]]
     if len(orders) > _MOST_ORDERS:
@@ -76,6 +88,7 @@ def cut_set_counts(found: Row) -> str:
 
 
 def cut_sets(found: Row, top: float) -> Cells:
+    """Return the table of the likeliest cut sets, beside the top event's probability."""
     return ["Cut set", "Probability", "Relative to the top event"], [
         [
             ", ".join(row["events"]) or "(no event is needed)",

@@ -8,6 +8,7 @@ import numpy as np
 from doe.analyses.analysis import Analysis
 from doe.analyses.global_sensitivity.config import Config
 from doe.analyses.global_sensitivity.result import Details, Factor, Pair, Result
+from doe.analyses.labelling import variables_of
 from doe.analyses.values import ranked
 from doe.campaign import uncertain
 from doe.campaign.campaign import Campaign
@@ -80,8 +81,9 @@ def run(study: Study) -> Result:
                 continue
             details = _details(found, names, request, len(quantiles), section.transform)
             if details.converged is False:
+                label = variables_of(campaign)[response].label
                 campaign.notes.append(
-                    f"The Sobol indices of {response} have not converged; use more samples."
+                    f"The Sobol indices of {label} have not converged; use more samples."
                 )
             result.global_.setdefault(response, {})[method] = _rows(found, names)
             result.global_details.setdefault(response, {})[method] = details

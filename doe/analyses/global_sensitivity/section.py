@@ -1,14 +1,15 @@
 """Global sensitivity indices."""
 
-from collections.abc import Sequence
+import re
 
+from doe.analyses.gains import VISIBLE, only_the_first
+from doe.analyses.global_sensitivity.claims import METHODS, subject_of
 from doe.analyses.global_sensitivity.result import Details, Factor, Pair, Result
-from doe.analyses.values import leaders
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
 from doe.document.figures import bars
-from doe.document.numbers import joined, percent, shown
+from doe.document.numbers import shown
+from doe.document.variables import Variable, Variables
 
-METHODS = {"sobol": "Sobol", "morris": "Morris", "fast": "FAST", "pawn": "PAWN", "delta": "Delta"}
 _VARIANCE = (
     "The first-order index is the share of the variance that a factor causes "
     "alone; the total index adds all its interactions."
@@ -40,70 +41,34 @@ _INDICES = {
     "maximum": "Maximum",
     "delta": "Delta",
 }
-_MOST_PAIRS = 6
+_WITH_UNIT = ("mu_star", "mu", "sigma")
+"""These are changes in the response. The other indices are pure numbers."""
+_MOST_PAIRS, _MOST_BARS = 6, 10
+_LEAST_PAIR = 0.01
 
 
 def build(results: Results) -> Section:
-    section = Section("Global sensitivity")
-    result = Result.read(results)
+    section, result = Section("Global sensitivity"), Result.read(results)
+    variables = Variables(results)
     if result.global_:
-        uncertain_factors(section, result.uncertain_factors)
-    for response, methods in result.global_.items():
-        for method, rows in methods.items():
-            details = result.global_details[response][method]
-            subject = f"the logarithm of {response}" if details.transform == "log" else response
-            section.heading(f"{METHODS[method]}: {subject}")
-            section.text(
-                f"{_MEANINGS[method]} From {details.points:,} points, with seed {details.seed}."
-            )
-            section.notes(_cautions(details))
-            keys, top = [key for key in _INDICES if key in rows[0].indices], rows[: bars.MOST_BARS]
-            series = {
-                _INDICES[key]: (
-                    [row.indices[key] for row in top],
-                    [row.indices[f"{key}_conf"] for row in top]
-                    if f"{key}_conf" in top[0].indices
-                    else None,
-                )
-                for key in keys
-                if key != "mu"
-            }
-            figure = bars.grouped_bars(
-                [row.name for row in top], series, f"{METHODS[method]} index for {subject}"
-            )
-            intervals = (
-                " Lines and ± are 95% intervals." if f"{keys[0]}_conf" in rows[0].indices else ""
-            )
-            intervals += bars.only_the_first(len(rows))
-            section.figure(
-                f"{method}-{response}",
-                figure,
-                f"{METHODS[method]} indices for {subject}.{intervals}",
-            )
-            cells = [
-                [rank, row.name, *(_estimate(row, key) for key in keys)]
-                for rank, row in zip(rank_cells([row.rank for row in rows]), rows, strict=True)
-            ]
-            section.table(
-                f"{METHODS[method]} indices.",
-                ["Rank", "Factor", *(_INDICES[key] for key in keys)],
-                cells[:MOST_ROWS],
-                len(rows),
-            )
-            pairs = details.pairs or []
-            cells = [
-                [pair.first, pair.second, _estimate(pair, "second_order")]
-                for pair in pairs[:_MOST_PAIRS]
-            ]
-            section.table("Second-order indices.", ["First", "Second", "Index"], cells, len(pairs))
-            if method == next(iter(methods)):
-                section.findings.append(_finding(subject, method, rows, details))
+        uncertain_factors(section, result.uncertain_factors, variables)
+    used = dict.fromkeys(method for methods in result.global_.values() for method in methods)
+    for method in used:
+        section.heading(METHODS[method])
+        section.text(_MEANINGS[method])
+        for response, methods in result.global_.items():
+            if method in methods:
+                details = result.global_details[response][method]
+                _indices(section, variables, response, method, methods[method], details)
     return section
 
 
-def uncertain_factors(section: Section, described: dict[str, str]) -> None:
+def uncertain_factors(
+    section: Section, described: dict[str, str], variables: Variables | None = None
+) -> None:
     """Add the table of the factors' distributions."""
-    rows = [[name, words] for name, words in described.items()]
+    variables = variables or Variables({})
+    rows = [[variables[x].label, _in_units(words, variables[x])] for x, words in described.items()]
     section.table(
         "How the factors are drawn, independently of each other.",
         ["Factor", "Distribution"],
@@ -112,54 +77,102 @@ def uncertain_factors(section: Section, described: dict[str, str]) -> None:
     )
 
 
-def _estimate(row: Factor | Pair, key: str) -> str:
-    return shown(row.indices[key], 3) + (
-        f" ± {shown(row.indices[f'{key}_conf'], 2)}" if f"{key}_conf" in row.indices else ""
+def _in_units(words: str, factor: Variable) -> str:
+    """Show the ends of a range, which the results give in the file's units, in the factor's."""
+    found = re.fullmatch(r"(.*from )([-+.\de]+) to ([-+.\de]+)", words)
+    if not found:
+        return words
+    typed = {f"{float(key):.6g}": text for key, text in factor.levels.items()}
+    low, high = (typed.get(end) or factor.value(float(end)) for end in (found[2], found[3]))
+    return f"{found[1]}{low} to {high}"
+
+
+def _indices(
+    section: Section,
+    variables: Variables,
+    response: str,
+    method: str,
+    rows: list[Factor],
+    details: Details,
+) -> None:
+    """Add the chart and the tables of one method's indices for one response."""
+    subject = subject_of(variables, response, details.transform == "log")
+    has_unit = details.index in _WITH_UNIT and details.transform != "log"
+    scale, unit = (variables[response].scale, variables[response].unit) if has_unit else (1.0, "")
+    unit = f" ({unit})" if unit else ""
+    keys = [key for key in _INDICES if key in rows[0].indices]
+    least = VISIBLE * rows[0].indices[details.index]
+    top = [row for row in rows if row.indices[details.index] >= least][:_MOST_BARS] or rows[:1]
+
+    def column(key: str) -> list[float]:
+        return [scale * row.indices[key] for row in top]
+
+    series = {
+        _INDICES[key]: (
+            column(key),
+            column(f"{key}_conf") if f"{key}_conf" in top[0].indices else None,
+        )
+        for key in keys
+        if key != "mu"
+    }
+    names = [variables[row.name].label for row in top]
+    figure = bars.grouped_bars(names, series, f"{METHODS[method]} index for {subject}{unit}")
+    caption = (
+        f"{METHODS[method]} indices for {subject}, from {details.points:,} points with seed "
+        f"{details.seed}.{only_the_first(len(top), len(rows))}"
     )
+    has_intervals = f"{keys[0]}_conf" in rows[0].indices
+    if has_intervals:
+        caption += " Lines are 95% intervals."
+    section.figure(f"{method}-{response}", figure, " ".join([caption, *_cautions(details)]))
+    cells = [
+        [rank, variables[row.name].label, *(_estimate(row, key, scale) for key in keys)]
+        for rank, row in zip(rank_cells([row.rank for row in rows]), rows, strict=True)
+    ]
+    section.table(
+        f"{METHODS[method]} indices for {subject}{unit}"
+        + (", with half their 95% intervals." if has_intervals else "."),
+        ["Rank", "Factor", *(_INDICES[key] for key in keys)],
+        cells[:MOST_ROWS],
+        len(rows),
+        reference=True,
+        ranked_by=_INDICES[details.index],
+    )
+    clear = [pair for pair in details.pairs or [] if _is_clear(pair)]
+    section.table(
+        f"The second-order indices for {subject} that stand clear of their noise.",
+        ["Factors", "Index"],
+        [
+            [variables.term([pair.first, pair.second]), _estimate(pair, "second_order")]
+            for pair in clear[:_MOST_PAIRS]
+        ],
+        len(clear),
+        ranked_by="Index",
+    )
+
+
+def _is_clear(pair: Pair) -> bool:
+    noise = pair.indices.get("second_order_conf", 0.0)
+    return pair.indices["second_order"] > max(noise, _LEAST_PAIR)
+
+
+def _estimate(row: Factor | Pair, key: str, scale: float = 1.0) -> str:
+    text, margin = shown(scale * row.indices[key], 3), row.indices.get(f"{key}_conf")
+    return text if margin is None else f"{text} ± {shown(scale * margin, 2)}"
 
 
 def _cautions(details: Details) -> list[str]:
+    """Return the sentences that say how far the indices can be trusted."""
     notes = []
     if details.converged is not None:
-        verdict = "Converged" if details.converged else "Not converged, so use more samples"
+        verdict = "Converged" if details.converged else "Not converged"
         notes.append(
-            f"{verdict}: the widest interval is "
-            f"±{shown(details.widest_interval, 2)}, and no index moves by "
-            f"more than {shown(details.drift, 2)} between half the samples and all."
+            f"{verdict}: the widest interval is ±{shown(details.widest_interval, 2)}, and no index "
+            f"moves by more than {shown(details.drift, 2)} between half the samples and all."
         )
     if details.noise_floor:
         notes.append(
-            "A dummy factor of random numbers scores "
-            f"{shown(details.noise_floor, 2)}; those no higher tie."
+            f"A dummy factor of random numbers scores {shown(details.noise_floor, 2)}; those no "
+            "higher tie."
         )
     return notes
-
-
-def _finding(subject: str, method: str, rows: Sequence[Factor], details: Details) -> str:
-    key, first = details.index, leaders(rows)
-    opening = (
-        f"With all factors varying together, {METHODS[method]}'s method"
-        if method in ("sobol", "morris")
-        else f"With all factors varying together, {METHODS[method]}"
-    )
-    if details.converged is False:
-        return (
-            f"{opening} has not converged for {subject}, so its ranking "
-            "cannot be trusted yet; use more samples."
-        )
-    score = (
-        f"{percent(rows[0].indices[key])} of the variance, with its interactions"
-        if key == "total"
-        else f"{_INDICES[key]} {shown(rows[0].indices[key], 3)}"
-    )
-    sentence = (
-        f"{opening} puts {joined([row.name for row in first])} first for {subject} ({score})."
-    )
-    if len(first) == 1 < len(rows) and f"{key}_conf" in rows[0].indices:
-        gap = rows[0].indices[key] - rows[1].indices[key]
-        if gap < rows[0].indices[f"{key}_conf"] + rows[1].indices[f"{key}_conf"]:
-            sentence += (
-                f" Its interval overlaps that of {rows[1].name}, so "
-                "the order of those two is not settled."
-            )
-    return sentence

@@ -61,6 +61,10 @@ class Details(Stored):
     cut_sets: CutSets | None = None
     ranks: dict[str, dict[str, int | None]] = field(default_factory=dict)
     """By importance measure and by component, if several measures were asked for."""
+    subsystems: list[str] = field(default_factory=list)
+    """The groups and components that the system has in series, if a group is among them."""
+    response: str = ""
+    """The response that is this very measure under another name, such as PFDavg."""
 
 
 class Curve(Stored):

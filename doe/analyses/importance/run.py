@@ -26,12 +26,15 @@ from doe.campaign.records import Record
 from doe.campaign.schema import AxisSection
 from doe.campaign.study import Study
 from doe.core.parameters import TIME
-from doe.core.structure import Undefined
+from doe.core.structure import Structure, Undefined
+from doe.engine.compilation import CompiledModel
 from doe.engine.components import Components, Dependence, NotRankable
 from doe.engine.defaults import usual_ranking
 from doe.engine.model import Model
 from doe.engine.settings import Points
 from doe.engine.warnings import cautions
+from doe.formalisms.boolean.boolean_model import BooleanModel
+from doe.formalisms.boolean.gates import Leaf, Vote
 from doe.language.errors import DoeError, InputError, SolveError, listing
 from doe.language.source import Scalar
 from doe.numerics.autodiff import Array
@@ -67,9 +70,31 @@ def run(study: Study) -> Result:
                 )
             if others:
                 details = replace(details, ranks={key: _ranks(rows, key) for key in [by, *others]})
+            compiled = campaign.model.compiled(point)
             result.importance[measure.value] = rows
-            result.importance_details[measure.value] = details
+            result.importance_details[measure.value] = replace(
+                details,
+                subsystems=_subsystems(compiled.top.structure, rows, details.groups),
+                response=_other_name(compiled, measure, campaign.responses),
+            )
     return result
+
+
+def _subsystems(structure: Structure, rows: list[Component], groups: list[Component]) -> list[str]:
+    """Return the members of a top gate that fails with any one of them, if all have names."""
+    if not isinstance(structure, BooleanModel) or not isinstance(top := structure.root, Vote):
+        return []
+    if top.needed != (1 if top.of_failures else len(top.members)) or len(top.members) < 2:
+        return []
+    name_of = {structure.named[row.name]: row.name for row in groups}
+    names = [x.name if isinstance(x, Leaf) else name_of.get(x, "") for x in top.members]
+    are_ranked = {row.name for row in [*rows, *groups]}.issuperset(names)
+    return names if are_ranked and not set(names).isdisjoint(name_of.values()) else []
+
+
+def _other_name(compiled: CompiledModel, measure: Scalar, responses: list[Scalar]) -> str:
+    same = [x.value for x in responses if compiled.measure(x) == compiled.measure(measure)]
+    return same[0] if same and measure.value not in same else ""
 
 
 def _ranks(rows: list[Component], by: str) -> dict[str, int | None]:

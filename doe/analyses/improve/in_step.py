@@ -7,9 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from doe.analyses.improve.result import (
-    InStep,
-)
+from doe.analyses.improve.result import InStep
 from doe.analyses.improve.target_search import Search
 from doe.analyses.values import Value
 from doe.engine.inspection import periods
@@ -25,17 +23,19 @@ _SMALLEST_JUMP = 1e-3
 
 
 def moves_a_period(model: Model, point: Points, name: str, value: float) -> bool:
+    """Whether a parameter changes one period against another."""
     return bool(_in_step_values(model, point, name, value).size)
 
 
-def traps(search: Search, model: Model, point: Points, recommended: float) -> list[InStep]:
+def traps(
+    search: Search, model: Model, point: Points, recommended: float, safe_above: bool
+) -> list[InStep]:
     """Return the in-step values beside a recommended one that miss the target, nearest first.
 
     A user rounds towards the safe side, so that side is searched further.
     """
-    name, now = search.parameter.name, search.parameter.value
-    values = _in_step_values(model, point, name, recommended)
-    factor = values / recommended if recommended > now else recommended / values
+    values = _in_step_values(model, point, search.parameter.name, recommended)
+    factor = values / recommended if safe_above else recommended / values
     values = values[(factor <= _ON_THE_SAFE_SIDE) & (factor >= 1 / _ON_THE_OTHER)]
     values = values[np.argsort(np.abs(np.log(values / recommended)))]
     if not len(values):

@@ -24,11 +24,34 @@ class Need(Stored):
     needed: float | None
     confirmed: float | None = None
     """The rounded value at which the model was solved. Results of format 1 may lack it."""
+    confirmed_as_shown: float | None = None
+    """The same, but round in the unit that the report shows, if that is not the file's."""
     in_step: list[InStep] = field(default_factory=list)
     best: Value | None = None
     best_at: float | None = None
     not_found: str | None = None
     """Why the search could not be completed."""
+
+
+class Limit(Stored):
+    """How far one parameter may go alone before a target, or a grade such as a SIL, is lost."""
+
+    name: str
+    value: float
+    tried: list[float]
+    low: float | None = None
+    """With `high`, the last value that keeps it. There is none on a side where all tried do."""
+    high: float | None = None
+    in_step: list[InStep] = field(default_factory=list)
+    not_found: str | None = None
+
+
+class Grade(Stored):
+    """A measure of the model's own that takes whole values, and the limits of its present one."""
+
+    measure: str
+    value: float
+    limits: list[Limit]
 
 
 class Outcome(Stored):
@@ -70,6 +93,11 @@ class Improvement(Stored):
     duplicates: list[Duplicate]
     options: list[Option]
     notes: list[str]
+    bound: float | None = None
+    """The number in the target. Results of the first release lack it."""
+    limits: list[Limit] = field(default_factory=list)
+    """Only if the target is met."""
+    grades: list[Grade] = field(default_factory=list)
 
 
 class Result(Stored):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,28 +9,36 @@ import numpy as np
 from doe.analyses.analysis import Analysis
 from doe.analyses.importance.result import Result as ImportanceResult
 from doe.analyses.improve.config import Config, ImproveSection, OptionSection
-from doe.analyses.improve.in_step import moves_a_period, traps
+from doe.analyses.improve.parameter_searches import (
+    graded_measures,
+    grades_of,
+    limits_of,
+    needs_of,
+    search_along,
+    search_notes,
+)
 from doe.analyses.improve.result import (
     Duplicate,
     Improvement,
-    Need,
     Option,
     Outcome,
     Result,
 )
-from doe.analyses.improve.target_search import Search
+from doe.analyses.labelling import variables_of
+from doe.analyses.sensitivity.choices import arguments_of, is_a_choice, set_or_varied
+from doe.analyses.sensitivity.result import IntegerStep, Sensitivity
 from doe.analyses.sensitivity.run import typed_sensitivities
 from doe.analyses.values import Value, ranked
 from doe.campaign.campaign import Campaign
 from doe.campaign.probing import Probe, at_point
 from doe.campaign.study import Study
-from doe.core.parameters import TIME, normal_name
+from doe.core.parameters import normal_name
 from doe.engine.gradients import ParameterValue, parameter_values
-from doe.engine.settings import Points
+from doe.engine.settings import Points, Setting
 from doe.language import schema, syntax
-from doe.language.errors import InputError, InvalidPoint, listing, unknown
+from doe.language.errors import InputError, InvalidPoint, unknown
 from doe.language.parser import parse
-from doe.language.source import Scalar, Table, to_python
+from doe.language.source import Items, Scalar, Table, to_python
 
 _PARAMETERS_TRIED, _BLOCKS_TRIED = 30, 50
 
@@ -44,6 +51,8 @@ class Target:
     bound: Scalar
     better: float
     """1 if more is better, -1 if less is."""
+    strict: bool = False
+    """Whether the bound itself misses the target."""
 
 
 def plan(campaign: Campaign) -> Target | None:
@@ -66,7 +75,7 @@ def plan(campaign: Campaign) -> Target | None:
     better = 1.0 if node.operator[0] == ">" else -1.0
     if all(not isinstance(part, syntax.Reference) for part in syntax.walk(node.operands[0])):
         measure, bound, better = bound, measure, -better
-    return Target(measure, bound, better)
+    return Target(measure, bound, better, strict=len(node.operator) == 1)
 
 
 def run(study: Study) -> Result | None:
@@ -85,6 +94,8 @@ def run(study: Study) -> Result | None:
         gap = (bound[0] - origin[0]) + (bound[1] - origin[1])
         if not np.isfinite(gap):
             raise InvalidPoint(f"{target.measure.value} is not a finite number at the base point")
+        if target.strict:
+            gap = float(np.nextafter(gap, target.better * np.inf))
         met = bool(target.better * gap <= 0)
 
         def outcome(point: Points) -> Outcome:
@@ -96,13 +107,24 @@ def run(study: Study) -> Result | None:
                 meets_target=bool(gain >= target.better * gap),
             )
 
-        parameters, parameter_notes = ([], []) if met else _parameters(campaign, section, target)
-        searched = [
-            _needed(Probe(study, target.measure, p.name, origin), p, gap, target.better)
+        variables, is_listed = variables_of(campaign), section.parameters is not None
+        parameters, parameter_notes = _parameters(campaign, section, target, met)
+        searches = [
+            search_along(
+                Probe(study, target.measure, p.name, origin),
+                p,
+                gap,
+                target.better,
+                variables,
+                is_listed,
+            )
             for p in parameters
         ]
-        needs = [row for _, row in searched]
-        searched.sort(key=lambda each: (not each[1].reachable, each[0]))
+        needs = [] if met else needs_of(searches)
+        limits = limits_of(searches) if met else []
+        graded = [
+            x for x in graded_measures(campaign) if not (met and x.value == target.measure.value)
+        ]
         blocks, block_notes = _blocks(study, section)
         twins = [
             Duplicate(
@@ -129,10 +151,17 @@ def run(study: Study) -> Result | None:
             better="more" if target.better > 0 else "less",
             base=Value.of(*origin),
             met=met,
-            parameters=[row for _, row in searched],
+            parameters=needs,
             duplicates=ranked(twins, [row.outcome.gain for row in twins]),
             options=ranked(options, [row.gain_per_cost for row in options]),
-            notes=[*parameter_notes, *_search_notes(needs, target.measure.value), *block_notes],
+            notes=[
+                *parameter_notes,
+                *search_notes([*needs, *limits], target.measure.value, variables),
+                *block_notes,
+            ],
+            bound=sum(bound),
+            limits=limits,
+            grades=grades_of(study, graded, searches) if is_listed else [],
         )
         return Result(improve=found)
     return None
@@ -146,50 +175,29 @@ def _outside_brackets(text: str) -> list[tuple[int, str]]:
 
 
 def _parameters(
-    campaign: Campaign, section: ImproveSection, target: Target
+    campaign: Campaign, section: ImproveSection, target: Target, met: bool
 ) -> tuple[list[ParameterValue], list[str]]:
+    """Return the parameters to search, and a note if there were too many."""
     model, base = campaign.model, campaign.base
-    asked = [model.compiled(base).measure(target.measure)]
+    compiled = model.compiled(base)
+    asked = [compiled.measure(target.measure)]
     known = {each.name: each for each in parameter_values(model, base, asked)}
     if section.parameters is not None:
         for written in section.parameters:
             if normal_name(written.value) not in known:
                 raise unknown("parameter", written.value, known, written.location)
         return [known[normal_name(written.value)] for written in section.parameters], []
-    rows, _ = typed_sensitivities(model, target.measure, base, steps=False)
-    useful = [known[row.name] for row in rows if row.derivative and row.name != TIME]
+    rows, details = typed_sensitivities(model, target.measure, base, steps=None)
+    towards = -target.better if met else target.better
+    steps = [x for x in details.steps if towards * x.step_up > 0 or towards * x.step_down > 0]
+    # A measure that moves only in jumps, as a SIL does, has no slope to choose by.
+    reaching = compiled.reaching(asked)
+    real = [row for row in rows if row.derivative] or [x for x in rows if x.name in reaching]
+    arguments, chosen = arguments_of(compiled, target.measure), set_or_varied(campaign)
+    candidates: list[IntegerStep | Sensitivity] = [*steps, *real]
+    useful = [known[row.name] for row in candidates if is_a_choice(row, arguments, chosen)]
     note = f'Only the {_PARAMETERS_TRIED} most sensitive were tried; "parameters" names others.'
     return useful[:_PARAMETERS_TRIED], [note] if len(useful) > _PARAMETERS_TRIED else []
-
-
-def _needed(
-    probe: Probe, parameter: ParameterValue, gap: float, better: float
-) -> tuple[float, Need]:
-    """Search one parameter, as `Search.run` does, and add the in-step values to avoid."""
-    model, base = probe.study.campaign.model, probe.study.campaign.base
-    is_period = not parameter.integer and moves_a_period(
-        model, base, parameter.name, parameter.value
-    )
-    search = Search(probe, parameter, gap, better, is_period)
-    order, row = search.run()
-    if is_period and row.confirmed is not None:
-        row = replace(row, in_step=traps(search, model, base, row.confirmed))
-    return order, row
-
-
-def _search_notes(rows: list[Need], measure: str) -> Iterator[str]:
-    for row in rows:
-        if row.not_found:
-            yield f"The value for {row.name} could not be found, since {row.not_found}."
-        if row.in_step:
-            values = listing((f"{each.value:.10g}" for each in row.in_step), 4)
-            yield (
-                f"Do not round {row.name} to {values}. There it falls in step with another "
-                f"periodic part, so {measure} jumps and misses the target: it is "
-                f"{row.in_step[0].result.value:.6g} at {row.in_step[0].value:.10g}. "
-                "A value beside those holds in the long run, as the parts drift apart; staggering "
-                "them on purpose, as with first_test, holds from the start."
-            )
 
 
 def _all_blocks(campaign: Campaign) -> list[str]:
@@ -223,7 +231,7 @@ def _options(campaign: Campaign, costs: Table) -> list[tuple[str, str, float, Po
             if isinstance(item, Table):
                 option = OptionSection.read(item)
                 point = campaign.base.with_column(
-                    name, [campaign.model.setting(name, option.to)], key.location
+                    name, [_setting(campaign, name, option.to)], key.location
                 )
                 cost, action = option.cost, f"set {name} to {to_python(option.to)}"
             elif name in _all_blocks(campaign):
@@ -239,6 +247,14 @@ def _options(campaign: Campaign, costs: Table) -> list[tuple[str, str, float, Po
                 raise schema.expected("a positive number", cost)
             options.append((name, action, cost.value, point))
     return options
+
+
+def _setting(campaign: Campaign, name: str, written: Scalar | Items | Table) -> Setting:
+    """Read a parameter's new value, which may be the name of one of its factor's levels."""
+    named = {level.text: level.value for level in campaign.typed_levels.get(name, []) if level.text}
+    if isinstance(written, Scalar) and written.value in named:
+        return named[written.value]
+    return campaign.model.setting(name, written)
 
 
 def _measures(campaign: Campaign) -> list[Scalar]:

@@ -1,152 +1,208 @@
-"""What would meet a target."""
+"""What would meet a target, and how far each parameter may go without losing it."""
 
 import math
 from collections.abc import Sequence
 
-from doe.analyses.improve.result import (
-    Duplicate,
-    Improvement,
-    Need,
-    Option,
-    Result,
-)
-from doe.analyses.values import leaders
-from doe.campaign.results import strict
-from doe.document.blocks import MOST_ROWS, Results, Section, labelled, rank_cells, unit_in
+from doe.analyses.gains import VISIBLE, has_named_levels, only_the_first
+from doe.analyses.improve import claims
+from doe.analyses.improve.result import Improvement, Limit, Need, Outcome, Result
+from doe.analyses.improve.wording import as_solved, needed_value, option_in_words
+from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
 from doe.document.figures import bars
-from doe.document.numbers import in_full, joined, level, number, shown, with_unit
+from doe.document.numbers import level, shown, with_unit
+from doe.document.variables import Variable, Variables
+
+_MOST_BARS = 10
+_NEAREST_MISSES = 6
 
 
 def build(results: Results) -> Section:
     section, found = Section("What to improve"), Result.read(results).improve
     if found is None:
         return section
-    measure, unit = found.measure, unit_in(results, found.measure)
-    now = with_unit(found.base.shown(), unit)
-    section.text(
-        f"The target is {found.target}; at the base point, {measure} is {now}. "
-        "The model was solved again for every figure here."
-    )
+    variables = Variables(results)
+    if found.parameters or found.limits or found.duplicates or found.options:
+        section.text("Each change is made alone, and the model is solved again for every number.")
     section.notes(found.notes)
-    if found.met:
-        section.findings.append(f"The target {found.target} is already met: {measure} is {now}.")
-    elif found.parameters:
-        _parameters(section, found, unit)
-    gain = f"improvement in {labelled(results, measure)}"
-    if twins := found.duplicates:
-        caption = "What an independent twin in parallel with each block would gain."
-        _chart(section, "duplicates", [(x.name, x.outcome.gain) for x in twins], gain, caption)
-        section.table(
-            "Duplicating one block.",
-            ["Rank", "Block", measure, "Gain", "Meets the target"],
-            _outcomes(twins, [row.name for row in twins])[:MOST_ROWS],
-            len(twins),
-        )
-        if twins[0].outcome.gain > 0:
-            names = joined([row.name for row in leaders(twins)], 2)
-            section.findings.append(
-                f"The best block to duplicate is {names}: {measure} improves by "
-                f"{with_unit(shown(twins[0].outcome.gain, 3), unit)}."
-            )
-    if rows := found.options:
-        sizes = [(row.action, row.gain_per_cost) for row in rows]
-        caption = "The costed options, each taken alone."
-        _chart(section, "gain-per-cost", sizes, f"{gain} per unit of cost", caption)
-        cells = [
-            [*row_cells, level(row.cost), shown(row.gain_per_cost)]
-            for row_cells, row in zip(_outcomes(rows, [x.action for x in rows]), rows, strict=True)
-        ]
-        section.table(
-            "Options with a cost.",
-            ["Rank", "Option", measure, "Gain", "Meets the target", "Cost", "Gain per cost"],
-            cells,
-        )
-        if rows[0].outcome.gain > 0:
-            best = with_unit(shown(rows[0].gain_per_cost, 3), unit)
-            section.findings.append(
-                f"The best value is to {rows[0].action}: a gain of {best} for each unit of cost."
-            )
+    _needed(section, [row for row in found.parameters if row.reachable], variables)
+    _falling_short(section, found, variables)
+    _limits(section, claims.LIMITS_TABLE, "the target is lost", found.limits, variables)
+    for grade in found.grades:
+        measure = variables[grade.measure]
+        event = f"{measure.label} changes from {measure.value(grade.value)}"
+        _limits(section, f"{claims.LIMITS_TABLE}-{grade.measure}", event, grade.limits, variables)
+    _options(section, found, variables)
+    _twins(section, found, variables)
     return section
 
 
-def _parameters(section: Section, found: Improvement, unit: str) -> None:
-    rows = found.parameters
-    cells = [[row.name, level(strict(row.value)), _needed(row), _remark(row, unit)] for row in rows]
-    able = [row for row in rows if row.reachable]
-    if moved := [row for row in able if row.value not in (0, math.inf)][: bars.MOST_BARS]:
-        changes = [100 * (number(row.needed) / row.value - 1) for row in moved]
-        texts = [f"{shown(change, 3, signed=True)}%" for change in changes]
-        figure = bars.ranked_bars([row.name for row in moved], changes, texts, "change needed (%)")
-        section.figure(
-            "needed", figure, "The change by which each parameter alone meets the target."
-        )
-    section.table(
-        "The value that each parameter alone would need.",
-        ["Parameter", "Now", "Needed", "Remark"],
-        cells,
-    )
-    ways = [f"{row.name} from {shown(row.value)} to {_needed(row)}" for row in able[:2]]
-    if ways:
-        finding = [f"To meet {found.target}, take {' or '.join(ways)}."]
-        finding += [
-            f"Do not round {row.name} to {_in_step(row)}, where it falls in step with another "
-            "periodic part and misses the target."
-            for row in able[:2]
-            if row.in_step
-        ]
-    elif unknown := [row.name for row in rows if row.not_found]:
-        finding = [
-            f"No single change was found that meets {found.target}, but the search could not "
-            f"be completed for {joined(unknown)}."
-        ]
-    else:
-        finding = [f"None of the {len(rows)} parameters tried can meet {found.target} alone."]
-    section.findings.append(" ".join(finding))
-
-
-def _needed(row: Need) -> str:
-    """Show the value at which the model was solved, with all its digits and no others."""
-    if not row.reachable:
-        return "–"
-    if row.confirmed is None:
-        return shown(row.needed, 6)
-    return in_full(row.confirmed)
-
-
-def _in_step(row: Need) -> str:
-    return " or ".join(in_full(each.value) for each in row.in_step[:3])
-
-
-def _remark(row: Need, unit: str) -> str:
-    if row.best is None:  # the target can be met
-        return f"In step, and so not met, at {_in_step(row)}." if row.in_step else ""
-    verdict = "Could not be found" if row.not_found else "Cannot get there"
-    return (
-        f"{verdict}. From {shown(row.tried[0])} to {shown(row.tried[1])}, "
-        f"the best is {with_unit(row.best.shown(4), unit)}, at {shown(row.best_at)}."
-    )
-
-
-def _outcomes(rows: Sequence[Duplicate | Option], names: list[str]) -> list[list[str]]:
-    return [
-        [
-            rank,
-            name,
-            row.outcome.result.shown(),
-            shown(row.outcome.gain, signed=True),
-            "yes" if row.outcome.meets_target else "no",
-        ]
-        for rank, name, row in zip(rank_cells([row.rank for row in rows]), names, rows, strict=True)
+def _needed(section: Section, rows: Sequence[Need], variables: Variables) -> None:
+    # A per cent means nothing for the code of a named level.
+    moved = [
+        x for x in rows if x.value not in (0, math.inf) and not has_named_levels(variables[x.name])
     ]
+    if len(moved) > 1:
+        changes = [100 * (needed_value(row) / row.value - 1) for row in moved[:_MOST_BARS]]
+        figure = bars.ranked_bars(
+            [variables[row.name].label for row in moved[:_MOST_BARS]],
+            changes,
+            [f"{shown(change, 3, signed=True)}%" for change in changes],
+            "Change needed (%)",
+        )
+        caption = "The change by which each parameter alone meets the target."
+        section.figure(
+            "needed",
+            figure,
+            caption + (" Only the smallest are drawn." if moved[_MOST_BARS:] else ""),
+        )
+    cells = [
+        [
+            *_now(row, variables),
+            as_solved(variables[row.name], needed_value(row)),
+            _avoid(row, variables),
+        ]
+        for row in rows
+    ]
+    columns = ["Parameter", "Now", "Needed", "In step, and so not met, at"]
+    caption = "The value at which each parameter alone meets the target."
+    section.table(caption, *_filled(columns, cells), name=claims.NEEDED_TABLE, ranked_by="Needed")
+
+
+def _falling_short(section: Section, found: Improvement, variables: Variables) -> None:
+    """Add the parameters that cannot meet the target. They matter only if none can."""
+    response, rows = variables[found.measure], [x for x in found.parameters if x.best]
+    is_reference = len(rows) < len(found.parameters)
+    cells = [
+        [
+            *_now(row, variables),
+            " to ".join(_roughly(variables[row.name], end) for end in row.tried),
+            response.bare(row.best.written(), 4),
+            _roughly(variables[row.name], row.best_at),
+            "The value could not be found." if row.not_found else "",
+        ]
+        for row in rows[: MOST_ROWS if is_reference else _NEAREST_MISSES]
+        if row.best
+    ]
+    best = f"Best {response.titled}"
+    section.table(
+        "The parameters that did not meet the target alone, with the closest first.",
+        *_filled(["Parameter", "Now", "Tried", best, "At", "Remark"], cells),
+        len(rows),
+        name=claims.SHORT_TABLE,
+        reference=is_reference,
+        ranked_by=best,
+    )
+
+
+def _limits(
+    section: Section, name: str, event: str, rows: Sequence[Limit], variables: Variables
+) -> None:
+    def end(row: Limit, value: float | None, tried: float) -> str:
+        if value is not None:
+            return as_solved(variables[row.name], value)
+        return "not found" if row.not_found else f"({_roughly(variables[row.name], tried)})"
+
+    bounded = [x for x in rows if x.low is not None or x.high is not None or x.not_found] or rows
+    cells = [
+        [
+            *_now(row, variables),
+            end(row, row.low, row.tried[0]),
+            end(row, row.high, row.tried[1]),
+            _avoid(row, variables),
+        ]
+        for row in bounded[:_MOST_BARS]
+    ]
+    caption = f"How far each parameter may go alone before {event}."
+    if any(cell.startswith("(") for row in cells for cell in row[2:4]):
+        caption += " A value in brackets is no limit, but the last that was tried."
+    columns = ["Parameter", "Now", "Lowest", "Highest", "But not in step, at"]
+    section.table(caption, *_filled(columns, cells), len(rows), name=name)
+
+
+def _options(section: Section, found: Improvement, variables: Variables) -> None:
+    response, rows = variables[found.measure], found.options
+    actions = [option_in_words(row, variables) for row in rows]
+    actions = [action[0].upper() + action[1:] for action in actions]
+    values = [response.scaled(row.gain_per_cost) for row in rows]
+    label = f"Gain in {response.titled} per unit of cost"
+    _chart(section, "gain-per-cost", actions, values, label, "The value for money of each option.")
+    ranks = rank_cells([row.rank for row in rows])
+    cells = [
+        [rank, action, level(row.cost), shown(value), *_outcome(found, row.outcome, response)]
+        for rank, action, value, row in zip(ranks, actions, values, rows, strict=True)
+    ]
+    columns = ["Rank", "Option", "Cost", "Gain per cost", *_outcome_columns(response)]
+    section.table(
+        f"The options with a cost.{_verdict(found, [row.outcome for row in rows])}",
+        *_filled(columns, cells),
+        name=claims.OPTIONS_TABLE,
+        ranked_by="Gain per cost",
+    )
+
+
+def _twins(section: Section, found: Improvement, variables: Variables) -> None:
+    response, rows = variables[found.measure], found.duplicates
+    names = [variables[row.name].label for row in rows]
+    gains = [response.scaled(row.outcome.gain) for row in rows]
+    caption = "What an independent twin in parallel with each block would gain."
+    _chart(section, claims.TWINS_FIGURE, names, gains, f"Gain in {response.titled}", caption)
+    cells = [
+        [rank, name, *_outcome(found, row.outcome, response)]
+        for rank, name, row in zip(rank_cells([x.rank for x in rows]), names, rows, strict=True)
+    ]
+    section.table(
+        f"Duplicating one block.{_verdict(found, [row.outcome for row in rows])}",
+        *_filled(["Rank", "Block", *_outcome_columns(response)], cells[:MOST_ROWS]),
+        len(rows),
+        name=claims.TWINS_TABLE,
+        reference=len(rows) > 1,
+        ranked_by="Gain",
+    )
+
+
+def _outcome_columns(response: Variable) -> list[str]:
+    return [response.titled, "Gain", "Meets the target"]
+
+
+def _outcome(found: Improvement, outcome: Outcome, response: Variable) -> list[str]:
+    """The last cell is filled only where a change gains the target or loses it."""
+    verdict = "" if outcome.meets_target == found.met else "yes" if outcome.meets_target else "no"
+    gain = shown(response.scaled(outcome.gain), signed=True)
+    return [response.bare(outcome.result.written(), 4), gain, verdict]
+
+
+def _verdict(found: Improvement, outcomes: Sequence[Outcome]) -> str:
+    none_meets = not found.met and not any(each.meets_target for each in outcomes)
+    return " None meets the target alone." if none_meets else ""
 
 
 def _chart(
-    section: Section, name: str, rows: list[tuple[str, float]], label: str, caption: str
+    section: Section, name: str, names: list[str], values: list[float], label: str, caption: str
 ) -> None:
-    top = rows[: bars.MOST_BARS]
-    values = [size for _, size in top]
-    section.figure(
-        name,
-        bars.ranked_bars([words for words, _ in top], values, [shown(x) for x in values], label),
-        caption + bars.only_the_first(len(rows)),
-    )
+    longest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
+    rows = [row for row in zip(names, values, strict=True) if abs(row[1]) >= VISIBLE * longest]
+    if len(values) > 1 and longest:
+        top, sizes = zip(*rows[:_MOST_BARS], strict=True)
+        figure = bars.ranked_bars(top, sizes, [shown(size, 3) for size in sizes], label)
+        section.figure(name, figure, caption + only_the_first(len(top), len(values)))
+
+
+def _now(row: Need | Limit, variables: Variables) -> list[str]:
+    parameter = variables[row.name]
+    return [parameter.label, parameter.level(row.value)]
+
+
+def _roughly(parameter: Variable, value: float | None) -> str:
+    if has_named_levels(parameter):
+        return parameter.level(value)
+    return with_unit(shown(float(f"{parameter.scaled(value):.3g}")), parameter.unit)
+
+
+def _avoid(row: Need | Limit, variables: Variables) -> str:
+    return " or ".join(as_solved(variables[row.name], each.value) for each in row.in_step[:3])
+
+
+def _filled(columns: list[str], rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:
+    """Leave out the columns in which every cell is empty."""
+    kept = [index for index in range(len(columns)) if any(row[index] for row in rows)]
+    return [columns[index] for index in kept], [[row[index] for index in kept] for row in rows]

@@ -1,4 +1,4 @@
-"""The nearest value at which one parameter meets a target.
+"""The nearest value at which one parameter meets a target, or the last at which it keeps one.
 
 A value is given only if the model was solved there, at the digits that are printed, and just
 short of it. Where points cannot be solved, the answer says so.
@@ -7,21 +7,20 @@ short of it. Where points cannot be solved, the answer says so.
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from typing import NamedTuple
 
 import numpy as np
 
-from doe.analyses.improve.result import (
-    Need,
-)
+from doe.analyses.improve.result import Limit, Need
 from doe.analyses.values import Value
 from doe.campaign.probing import Probe
 from doe.engine.gradients import ParameterValue
 from doe.numerics.autodiff import Array
 
 _DECADES = np.array([0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6])
-_INTEGER_STEPS = 10
 _DIGITS = (4, 6, 9, 12, 17)
 """The fewest that show the change are printed. All rounding is towards meeting the target."""
 _LAST_DIGITS = np.array([3e-12, 1e-10])  # a root may be on the wrong side by so much
@@ -30,7 +29,15 @@ _OUT_OF_STEP = 1 + np.pi * 1e-6
 
 
 class _Unconfirmed(Exception):
-    """The message says why."""
+    """The search has no value that it can vouch for. The message says why."""
+
+
+class _Crossing(NamedTuple):
+    """Where the target is first met, with the round values just past and just short of there."""
+
+    exact: float
+    past: float
+    short: float
 
 
 @dataclass(frozen=True)
@@ -42,10 +49,14 @@ class Search:
     gap: float
     """The change in the measure that would just meet the target."""
     better: float
+    """1 if more is better, -1 if less is."""
     is_period: bool = False
+    scale: float = 1.0
+    """The parameter times this is in the unit that the report shows."""
+    integer_steps: int = 10
 
     def surplus(self, settings: Array | float) -> Array:
-        """By how much the target is met. NaN where the model is not solved."""
+        """Return by how much the target is met, or NaN where the model is not solved."""
         return self.better * (self.probe(settings) - self.gap)
 
     def run(self) -> tuple[float, Need]:
@@ -61,15 +72,19 @@ class Search:
             reachable=False,
             needed=None,
         )
-        found, doubts, here = [], [], int(np.argmax(grid == now))
-        for path in (np.arange(here, -1, -1), np.arange(here, len(grid))):
+        found, doubts = [], []
+        for path in self._outwards(grid):
             try:
-                found += self._first_along(grid[path], surplus[path])
+                found += self._first_along(grid[path], surplus[path], 1.0)
             except _Unconfirmed as doubt:
                 doubts.append(str(doubt))
         if found:
-            needed, confirmed = min(found, key=lambda each: self._distance(each[0]))
+            needed, confirmed, short = min(found, key=lambda each: self._distance(each.exact))
             row = replace(row, reachable=True, needed=needed, confirmed=confirmed)
+            if self.scale != 1 and not self.parameter.integer:
+                with suppress(_Unconfirmed):
+                    again = self._confirmed(needed, float(np.sign(confirmed - short)), self.scale)
+                    row = replace(row, confirmed_as_shown=again.past)
             return self._distance(needed), row
         top = int(np.nanargmax(surplus))
         result = Value.of(self.probe.origin[0], self.probe.origin[1] + self._change(surplus[top]))
@@ -78,10 +93,44 @@ class Search:
             doubts.append(self._failure(min(failed, key=self._distance)))
         return -surplus[top], replace(row, not_found=doubts[0] if doubts else None)
 
+    def limits(self) -> Limit:
+        """Return the last values that keep the target, which must be met at the base point."""
+        # The search is for where the target is lost, and a value on the bound still keeps it.
+        gap = float(np.nextafter(self.gap, -self.better * np.inf))
+        losing = replace(self, gap=gap, better=-self.better)
+        grid, surplus = losing._scanned()
+        ends: list[float | None] = []
+        tried, doubts = [], []
+        for path in self._outwards(grid):
+            failed = [setting in self.probe.unsolved for setting in grid[path]]
+            path = path[: [*failed, True].index(True)]
+            tried.append(float(grid[path][~np.isnan(surplus[path])][-1]))
+            try:
+                found = losing._first_along(grid[path], surplus[path], self.scale)
+                if found and not self.surplus(found[0].short)[0] >= 0:
+                    raise _Unconfirmed(f"the model has no value at {found[0].short:.6g}")
+                ends.append(found[0].short if found else None)
+            except _Unconfirmed as doubt:
+                ends.append(None)
+                doubts.append(str(doubt))
+        return Limit(
+            name=self.parameter.name,
+            value=self.parameter.value,
+            tried=tried,
+            low=ends[0],
+            high=ends[1],
+            not_found=doubts[0] if doubts else None,
+        )
+
+    def _outwards(self, grid: Array) -> tuple[Array, Array]:
+        """Return the positions in the grid from the present value downwards, and upwards."""
+        here = int(np.argmax(grid == self.parameter.value))
+        return np.arange(here, -1, -1), np.arange(here, len(grid))
+
     def _scanned(self) -> tuple[Array, Array]:
         now, probe = self.parameter.value, self.probe
         if self.parameter.integer:
-            grid = np.arange(max(now - _INTEGER_STEPS, 0), now + _INTEGER_STEPS + 1)
+            grid = np.arange(max(now - self.integer_steps, 0), now + self.integer_steps + 1)
             return grid, self.surplus(grid)
         spread = 10.0 ** np.concatenate([-_DECADES, _DECADES])
         if self.is_period:
@@ -93,31 +142,33 @@ class Search:
         surplus = self.better * (np.append(changes, change) - self.gap)
         return np.append(grid, best)[order], surplus[order]
 
-    def _first_along(self, path: Array, surplus: Array) -> list[tuple[float, float]]:
-        """Return the first value that meets the target and its rounding, if there is one."""
+    def _first_along(self, path: Array, surplus: Array, scale: float) -> list[_Crossing]:
+        """Return the first crossing along a path, if there is one."""
         if not (met := np.flatnonzero(surplus >= 0)).size:
             return []
         short, enough = path[met[0] - 1 : met[0] + 1]
         self._require_solved(path[: met[0]])
         if self.parameter.integer:
-            return [(float(enough), float(enough))]
+            return [_Crossing(float(enough), float(enough), float(short))]
         at_an_edge = np.isnan(surplus[met[0] - 1])  # of a range of values that are not valid
         root = enough if at_an_edge else _crossing(self._solved_surplus, short, enough)
-        return [self._confirmed(float(root), float(np.sign(enough - short)))]
+        return [self._confirmed(float(root), float(np.sign(enough - short)), scale)]
 
-    def _confirmed(self, root: float, direction: float) -> tuple[float, float]:
-        """Return the root, and a rounding of it that meets the target when the next does not."""
-        now = self.parameter.value
+    def _confirmed(self, root: float, direction: float, scale: float) -> _Crossing:
+        """Round a root, times `scale`, so that it meets the target when the next does not."""
+        now, scaled = self.parameter.value, root * scale
         jumps_at_once = abs(root - now) <= 1e-9 * abs(root)
         for digits in _DIGITS:
             context = Context(digits, ROUND_CEILING if direction > 0 else ROUND_FLOOR)
             back = context.next_minus if direction > 0 else context.next_plus
-            rounded = context.create_decimal(f"{root:.11g}" if digits < 11 else repr(root))
+            rounded = context.create_decimal(f"{scaled:.11g}" if digits < 11 else repr(scaled))
             onward = context.next_plus(rounded) if direction > 0 else context.next_minus(rounded)
             for value in (rounded, onward):
                 trials = np.array(
                     [value, back(value) if value else Decimal(-direction * 1e-12)], float
                 )
+                if scale != 1:  # half a year must come back as exactly 4380 h
+                    trials = np.array([float(f"{trial / scale:.15g}") for trial in trials])
                 blurs = abs(trials[0] - root) > 0.1 * abs(root - now) and not jumps_at_once
                 if blurs and digits < _DIGITS[-1]:
                     continue
@@ -126,7 +177,7 @@ class Search:
                     nudged = root + direction * abs(root) * _LAST_DIGITS
                     closest = trials[:1] if jumps_at_once else np.append(nudged, trials[0])
                     needed = closest[np.argmax(self.surplus(closest) >= 0)]
-                    return float(needed), float(value)
+                    return _Crossing(float(needed), float(trials[0]), float(trials[1]))
         raise _Unconfirmed(f"the target is not met steadily near {root:.6g}")
 
     def _solved_surplus(self, setting: float) -> float:
@@ -153,7 +204,7 @@ class Search:
 
 
 def _crossing(surplus: Callable[[float], float], short: float, enough: float) -> float:
-    """By Brent's method. The function is clipped, since a measure can be infinite at an end."""
+    """Find a root by Brent's method. The function is clipped, since an end can be infinite."""
     from scipy.optimize import brentq
 
     if not np.isfinite([short, enough]).all():

@@ -1,81 +1,77 @@
 """The tornado chart and the percentage-difference index."""
 
-from doe.analyses.one_at_a_time.result import Result
-from doe.analyses.values import leaders
-from doe.document.blocks import MOST_ROWS, Results, Section, labelled, rank_cells, unit_in
+from doe.analyses.gains import VISIBLE, listed
+from doe.analyses.one_at_a_time.claims import moving_factors
+from doe.analyses.one_at_a_time.result import Range, Result
+from doe.analyses.values import Value
+from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
 from doe.document.figures import bars
-from doe.document.numbers import joined, level, shown, with_unit
+from doe.document.numbers import shown
+from doe.document.variables import Variable, Variables
 
 
 def build(results: Results) -> Section:
-    section = Section("One factor at a time")
-    result = Result.read(results)
-    for response, rows in result.ranges.items():
-        unit = unit_in(results, response)
-        section.heading(response)
-        section.text(
-            "Each factor goes over its range alone, from a base value of "
-            f"{with_unit(result.ranges_base[response].shown(), unit)}. "
-            "The percentage difference is (max − min)/max of the response over that range."
-        )
+    section, result = Section("One factor at a time"), Result.read(results)
+    variables = Variables(results)
+    if result.ranges:
+        section.text("Each factor goes over its range alone, with the others at the base point.")
+    for name, rows in result.ranges.items():
+        response = variables[name]
         if unranked := [row.name for row in rows if not row.rank]:
-            section.notes(
-                [
-                    f"Not ranked, since {response} has no value somewhere "
-                    f"in the range: {joined(unranked)}."
-                ]
-            )
-        if top := [row for row in rows if row.rank and 0 < row.swing < float("inf")][
-            : bars.MOST_BARS
-        ]:
-            figure = bars.tornado(
-                [row.name for row in top],
-                [row.change_at_low for row in top],
-                [row.change_at_high for row in top],
-                [(row.least_change, row.most_change) for row in top],
-                f"change in {labelled(results, response)} from the base point",
-            )
-            rest = (
-                f" The {len(top)} largest of {len(rows):,} factors." if len(top) < len(rows) else ""
-            )
-            section.figure(f"tornado-{response}", figure, f"Tornado chart of {response}.{rest}")
-            first = leaders(rows)
-            names, swing = (
-                joined([row.name for row in first]),
-                with_unit(shown(first[0].swing, 3), unit),
-            )
-            but = (
-                f" That leaves out {joined(unranked)}, with no value somewhere in its range."
-                if unranked
-                else ""
-            )
-            section.findings.append(
-                f"Taken alone over its range, {names} moves {response} most: by {swing}.{but}"
-            )
-        cells = [
-            [
-                rank,
-                row.name,
-                level(row.low),
-                level(row.high),
-                shown(row.change_at_low, signed=True),
-                shown(row.change_at_high, signed=True),
-                shown(row.swing),
-                shown(row.percentage_difference),
-            ]
-            for rank, row in zip(
-                rank_cells([row.rank for row in rows]), rows[:MOST_ROWS], strict=False
-            )
-        ]
-        columns = [
-            "Rank",
-            "Factor",
-            "Low",
-            "High",
-            "Change at low",
-            "Change at high",
-            "Max − min",
-            "(Max − min) / max",
-        ]
-        section.table(f"Ranges of {response}.", columns, cells, len(rows))
+            why = f"since {response.label} has no value somewhere in the range"
+            section.notes([f"Not ranked, {why}: {listed(variables, unranked)}."])
+        if all(row.swing == 0 for row in rows):
+            section.text(f"No factor moves {response.label}.")
+            continue
+        _tornado(section, response, result.ranges_base[name], rows, variables)
+        _table(section, response, rows, variables)
     return section
+
+
+def _tornado(
+    section: Section, response: Variable, at_base: Value, rows: list[Range], variables: Variables
+) -> None:
+    moving = moving_factors(rows)
+    top = [row for row in moving if row.swing >= VISIBLE * moving[0].swing][: bars.MOST_BARS]
+    if not top:
+        return
+    unit = "percentage points" if response.unit == "%" else response.unit
+    figure = bars.tornado(
+        [variables[row.name].label for row in top],
+        [response.scaled(row.change_at_low) for row in top],
+        [response.scaled(row.change_at_high) for row in top],
+        [(response.scaled(row.least_change), response.scaled(row.most_change)) for row in top],
+        f"Change in {response.label}" + (f" ({unit})" if unit else ""),
+    )
+    caption = (
+        f"Tornado chart of {response.label}, which is {response.value(at_base.written())} at the "
+        "base point."
+    )
+    if len(top) < len(rows):
+        caption += f" The {len(top)} largest of {len(rows):,} factors."
+    section.figure(f"tornado-{response.name}", figure, caption)
+
+
+def _table(section: Section, response: Variable, rows: list[Range], variables: Variables) -> None:
+    cells = [
+        [
+            rank,
+            variables[row.name].label,
+            variables[row.name].level(row.low),
+            variables[row.name].level(row.high),
+            shown(response.scaled(row.change_at_low), signed=True),
+            shown(response.scaled(row.change_at_high), signed=True),
+            shown(response.scaled(row.swing)),
+            shown(row.percentage_difference),
+        ]
+        for rank, row in zip(rank_cells([x.rank for x in rows]), rows[:MOST_ROWS], strict=False)
+    ]
+    changes = ["Change at low", "Change at high", "Max − min", "(Max − min) / max"]
+    section.table(
+        f"Ranges of {response.titled}. The last column is the percentage difference.",
+        ["Rank", "Factor", "Low", "High", *changes],
+        cells,
+        len(rows),
+        reference=True,
+        ranked_by="Max − min",
+    )

@@ -1,87 +1,49 @@
 """The model solved again with each leading parameter halved or doubled, which no slope can tell."""
 
-import re
+import math
 
-import numpy as np
-
-from doe.analyses.sensitivity.result import (
-    Change,
-    Halving,
-    Result,
-    Sensitivity,
-)
+from doe.analyses.sensitivity.choices import is_a_choice, set_or_varied
+from doe.analyses.sensitivity.result import Change, Halving, Result, Sensitivity
 from doe.analyses.values import Value
 from doe.campaign.probing import change
 from doe.campaign.study import Study
-from doe.core.parameters import TIME
+from doe.document.variables import Variables
 from doe.language.errors import InputError
 from doe.language.source import Scalar
 
 _LEADERS = 3
-_BETTER = dict.fromkeys(
-    [
-        "availability",
-        "interval_availability",
-        "nines",
-        "mean_up_time",
-        "mttf",
-        "reliability",
-        "life",
-    ],
-    "more",
-) | dict.fromkeys(
-    [
-        "unavailability",
-        "top_event",
-        "downtime",
-        "failure_frequency",
-        "mean_down_time",
-        "unreliability",
-        "failures",
-        "hazard",
-    ],
-    "less",
-)
+_MOST_WITHOUT_SLOPE = 6
+_BETTER = {"max": "more", "min": "less"}
 
 
-def changes(study: Study, result: Result) -> dict[str, Halving]:
-    """Halve or double the leading parameters of each measure, whichever improves it."""
-    halving = {}
+def changes(study: Study, result: Result, variables: Variables) -> dict[str, Halving]:
+    """Halve or double the leading parameters of each measure, and those that have no slope."""
+    halving, chosen = {}, set_or_varied(study.campaign)
     for measure, rows in result.sensitivity.items():
-        at_base = result.sensitivity_details[measure].at_base
-        if at_base.low is not None:  # the change would be one more estimate, and a costly one
+        details = result.sensitivity_details[measure]
+        at_base = details.at_base
+        # The change in a simulated measure would be one more estimate, and a costly one.
+        if at_base.low is not None or details.arithmetic or not math.isfinite(at_base.value):
             continue
-        better, found = _better(study, measure), []
-        leading = [row for row in rows if row.rank and row.scaled and _is_a_choice(study, row)]
+        better, found = _BETTER.get(variables[measure].goal or ""), []
+        choices = [row for row in rows if is_a_choice(row, details.arguments, chosen)]
+        leading = [row for row in choices if row.rank and row.scaled][:_LEADERS]
+        without_slope = [row for row in choices if math.isnan(row.derivative) and row.value]
         study.observer.begin("halving and doubling", None)
-        for row in leading[:_LEADERS]:
-            rises_if_doubled = row.derivative * row.value > 0
-            # Where we cannot know which way is better, the measure is lowered.
-            times = 2.0 if rises_if_doubled == (better == "more") else 0.5
-            found += _solved(study, measure, row, times, at_base.parts)
+        for row in leading + without_slope[:_MOST_WITHOUT_SLOPE]:
+            for times in _multiples(row, better):
+                found += _solved(study, measure, row, times, at_base.parts)
         if found:
             halving[measure] = Halving(better=better, changes=found)
     return halving
 
 
-def _is_a_choice(study: Study, row: Sensitivity) -> bool:
-    """A derived parameter is only a step in a formula, unless the user sets or varies it."""
-    varied = [factor.name for factor in study.campaign.design.factors]
-    chosen = row.name in varied or row.name in study.campaign.base.columns
-    return row.name != TIME and (chosen or not row.derived)
-
-
-def _better(study: Study, measure: str) -> str | None:
-    """Return "more" or "less" for a built-in measure, even if scaled as in 100 * availability.
-
-    A measure of the model's own counts as what it is written as.
-    """
-    own = {str(key): x for key, x in study.campaign.model.definition.sections.measures.items()}
-    while found := re.fullmatch(r"\s*(?:[\d.]+\s*\*\s*)?(\w+)(\([^()]*\))?\s*", measure):
-        if found[2] or found[1] not in own:
-            return _BETTER.get(found[1])
-        measure = str(own.pop(found[1]).span.source.value)
-    return None
+def _multiples(row: Sensitivity, better: str | None) -> list[float]:
+    """Return the multiple that improves the measure, or both if that cannot be known."""
+    if better is None or math.isnan(row.derivative):
+        return [2.0, 0.5]
+    rises_if_doubled = row.derivative * row.value > 0
+    return [2.0 if rises_if_doubled == (better == "more") else 0.5]
 
 
 def _solved(
@@ -96,7 +58,7 @@ def _solved(
         return []
     values = found.measures[measure]
     difference = float(change(values, origin)[0])
-    if not np.isfinite(difference):
+    if not math.isfinite(difference):
         return []
     result = Value.of(values.base[0], values.rest[0])
     return [

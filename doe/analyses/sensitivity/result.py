@@ -44,6 +44,10 @@ class Details(Stored):
     steps: list[IntegerStep]
     within_noise: list[list[str]] | None = None
     notes: list[str]
+    arguments: list[str] = field(default_factory=list)
+    """The parameters that only say where the measure is read, such as t or a mission time."""
+    arithmetic: bool = False
+    """Whether it is a formula of parameters alone, such as a cost, that nobody asked to rank."""
 
 
 class Change(Stored):
@@ -58,7 +62,7 @@ class Change(Stored):
 
 
 class Halving(Stored):
-    """The changes of the leading parameters, and whether "more" or "less" is better."""
+    """The changes of the leading parameters, and whether "more" or "less" is better, if known."""
 
     better: str | None
     changes: list[Change]
@@ -70,3 +74,5 @@ class Result(Stored):
     sensitivity: dict[str, list[Sensitivity]] = field(default_factory=dict)
     sensitivity_details: dict[str, Details] = field(default_factory=dict)
     halving: dict[str, Halving] = field(default_factory=dict)
+    base_measures: dict[str, Value] = field(default_factory=dict)
+    """The model's own named measures at the base point, apart from those that are ranked."""

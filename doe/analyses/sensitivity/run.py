@@ -1,13 +1,16 @@
 """Scaled sensitivities at the base point, and the steps of integer parameters."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.effects.noise import order_note
-from doe.analyses.sensitivity import halve_double
+from doe.analyses.labelling import measures_asked, variables_of
+from doe.analyses.sensitivity import base_point, halve_double
+from doe.analyses.sensitivity.choices import arguments_of, is_a_choice, is_arithmetic, set_or_varied
 from doe.analyses.sensitivity.config import Config
 from doe.analyses.sensitivity.result import (
     Details,
@@ -19,6 +22,8 @@ from doe.analyses.values import Value, ranked
 from doe.campaign.campaign import Campaign
 from doe.campaign.records import Record
 from doe.campaign.study import Study
+from doe.document.numbers import joined
+from doe.document.variables import Variables
 from doe.engine import loops
 from doe.engine.corners import Sides, sides
 from doe.engine.evaluation import Evaluation, Values
@@ -28,7 +33,7 @@ from doe.engine.options import EXACT_ONLY, Options
 from doe.engine.settings import Points
 from doe.engine.simulated_sensitivity import STEPS, Slope, slopes
 from doe.engine.warnings import cautions
-from doe.language.errors import InputError, InvalidPoint, NeedsSimulation, SolveError, listing
+from doe.language.errors import InputError, InvalidPoint, NeedsSimulation, SolveError
 from doe.language.source import Scalar
 from doe.solvers.methods import is_stepwise
 from doe.stats.ranking import overlapping
@@ -45,7 +50,15 @@ def run(study: Study) -> Result | None:
     if not campaign.has_model:
         return None
     measures = (section.measure if section else []) or campaign.responses
-    source = _Sensitivities(campaign.model, measures, campaign.base, campaign.options)
+    variables, chosen = variables_of(campaign), set_or_varied(campaign)
+    source = _Sensitivities(
+        campaign.model,
+        measures,
+        campaign.base,
+        campaign.options,
+        variables,
+        lambda row: is_a_choice(row, [], chosen),
+    )
     result = Result()
     for index, measure in enumerate(measures):
         study.observer.begin("sensitivity", None)
@@ -55,10 +68,21 @@ def run(study: Study) -> Result | None:
                 raise InvalidPoint(
                     "the model has no parameters", None, "name its numbers in [parameters]"
                 )
+            compiled = campaign.model.compiled(campaign.base)
             result.sensitivity[measure.value] = rows
-            result.sensitivity_details[measure.value] = details
+            result.sensitivity_details[measure.value] = replace(
+                details,
+                arguments=arguments_of(compiled, measure),
+                arithmetic=not _asked(campaign) and is_arithmetic(compiled, measure),
+            )
     study.note_simulation("sensitivity", Evaluation({n: x[0] for n, x in source.found.items()}))
-    return replace(result, halving=halve_double.changes(study, result))
+    campaign.notes += base_point.ignored_repairs(campaign, measures_asked(campaign), variables)
+    others = [x for x in base_point.own_measures(campaign) if x.value not in result.sensitivity]
+    return replace(
+        result,
+        halving=halve_double.changes(study, result, variables),
+        base_measures=base_point.solved(campaign, others) if source.is_quick else {},
+    )
 
 
 def sensitivities(
@@ -85,22 +109,34 @@ class _Sensitivities:
     measures: list[Scalar]
     point: Points
     options: Options
+    variables: Variables = field(default_factory=lambda: Variables({}))
+    """The words of the notes. By default those are the names and units of the files."""
+    is_noted: Callable[[Sensitivity], bool] = lambda row: True
+    """Whether a note may be about this parameter."""
     found: dict[str, tuple[Values, list[Slope]]] = field(default_factory=dict)
+    sizes: list[int] = field(default_factory=list)
+    """Of the model, for each measure that was solved exactly."""
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the model has proved small enough to solve for what nobody asked."""
+        return bool(self.sizes) and max(self.sizes) <= _SMALL_MODEL
 
     def sensitivities(self, index: int, steps: bool | None) -> Found:
         measure = self.measures[index]
         try:
             if self.options.method != "simulation":
-                return _exact(self.model, measure, self.point, steps)
+                return _exact(self, measure, steps)
         except NeedsSimulation:
             if self.options.method == "exact":
                 raise
         if measure.value not in self.found:
             self.found |= slopes(self.model, self.measures[index:], self.point, self.options)
-        return _estimated(measure.value, *self.found[measure.value])
+        return _estimated(self.variables, measure.value, *self.found[measure.value])
 
 
-def _estimated(name: str, values: Values, found: list[Slope]) -> Found:
+def _estimated(variables: Variables, measure: str, values: Values, found: list[Slope]) -> Found:
+    response = variables[measure]
     rows = [
         Sensitivity(
             name=each.parameter.name,
@@ -124,21 +160,24 @@ def _estimated(name: str, values: Values, found: list[Slope]) -> Found:
         [(row.high or 0.0) - row.scaled for row in rows],
     )
     notes = [
-        f"{name} is simulated, so its sensitivities are differences over ±{STEPS[0]:.0%} of each "
-        "parameter, or less where it has no room. Their intervals "
-        "cover the noise, not the curvature."
+        f"{response.opening} is simulated, so its sensitivities are differences over "
+        f"±{STEPS[0]:.0%} of each parameter, or less where it has no room. Their intervals cover "
+        "the noise, not the curvature."
     ]
     notes += values.intervals[0].cautions if values.intervals else ()
     if close:
-        notes.append(order_note(f"the sensitivities of {name}", close))
+        labels = [[variables[name].label for name in group] for group in close]
+        notes.append(order_note(f"the sensitivities of {response.label}", labels))
     at_base = Value.at(values, 0)
     return rows, Details(
         at_base=at_base, method=values.method[0], steps=[], within_noise=close, notes=notes
     )
 
 
-def _exact(model: Model, measure: Scalar, point: Points, steps: bool | None) -> Found:
-    found = gradient(model, measure, point)
+def _exact(source: _Sensitivities, measure: Scalar, steps: bool | None) -> Found:
+    model, point, variables = source.model, source.point, source.variables
+    found, response = gradient(model, measure, point), variables[measure.value]
+    source.sizes.append(found.size)
     value, notes = np.float64(found.base + found.rest), []
     rows: list[Sensitivity] = []
     undefined = _undefined(model, measure, point, found) if np.isfinite(value) else {}
@@ -166,20 +205,24 @@ def _exact(model: Model, measure: Scalar, point: Points, steps: bool | None) -> 
         elif side and side.kind in ("corner", "jump"):
             rows[-1] = replace(rows[-1], derivative_below=side.below, derivative_above=side.above)
     if not np.isfinite(value) or value == 0:
-        shown = "undefined" if np.isnan(value) else f"{value:g}"
-        notes.append(f"{measure.value} is {shown} here, so it has no scaled sensitivities.")
-    notes += _why_undefined(measure.value, undefined)
+        words = "undefined" if np.isnan(value) else f"{value:g}"
+        notes.append(f"{response.opening} is {words} here, so it has no scaled sensitivities.")
+    noted = [row for row in rows if source.is_noted(row)]
+    lacking = {row.name: undefined[row.name] for row in noted if row.name in undefined}
+    notes += _why_undefined(variables, measure.value, lacking)
     if periods := [
-        row.name for row in rows if row.name in found.periods and np.isfinite(row.derivative)
+        variables[row.name].label
+        for row in noted
+        if row.name in found.periods and np.isfinite(row.derivative)
     ]:
         notes.append(
-            f"The sensitivity to {listing(periods, 4)} is the slope when only that period "
+            f"The sensitivity to {joined(periods)} is the slope when only that period "
             "changes, with the joint distribution of the phases held fixed, each as a fraction of "
             "its own period. The mean itself jumps where periods fall in or out of step."
         )
     notes += cautions(model, [measure], point)
     if loops.METHOD in found.method:
-        notes.append(f"{measure.value} rests on a {loops.METHOD}, and so do its sensitivities.")
+        notes.append(f"{response.opening} rests on a {loops.METHOD}, and so do its sensitivities.")
     if steps is None:
         steps = found.size <= _SMALL_MODEL and len(found.integers) <= _FEW_INTEGERS
         if not steps and found.integers:
@@ -187,7 +230,7 @@ def _exact(model: Model, measure: Scalar, point: Points, steps: bool | None) -> 
                 "The model is large, so its integer parameters are stepped only on request "
                 "(steps = true, or --steps)."
             )
-    stepped, unsolved = _steps(model, measure, point, found) if steps else ([], [])
+    stepped, unsolved = _steps(source, measure, found) if steps else ([], [])
     rows = ranked(rows, [np.nan if row.round_off else abs(row.scaled) for row in rows])
     at_base = Value.of(found.base, found.rest)
     return rows, Details(
@@ -207,15 +250,20 @@ def _undefined(model: Model, measure: Scalar, point: Points, found: Gradient) ->
     }
 
 
-def _why_undefined(measure: str, undefined: dict[str, Sides]) -> list[str]:
+def _why_undefined(variables: Variables, measure: str, undefined: dict[str, Sides]) -> list[str]:
+    """Return one note for each reason, with the parameters to which it applies."""
     names: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for name, side in undefined.items():
+    response = variables[measure]
+    for key, side in undefined.items():
+        name, scale = variables[key].label, response.scale / variables[key].scale
         if side.kind in ("corner", "jump"):
             below, above = (
-                f"{x + 0.0:.4g}".replace("nan", "undefined") for x in (side.below, side.above)
+                f"{x * scale + 0.0:.4g}".replace("nan", "undefined")
+                for x in (side.below, side.above)
             )
             slopes = f"The derivative is {below} just below and {above} just above."
-            names[f"{measure} has a {side.kind} at the present value of", slopes].append(name)
+            opening = f"{response.opening} has a {side.kind} at the present value of"
+            names[opening, slopes].append(name)
         elif side.kind == "tied":
             names["There is no sensitivity to", f"One cannot change alone: {side.reason}."].append(
                 name
@@ -227,11 +275,11 @@ def _why_undefined(measure: str, undefined: dict[str, Sides]) -> list[str]:
                 else "There may be a jump or a corner that the method cannot follow."
             )
             names["No sensitivity could be computed for", reason].append(name)
-    return [f"{opening} {listing(own, 4)}. {rest}" for (opening, rest), own in names.items()]
+    return [f"{opening} {joined(own)}. {rest}" for (opening, rest), own in names.items()]
 
 
 def _steps(
-    model: Model, measure: Scalar, point: Points, found: Gradient
+    source: _Sensitivities, measure: Scalar, found: Gradient
 ) -> tuple[list[IntegerStep], list[str]]:
     """Step each integer parameter. A neighbour that exists and cannot be solved gets a note."""
     rows, notes = [], []
@@ -239,8 +287,8 @@ def _steps(
         changes = {}
         for step in (-1, 1):
             try:
-                neighbour = point.with_column(parameter.name, [parameter.value + step])
-                values = model.evaluate([measure], neighbour).measures[measure.value]
+                neighbour = source.point.with_column(parameter.name, [parameter.value + step])
+                values = source.model.evaluate([measure], neighbour).measures[measure.value]
                 changes[step] = (float(values.base[0]) - found.base) + (
                     float(values.rest[0]) - found.rest
                 )
@@ -248,7 +296,7 @@ def _steps(
                 changes[step] = np.nan  # there is no such model
             except SolveError as error:
                 changes[step] = np.nan
-                at = f"{parameter.name} = {parameter.value + step:g}"
+                at = source.variables.settings({parameter.name: int(parameter.value) + step})
                 notes.append(f"The model could not be solved at {at}: {error.cause}.")
         rows.append(
             IntegerStep(
@@ -267,4 +315,4 @@ def _asked(campaign: Campaign) -> list[Scalar]:
     return section.measure if section else []
 
 
-ANALYSIS = Analysis(run, measures=_asked)
+ANALYSIS = Analysis(run, measures=_asked, other_measures=base_point.own_measures)

@@ -1,167 +1,178 @@
-"""Scaled sensitivities and integer steps."""
+"""The measures at the base point, their scaled sensitivities, and the changes that were solved."""
 
 import math
-from collections.abc import Sequence
 
-from doe.analyses.sensitivity.result import (
-    Change,
-    Details,
-    Halving,
-    Result,
-    Sensitivity,
-)
-from doe.analyses.values import leaders
-from doe.document import rank_tables
-from doe.document.blocks import MOST_ROWS, Results, Section, labelled, unit_in
+from doe.analyses.gains import VISIBLE, only_the_first
+from doe.analyses.sensitivity.claims import BASE_TABLE, MOVES_TABLE, base_values
+from doe.analyses.sensitivity.influences import Influence, Influences, influences_of
+from doe.analyses.sensitivity.result import Result, Sensitivity
+from doe.document.blocks import MOST_ROWS, Results, Section
 from doe.document.figures import bars
-from doe.document.figures.style import BLUE, GREY
-from doe.document.numbers import joined, level, number, shown, with_unit
-from doe.document.wording import introduced
+from doe.document.numbers import shown, within
+from doe.document.variables import Variables
 
-_ALIKE = 0.99
+_MOST_BARS = 10
+_MOVES_IN_ALL, _LEAST_MOVES = 8, 3
+"""The measures share so many rows of the table of changes, but each gets a few."""
+_MEASURES_ACROSS = 4
 
 
 def build(results: Results) -> Section:
-    section, result = Section("Sensitivity"), Result.read(results)
-    if not result.sensitivity:
+    section, variables = Section("Sensitivity"), Variables(results)
+    found = influences_of(results)
+    if not found:
         return section
-    exact = all(each.at_base.low is None for each in result.sensitivity_details.values())
-    section.text(
-        "A scaled sensitivity is (p/Y)·dY/dp at the base point: "
-        "the per cent by which the measure Y "
-        "changes when the parameter p rises by 1%, with all that is derived from p following."
-        + (" The derivatives are exact, not finite differences." if exact else "")
-    )
-    for measure, rows in result.sensitivity.items():
-        details, unit = result.sensitivity_details[measure], unit_in(results, measure)
-        section.heading(measure)
-        section.text(f"At the base point, {measure} is {with_unit(details.at_base.shown(), unit)}.")
-        section.notes(details.notes)
-        top = [row for row in rows if row.rank and row.scaled][: bars.MOST_BARS]
-        clear = [row for row in top if not number(row.low) <= 0 <= number(row.high)]
-        finding = _finding(measure, with_unit(details.at_base.shown(), unit), clear, unit)
-        halving = result.halving.get(measure)
-        if halving and clear:
-            finding = _halving_finding(results, measure, details, clear, halving)
-        if details.within_noise:  # the last note names the parameters
-            finding += f" {details.notes[-1]}"
-        section.findings.append(finding)
-        if top:
-            figure = bars.ranked_bars(
-                [row.name for row in top],
-                [row.scaled for row in top],
-                [shown(_supported(row), signed=True) for row in top],
-                f"scaled sensitivity of {measure}",
-                ["derived parameter" if row.derived else "parameter" for row in top],
-                {"parameter": BLUE, "derived parameter": GREY}
-                if any(row.derived for row in top)
-                else None,
-                margins=[row.high - row.scaled for row in top if row.high is not None],
-            )
-            section.figure(
-                f"sensitivity-{measure}", figure, f"The largest scaled sensitivities of {measure}."
-            )
-        acting = [row for row in rows if row.derivative != 0] or rows
-        columns, cells = rank_tables.sensitivities([row.as_json() for row in acting])
-        caption = f"Sensitivities of {measure}."
-        if len(acting) < len(rows):
-            caption += " Those that are 0 are left out."
-        section.table(caption, columns, cells[:MOST_ROWS], len(acting))
-        if halving:
-            _halving_table(section, results, measure, halving.changes)
-        caption = (
-            "Integer parameters have no derivative. These are the changes "
-            f"in {measure} at the neighbouring values."
-        )
-        section.table(caption, *rank_tables.steps([row.as_json() for row in details.steps]))
+    _base_point(section, results, variables)
+    # A price shows how a cost depends on it. A formula is drawn only if there is nothing else.
+    drawn = [each for each in found if not each.details.arithmetic] or found
+    if any(each.ranking for each in drawn):
+        section.text(_explanation(drawn))
+    section.notes(list(dict.fromkeys(note for each in drawn for note in each.details.notes)))
+    for each in drawn:
+        _chart(section, each, variables)
+    _moves(section, drawn, variables)
+    result = Result.read(results)
+    for first in range(0, len(found), _MEASURES_ACROSS):
+        measures = [each.measure for each in found[first : first + _MEASURES_ACROSS]]
+        _all_sensitivities(section, result, measures, variables)
+        _all_steps(section, result, measures, variables)
     return section
 
 
-def _supported(row: Sensitivity) -> float:
-    """Return the scaled sensitivity; for an estimate, without the digits that are only noise."""
-    scaled = row.scaled
-    margin = number(row.high) - scaled
-    return round(scaled, 1 - math.floor(math.log10(margin))) if 0 < margin < math.inf else scaled
+def _base_point(section: Section, results: Results, variables: Variables) -> None:
+    values = [(variables[name], value.written()) for name, value in base_values(results).items()]
+    if len(values) == 1:
+        ((response, value),) = values
+        section.text(f"At the base point, {response.label} is {response.value(value, 6)}.")
+        return
+    caption = "The measures at the base point."
+    if len(values) <= _MEASURES_ACROSS:
+        columns = [response.titled for response, _ in values]
+        rows = [[response.bare(value) for response, value in values]]
+    else:
+        columns = ["Measure", "Value"]
+        rows = [[response.titled, response.bare(value)] for response, value in values]
+    section.table(caption, columns, rows, name=BASE_TABLE)
 
 
-def _halving_table(
-    section: Section, results: Results, measure: str, rows: Sequence[Change]
-) -> None:
-    section.table(
-        "The leading parameters halved or doubled, one at a time. Each row is solved at its own "
-        "point, not extrapolated from a slope.",
-        ["Parameter", "From", "To", labelled(results, measure), "Change"],
-        [
-            [
-                row.name,
-                level(row.from_),
-                level(row.to),
-                row.result.shown(),
-                shown(row.change, signed=True),
-            ]
-            for row in rows
-        ],
+def _explanation(found: list[Influences]) -> str:
+    text = (
+        "A scaled sensitivity, (p/Y)·dY/dp, is the per cent by which the measure Y changes when "
+        "the parameter p rises by 1% from the base point."
     )
-
-
-def _halving_finding(
-    results: Results, measure: str, details: Details, top: Sequence[Sensitivity], halving: Halving
-) -> str:
-    unit, better = unit_in(results, measure), halving.better
-
-    def action(row: Change) -> str:
-        return f"{'doubling' if row.times > 1 else 'halving'} {row.name}"
-
-    def outcome(row: Change) -> str:
-        change = row.change
-        if not change:
-            return "changes nothing"
-        if measure == "downtime" and better and change < 0:
-            return f"saves {shown(-change, 2 if -change < 100 else 3)} h of downtime a year"
-        worse = better and (change > 0) != (better == "more")
-        return (
-            f"{'overshoots, and ' if worse else ''}"
-            f"{'raises' if change > 0 else 'lowers'} it to "
-            f"{with_unit(row.result.shown(4), unit)}"
+    if any(not each.has_slope for measure in found for each in _visible(measure)):
+        text += (
+            " A parameter with no derivative, such as an integer, has ΔY/Δp over the step shown."
         )
-
-    alike: dict[str, list[str]] = {}
-    for row in halving.changes:
-        alike.setdefault(outcome(row), []).append(action(row))
-    sentences = []
-    for result, (first, *others) in alike.items():
-        also = f", as does {' or '.join(others)}" if others else ""
-        sentences.append(f"{first[0].upper()}{first[1:]} {result}{also}.")
-    first_place = [row for row in top if abs(row.scaled) >= _ALIKE * abs(top[0].scaled)]
-    alike_words = "alike" if len(first_place) == len(leaders(top)) else "about equally"
-    # A submodel's copy of a parameter always ties with it.
-    names = [row.name for row in [x for x in first_place if not x.derived] or first_place]
-    if not set(names) & {row.name for row in halving.changes}:
-        # The leader cannot be halved or doubled, as with a probability, so its slope must do.
-        return " ".join(
-            [_finding(measure, with_unit(details.at_base.shown(), unit), top, unit), *sentences]
-        )
-    which = f"{joined(names)} {alike_words}" if len(names) > 1 else introduced(results, names[0])
-    return (
-        f"At the base point, {measure} is {with_unit(details.at_base.shown(), unit)}. "
-        f"It is most sensitive to {which}. {' '.join(sentences)}"
-    )
+    return text
 
 
-def _finding(measure: str, value: str, top: Sequence[Sensitivity], unit: str) -> str:
-    opening = f"At the base point, {measure} is {value}."
+def _visible(found: Influences) -> list[Influence]:
+    longest = max((abs(each.scaled) for each in found.ranking), default=0.0)
+    return [each for each in found.ranking if abs(each.scaled) >= VISIBLE * longest]
+
+
+def _chart(section: Section, found: Influences, variables: Variables) -> None:
+    top, response = _visible(found)[:_MOST_BARS], variables[found.measure]
     if not top:
-        return opening
-    first, names = top[0], [row.name for row in leaders(top)]
-    scaled, now = abs(_supported(first)), first.value
-    # A step small enough for the slope to hold, and downwards for what may be a probability.
-    step = 10.0 ** min(0, 1 - math.ceil(math.log10(scaled)))
-    way = -1 if 0.98 < now <= 1 else 1
-    change = way * first.derivative * now * step / 100
-    which = f"{joined(names)} alike" if len(names) > 1 else names[0]
-    return (
-        f"{opening} It is most sensitive to {which}: "
-        f"{shown(step)}% {'more' if way > 0 else 'less'} "
-        f"{first.name} {'raises' if change > 0 else 'lowers'} it by about "
-        f"{with_unit(shown(abs(change), 3), unit)} ({shown(scaled * step, 3)}%)."
+        return
+    figure = bars.ranked_bars(
+        [_bar_name(each, variables) for each in top],
+        [each.scaled for each in top],
+        [shown(each.supported, 3, signed=True) for each in top],
+        f"Scaled sensitivity of {response.label}",
+        margins=[each.margin for each in top],
     )
+    caption = f"The scaled sensitivities of {response.label}."
+    caption += only_the_first(len(top), len(found.ranking))
+    if any(each.margin for each in top):
+        caption += " Lines are 95% intervals."
+    section.figure(f"sensitivity-{found.measure}", figure, caption)
+
+
+def _bar_name(influence: Influence, variables: Variables) -> str:
+    parameter, move = variables[influence.name], influence.move
+    if influence.has_slope or move is None:
+        return parameter.label
+    return f"{parameter.label} ({parameter.level(move.from_)} to {parameter.level(move.to)})"
+
+
+def _moves(section: Section, found: list[Influences], variables: Variables) -> None:
+    """Add one table of the changes that were solved, for all the measures."""
+    most = max(_LEAST_MOVES, _MOVES_IN_ALL // len(found))
+    rows = [
+        [
+            variables[each.measure].label,
+            variables[move.name].label,
+            variables[move.name].level(move.from_),
+            variables[move.name].level(move.to),
+            variables[each.measure].value(move.result.written()),
+            variables[each.measure].change(move.change, signed=True),
+        ]
+        for each in found
+        for move in each.moves[:most]
+    ]
+    columns = ["Measure", "Parameter", "From", "To", "Result", "Change"]
+    if len(found) == 1:
+        columns[4] = variables[found[0].measure].opening
+        columns, rows = columns[1:], [row[1:] for row in rows]
+    caption = (
+        "Leading parameters halved or doubled, and integers stepped, one at a time. Each row is "
+        "solved, not extrapolated from a slope."
+    )
+    section.table(caption, columns, rows, name=MOVES_TABLE, ranked_by="Change")
+
+
+def _all_sensitivities(
+    section: Section, result: Result, measures: list[str], variables: Variables
+) -> None:
+    """Add the reference table of every parameter that acts on some of the measures."""
+    by_name = [{row.name: row for row in result.sensitivity[measure]} for measure in measures]
+    acting = {row.name: row for own in by_name for row in own.values() if row.rank and row.scaled}
+    names = sorted(acting, key=lambda name: min(_place(own.get(name)) for own in by_name))
+    # The members of a family, and a submodel's copies, would repeat the row of their source.
+    names = [name for name in names if not acting[name].derived] or names
+    rows = [
+        [
+            variables[name].label,
+            variables[name].level(acting[name].value),
+            *(_scaled(own.get(name)) for own in by_name),
+        ]
+        for name in names[:MOST_ROWS]
+    ]
+    columns = ["Parameter", "Value", *(variables[measure].opening for measure in measures)]
+    caption = "The scaled sensitivities to the parameters that are not derived from others."
+    section.table(caption, columns, rows, len(names), reference=True, ranked_by=columns[2])
+
+
+def _place(row: Sensitivity | None) -> float:
+    return row.rank if row and row.rank and row.scaled else math.inf
+
+
+def _scaled(row: Sensitivity | None) -> str:
+    if row is None:
+        return "–"
+    text = within(row.scaled, abs(row.scaled * row.relative_error), 4)
+    return text if row.high is None else f"{text} ± {shown(row.high - row.scaled, 2)}"
+
+
+def _all_steps(section: Section, result: Result, measures: list[str], variables: Variables) -> None:
+    """Add the reference table of the integers' steps that change some of the measures."""
+    changes: dict[tuple[str, int, int], dict[str, float]] = {}
+    for measure in measures:
+        for row in result.sensitivity_details[measure].steps:
+            for step, change in ((-1, row.step_down), (1, row.step_up)):
+                changes.setdefault((row.name, row.value, row.value + step), {})[measure] = change
+    rows = [
+        [
+            variables[name].label,
+            variables[name].level(before),
+            variables[name].level(after),
+            *(shown(variables[x].scaled(own.get(x, 0.0)), signed=True) for x in measures),
+        ]
+        for (name, before, after), own in changes.items()
+        if any(abs(change) > 0 for change in own.values())
+    ]
+    columns = ["Parameter", "From", "To", *(variables[measure].titled for measure in measures)]
+    caption = "The change in each measure when an integer parameter is one less or one more."
+    section.table(caption, columns, rows[:MOST_ROWS], len(rows), reference=True)

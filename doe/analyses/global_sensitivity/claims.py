@@ -1,0 +1,99 @@
+"""What the global indices show: the factor whose uncertainty matters most, if they can tell."""
+
+from dataclasses import dataclass
+
+from doe.analyses.findings import Claim, Finding, Priority, leader_topic
+from doe.analyses.gains import listed
+from doe.analyses.global_sensitivity.result import Details, Factor, Result
+from doe.document.blocks import NEAR_TIE, Results
+from doe.document.numbers import percent
+from doe.document.variables import Variables
+
+METHODS = {"sobol": "Sobol", "morris": "Morris", "fast": "FAST", "pawn": "PAWN", "delta": "Delta"}
+
+
+@dataclass(frozen=True)
+class LeadingFactor(Claim):
+    """These factors have the largest index, or one that cannot be told from it."""
+
+    response: str
+    is_log: bool
+    method: str
+    names: tuple[str, ...]
+    share: float | None
+    """The first factor's total index, if the method shares out the variance."""
+
+    def finding(self, variables: Variables) -> Finding:
+        key, subject = (
+            listed(variables, self.names),
+            subject_of(variables, self.response, self.is_log),
+        )
+        several = len(self.names) > 1
+        text = (
+            f"With all factors varying together, {key} {'matter' if several else 'matters'} most "
+            f"to {subject}{', and are too close to rank' if several else ''}."
+        )
+        if self.share is None:
+            text += f" That is by the {METHODS[self.method]} index."
+        else:
+            who = variables[self.names[0]].opening if several else "It"
+            share = percent(float(f"{min(self.share, 1.0):.2g}"))
+            text += f" {who} causes about {share} of the variance, with its interactions."
+        topic = leader_topic(self.response, self.names[0])
+        return Finding(text, key, f"{self.method}-{self.response}", Priority.LEADING, topic)
+
+
+@dataclass(frozen=True)
+class NotConverged(Claim):
+    """The indices of a response are still too noisy to give a ranking."""
+
+    response: str
+    is_log: bool
+    method: str
+
+    def finding(self, variables: Variables) -> Finding:
+        subject, key = subject_of(variables, self.response, self.is_log), "have not converged"
+        text = (
+            f"The {METHODS[self.method]} indices of {subject} {key}, so their ranking cannot be "
+            "trusted yet. Use more samples."
+        )
+        # The campaign's notes already say so at the head of the report.
+        return Finding(text, key, f"{self.method}-{self.response}", Priority.DETAIL)
+
+
+def claims(results: Results) -> list[Claim]:
+    """Return, for each response, the leader by the first method that can be trusted."""
+    result, found = Result.read(results), list[Claim]()
+    for response, methods in result.global_.items():
+        for method, rows in methods.items():
+            details = result.global_details[response][method]
+            is_log = details.transform == "log"
+            if details.converged is False:
+                found.append(NotConverged(response, is_log, method))
+            elif names := _leaders(rows, details):
+                share = rows[0].indices["total"] if details.index == "total" else None
+                found.append(LeadingFactor(response, is_log, method, names, share))
+                break
+    return found
+
+
+def subject_of(variables: Variables, response: str, is_log: bool) -> str:
+    """Name what the indices are of."""
+    label = variables[response].label
+    return f"the logarithm of {label}" if is_log else label
+
+
+def _leaders(rows: list[Factor], details: Details) -> tuple[str, ...]:
+    """Return the first factor and those that tie with it. A lone factor leads nothing."""
+    scores = [
+        (x.name, x.indices[details.index], x.indices.get(f"{details.index}_conf", 0.0))
+        for x in rows
+    ]
+    _, best, margin = scores[0]
+    if len(rows) < 2 or not best > (details.noise_floor or 0.0):
+        return ()
+    return tuple(
+        name
+        for name, score, own in scores
+        if score >= NEAR_TIE * best or score + own >= best - margin
+    )

@@ -1,0 +1,201 @@
+"""What the ranking of components shows: the subsystems' shares, and the leading component."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from doe.analyses.findings import Claim, Finding, Priority, leader_topic
+from doe.analyses.gains import listed
+from doe.analyses.importance.result import Component, Details, Result
+from doe.analyses.values import leaders
+from doe.document.blocks import NEAR_TIE, Results
+from doe.document.numbers import joined, percent, shown
+from doe.document.rank_tables import MAIN, NAMES
+from doe.document.variables import Variables
+
+_PROPER_NAMES = ("birnbaum", "raw", "rrw", "fussell_vesely", "barlow_proschan")
+_MOST_SHARES = 4
+_OVERLAP = 0.1
+
+
+@dataclass(frozen=True)
+class SubsystemShares(Claim):
+    """Each subsystem's criticality: the share of the measure that goes if it never fails."""
+
+    measure: str
+    shown_as: str
+    shares: tuple[tuple[str, float], ...]
+    """The largest first."""
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        parts = [f"{percent(x)} from {variables[name].label}" for name, x in self.shares]
+        key = parts[0].replace(" from ", " comes from ", 1)
+        if len(parts) > _MOST_SHARES:
+            rest = sum(share for _, share in self.shares[_MOST_SHARES - 1 :])
+            count = len(parts) - _MOST_SHARES + 1
+            parts[_MOST_SHARES - 1 :] = [f"{percent(rest)} from the other {count} subsystems"]
+        text = f"Of {failing(self.shown_as, variables)}, {joined([key, *parts[1:]])}."
+        return Finding(text, key, f"subsystems-{self.measure}", self.priority)
+
+
+@dataclass(frozen=True)
+class LeadingComponent(Claim):
+    """These components rank first by an importance measure, and `close` are nearly as high."""
+
+    measure: str
+    shown_as: str
+    by: str
+    names: tuple[str, ...]
+    value: float
+    close: tuple[str, ...]
+    is_inside: bool
+    """Whether the ranking is that of the parts inside the submodels."""
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        key, several = listed(variables, self.names), len(self.names) > 1
+        what = failing(self.shown_as, variables)
+        noun = "part inside the submodels" if self.is_inside else "component"
+        if self.by == "criticality":
+            opening = f"The most critical {noun} is {key}: it"
+            if several:
+                opening = f"As the most critical {noun}, {key} tie: each"
+            text = f"{opening} accounts for {percent(self.value)} of {what}."
+        else:
+            verb = "tie for first place" if several else "ranks first"
+            text = f"By {word_for(self.by)} for {what}, {key} {verb}, with {shown(self.value)}."
+        if self.close:
+            verb = "are" if len(self.close) > 1 else "is"
+            text += f" The lead is narrow: {listed(variables, self.close)} {verb} within 10% of it."
+        figure = f"importance{'-leaves' if self.is_inside else ''}-{self.measure}"
+        return Finding(text, key, figure, self.priority, leader_topic(self.measure, self.names[0]))
+
+
+@dataclass(frozen=True)
+class SameOrder(Claim):
+    """The importance measures that were asked for rank all the components alike."""
+
+    measure: str
+    shown_as: str
+    by: tuple[str, ...]
+
+    def finding(self, variables: Variables) -> Finding:
+        words, key = joined([word_for(each) for each in self.by]), "give the same ranking"
+        text = f"For {failing(self.shown_as, variables)}, {words} {key} of the components."
+        return Finding(text, key, f"importance-{self.measure}", Priority.SUPPORTING)
+
+
+@dataclass(frozen=True)
+class OtherOrder(Claim):
+    """Two importance measures that were asked for first differ at this place in their order."""
+
+    measure: str
+    shown_as: str
+    place: int
+    sides: tuple[tuple[str, tuple[str, ...]], ...]
+    """Each importance measure, with the components that it has in that place."""
+
+    def finding(self, variables: Variables) -> Finding:
+        one, other = (f"{listed(variables, x)} by {word_for(by)}" for by, x in self.sides)
+        subject, key = failing(self.shown_as, variables), "the rankings differ"
+        place = "First place" if self.place == 1 else f"Place {self.place}"
+        text = f"For {subject}, {key}. {place} goes to {one}, but to {other}."
+        figure = f"importance-{self.sides[1][0]}-{self.measure}"
+        return Finding(text, key, figure, Priority.SUPPORTING)
+
+
+def claims(results: Results) -> list[Claim]:
+    """Return the claims on each measure for which components were ranked."""
+    result, found = Result.read(results), list[Claim]()
+    for measure, rows in result.importance.items():
+        details = result.importance_details[measure]
+        shown_as, shares = details.response or measure, subsystem_shares(rows, details)
+        if shares:
+            # Whoever sets a target on this measure wants to know where it comes from.
+            has_target = (results.get("improve") or {}).get("measure") == shown_as
+            priority = Priority.ANSWER if has_target else Priority.LEADING
+            found.append(SubsystemShares(measure, shown_as, tuple(shares.items()), priority))
+        priority = Priority.SUPPORTING if shares else Priority.LEADING
+        found += _leading(measure, shown_as, rows, details.by, False, priority)
+        found += _orders(measure, shown_as, details.ranks)
+        if details.leaves and "." in details.leaves[0].name:
+            by = by_for_leaves(details)
+            found += _leading(measure, shown_as, details.leaves, by, True, Priority.DETAIL)
+    return found
+
+
+def subsystem_shares(rows: Sequence[Component], details: Details) -> dict[str, float]:
+    """Return the criticality of each subsystem, the largest first, if they add up to about 1."""
+    known = {row.name: row.measures["criticality"] for row in [*rows, *details.groups]}
+    shares = {name: known[name] for name in details.subsystems}
+    # Subsystems that share parts, or that are often down together, do not divide up the whole.
+    if not (abs(sum(shares.values()) - 1) <= _OVERLAP and min(shares.values()) >= 0):
+        return {}
+    return dict(sorted(shares.items(), key=lambda each: -each[1]))
+
+
+def by_for_leaves(details: Details) -> str:
+    """Return what the leaves and the groups are ranked by. They lack the further measures."""
+    return details.by if details.by in MAIN else "criticality"
+
+
+def word_for(key: str) -> str:
+    """Return the name of an importance measure as it stands inside a sentence."""
+    return NAMES[key] if key in _PROPER_NAMES else NAMES[key].lower()
+
+
+def failing(measure: str, variables: Variables) -> str:
+    """Name what is shared out. That is failure, even if the measure is its complement."""
+    complement = re.sub(r"^(availability|reliability)", r"un\1", measure)
+    complement = re.sub(r"^nines", "unavailability", complement)
+    if variables[complement].label != complement:
+        return variables[complement].label
+    if complement == "top_event":
+        return "the top event's probability"
+    return (
+        f"the {complement}" if re.match("unavailability|unreliability", complement) else complement
+    )
+
+
+def _leading(
+    measure: str,
+    shown_as: str,
+    rows: Sequence[Component],
+    by: str,
+    is_inside: bool,
+    priority: Priority,
+) -> list[Claim]:
+    first = leaders(rows)
+    if not first or len(rows) < 2 or not first[0].measures[by]:
+        return []
+    value = first[0].measures[by]
+    close = [
+        x.name for x in rows[len(first) :] if x.rank and NEAR_TIE * value <= x.measures[by] > 0
+    ]
+    if by in ("raw", "rrw"):  # those two start from 1, so all are close
+        close = []
+    names = tuple(row.name for row in first)
+    return [
+        LeadingComponent(measure, shown_as, by, names, value, tuple(close), is_inside, priority)
+    ]
+
+
+def _orders(measure: str, shown_as: str, ranks: dict[str, dict[str, int | None]]) -> list[Claim]:
+    """Compare each importance measure that the user asked for with the first of them."""
+    defined = {key: each for key, each in ranks.items() if any(each.values())}
+    if len(defined) < 2:
+        return []
+    first, *others = defined
+    places = sorted({rank for each in defined.values() for rank in each.values() if rank})
+    for place in places:
+        holders = {
+            key: tuple(name for name, rank in each.items() if rank == place)
+            for key, each in defined.items()
+        }
+        for other in others:
+            if holders[other] != holders[first]:
+                sides = ((first, holders[first]), (other, holders[other]))
+                both = holders[first] and holders[other]
+                return [OtherOrder(measure, shown_as, place, sides)] if both else []
+    return [SameOrder(measure, shown_as, tuple(defined))]

@@ -1,0 +1,256 @@
+"""What the search for a target shows: whether it is met, what meets it, and what keeps it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.gains import from_to, is_trivial, listed
+from doe.analyses.improve.result import Duplicate, Grade, Improvement, Limit, Need, Option, Result
+from doe.analyses.improve.wording import as_solved, needed_value, option_in_words, target_in_words
+from doe.document.blocks import Results
+from doe.document.numbers import level, number, shown
+from doe.document.variables import Variable, Variables
+
+NEEDED_TABLE, SHORT_TABLE, LIMITS_TABLE = "needed-values", "falling-short", "limits"
+TWINS_FIGURE, TWINS_TABLE, OPTIONS_TABLE = "duplicates", "duplicating", "options"
+_MOST_WAYS = 2
+_MOST_WORDS = 49
+
+
+@dataclass(frozen=True)
+class TargetReachable(Claim):
+    """The target is missed at the base point, and each of these values alone meets it."""
+
+    target: Improvement
+    ways: tuple[Need, ...]
+
+    def finding(self, variables: Variables) -> Finding:
+        ways = [
+            f"{variables[row.name].label} from {variables[row.name].level(row.value)} to "
+            f"{as_solved(variables[row.name], needed_value(row))}"
+            for row in self.ways
+        ]
+        opening, key = _standing(self.target, variables), f"take {ways[0]}"
+        text = _first_that_fits(
+            f"{opening} To meet it, take {', or '.join(ways[:count])}."
+            f"{_avoid(self.ways[:count], variables)}"
+            for count in range(len(ways), 0, -1)
+        )
+        return Finding(text, key, NEEDED_TABLE, Priority.ANSWER)
+
+
+@dataclass(frozen=True)
+class TargetMissed(Claim):
+    """The target is missed at the base point, and no parameter that was tried meets it alone."""
+
+    target: Improvement
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        rows, response = self.target.parameters, variables[self.target.measure]
+        text = _standing(self.target, variables)
+        if unknown := [row.name for row in rows if row.not_found]:
+            text += (
+                " No single change was found that meets it, but the search could not be "
+                f"completed for {listed(variables, unknown)}."
+            )
+        elif rows and rows[0].best:
+            best, label = response.value(rows[0].best.written(), 3), variables[rows[0].name].label
+            if len(rows) == 1:
+                text += f" No value of {label} alone meets it; the best gives {best}."
+            else:
+                text += f" No single parameter meets it; {label} comes closest, with {best}."
+        return Finding(text, "misses the target", SHORT_TABLE, self.priority)
+
+
+@dataclass(frozen=True)
+class TargetKept(Claim):
+    """The target is met at the base point, and stays met within each of these limits."""
+
+    target: Improvement
+    limits: tuple[Limit, ...]
+
+    def finding(self, variables: Variables) -> Finding:
+        opening = _standing(self.target, variables)
+        if self.limits:
+            text = _first_that_fits(
+                f"{opening} It holds for {_ranges(self.limits[:count], variables)}."
+                f"{_avoid(self.limits[:count], variables)}"
+                for count in range(len(self.limits), 0, -1)
+            )
+        else:
+            text = opening
+        return Finding(text, "meets the target", LIMITS_TABLE, Priority.ANSWER)
+
+
+@dataclass(frozen=True)
+class GradeKept(Claim):
+    """A graded measure has this value at the base point, and keeps it within the limits."""
+
+    measure: str
+    value: float
+    limits: tuple[Limit, ...]
+
+    def finding(self, variables: Variables) -> Finding:
+        grade = variables[self.measure]
+        key = f"{grade.opening} is {grade.value(self.value)}"
+        text = _first_that_fits(
+            f"{key} at the base point, and stays so for {_ranges(self.limits[:count], variables)}."
+            f"{_avoid(self.limits[:count], variables)}"
+            for count in range(len(self.limits), 0, -1)
+        )
+        return Finding(text, key, f"{LIMITS_TABLE}-{self.measure}", Priority.ANSWER)
+
+
+@dataclass(frozen=True)
+class BestTwin(Claim):
+    """Duplicating any one of these blocks gains more than duplicating another."""
+
+    target: Improvement
+    twins: tuple[Duplicate, ...]
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        response, outcome = variables[self.target.measure], self.twins[0].outcome
+        key = listed(variables, [row.name for row in self.twins])
+        if len(self.twins) == 1:
+            opening = f"The best block to duplicate is {key}: that"
+        else:
+            opening = f"As the best block to duplicate, {key} tie: each"
+        change = from_to(response, self.target.base, outcome.result)
+        meets = ", which meets the target" if outcome.meets_target and not self.target.met else ""
+        text = f"{opening} takes {response.label} {change}{meets}."
+        evidence = TWINS_FIGURE if len(self.target.duplicates) > 1 else TWINS_TABLE
+        return Finding(text, key, evidence, self.priority)
+
+
+@dataclass(frozen=True)
+class BestOption(Claim):
+    """These options are the cheapest that meet the target, or else gain most for their cost."""
+
+    target: Improvement
+    options: tuple[Option, ...]
+    is_cheapest: bool
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        response, (first, *others) = variables[self.target.measure], self.options
+        key = option_in_words(first, variables)
+        which = "cheapest option that meets the target" if self.is_cheapest else "best value"
+        text = (
+            f"The {which} is to {key}: for a cost of {level(first.cost)}, it takes "
+            f"{response.label} {from_to(response, self.target.base, first.outcome.result)}."
+        )
+        if others:
+            text += f" It ties with {len(others)} other option{'s' if len(others) > 1 else ''}."
+        return Finding(text, key, OPTIONS_TABLE, self.priority)
+
+
+def claims(results: Results) -> list[Claim]:
+    """Return where the target stands, and then the best grade, option and block to duplicate."""
+    found = Result.read(results).improve
+    if found is None:
+        return []
+    made: list[Claim] = [_on_the_target(found, results)]
+    for grade in found.grades:
+        made += _on_a_grade(grade)
+    return made + _on_the_options(found) + _on_the_twins(found)
+
+
+def _on_the_target(found: Improvement, results: Results) -> Claim:
+    if found.met:
+        return TargetKept(found, _bounded(found.limits))
+    if able := [row for row in found.parameters if row.reachable]:
+        return TargetReachable(found, tuple(able[:_MOST_WAYS]))
+    # Where something else does meet the target, that is the answer and this is a detail.
+    rows: list[Duplicate | Option] = [*found.duplicates, *found.options]
+    is_met_otherwise = any(row.outcome.meets_target for row in rows) or _a_run_meets(found, results)
+    return TargetMissed(found, Priority.DETAIL if is_met_otherwise else Priority.ANSWER)
+
+
+def _a_run_meets(found: Improvement, results: Results) -> bool:
+    if found.bound is None or found.measure not in results.get("responses", []):
+        return False
+    sign = 1 if found.better == "more" else -1
+    values = (number(run["responses"].get(found.measure)) for run in results.get("runs", []))
+    return any(sign * (value - found.bound) >= 0 for value in values)
+
+
+def _bounded(limits: list[Limit]) -> tuple[Limit, ...]:
+    ended = [row for row in limits if row.low is not None or row.high is not None]
+    return tuple(row for row in ended if not row.not_found)[:_MOST_WAYS]
+
+
+def _on_a_grade(grade: Grade) -> list[Claim]:
+    limits = _bounded(grade.limits)
+    return [GradeKept(grade.measure, grade.value, limits)] if limits else []
+
+
+def _on_the_options(found: Improvement) -> list[Claim]:
+    if enough := [row for row in found.options if row.outcome.meets_target and not found.met]:
+        least = min(row.cost for row in enough)
+        cheapest = sorted((x for x in enough if x.cost == least), key=lambda x: -x.outcome.gain)
+        return [BestOption(found, tuple(cheapest), True, Priority.ANSWER)]
+    best = [row for row in found.options if row.rank == 1]
+    if not best or not _is_a_gain(best[0], found):
+        return []
+    return [
+        BestOption(found, tuple(best), False, Priority.DETAIL if found.met else Priority.LEADING)
+    ]
+
+
+def _on_the_twins(found: Improvement) -> list[Claim]:
+    best = [row for row in found.duplicates if row.rank == 1]
+    if not best or not _is_a_gain(best[0], found):
+        return []
+    priority = Priority.ANSWER if best[0].outcome.meets_target else Priority.SUPPORTING
+    return [BestTwin(found, tuple(best), Priority.DETAIL if found.met else priority)]
+
+
+def _is_a_gain(row: Duplicate | Option, found: Improvement) -> bool:
+    closes_the_gap = row.outcome.meets_target and not found.met
+    return closes_the_gap or (row.outcome.gain > 0 and not is_trivial(row.outcome.gain, found.base))
+
+
+def _standing(found: Improvement, variables: Variables) -> str:
+    """Return the sentence that sets the value at the base point against the target."""
+    response = variables[found.measure]
+    return (
+        f"{response.opening} is {_beside_the_bound(found, response)}, which "
+        f"{'meets' if found.met else 'misses'} the target of {target_in_words(found, response)}."
+    )
+
+
+def _beside_the_bound(found: Improvement, response: Variable) -> str:
+    """Show the value at the base point with enough digits to tell it from the bound."""
+    value, bound = response.scaled(found.base.value), response.scaled(found.bound)
+    digits = next((n for n in range(3, 13) if shown(value, n) != shown(bound, n)), 3)
+    return response.value(found.base.written(), digits)
+
+
+def _ranges(limits: tuple[Limit, ...], variables: Variables) -> str:
+    phrases = []
+    for row in limits:
+        parameter = variables[row.name]
+        low, high = (None if x is None else as_solved(parameter, x) for x in (row.low, row.high))
+        if low and high:
+            phrases.append(f"{parameter.label} from {low} to {high}")
+        else:
+            phrases.append(f"{parameter.label} {f'down to {low}' if low else f'up to {high}'}")
+    return ", or ".join(phrases)
+
+
+def _avoid(rows: Sequence[Need | Limit], variables: Variables) -> str:
+    """Return the warning against a round value that is in step, or nothing."""
+    for row in rows:
+        if row.in_step:
+            parameter = variables[row.name]
+            values = " or ".join(as_solved(parameter, each.value) for each in row.in_step[:2])
+            return f" Do not round {parameter.label} to {values}, where it falls in step."
+    return ""
+
+
+def _first_that_fits(texts: Iterable[str]) -> str:
+    """Return the first text that is short enough for a finding, or else the last."""
+    candidates = list(texts)
+    return next((x for x in candidates if len(x.split()) <= _MOST_WORDS), candidates[-1])

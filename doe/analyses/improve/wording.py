@@ -1,0 +1,55 @@
+"""Targets, solved values and options in the user's words."""
+
+import re
+
+from doe.analyses.gains import has_named_levels
+from doe.analyses.improve.result import Improvement, Need, Option
+from doe.document.exact import Exact
+from doe.document.numbers import in_full, with_unit
+from doe.document.variables import Variable, Variables
+
+_PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
+
+
+def target_in_words(found: Improvement, response: Variable) -> str:
+    """Return the bound of the target, such as "at most 20 h a year"."""
+    if found.bound is None:
+        return found.target
+    if re.search("[<>]=", found.target):
+        side = "at least" if found.better == "more" else "at most"
+    else:
+        side = "more than" if found.better == "more" else "less than"
+    return f"{side} {with_unit(in_full(_tidy(response.scaled(found.bound))), response.unit)}"
+
+
+def as_solved(parameter: Variable, value: float) -> str:
+    """Show a value at which the model was solved, with all its digits and no others."""
+    if has_named_levels(parameter):
+        return parameter.level(value)
+    scaled = value if parameter.scale == 1 else _tidy(parameter.scaled(value))
+    return Exact.of(with_unit(in_full(scaled), parameter.unit), value)
+
+
+def _tidy(converted: float) -> float:
+    """Drop the round-off of a conversion."""
+    return float(f"{converted:.13g}")
+
+
+def needed_value(row: Need) -> float:
+    """Return the value to print for a parameter that can meet the target."""
+    for value in (row.confirmed_as_shown, row.confirmed):
+        if value is not None:
+            return value
+    return float(f"{row.needed:.6g}")  # the first release confirmed no rounded value
+
+
+def option_in_words(option: Option, variables: Variables) -> str:
+    """Return "duplicate Pump" or "set Standby mode to hot"."""
+    variable, opening = variables[option.name], f"set {option.name} to "
+    if not option.action.startswith(opening):
+        return f"duplicate {variable.label}"
+    typed = option.action.removeprefix(opening)
+    value: str | float = typed  # such as "15 min", which is shown as it was typed
+    if _PLAIN_NUMBER.fullmatch(typed):
+        value = int(typed) if typed.isdigit() else float(typed)
+    return f"set {variable.label} to {variable.level(value)}"
