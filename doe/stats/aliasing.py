@@ -5,8 +5,6 @@ A column is a word over the base factors, kept as a bit mask; multiplying column
 Source: Box, Hunter and Hunter (2005).
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,16 +26,15 @@ class Fraction:
 
     @cached_property
     def word_lengths(self) -> list[int]:
-        """How many words of each length, from 0, the defining relation has.
+        """The word-length pattern: how many words of each length the defining relation has.
 
-        By MacWilliams's identity from the weights of the runs, since the words may be 2^30.
+        It starts at length 0. There may be 2^30 words, so they are not listed. MacWilliams's
+        identity gives the counts from the weights of the runs.
         """
         factors, runs = len(self.words), np.arange(2 ** len(self.base))
         if factors == len(self.base):
             return [1] + [0] * factors
-        weights = np.bincount(
-            sum((np.bitwise_count(runs & word) & 1).astype(int) for word in self.words)
-        )
+        weights = np.bincount(sum(parity(runs, word) for word in self.words))
         totals = [0] * (factors + 1)
         for weight in np.flatnonzero(weights).tolist():
             before, krawtchouk = 0, 1
@@ -49,14 +46,15 @@ class Fraction:
 
     @property
     def resolution(self) -> int | None:
-        """None for a full factorial."""
+        """The length of the shortest word, or None for a full factorial."""
         return next((n for n, count in enumerate(self.word_lengths) if n and count), None)
 
     def sign(self, term: tuple[int, ...]) -> int:
+        """Return the sign of a term's column relative to the product of its base factors."""
         return math.prod(self.signs[factor] for factor in term) if -1 in self.signs else 1
 
     def chains(self) -> list[list[tuple[int, ...]]]:
-        """For each contrast, by its word: its terms of low order, the lowest first."""
+        """Return the alias chain of each word: its terms of low order, the lowest first."""
         factors = len(self.words)
         if factors == len(self.base):
             terms: list[tuple[int, ...]] = [()]
@@ -79,10 +77,16 @@ class Fraction:
         return chains
 
 
-def recognise(high: Array) -> tuple[Fraction, Array] | None:
-    """The fraction that (runs, factors) flags form, and each run's cell in its base factorial.
+def parity(cells: Array, word: int) -> Array:
+    """Return 1 for each cell in which an odd number of a word's factors are high, else 0."""
+    return np.asarray(np.bitwise_count(cells & word) & 1, dtype=int)
 
-    None unless they form a regular one in which every cell is run equally often.
+
+def recognise(high: Array) -> tuple[Fraction, Array] | None:
+    """Return the regular fraction that some runs form, and each run's cell in its base factorial.
+
+    `high` has a row for each run and a flag for each factor. Returns None unless the runs form a
+    regular fraction in which every cell is run equally often.
     """
     runs = len(high)
     cell = np.zeros(runs, dtype=np.int64)
@@ -94,7 +98,7 @@ def recognise(high: Array) -> tuple[Fraction, Array] | None:
         if (at_cell[cell] == column).all():
             flips = (at_cell[1 << np.arange(len(base))] ^ at_cell[0]).tolist()
             word: int = sum(flip << bit for bit, flip in enumerate(flips))
-            if word == 0 or (np.bitwise_count(cell & word) & 1 != column ^ at_cell[0]).any():
+            if word == 0 or (parity(cell, word) != column ^ at_cell[0]).any():
                 return None
             words.append(word)
             signs.append((2 * int(at_cell[0]) - 1) * (-1) ** word.bit_count())
