@@ -43,6 +43,8 @@ def has_named_levels(parameter: Variable) -> bool:
     return any(not re.match(r"[-+−.\d]", text) for text in parameter.levels.values())
 
 
-def only_the_first(drawn: int, count: int) -> str:
+def only_the_first(drawn: int, count: int, what: str = "") -> str:
     """Return the end of the caption of a chart that leaves some bars out."""
-    return f" The {drawn} largest of {count:,}." if drawn < count else ""
+    if drawn >= count:
+        return ""
+    return f" The {f'{drawn} ' if drawn > 1 else ''}largest of {count:,}{what}."

@@ -56,7 +56,7 @@ def test_the_report_prints_the_value_that_was_solved(write, tmp_path):
     campaign = {"model": write(PAIR), "responses": "unavailability", "improve": improve}
     doe.run(campaign, tmp_path / "report")
     page = (tmp_path / "report/report.html").read_text("utf-8")
-    assert "from 2000 to 1087." in page and "Do not round a.test_interval to 1000" in page
+    assert "from 2000 h to 1087 h" in page and "Do not round a.test_interval to 1000" in page
 
 
 @pytest.mark.parametrize(("low", "high"), [(1.5, 9.0), (2.99, 3.02), (0, 9.0)])
@@ -76,10 +76,45 @@ def test_points_that_fail_give_no_value(write, tmp_path, monkeypatch, low, high)
     row = doe.run(campaign, tmp_path / "report")["improve"]["parameters"][0]
     assert row["needed"] is None and "the solver gave up" in row["not_found"]
     page = (tmp_path / "report/report.html").read_text("utf-8")
-    assert "could not be found" in page and "Cannot get there" not in page
+    assert "could not be found" in page and "alone meets it" not in page
 
 
 def test_a_target_that_is_met_only_past_a_jump(load):
     model = load(ONE)
     row = needs(model, "if(a.mttr < 4, 1, 2) <= 1.5", "a.mttr")
     assert 3.9999999 < row["needed"] < 4 and row["confirmed"] == 3.999
+
+
+def kept(model, target, name):
+    return model.improve(target, parameters=[name], duplicate=[])["improve"]["limits"][0]
+
+
+def test_a_target_that_is_met_says_how_far_a_parameter_may_go(load):
+    # The unavailability is mttr / (mttf + mttr), so it is 0.02 at 20.408 and at 490.
+    longest, shortest = (kept(load(ONE), "unavailability <= 0.02", x) for x in ("a.mttr", "a.mttf"))
+    assert longest["high"] == 20.4 and "low" not in longest
+    assert shortest["low"] in (490, 490.1) and "high" not in shortest
+
+
+def test_a_limit_on_each_side_is_found(load):
+    row = kept(load(ONE), "(a.mttr - 11)^2 <= 10", "a.mttr")
+    assert (row["low"], row["high"]) == (7.838, 14.16)  # 11 ± 3.16228
+
+
+def test_a_value_on_the_bound_meets_only_a_target_that_includes_it(load):
+    assert kept(load(ONE), "floor(a.mttr / 4) <= 2", "a.mttr")["high"] == 11.99
+    assert needs(load(ONE), "floor(a.mttr / 4) < 2", "a.mttr")["confirmed"] == 7.999
+
+
+def test_an_in_step_value_inside_a_limit_is_warned_of(load):
+    model = load(PAIR.replace("2000", "700"))
+    with pytest.warns(UserWarning, match="Do not round a.test_interval to 1000"):
+        row = kept(model, "unavailability <= 2.7e-5", "a.test_interval")
+    assert row["high"] == 1087 and [each["value"] for each in row["in_step"]] == [1000]
+    assert value(model, "unavailability", **{"a.test_interval": 1000}) > 2.7e-5
+
+
+def test_an_index_is_searched_within_its_list(load):
+    more = "parameters = { contract = 1, response = [48, 24, 8] }"
+    model = load(rbd({"a": 'mttf = 1000, mttr = "response[contract]"'}, "a", more))
+    assert needs(model, "unavailability <= 0.01", "contract")["needed"] == 3

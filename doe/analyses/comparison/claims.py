@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from doe.analyses.comparison.rankings import Ranking, Score, factor_rankings
 from doe.analyses.comparison.result import Ranks, Result
@@ -72,7 +72,7 @@ class Agreement(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         key, label = listed(variables, self.names), variables[self.measure].label
-        text = f"For {label}, the {len(self.methods)} methods agree in putting {key} first."
+        text = f"For {label}, {len(self.methods)} methods agree in putting {key} first."
         return Finding(text, key, table_name("factor", self.measure), Priority.DETAIL)
 
 
@@ -95,6 +95,7 @@ def comparisons(results: Results) -> list[tuple[str, str, list[Ranks], Claim]]:
         # A ranking that is still noise can neither agree nor disagree.
         noise = [method for method, x in sampled.get(measure, {}).items() if x.converged is False]
         rankings = {x: factors[measure][x] for x in rows[0].by if x not in noise}
+        rows = [replace(row, by={x: row.by[x] for x in rankings}) for row in rows]
         if claim := _disagreement(measure, "factor", rows, rankings) or _agreement(
             measure, rows, list(rankings)
         ):

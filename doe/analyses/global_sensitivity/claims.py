@@ -24,21 +24,20 @@ class LeadingFactor(Claim):
     """The first factor's total index, if the method shares out the variance."""
 
     def finding(self, variables: Variables) -> Finding:
-        key, subject = (
-            listed(variables, self.names),
-            subject_of(variables, self.response, self.is_log),
-        )
-        several = len(self.names) > 1
-        text = (
-            f"With all factors varying together, {key} {'matter' if several else 'matters'} most "
-            f"to {subject}{', and are too close to rank' if several else ''}."
-        )
+        key, several = listed(variables, self.names), len(self.names) > 1
+        subject = subject_of(variables, self.response, self.is_log)
+        verdict = f"matters most to {subject}"
+        if several:
+            verdict = f"matter most to {subject}, and are too close to rank"
         if self.share is None:
-            text += f" That is by the {METHODS[self.method]} index."
+            text = f"By the {METHODS[self.method]} index, {key} {verdict}."
         else:
-            who = variables[self.names[0]].opening if several else "It"
             share = percent(float(f"{min(self.share, 1.0):.2g}"))
-            text += f" {who} causes about {share} of the variance, with its interactions."
+            text = (
+                f"With all factors varying together, {key} {verdict}. "
+                f"{'The first' if several else 'It'} causes about {share} of the variance, with "
+                "its interactions."
+            )
         topic = leader_topic(self.response, self.names[0])
         return Finding(text, key, f"{self.method}-{self.response}", Priority.LEADING, topic)
 

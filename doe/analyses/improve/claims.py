@@ -178,6 +178,8 @@ def _a_run_meets(found: Improvement, results: Results) -> bool:
 
 def _bounded(limits: list[Limit]) -> tuple[Limit, ...]:
     ended = [row for row in limits if row.low is not None or row.high is not None]
+    # An integer that is already at its limit has no "how far" to tell.
+    ended.sort(key=lambda row: row.value in (row.low, row.high))
     return tuple(row for row in ended if not row.not_found)[:_MOST_WAYS]
 
 
@@ -237,7 +239,7 @@ def _ranges(limits: tuple[Limit, ...], variables: Variables) -> str:
             phrases.append(f"{parameter.label} from {low} to {high}")
         else:
             phrases.append(f"{parameter.label} {f'down to {low}' if low else f'up to {high}'}")
-    return ", or ".join(phrases)
+    return ", or for ".join(phrases)
 
 
 def _avoid(rows: Sequence[Need | Limit], variables: Variables) -> str:

@@ -18,6 +18,7 @@ from doe.analyses.improve.result import Limit, Need
 from doe.analyses.values import Value
 from doe.campaign.probing import Probe
 from doe.engine.gradients import ParameterValue
+from doe.language.errors import InputError
 from doe.numerics.autodiff import Array
 
 _DECADES = np.array([0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6])
@@ -131,7 +132,7 @@ class Search:
         now, probe = self.parameter.value, self.probe
         if self.parameter.integer:
             grid = np.arange(max(now - self.integer_steps, 0), now + self.integer_steps + 1)
-            return grid, self.surplus(grid)
+            return grid, np.array([self._surplus_if_valid(setting) for setting in grid])
         spread = 10.0 ** np.concatenate([-_DECADES, _DECADES])
         if self.is_period:
             spread = np.append(spread * _OUT_OF_STEP, [1 / _OUT_OF_STEP, _OUT_OF_STEP])
@@ -141,6 +142,13 @@ class Search:
         order = np.argsort(np.append(grid, best), kind="stable")
         surplus = self.better * (np.append(changes, change) - self.gap)
         return np.append(grid, best)[order], surplus[order]
+
+    def _surplus_if_valid(self, setting: float) -> float:
+        """An integer may be an index or a size, so some of its values give no model at all."""
+        try:
+            return float(self.surplus(setting)[0])
+        except InputError:
+            return np.nan
 
     def _first_along(self, path: Array, surplus: Array, scale: float) -> list[_Crossing]:
         """Return the first crossing along a path, if there is one."""

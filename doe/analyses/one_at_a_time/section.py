@@ -1,6 +1,6 @@
 """The tornado chart and the percentage-difference index."""
 
-from doe.analyses.gains import VISIBLE, listed
+from doe.analyses.gains import VISIBLE, listed, only_the_first
 from doe.analyses.one_at_a_time.claims import moving_factors
 from doe.analyses.one_at_a_time.result import Range, Result
 from doe.analyses.values import Value
@@ -47,8 +47,7 @@ def _tornado(
         f"Tornado chart of {response.label}, which is {response.value(at_base.written())} at the "
         "base point."
     )
-    if len(top) < len(rows):
-        caption += f" The {len(top)} largest of {len(rows):,} factors."
+    caption += only_the_first(len(top), len(rows), " factors")
     section.figure(f"tornado-{response.name}", figure, caption)
 
 

@@ -163,7 +163,10 @@ def _most_sensitive(found: Influences, leaders: list[Influence], priority: Prior
         tie = "alike"
     else:
         tie = "about equally"
-    told = next((x for x in leaders if x.move in found.moves), top)
+    solved = [each for move in found.moves for each in leaders if each.move is move]
+    if not found.better:  # the strongest is the example, since no move is the best
+        solved.sort(key=leaders.index)
+    told = solved[0] if solved else top
     example: Move | Nudge
     if told.move and (told.move in found.moves or not told.has_slope):
         example = told.move

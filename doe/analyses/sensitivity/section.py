@@ -161,7 +161,7 @@ def _all_steps(section: Section, result: Result, measures: list[str], variables:
     changes: dict[tuple[str, int, int], dict[str, float]] = {}
     for measure in measures:
         for row in result.sensitivity_details[measure].steps:
-            for step, change in ((-1, row.step_down), (1, row.step_up)):
+            for step, change in () if row.derived else ((-1, row.step_down), (1, row.step_up)):
                 changes.setdefault((row.name, row.value, row.value + step), {})[measure] = change
     rows = [
         [
