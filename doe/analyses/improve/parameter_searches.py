@@ -107,6 +107,11 @@ class _Departure(Probe):
     def __call__(self, settings: Array | float) -> Array:
         return np.abs(super().__call__(settings))
 
+    def extreme(self, settings: Array, changes: Array, sign: float) -> tuple[float, float]:
+        """Return the extreme sample. A grade is flat between its jumps, so none is refined."""
+        best = int(np.nanargmax(sign * changes))
+        return float(settings[best]), float(changes[best])
+
 
 def grades_of(study: Study, measures: Sequence[Scalar], searches: Sequence[Search]) -> list[Grade]:
     """Return, for each graded measure, how far the parameters may go before it changes."""
