@@ -7,7 +7,7 @@ from doe.analyses.findings import Claim, Finding, Priority
 from doe.analyses.gains import from_to, is_trivial, listed
 from doe.analyses.improve.result import Duplicate, Grade, Improvement, Limit, Need, Option, Result
 from doe.analyses.improve.wording import as_solved, needed_value, option_in_words, target_in_words
-from doe.document.blocks import Results
+from doe.document.blocks import NEAR_TIE, Results
 from doe.document.numbers import level, number, shown
 from doe.document.variables import Variable, Variables
 
@@ -57,9 +57,12 @@ class TargetMissed(Claim):
         elif rows and rows[0].best:
             best, label = response.value(rows[0].best.written(), 3), variables[rows[0].name].label
             if len(rows) == 1:
-                text += f" No value of {label} alone meets it; the best gives {best}."
+                text += f" No value tried for {label} meets it; the best gives {best}."
             else:
-                text += f" No single parameter meets it; {label} comes closest, with {best}."
+                text += (
+                    f" None of the {len(rows)} parameters tried meets it alone; {label} comes "
+                    f"closest, with {best}."
+                )
         return Finding(text, "misses the target", SHORT_TABLE, self.priority)
 
 
@@ -108,6 +111,8 @@ class BestTwin(Claim):
 
     target: Improvement
     twins: tuple[Duplicate, ...]
+    close: tuple[str, ...]
+    """The blocks whose twins gain nearly as much."""
     priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
@@ -120,6 +125,8 @@ class BestTwin(Claim):
         change = from_to(response, self.target.base, outcome.result)
         meets = ", which meets the target" if outcome.meets_target and not self.target.met else ""
         text = f"{opening} takes {response.label} {change}{meets}."
+        if self.close and len(self.twins) == 1:
+            text += f" A twin of {variables[self.close[0]].label} gains nearly as much."
         evidence = TWINS_FIGURE if len(self.target.duplicates) > 1 else TWINS_TABLE
         return Finding(text, key, evidence, self.priority)
 
@@ -205,8 +212,13 @@ def _on_the_twins(found: Improvement) -> list[Claim]:
     best = [row for row in found.duplicates if row.rank == 1]
     if not best or not _is_a_gain(best[0], found):
         return []
-    priority = Priority.ANSWER if best[0].outcome.meets_target else Priority.SUPPORTING
-    return [BestTwin(found, tuple(best), Priority.DETAIL if found.met else priority)]
+    priority = Priority.SUPPORTING
+    if best[0].outcome.meets_target:
+        has_other_ways = any(row.reachable for row in found.parameters)
+        priority = Priority.LEADING if has_other_ways else Priority.ANSWER
+    least = NEAR_TIE * best[0].outcome.gain
+    close = tuple(x.name for x in found.duplicates[len(best) :] if x.outcome.gain >= least)
+    return [BestTwin(found, tuple(best), close, Priority.DETAIL if found.met else priority)]
 
 
 def _is_a_gain(row: Duplicate | Option, found: Improvement) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from doe.analyses.gains import VISIBLE, has_named_levels, only_the_first
 from doe.analyses.improve import claims
-from doe.analyses.improve.result import Improvement, Limit, Need, Outcome, Result
+from doe.analyses.improve.result import Duplicate, Improvement, Limit, Need, Option, Outcome, Result
 from doe.analyses.improve.wording import as_solved, needed_value, option_in_words
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
 from doe.document.figures import bars
@@ -121,6 +121,7 @@ def _limits(
 
 def _options(section: Section, found: Improvement, variables: Variables) -> None:
     response, rows = variables[found.measure], found.options
+    decides = _any_decides(found, rows)
     actions = [option_in_words(row, variables) for row in rows]
     actions = [action[0].upper() + action[1:] for action in actions]
     values = [response.scaled(row.gain_per_cost) for row in rows]
@@ -128,12 +129,12 @@ def _options(section: Section, found: Improvement, variables: Variables) -> None
     _chart(section, "gain-per-cost", actions, values, label, "The value for money of each option.")
     ranks = rank_cells([row.rank for row in rows])
     cells = [
-        [rank, action, level(row.cost), shown(value), *_outcome(found, row.outcome, response)]
+        [rank, action, level(row.cost), shown(value), *_outcome(row.outcome, response, decides)]
         for rank, action, value, row in zip(ranks, actions, values, rows, strict=True)
     ]
     columns = ["Rank", "Option", "Cost", "Gain per cost", *_outcome_columns(response)]
     section.table(
-        f"The options with a cost.{_verdict(found, [row.outcome for row in rows])}",
+        f"The options with a cost.{_verdict(found, decides)}",
         *_filled(columns, cells),
         name=claims.OPTIONS_TABLE,
         ranked_by="Gain per cost",
@@ -142,16 +143,17 @@ def _options(section: Section, found: Improvement, variables: Variables) -> None
 
 def _twins(section: Section, found: Improvement, variables: Variables) -> None:
     response, rows = variables[found.measure], found.duplicates
+    decides = _any_decides(found, rows)
     names = [variables[row.name].label for row in rows]
     gains = [response.scaled(row.outcome.gain) for row in rows]
     caption = "What an independent twin in parallel with each block would gain."
     _chart(section, claims.TWINS_FIGURE, names, gains, f"Gain in {response.titled}", caption)
     cells = [
-        [rank, name, *_outcome(found, row.outcome, response)]
+        [rank, name, *_outcome(row.outcome, response, decides)]
         for rank, name, row in zip(rank_cells([x.rank for x in rows]), names, rows, strict=True)
     ]
     section.table(
-        f"Duplicating one block.{_verdict(found, [row.outcome for row in rows])}",
+        f"Duplicating one block.{_verdict(found, decides)}",
         *_filled(["Rank", "Block", *_outcome_columns(response)], cells[:MOST_ROWS]),
         len(rows),
         name=claims.TWINS_TABLE,
@@ -164,16 +166,19 @@ def _outcome_columns(response: Variable) -> list[str]:
     return [response.titled, "Gain", "Meets the target"]
 
 
-def _outcome(found: Improvement, outcome: Outcome, response: Variable) -> list[str]:
-    """The last cell is filled only where a change gains the target or loses it."""
-    verdict = "" if outcome.meets_target == found.met else "yes" if outcome.meets_target else "no"
+def _outcome(outcome: Outcome, response: Variable, has_verdict: bool) -> list[str]:
+    verdict = ("yes" if outcome.meets_target else "no") if has_verdict else ""
     gain = shown(response.scaled(outcome.gain), signed=True)
     return [response.bare(outcome.result.written(), 4), gain, verdict]
 
 
-def _verdict(found: Improvement, outcomes: Sequence[Outcome]) -> str:
-    none_meets = not found.met and not any(each.meets_target for each in outcomes)
-    return " None meets the target alone." if none_meets else ""
+def _any_decides(found: Improvement, rows: Sequence[Duplicate | Option]) -> bool:
+    """Whether some change gains the target or loses it. If none does, no column need say so."""
+    return any(row.outcome.meets_target != found.met for row in rows)
+
+
+def _verdict(found: Improvement, decides: bool) -> str:
+    return "" if found.met or decides else " None meets the target alone."
 
 
 def _chart(
