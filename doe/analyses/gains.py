@@ -26,8 +26,11 @@ def is_trivial(change: float, before: Value) -> bool:
 
 def from_to(variable: Variable, before: Value, after: Value) -> str:
     """Return "from 13.6 to 10 h a year"."""
+    # The digits of a distance from 1 are wanted only if both values are near there.
+    both_near = all(size_of(each) != abs(each.value) for each in (before, after))
+    ends = [each.written() if both_near else each.value for each in (before, after)]
     first = variable.value if variable.unit == "%" else variable.bare
-    return f"from {first(before.written(), 3)} to {variable.value(after.written(), 3)}"
+    return f"from {first(ends[0], 3)} to {variable.value(ends[1], 3)}"
 
 
 def listed(variables: Variables, names: Sequence[str], opening: bool = False) -> str:

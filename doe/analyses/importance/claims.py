@@ -60,7 +60,8 @@ class LeadingComponent(Claim):
         if self.by == "criticality":
             opening = f"The most critical {noun} is {key}: it"
             if several:
-                opening = f"As the most critical {noun}, {key} tie: each"
+                key = listed(variables, self.names, opening=True)
+                opening = f"{key} tie as the most critical {noun}: each"
             text = f"{opening} accounts for {percent(self.value)} of {what}."
         else:
             verb = "tie for first place" if several else "ranks first"

@@ -66,7 +66,7 @@ def run(study: Study) -> Result:
             rows, details = typed_ranking(campaign.model, measure, point, by)
             if point is not campaign.base:
                 details.notes.append(
-                    f"The table is for t = {point.columns[TIME][0]:g} {campaign.model.unit}."
+                    f"The ranking is for t = {point.columns[TIME][0]:g} {campaign.model.unit}."
                 )
             if others:
                 details = replace(details, ranks={key: _ranks(rows, key) for key in [by, *others]})

@@ -117,11 +117,11 @@ class BestTwin(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         response, outcome = variables[self.target.measure], self.twins[0].outcome
-        key = listed(variables, [row.name for row in self.twins])
+        key = listed(variables, [row.name for row in self.twins], len(self.twins) > 1)
         if len(self.twins) == 1:
             opening = f"The best block to duplicate is {key}: that"
         else:
-            opening = f"As the best block to duplicate, {key} tie: each"
+            opening = f"{key} tie as the best block to duplicate: each"
         change = from_to(response, self.target.base, outcome.result)
         meets = ", which meets the target" if outcome.meets_target and not self.target.met else ""
         text = f"{opening} takes {response.label} {change}{meets}."

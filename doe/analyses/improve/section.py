@@ -13,7 +13,7 @@ from doe.document.numbers import level, shown, with_unit
 from doe.document.variables import Variable, Variables
 
 _MOST_BARS = 10
-_NEAREST_MISSES = 6
+_NEAREST_MISSES = 8
 
 
 def build(results: Results) -> Section:
@@ -80,7 +80,7 @@ def _falling_short(section: Section, found: Improvement, variables: Variables) -
             _roughly(variables[row.name], row.best_at),
             "The value could not be found." if row.not_found else "",
         ]
-        for row in rows[: MOST_ROWS if is_reference else _NEAREST_MISSES]
+        for row in rows[:_NEAREST_MISSES]
         if row.best
     ]
     best = f"Best {response.titled}"

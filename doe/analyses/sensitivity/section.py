@@ -69,17 +69,17 @@ def _explanation(found: list[Influences]) -> str:
 
 def _visible(found: Influences) -> list[Influence]:
     longest = max((abs(each.scaled) for each in found.ranking), default=0.0)
-    return [each for each in found.ranking if abs(each.scaled) >= VISIBLE * longest]
+    return [each for each in found.ranking if abs(each.scaled) >= VISIBLE * longest][:_MOST_BARS]
 
 
 def _chart(section: Section, found: Influences, variables: Variables) -> None:
-    top, response = _visible(found)[:_MOST_BARS], variables[found.measure]
+    top, response = _visible(found), variables[found.measure]
     if not top:
         return
     figure = bars.ranked_bars(
         [_bar_name(each, variables) for each in top],
         [each.scaled for each in top],
-        [shown(each.supported, 3, signed=True) for each in top],
+        [shown(float(f"{each.supported:.3g}"), signed=True) for each in top],
         f"Scaled sensitivity of {response.label}",
         margins=[each.margin for each in top],
     )
