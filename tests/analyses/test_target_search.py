@@ -118,3 +118,9 @@ def test_an_index_is_searched_within_its_list(load):
     more = "parameters = { contract = 1, response = [48, 24, 8] }"
     model = load(rbd({"a": 'mttf = 1000, mttr = "response[contract]"'}, "a", more))
     assert needs(model, "unavailability <= 0.01", "contract")["needed"] == 3
+
+
+def test_a_grade_is_reached_where_its_range_begins(load):
+    # The unavailability mttr / (1000 + mttr) is 1e-3 at 1.001001.
+    found = load(ONE).improve("ceil(-log10(unavailability)) - 1 >= 3", duplicate=[])["improve"]
+    assert {row["name"]: row["confirmed"] for row in found["parameters"]}["a.mttr"] == 1.001

@@ -25,6 +25,7 @@ _DECADES = np.array([0.125, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 2.5, 3, 4, 6])
 _DIGITS = (4, 6, 9, 12, 17)
 """The fewest that show the change are printed. All rounding is towards meeting the target."""
 _LAST_DIGITS = np.array([3e-12, 1e-10])  # a root may be on the wrong side by so much
+_JUST_MET = 1e-300
 _OUT_OF_STEP = 1 + np.pi * 1e-6
 """Keeps trials off round multiples of a period, at which the mean of periodic parts jumps."""
 
@@ -218,7 +219,8 @@ def _crossing(surplus: Callable[[float], float], short: float, enough: float) ->
     if not np.isfinite([short, enough]).all():
         raise _Unconfirmed("the target is met only at an infinite value, or a millionfold one")
     root, outcome = brentq(
-        lambda x: np.clip(surplus(x), -1e150, 1e150),
+        # A grade stays on its bound over a whole range, and the root is where that range begins.
+        lambda x: np.clip(surplus(x), -1e150, 1e150) or _JUST_MET,
         short,
         enough,
         xtol=1e-15 * max(abs(short), abs(enough)),

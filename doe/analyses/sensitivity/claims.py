@@ -174,7 +174,8 @@ def _most_sensitive(found: Influences, leaders: list[Influence], priority: Prior
         overshoots = predicted * example.change < 0
     else:
         example, overshoots = _nudge(top, at_base), False
-    names = tuple(each.name for each in leaders)
+    # The example's parameter comes first, since a long list of ties is cut short.
+    names = tuple(dict.fromkeys([example.name, *(each.name for each in leaders)]))
     return MostSensitive(found.measure, at_base, names, tie, example, overshoots, priority)
 
 
