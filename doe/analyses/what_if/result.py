@@ -3,6 +3,18 @@
 from typing import Any
 
 from doe.analyses.stored import Inline, Stored
+from doe.campaign.records import Record
+
+TOLERANCE = 0.02
+"""The relative error that an interpolated value may have."""
+MARGIN = 2
+"""Unchecked points can be worse, so the largest error that was measured counts so many times."""
+_MOST_NUMBERS = 300_000
+
+
+def page_holds(runs: int, factors: int, responses: int) -> bool:
+    """Whether a design is small enough for the page to carry all its runs."""
+    return runs * (factors + responses) <= _MOST_NUMBERS
 
 
 class SliderSummary(Stored):
@@ -10,6 +22,7 @@ class SliderSummary(Stored):
 
     name: str
     levels: list[Any] | None = None
+    """None among them stands for what the model itself has, such as a list or a file."""
     low: float | None = None
     high: float | None = None
     log: bool | None = None
@@ -41,15 +54,16 @@ class Polynomial(Stored):
 
 
 class Response(Stored):
-    """One response, less its baseline: a checked polynomial, or a table of every setting."""
+    """One response, less its baseline. It has a polynomial only if that passed its check."""
 
     baseline: float
     check: Inline[Check | None] = None
     polynomial: Inline[Polynomial | None] = None
     table: list[float] | None = None
+    """The value at every combination, if all sliders have stops and all were solved."""
     at_start: float
     at_ends: list[list[float]]
-    """With each slider alone at either end."""
+    """With each slider alone at either end. It is NaN where that point was not solved."""
 
 
 class Panel(Stored):
@@ -59,6 +73,12 @@ class Panel(Stored):
     factors: list[SliderSummary]
     responses: dict[str, Response]
     left_out: dict[str, str]
+    starts_at_base: bool = False
+    further_runs: list[Record] | None = None
+    """Points that were solved beside the runs. Each names only the factors that left their start.
+
+    Results of the first release lack this key, and their polynomials had no check to pass.
+    """
 
 
 class Result(Stored):

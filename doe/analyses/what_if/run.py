@@ -1,246 +1,171 @@
-"""What the report's sliders need: an interpolant of each response, and its measured error.
+"""What the report's sliders need: solved points, and interpolants that have passed a check.
 
-An exact model is solved at further points, a quarter of which only check the result; a costly one
-at just a few, which all do. Anything else may be slow or noisy, so its runs must do, and each is
-predicted from a fit that did not see it.
+An exact model is solved at the base point, and with each factor alone at each of its levels. What
+is left of the budget goes to interpolants, and if those fail, to a grid. A simulation, a table or a
+function has only its runs.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from doe.analyses.analysis import Analysis
+from doe.analyses.what_if import fitting
+from doe.analyses.what_if.base_point import base_settings
+from doe.analyses.what_if.budget import MOST_POINTS, MOST_SHAPES, affordable
 from doe.analyses.what_if.config import Config
-from doe.analyses.what_if.result import Check, Panel, Polynomial, Response, Result
-from doe.analyses.what_if.sliders import Slider
-from doe.campaign.factors import points_of
-from doe.campaign.records import centred
+from doe.analyses.what_if.result import Panel, Polynomial, Response, Result
+from doe.analyses.what_if.sliders import Slider, round_stops
+from doe.analyses.what_if.solved import Place, Solved
+from doe.campaign.labels import labels_of
+from doe.campaign.records import Record
 from doe.campaign.study import Study
-from doe.engine.evaluation import Values
-from doe.engine.gradients import parameter_values
-from doe.language.errors import DoeError
-from doe.numerics import batch
-from doe.numerics.autodiff import Array
-from doe.solvers.methods import methods_in
-from doe.stats.interpolation import Interpolant, has_one_sign, interpolate
+from doe.designs.design import Factor
 
 SEED = 0
-_MOST_POINTS, _FEWEST_POINTS, _MOST_RUNS, _MOST_SLIDERS, _FOLDS = 400, 24, 400, 200, 8
-_MOST_SHAPES = 32
-_BUDGET = 7  # full batches of plain elimination, which take about a second together
-_FILL_FROM = 330  # points in a batch. With fewer, the chain is so large that it may fill in
+_MOST_SLIDERS, _MOST_ON_GRID, _FEWEST_POINTS = 200, 250, 12
+_NOT_FINITE = "it is not a finite number at any run"
 
 
 def run(study: Study) -> Result | None:
-    campaign, design = study.campaign, study.campaign.design
-    varied = [index for index, factor in enumerate(design.factors) if len(factor.levels) > 1]
-    if not campaign.config(Config).what_if or not 0 < len(varied) <= _MOST_SLIDERS:
+    campaign, measures = study.campaign, study.evaluation.measures
+    factors = [factor for factor in campaign.design.factors if len(factor.levels) > 1]
+    if not campaign.config(Config).what_if or not 0 < len(factors) <= _MOST_SLIDERS:
         return None
-    measures = study.evaluation.measures
-    solvable = campaign.has_model and not any(each.intervals for each in measures.values())
-    categorical = {name.value for name in campaign.analysis.categorical}
-    factors = [design.factors[index] for index in varied]
-    sliders = [Slider.of(factor, solvable, factor.name in categorical) for factor in factors]
-    base = _base_values(study)
-    starts = np.array([slider.start(base.get(slider.factor.name)) for slider in sliders])
+    exact = campaign.has_model and not any(each.intervals for each in measures.values())
     random = np.random.default_rng(SEED)
-    rows = random.permutation(len(design.runs))[:_MOST_RUNS]
-    runs = np.column_stack(
-        [each.positions(design.runs[rows, v]) for each, v in zip(sliders, varied, strict=True)]
-    )
-    found = (
-        _from_model(study, sliders, starts, runs, rows, random)
-        if solvable
-        else {name: _from_runs(sliders, runs, values, rows) for name, values in measures.items()}
-    )
+    solved, start, at_base = _start(study, factors, exact, random)
+    if exact:
+        fits = _solve_more(study, solved, start, random)
+    elif solved.has_every_run:
+        fits = fitting.from_runs(solved)
+    else:
+        return None
+    finite = [name for name, values in measures.items() if np.isfinite(values.value).any()]
+    responses = _responses(solved, start, fits)
     panel = Panel(
-        source="model" if solvable else "runs",
-        factors=[each.summary(start) for each, start in zip(sliders, starts, strict=True)],
-        responses={
-            name: _summary(sliders, starts, *each)
-            for name, each in found.items()
-            if not isinstance(each, str)
-        },
-        left_out={name: each for name, each in found.items() if isinstance(each, str)},
+        source="model" if exact else "runs",
+        factors=list(map(Slider.summary, solved.sliders, start)),
+        responses={name: responses[name] for name in finite},
+        left_out={name: _NOT_FINITE for name in measures if name not in finite},
+        starts_at_base=at_base,
+        further_runs=[_record(solved.sliders, start, *each) for each in solved.further],
     )
     return Result(what_if=panel)
 
 
-Found = tuple[Interpolant | Array, float, Check | None] | str
-"""An interpolant or a full table, with its baseline and its check; or why there is none."""
-
-
-def _base_values(study: Study) -> dict[str, float]:
-    campaign = study.campaign
-    if campaign.has_model:
-        with suppress(DoeError):
-            return {p.name: p.value for p in parameter_values(campaign.model, campaign.base)}
-    return {}
-
-
-def _affordable(study: Study) -> int:
-    """From sizes and methods and not from the clock, so that every run gives the same results."""
-    campaign, evaluation = study.campaign, study.evaluation
-    methods = {m for each in evaluation.measures.values() for m in each.method if m}
-    costs = (sum(info.cost for info in methods_in(each)) for each in methods)
-    if (cost := max(costs, default=math.inf)) == math.inf:
-        return 0
-    # The solvers size their batches by the largest chain or diagram that they really work on.
-    solved = np.setdiff1d(np.arange(len(campaign.design.runs)), list(evaluation.failures))
-    totals = campaign.design.runs.sum(axis=1)[solved]
-    ends = (campaign.design.take(solved[[end]]) for end in {totals.argmin(), totals.argmax()})
-    size = min(
-        campaign.model.evaluate(campaign.responses, points_of(end, campaign.base), True).batch
-        for end in ends
+def _start(
+    study: Study, factors: list[Factor], exact: bool, random: np.random.Generator
+) -> tuple[Solved, Place, bool]:
+    """Return the sliders with their runs, the start, and whether that is the base point."""
+    base = base_settings(study.campaign, factors)
+    given = [[base[factor.name]] if factor.name in base else [] for factor in factors]
+    sliders = [_slider(study, *each, exact) for each in zip(factors, given, strict=True)]
+    solved, start = Solved(study, sliders, random), tuple(map(Slider.start, sliders, given))
+    if exact:
+        solved.add([start])
+    if not np.isnan(solved.at(start)).all():
+        return solved, start, len(base) == len(factors)
+    # The base point has no value, so the sliders need no stops for it, and start at a run near it.
+    away = sum(
+        np.abs(each.shares(column) - each.shares(np.array(position)))
+        for each, column, position in zip(sliders, solved.runs.T, start, strict=True)
     )
-    return min(int(_BUDGET * size / (cost * (1 + (_FILL_FROM / size) ** 2))), _MOST_POINTS)
+    nearest = solved.runs[np.argmin(np.where(np.isnan(solved.at_runs).all(axis=1), np.inf, away))]
+    levels = map(Slider.setting, sliders, nearest.tolist())
+    sliders = [_slider(study, factor, [], exact) for factor in factors]
+    solved = Solved(study, sliders, random)
+    start = tuple(each.start([level]) for each, level in zip(sliders, levels, strict=True))
+    if exact:
+        solved.add([start])  # the page of a very large design has no runs
+    return solved, start, False
 
 
-def _from_model(
-    study: Study,
-    sliders: list[Slider],
-    starts: Array,
-    runs: Array,
-    rows: Array,
-    random: np.random.Generator,
-) -> dict[str, Found]:
-    count = min(_affordable(study), 40 + 60 * len(sliders))
-    costly = count < _FEWEST_POINTS
-    count = max(count // 2, 6) if costly else count
-    stops = [range(int(slider.high) + 1) for slider in sliders if slider.stops]
-    made = {tuple(run): index for index, run in enumerate(runs.tolist())}
-    reach = min(count, _MOST_SHAPES) + len(made)
-    complete = len(stops) == len(sliders) and math.prod(map(len, stops)) <= reach
-    if complete:
-        wanted = list(itertools.product(*stops))
-    else:
-        drawn = list(map(tuple, _scattered(sliders, count, random).tolist()))
-        drawn.insert(3, tuple(starts.tolist()))  # every reader sees it, so it is among the checks
-        wanted = list(
-            dict.fromkeys([*drawn, *list(made)[: None if costly else max(count // 2, 32)]])
+def _slider(study: Study, factor: Factor, base: list[Any], exact: bool) -> Slider:
+    categorical = [name.value for name in study.campaign.analysis.categorical]
+    is_range = not factor.integer and factor.name not in categorical
+    # Dependability measures are nearly powers of their parameters, so logarithms fit them best.
+    return Slider.of(factor, base, is_range, log=exact or factor.log)
+
+
+def _solve_more(
+    study: Study, solved: Solved, start: Place, random: np.random.Generator
+) -> dict[str, fitting.Fit]:
+    """Spend the budget, and return the interpolants that were tried."""
+    sliders = solved.sliders
+    budget = affordable(study, solved.batch if solved.count else MOST_POINTS)
+    ends = [_moved(start, i, x) for i, each in enumerate(sliders) for x in each.ends]
+    marks = [_moved(start, i, x) for i, each in enumerate(sliders) for x in each.marks]
+    # Even a costly model gets its first traces, as long as they add little to its design.
+    allowed = max(_FEWEST_POINTS, min(len(solved.runs) // 2, MOST_POINTS))
+    traces = solved.missing([*ends, *marks])[: max(budget, allowed)]
+    solved.add(traces if _shapes(sliders, traces) <= MOST_SHAPES else traces[:allowed])
+    fits = fitting.from_model(solved, budget, random)
+    if sum(fit.interpolant is not None for fit in fits.values()) < len(solved.baselines):
+        solved.add(_finest_grid(study, solved, start, min(budget - solved.count, _MOST_ON_GRID)))
+    return fits
+
+
+def _moved(start: Place, index: int, position: float) -> Place:
+    return (*start[:index], position, *start[index + 1 :])
+
+
+def _shapes(sliders: list[Slider], places: list[Place]) -> int:
+    stops = [index for index, each in enumerate(sliders) if not each.is_range]
+    return len({tuple(place[index] for index in stops) for place in places})
+
+
+def _finest_grid(study: Study, solved: Solved, start: Place, most: int) -> list[Place]:
+    """Return the places that complete the finest grid which at most so many can complete."""
+    sliders, labels = solved.sliders, labels_of(study.campaign, study.campaign.responses)
+    for steps in (40, 20, 10, 5, 0):
+        axes = [sorted({*each.marks, own}) for each, own in zip(sliders, start, strict=True)]
+        for index, each in enumerate(sliders):
+            if steps and each.is_range:
+                scale = labels.get(each.factor.name, {}).get("scale", 1.0)
+                axes[index] = round_stops(axes[index], steps, scale)
+        if math.prod(map(len, axes)) <= most + len(solved.on_page):
+            places = solved.missing(itertools.product(*axes))
+            if len(places) <= most and _shapes(sliders, places) <= MOST_SHAPES:
+                return places
+    return []
+
+
+def _responses(solved: Solved, start: Place, fits: dict[str, fitting.Fit]) -> dict[str, Response]:
+    sliders, table = solved.sliders, None
+    ends = [[solved.at(_moved(start, i, x)) for x in each.ends] for i, each in enumerate(sliders)]
+    size = math.prod(len(each.levels) for each in sliders)
+    if size == len(solved.on_page) <= MOST_POINTS and not any(x.is_range for x in sliders):
+        table = np.array([solved.at(x) for x in itertools.product(*(x.marks for x in sliders))])
+    responses = {}
+    for column, (name, baseline) in enumerate(solved.baselines.items()):
+        check, fitted = fits.get(name, (None, None))
+        polynomial = None
+        if fitted:
+            polynomial = Polynomial(
+                transform=fitted.transform,
+                scale=fitted.scale,
+                terms=fitted.terms,
+                coefficients=fitted.coefficients.tolist(),
+            )
+        responses[name] = Response(
+            baseline=baseline,
+            check=check,
+            polynomial=polynomial,
+            table=None if table is None else table[:, column].tolist(),
+            at_start=float(solved.at(start)[column]),
+            at_ends=np.array(ends)[:, :, column].tolist(),
         )
-    places = np.array(wanted, dtype=float)
-    fresh = np.array([each not in made for each in wanted])
-    held = fresh if costly and fresh.any() else np.arange(len(places)) % 4 == 3
-    known = rows[[made[each] for each in wanted if each in made]]
-    points = points_of(study.campaign.design.take(rows[:1]), study.campaign.base)
-    for slider, column in zip(sliders, places[fresh].T, strict=True):
-        points = points.with_column(slider.factor.name, slider.settings(column))
-    solved = study.aside("what-if panel", points) if fresh.any() else None
-    found: dict[str, Found] = {}
-    for name, of_runs in study.evaluation.measures.items():
-        values = Values(len(places))
-        sources = [(~fresh, of_runs, known)]
-        sources += [(fresh, solved.measures[name], np.arange(fresh.sum()))] if solved else []
-        for target, source, taken in sources:
-            values.base[target], values.rest[target] = source.base[taken], source.rest[taken]
-        baseline, rests = centred(values)
-        found[name] = (
-            (rests, baseline, None)
-            if complete
-            else _checked(sliders, places, held, baseline, rests)
-        )
-    return found
+    return responses
 
 
-def _scattered(sliders: list[Slider], count: int, random: np.random.Generator) -> Array:
-    """A Latin hypercube that is denser near the ends, where polynomials go wrong."""
-    shares = np.column_stack([(random.permutation(count) + 0.5) / count for _ in sliders])
-    stops = np.array([slider.stops for slider in sliders])
-    shares[:, ~stops] = (1 - np.cos(np.pi * shares[:, ~stops])) / 2
-    # Each combination of stops may be a new state space. Those that only check get their own.
-    shares[:, stops] = shares[np.arange(count) % _MOST_SHAPES][:, stops]
-    return np.column_stack([each.at(x) for each, x in zip(sliders, shares.T, strict=True)])
-
-
-def _checked(
-    sliders: list[Slider], places: Array, held: Array, baseline: float, rests: Array
-) -> Found:
-    usable = np.isfinite(rests)
-    if usable.mean() < 0.75 or not (usable & held).any() or not (usable & ~held).any():
-        return "it is not a finite number, or cannot be solved, over much of the factors' ranges"
-    built, held = usable & ~held, usable & held
-    fitted = _fit(sliders, places[built], rests[built], False)
-    predicted = fitted(_bases(sliders, places[held]))
-    check = _misses(predicted, rests[held], rests[usable], int(built.sum()), int((~usable).sum()))
-    return fitted, baseline, check
-
-
-def _from_runs(sliders: list[Slider], runs: Array, values: Values, rows: Array) -> Found:
-    baseline, rests = centred(values, rows)
-    runs, rests = runs[np.isfinite(rests)], rests[np.isfinite(rests)]
-    settings = batch.groups(runs.T) if len(runs) else []
-    if len(settings) < max(len(sliders) + 2, 3):
-        return "there are too few different runs to build an interpolation and also to check it"
-    predicted = np.zeros(len(rests))
-    for fold in range(min(_FOLDS, len(settings))):
-        held = np.isin(np.arange(len(rests)), np.concatenate(settings[fold::_FOLDS]))
-        fitted = _fit(sliders, runs[~held], rests[~held], True)
-        predicted[held] = fitted(_bases(sliders, runs[held]))
-    check = _misses(predicted, rests, rests, len(rests), len(rows) - len(rests))
-    return _fit(sliders, runs, rests, True), baseline, check
-
-
-def _bases(sliders: list[Slider], places: Array) -> list[Array]:
-    return [slider.basis(column) for slider, column in zip(sliders, places.T, strict=True)]
-
-
-def _fit(sliders: list[Slider], places: Array, rests: Array, noisy: bool) -> Interpolant:
-    return interpolate(_bases(sliders, places), [not s.stops for s in sliders], rests, noisy)
-
-
-def _misses(predicted: Array, actual: Array, every: Array, built_from: int, unsolved: int) -> Check:
-    """Measure the errors: as relative ones if the values span too much for an absolute one."""
-    misses, sizes = np.abs(predicted - actual), np.abs(every)
-    relative = has_one_sign(every) and bool(sizes.max() > 2 * sizes.min())
-    errors = misses / np.abs(actual) if relative else misses
-    return Check(
-        checked_at=len(actual),
-        relative=relative,
-        largest_error=float(errors.max()),
-        median_error=float(np.median(errors)),
-        least=float(every.min()),
-        most=float(every.max()),
-        built_from=built_from,
-        unsolved=unsolved,
-    )
-
-
-def _summary(
-    sliders: list[Slider],
-    starts: Array,
-    how: Interpolant | Array,
-    baseline: float,
-    check: Check | None,
-) -> Response:
-    polynomial, table = None, None
-    places = np.tile(starts, (2 * len(sliders) + 1, 1))
-    for index, slider in enumerate(sliders):
-        places[2 * index + 1 : 2 * index + 3, index] = slider.low, slider.high
-    if isinstance(how, Interpolant):
-        values = how(_bases(sliders, places))
-        polynomial = Polynomial(
-            transform=how.transform,
-            scale=how.scale,
-            terms=how.terms,
-            coefficients=how.coefficients.tolist(),
-        )
-    else:
-        shape = [int(slider.high) + 1 for slider in sliders]
-        values, table = how.reshape(shape)[tuple(places.T.astype(int))], how.tolist()
-    ends = values[1:].reshape(-1, 2).tolist()
-    return Response(
-        baseline=baseline,
-        check=check,
-        polynomial=polynomial,
-        table=table,
-        at_start=float(values[0]),
-        at_ends=ends,
-    )
+def _record(sliders: list[Slider], start: Place, place: Place, record: Record) -> Record:
+    moved = zip(sliders, place, start, strict=True)
+    return record | {"factors": {x.factor.name: x.level(at) for x, at, own in moved if at != own}}
 
 
 def _seeds(study: Study) -> dict[str, int]:

@@ -1,139 +1,210 @@
-"""The what-if panel: its sliders, and in words how far to trust each response."""
+"""The what-if panel: its sliders, its values, and in words where those come from."""
 
 import math
 from dataclasses import replace
 from typing import Any
 
-from doe.analyses.what_if.result import Panel, Response, Result, SliderSummary
-from doe.document.blocks import Results, Section, labelled
-from doe.document.numbers import shown, with_unit
-from doe.document.wording import introduced, short
+from doe.analyses.what_if.known import Key, Known, has_every_run, known_values, runs_by_combination
+from doe.analyses.what_if.result import MARGIN, TOLERANCE, Panel, Response, Result, SliderSummary
+from doe.analyses.what_if.sliders import MOST_MARKS, is_wide, round_stops
+from doe.document.blocks import Results, Row, Section
+from doe.document.numbers import shown
+from doe.document.variables import Variable, Variables
 
-_SLIDERS_IN_VIEW = 10
+_SLIDERS_IN_VIEW, _STEPS = 12, 100
 
 
 def build(results: Results) -> Section:
-    section, found = Section("What if"), Result.read(results).what_if
-    if not found or not found.responses:
+    section, panel = Section("What if"), Result.read(results).what_if
+    if not panel or not panel.responses:
         return section
-    responses, factors = found.responses, found.factors
+    if panel.further_runs is None:  # the first release kept its polynomials whatever their error
+        plain = {k: replace(x, check=None, polynomial=None) for k, x in panel.responses.items()}
+        panel = replace(panel, responses=plain)
+    groups, variables = runs_by_combination(results, panel), Variables(results)
+    solved = [key for key, runs in groups.items() if not all(run["error"] for run in runs)]
+    if len(solved) < 2:
+        return section
+    start = tuple(factor.start for factor in panel.factors)
+    start = start if start in solved else solved[0]
+    fitted = [each.polynomial is not None for each in panel.responses.values()]
+    sliders = [
+        _slider(variables[factor.name], factor, {key[i] for key in groups}, start[i], any(fitted))
+        for i, factor in enumerate(panel.factors)
+    ]
+    exact = panel.source == "model"
+    values = {
+        name: known_values(list(groups.values()), variables[name], each.baseline, exact)
+        for name, each in panel.responses.items()
+    }
+    numbers = [{x: stop for stop, x in enumerate(each["positions"])} for each in sliders]
+    rows = {key: row for row, key in enumerate(groups)}
+    mode = "free" if all(fitted) else "mixed" if any(fitted) else "solved"
     section.panel(
         {
-            "about": _about(results, found),
-            "exact": all(each.table is not None for each in responses.values()),
-            "sliders": [
-                _slider(results, factors[index], index) for index in _strongest_first(found)
-            ],
-            "in_view": _SLIDERS_IN_VIEW if len(factors) > _SLIDERS_IN_VIEW + 2 else len(factors),
+            "about": _about(results, panel, groups, mode),
+            "mode": mode,
+            "sliders": [_shown_slider(sliders, index, mode) for index in _strongest_first(panel)],
+            "in_view": _SLIDERS_IN_VIEW if len(sliders) > _SLIDERS_IN_VIEW + 3 else len(sliders),
             "responses": [
-                {
-                    "label": labelled(results, name),
-                    "start": _value(each, each.at_start),
-                    "ends": [[_value(each, x) for x in ends] for ends in each.at_ends],
-                    "error": _error(results, found.source, name, each),
-                }
-                for name, each in responses.items()
+                _shown_response(variables[name], each, rows, start) for name, each in values.items()
             ],
-            "left_out": [f"{name} is left out: {why}." for name, why in found.left_out.items()],
+            "remarks": _remarks(panel, variables),
             "data": {
-                "factors": [_with_labels(factor) for factor in factors],
-                "responses": [each.as_json() for each in responses.values()],
+                "mode": mode,
+                "exact": "solved exactly" if exact else "computed",
+                "factors": sliders,
+                "points": [list(map(dict.__getitem__, numbers, key)) for key in groups],
+                "responses": [
+                    _response(variables[name], each, values[name])
+                    for name, each in panel.responses.items()
+                ],
             },
         }
     )
     return section
 
 
-def _about(results: Results, found: Panel) -> str:
-    if all(each.table is not None for each in found.responses.values()):
-        return "Every combination of these settings was solved, so nothing is interpolated."
-    if found.source == "model":
-        return (
-            "These values are an interpolation between solved points, not solutions of the model. "
-            "Before you rely on one, solve its point with doe eval."
-        )
-    runs = "simulated runs" if any(run["intervals"] for run in results["runs"]) else "runs"
-    return (
-        f"These values are an interpolation of the {runs}. Its error is "
-        "measured at the runs alone and includes any noise in them: between two levels, or far "
-        "from every run, the response may bend in ways that they cannot show."
-    )
-
-
-def _strongest_first(found: Panel) -> list[int]:
-    """Order the sliders by strength if they do not all fit in view, else as the campaign does."""
-    order = list(range(len(found.factors)))
-    if len(order) > _SLIDERS_IN_VIEW + 2:
-        ends = next(iter(found.responses.values())).at_ends
-        order.sort(key=lambda index: -abs(ends[index][1] - ends[index][0]))
-    return order
-
-
-def _with_labels(factor: SliderSummary) -> dict[str, Any]:
-    labels = [short(level) for level in factor.levels] if factor.levels else None
-    return replace(factor, levels=labels).as_json()
-
-
-def _slider(results: Results, factor: SliderSummary, index: int) -> dict[str, Any]:
-    start, name = factor.start, introduced(results, factor.name)
-    if levels := factor.levels:
-        values, steps, position = [levels[0], levels[start], levels[-1]], len(levels) - 1, start
+def _slider(
+    variable: Variable, factor: SliderSummary, solved: set[Any], start: Any, fitted: bool
+) -> dict[str, Any]:
+    """Return a slider's stops, and which of them it has with and without interpolation."""
+    data: dict[str, Any] = {"label": variable.opening}
+    if factor.levels:
+        free: list[Any] = list(range(len(factor.levels)))
+        positions = free
+        texts = ["as in the model" if x is None else variable.level(x) for x in factor.levels]
     else:
-        values = [factor.low, start, factor.high]
-        low, at, high = map(math.log, values) if factor.log else values
-        steps, position = 100, round(100 * (at - low) / (high - low))
-    texts = dict(zip(("low", "start", "high"), map(short, values), strict=True))
-    return {"index": index, "name": name, "steps": steps, "position": position, **texts}
+        assert factor.low is not None and factor.high is not None
+        marks = [factor.low, factor.high, start, *(solved if len(solved) <= MOST_MARKS else [])]
+        free = round_stops(marks, _STEPS, variable.scale) if fitted else []
+        positions = sorted({*solved, *free})
+        texts = [variable.level(int(x) if x == int(x) and abs(x) < 1e7 else x) for x in positions]
+        data["range"] = {"log": factor.log, "wide": is_wide(positions[0], positions[-1])}
+    return data | {
+        "positions": positions,
+        "texts": texts,
+        "start": positions.index(start),
+        "free": [stop for stop, x in enumerate(positions) if x in free],
+        "solved": [stop for stop, x in enumerate(positions) if x in solved],
+    }
 
 
-def _value(response: Response, rest: float) -> str:
-    """Show a value with only the digits that its error supports, as the page's script does."""
-    baseline, check = response.baseline, response.check
-    if not math.isfinite(rest):
-        return shown(rest)
-    error = check.largest_error * (abs(rest) if check.relative else 1) if check else 0
-    digits = 6
-    if error and rest:
-        digits = max(
-            2, min(6, math.floor(math.log10(abs(rest))) - math.floor(math.log10(error)) + 1)
+def _shown_slider(sliders: list[dict[str, Any]], index: int, mode: str) -> dict[str, Any]:
+    """Return a slider as it stands before the page's script runs."""
+    slider = sliders[index]
+    texts, stops = slider["texts"], slider["free" if mode == "free" else "solved"]
+    return {
+        "index": index,
+        "label": slider["label"],
+        "steps": len(stops) - 1,
+        "position": stops.index(slider["start"]),
+        "low": texts[stops[0]],
+        "start": texts[slider["start"]],
+        "high": texts[stops[-1]],
+    }
+
+
+def _shown_response(
+    variable: Variable, values: list[Known], rows: dict[Key, int], start: Key
+) -> dict[str, Any]:
+    """Return a response as the page shows it without its script."""
+    ends = []
+    for index, column in enumerate(zip(*rows, strict=True)):
+        keys = [(*start[:index], x, *start[index + 1 :]) for x in (min(column), max(column))]
+        ends.append([values[rows[key]].text if key in rows else "unknown" for key in keys])
+    label = replace(variable, label=variable.opening).titled
+    return {"label": label, "start": values[rows[start]].text, "ends": ends}
+
+
+def _response(variable: Variable, response: Response, values: list[Known]) -> dict[str, Any]:
+    data = {
+        "baseline": response.baseline,
+        "scale": variable.scale,
+        "change_unit": variable.change(1).removeprefix("1"),
+        "goal": variable.goal,
+        "known": [list(each if each.noise or each.remark else each[:2]) for each in values],
+    }
+    if response.polynomial and response.check:
+        data["polynomial"] = response.polynomial.as_json()
+        data["error"] = MARGIN * response.check.largest_error
+    return data
+
+
+def _about(results: Results, panel: Panel, groups: dict[Key, list[Row]], mode: str) -> str:
+    """Say which kind of values the reader sees."""
+    runs = [run for own in groups.values() for run in own]
+    made = "solved" if panel.source == "model" else "run"
+    stops = math.prod(len(set(column)) for column in zip(*groups, strict=True))
+    if mode == "free":
+        text = (
+            f"A value is interpolated unless its combination was {made}, and each says which it "
+            "is. The interpolation was checked at points that it was not built from."
         )
-    rest = float(f"{rest:.{digits}g}")
-    if not (baseline and rest):
-        return shown(baseline + rest, 12)
-    if abs(rest) < 1e-7 * abs(baseline):
-        return f"{shown(baseline, 12)} {'−' if rest < 0 else '+'} {shown(abs(rest), 12)}"
-    return shown(baseline + rest, 14)
-
-
-def _error(results: Results, source: str, name: str, response: Response) -> str:
-    """Say how far the panel's values of one response can be trusted."""
-    if (check := response.check) is None:
-        return "Solved, not interpolated."
-    largest, median = _rounded_up(check.largest_error), _rounded_up(check.median_error)
-    if check.relative:
-        of = f" of its distance from {shown(response.baseline)}" if response.baseline else ""
-        sizes = f"{shown(100 * largest)}%{of} (median {shown(100 * median)}%)"
+    elif stops == len(groups):
+        text = f"All {stops:,} combinations of these settings were {made}."
     else:
-        sizes = (
-            f"{with_unit(shown(largest), results['units'].get(name, ''))} (median {shown(median)})"
+        text = (
+            f"The sliders keep to the {len(groups):,} combinations that were {made}, so moving "
+            "one may move others."
         )
-    count = check.checked_at
-    text = f"Largest error {sizes}, " + (
-        f"against the model at {count:,} points that were not used to build it."
-        if source == "model"
-        else f"at {count:,} runs, each predicted by a fit that had not seen it."
-    )
-    spread = 1.0 if check.relative else check.most - check.least
-    if check.largest_error > spread / 5 > 0:
-        text += " That is large: take it as a rough guide."
-    if check.unsolved:
-        text += (
-            f" There was no finite value at {check.unsolved:,} of the points tried, "
-            "and the panel cannot tell where that happens."
-        )
+    if mode == "solved":
+        text += " Nothing is interpolated."
+    if any(run["intervals"] for run in runs):
+        text += " Simulated values have their 95% intervals."
+    elif results.get("data"):
+        text += " The values are the table's own, noise included." * (mode == "solved")
+    text += " The start is the base point." if panel.starts_at_base else ""
+    if not panel.starts_at_base and results.get("model"):
+        known = panel.further_runs is not None
+        text += " The start is not the base point, which has no value here." * known
+    if not has_every_run(results, panel):
+        text += f" The design's {len(results['runs']):,} runs are too many for this page to hold."
     return text
 
 
-def _rounded_up(error: float) -> float:
-    unit = 10.0 ** (math.floor(math.log10(error)) - 1) if error else 1.0
-    return math.ceil(error / unit) * unit
+def _remarks(panel: Panel, variables: Variables) -> list[str]:
+    """Say how well each interpolant did, and why a response has none."""
+    remarks, some = [], any(each.polynomial for each in panel.responses.values())
+    for name, response in panel.responses.items():
+        label, check = variables[name].opening, response.check
+        if check:
+            error = _percent(check.largest_error)
+            if response.baseline:
+                error += f" of its distance from {variables[name].value(response.baseline)}"
+            found = f"the largest error at {check.checked_at:,} check points was {error}"
+            if response.polynomial:
+                remarks.append(f"{label}: {found}.")
+            elif MARGIN * check.largest_error < TOLERANCE:
+                remarks.append(f"{label} is not interpolated: {found}, which hides its changes.")
+            else:
+                remarks.append(f"{label} is not interpolated: {found}.")
+        elif some:
+            remarks.append(f"{label} is not interpolated: somewhere it reaches 0 or has no value.")
+    return remarks + [
+        f"{variables[name].opening} is left out: {why}." for name, why in panel.left_out.items()
+    ]
+
+
+def _percent(error: float) -> str:
+    """Round an error up to two digits."""
+    if not error < 10:
+        return "over 1,000%"
+    if error < 1e-5:
+        return "under 0.001%"
+    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
+    return f"{shown(100 * math.ceil(error / unit) * unit)}%"
+
+
+def _strongest_first(panel: Panel) -> list[int]:
+    """Order the sliders by strength if they do not all fit in view, else as the campaign does."""
+    order = list(range(len(panel.factors)))
+    if len(order) <= _SLIDERS_IN_VIEW + 3:
+        return order
+    strengths = [0.0] * len(order)
+    for response in panel.responses.values():
+        changes = [abs(high - low) for low, high in response.at_ends]
+        changes = [x if math.isfinite(x) else 0.0 for x in changes]
+        largest = max(changes) or 1.0
+        strengths = [max(own, x / largest) for own, x in zip(strengths, changes, strict=True)]
+    return sorted(order, key=lambda index: -strengths[index])

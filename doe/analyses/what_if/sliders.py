@@ -2,93 +2,141 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from doe.analyses.what_if.result import SliderSummary
-from doe.campaign.uncertain import settings_of
 from doe.designs.design import Factor, tidy
 from doe.numerics.autodiff import Array
 
-_MOST_STOPS, _DEGREE = 12, 8
+MOST_MARKS = 12
+"""A range stops at each of its factor's levels if there are no more than this."""
+_DEGREE = 8
 
 
 @dataclass(frozen=True)
 class Slider:
-    """A position is the factor's value on a range, and the number of its level at a stop."""
+    """One factor. A position is its value on a range, and otherwise the number of a stop."""
 
     factor: Factor
-    stops: bool
-    low: float
-    high: float
-    log: bool = False
-    degree: int = _DEGREE
+    levels: list[Any]
+    """The factor's own, and the base point's. Numbers are in rising order."""
+    settings: list[Any]
+    """What the model is given at each level. None leaves the parameter as the model has it."""
+    is_range: bool
+    log: bool
+    """Whether the interpolant is a polynomial in the logarithm of the value."""
 
     @classmethod
-    def of(cls, factor: Factor, solvable: bool, categorical: bool = False) -> Slider:
-        """`solvable` says that there will be points between the levels."""
-        count = len(factor.levels)
-        if (
-            categorical
-            or not (factor.numeric and np.isfinite(factor.levels).all())
-            or (factor.integer and count <= _MOST_STOPS)
-        ):
-            return cls(factor, True, 0, count - 1)
-        # A surface design has no runs near the corners of the box around its axial points.
-        ends = factor.ends if factor.ends and not solvable else factor.levels
-        low, high = float(min(ends)), float(max(ends))
-        if solvable:  # dependability measures are nearly powers of their parameters
-            return cls(factor, False, low, high, low > 0)
-        return cls(factor, False, low, high, factor.log, min(count - 1, 2 if count < 8 else 4))
+    def of(cls, factor: Factor, base: Sequence[Any], is_range: bool, log: bool) -> Slider:
+        """Make the slider of a factor. `base` holds the base point's setting, if that is known."""
+        pairs = list(zip(factor.levels, factor.settings or factor.levels, strict=True))
+        settings = [setting for _, setting in pairs]
+        pairs += [(_level_of(x), x) for x in base if _index_of(x, settings) is None]
+        numeric = all(isinstance(level, int | float) for level, _ in pairs)
+        if numeric:
+            pairs.sort(key=lambda pair: pair[0])
+        levels, settings = [level for level, _ in pairs], [setting for _, setting in pairs]
+        is_range = is_range and numeric and bool(np.isfinite(levels).all())
+        return cls(factor, levels, settings, is_range, is_range and log and levels[0] > 0)
 
-    def positions(self, levels: Array) -> Array:
-        return levels.astype(float) if self.stops else np.array(self.factor.levels, float)[levels]
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self._position(0), self._position(len(self.levels) - 1)
+
+    @property
+    def marks(self) -> list[float]:
+        """The positions that deserve an exact value: the levels, or the ends if those are many."""
+        if self.is_range and len(self.levels) > MOST_MARKS:
+            return list(self.ends)
+        return [self._position(index) for index in range(len(self.levels))]
+
+    def _position(self, index: int) -> float:
+        return float(self.levels[index] if self.is_range else index)
+
+    def start(self, base: Sequence[Any]) -> float:
+        """Return the position of the base point's setting, or else of the middle level."""
+        found = _index_of(base[0], self.settings) if base else None
+        return self._position((len(self.levels) - 1) // 2 if found is None else found)
+
+    def positions(self, numbers: Array) -> Array:
+        """Return the positions of a column of the design, which holds the numbers of levels."""
+        if self.is_range:
+            return np.asarray(np.array(self.factor.levels, float)[numbers])
+        stops = {repr(level): index for index, level in enumerate(self.levels)}
+        return np.asarray(np.array([stops[repr(x)] for x in self.factor.levels], float)[numbers])
+
+    def level(self, position: float) -> Any:
+        return tidy(position) if self.is_range else self.levels[int(position)]
+
+    def setting(self, position: float) -> Any:
+        return position if self.is_range else self.settings[int(position)]
 
     def at(self, shares: Array) -> Array:
-        """From one end (0) to the other (1)."""
-        if self.stops:
-            return np.asarray(np.minimum(np.floor(shares * (self.high + 1)), self.high))
-        low, high = self.low, self.high
+        """Return the positions on a range, from one end (0) to the other (1)."""
+        low, high = self.ends
         values = low * (high / low) ** shares if self.log else low + (high - low) * shares
-        values = np.where(shares == 1, high, values)
-        return np.round(values) if self.factor.integer else values
+        return np.where(shares == 1, high, values)
 
-    def settings(self, positions: Array) -> Array:
-        return settings_of(self.factor)[positions.astype(int)] if self.stops else positions
+    def shares(self, positions: Array) -> Array:
+        """Return how far along the slider some positions are, from 0 to 1."""
+        scaled = np.log if self.log else np.asarray
+        low, high = scaled(self.ends)
+        return np.asarray((scaled(positions) - low) / (high - low))
 
     def basis(self, positions: Array) -> Array:
-        """Chebyshev polynomials over a range; else 1, and an indicator for each further stop."""
-        if self.stops:
-            numbers = np.arange(self.high + 1)
-            return np.asarray((positions[:, None] == numbers) | (numbers == 0), dtype=float)
-        scaled = np.log if self.log else np.asarray
-        low, high = scaled([self.low, self.high])
-        coded = 2 * (scaled(positions) - low) / (high - low) - 1
-        return np.polynomial.chebyshev.chebvander(coded, self.degree)
-
-    def start(self, base: Any) -> float:
-        """At the base point's value if the slider reaches it."""
-        if self.stops:
-            return float(self.factor.levels.index(base) if base in self.factor.levels else 0)
-        if base is not None and self.low <= base <= self.high:
-            return float(base)
-        middle = float(self.at(np.array([0.5]))[0])
-        return next(
-            x
-            for x in (float(f"{middle:.{digits}g}") for digits in range(2, 18))
-            if abs(x - middle) <= (self.high - self.low) / 100
-        )
+        """Return Chebyshev polynomials on a range, or else 1 and an indicator of each stop."""
+        if self.is_range:
+            return np.polynomial.chebyshev.chebvander(2 * self.shares(positions) - 1, _DEGREE)
+        numbers = np.arange(len(self.levels))
+        return np.asarray((positions[:, None] == numbers) | (numbers == 0), dtype=float)
 
     def summary(self, start: float) -> SliderSummary:
-        if self.stops:
-            return SliderSummary(name=self.factor.name, levels=self.factor.levels, start=int(start))
+        if not self.is_range:
+            return SliderSummary(name=self.factor.name, levels=self.levels, start=int(start))
         return SliderSummary(
             name=self.factor.name,
-            low=tidy(self.low),
-            high=tidy(self.high),
+            low=self.levels[0],
+            high=self.levels[-1],
             log=self.log,
             integer=self.factor.integer,
             start=tidy(start),
         )
+
+
+def _level_of(setting: Any) -> Any:
+    return tidy(setting) if isinstance(setting, float) else None
+
+
+def _index_of(setting: Any, settings: Sequence[Any]) -> int | None:
+    """Find a setting among some. A centre point may differ from the base point by round-off."""
+    for index, other in enumerate(settings):
+        numbers = isinstance(setting, float) and isinstance(other, int | float)
+        if math.isclose(setting, other, rel_tol=1e-13) if numbers else setting is other:
+            return index
+    return None
+
+
+def is_wide(low: float, high: float) -> bool:
+    """Whether a range is better shown on a logarithmic scale."""
+    return 0 < 20 * low <= high
+
+
+def round_stops(marks: Sequence[float], most: int, scale: float) -> list[float]:
+    """Return the marks, with up to `most` steps between them that are round once scaled."""
+    low, high = min(marks) * scale, max(marks) * scale
+    if is_wide(low, high):
+        step = math.log(high / low) / most
+        digits = 1 if step > 0.4 else 2
+        values = [float(f"{x:.{digits}g}") for x in np.geomspace(low, high, most + 1)]
+    else:
+        power = 10.0 ** math.floor(math.log10((high - low) / most))
+        step = next(x * power for x in (1, 2, 5, 10) if x * power * most >= 0.999 * (high - low))
+        values = [x * step for x in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    stops = {float(f"{x / scale:.14g}") for x in values if low < x < high}
+    apart = [x for x in stops if not np.isclose(x, marks, rtol=1e-10, atol=0).any()]
+    return sorted({*map(float, marks), *apart})

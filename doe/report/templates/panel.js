@@ -1,9 +1,17 @@
 
-// The what-if panel. It evaluates what campaign.sliders and analysis.interpolation built.
-function startPanel({ factors, responses }) {
-  const inputs = factors.map((_, index) => document.getElementById(`slider-${index}`));
-  const answers = all(".answer");
-  let positions;
+// The what-if panel, whose data come from doe.analyses.what_if.section. A place is a list with the
+// number of each slider's stop. A value is held as its "rest": what it has beyond a baseline, so
+// that 1 − 1e−18 keeps its digits.
+function startPanel({ mode, exact, factors, points, responses }) {
+  const panel = document.querySelector(".panel"), find = (selector) => panel.querySelector(selector);
+  const inputs = factors.map((_, index) => find(`#slider-${index}`));
+  const answers = all(".answer", panel), radios = all("[name=traced]", panel);
+  const rows = new Map(points.map((point, row) => [point.join(), row]));
+  const start = factors.map((factor) => factor.start);
+  const isFree = () => mode === "free" || Boolean(find("#interpolate")?.checked);
+  const stopsOf = (factor) => (isFree() ? factor.free : factor.solved);
+  const power = (x) => Math.floor(Math.log10(Math.abs(x)));
+  let place, touched, beforeMove;
 
   function plain(x, digits) {
     const size = Math.abs(x);
@@ -13,80 +21,175 @@ function startPanel({ factors, responses }) {
     return text.replaceAll("-", "−");
   }
 
-  // Three digits of the range, so that the value shown is the value used.
-  function positionOf(factor, input) {
-    if (factor.levels) return Number(input.value);
-    if (input.value === input.defaultValue && input.value > 0 && input.value < 100) return factor.start;
-    const share = input.value / input.max, { low, high } = factor;
-    if (share === 0 || share === 1) return share ? high : low;
-    const x = factor.log ? low * (high / low) ** share : low + (high - low) * share;
-    const step = factor.log ? x * Math.log(high / low) / 100 : (high - low) / 100;
-    const unit = Math.max(10 ** Math.floor(Math.log10(step)), factor.integer ? 1 : 0);
-    return Number((Math.round(x / unit) * unit).toPrecision(14));
+  // How far along its range a stop is, from 0 to 1.
+  function share({ positions }, stop, log) {
+    const [low, high, x] = [positions[0], positions.at(-1), positions[stop]].map(log ? Math.log : Number);
+    return (x - low) / (high - low);
   }
 
-  function basis(factor, position, number) {
-    if (factor.levels) return Number(position === number);
-    const [low, high, x] = [factor.low, factor.high, position].map(factor.log ? Math.log : Number);
-    return Math.cos(number * Math.acos(Math.max(-1, Math.min(1, 2 * (x - low) / (high - low) - 1))));
+  function basis(factor, stop, number) {
+    if (!factor.range) return Number(stop === number);
+    return Math.cos(number * Math.acos(2 * share(factor, stop, factor.range.log) - 1));
   }
 
-  // The response less its baseline.
-  function restOf(response) {
-    if (response.table) {
-      const value = response.table[factors.reduce((at, each, i) => at * each.levels.length + positions[i], 0)];
-      return { inf: Infinity, "-inf": -Infinity, null: NaN }[value] ?? value;
+  function interpolate({ terms, coefficients, transform, scale }, at) {
+    const total = terms.reduce((sum, term, index) => sum + term.reduce(
+      (product, [i, number]) => product * basis(factors[i], at[i], number), coefficients[index]), 0);
+    return scale * { none: total, log: Math.exp(total), logit: 1 / (1 + Math.exp(-total)) }[transform];
+  }
+
+  // An interpolated value ends at the first digit that its error reaches, and never looks like 1.
+  function rounded({ baseline, scale }, rest, error) {
+    const cut = (x) => (x && error ? Math.max(2, Math.min(6, power(x) - power(error * scale) + 1)) : 6);
+    const [base, small] = [baseline * scale, rest * scale];
+    if (!base || Math.abs(small) > base / 8) return plain(base + small, cut(base + small));
+    const kept = Number(small.toPrecision(Math.min(cut(small), 4)));
+    if (!kept || Math.abs(kept) >= 1e-10 * base) return plain(base + kept, 14);
+    return `${plain(base, 12)} ${kept < 0 ? "−" : "+"} ${plain(Math.abs(kept), 4)}`;
+  }
+
+  // A solved value if there is one, else a checked interpolation, else nothing.
+  function valueAt(response, at) {
+    const row = rows.get(at.join());
+    if (row !== undefined) {
+      const [rest, text, error = 0, remark = ""] = response.known[row];
+      return { rest, text, error, origin: remark || exact, solved: true };
     }
-    const total = response.terms.reduce((sum, term, index) => sum + term.reduce(
-      (product, [i, number]) => product * basis(factors[i], positions[i], number), response.coefficients[index]), 0);
-    return response.scale * { none: total, log: Math.exp(total), logit: 1 / (1 + Math.exp(-total)) }[response.transform];
+    if (!response.polynomial || !isFree()) return { rest: null, text: "unknown", origin: "not solved here" };
+    const rest = interpolate(response.polynomial, at);
+    const error = response.error * Math.min(Math.abs(rest), Math.abs(response.baseline + rest));
+    return { rest, error, origin: "interpolated", get text() { return `≈ ${rounded(response, rest, error)}`; } };
   }
 
-  // No more digits than the measured error supports, and what is not 1 never looks like 1.
-  function shown(response, rest) {
-    if (!Number.isFinite(rest)) return Number.isNaN(rest) ? "undefined" : rest > 0 ? "infinite" : "−infinite";
-    const { baseline } = response, power = (x) => Math.floor(Math.log10(Math.abs(x)));
-    const error = (response.largest_error ?? 0) * (response.relative ? Math.abs(rest) : 1);
-    const digits = error && rest ? Math.max(2, Math.min(6, power(rest) - power(error) + 1)) : 6;
-    rest = Number(rest.toPrecision(digits));
-    if (!(baseline && rest)) return plain(baseline + rest, 12);
-    if (Math.abs(rest) >= 1e-7 * Math.abs(baseline)) return plain(baseline + rest, 14);
-    return `${plain(baseline, 12)} ${rest < 0 ? "−" : "+"} ${plain(Math.abs(rest), 12)}`;
+  // A change gets a direction only if it is larger than the errors of both values.
+  function changeOf(response, value) {
+    const first = valueAt(response, start);
+    if (value.rest === null || first.rest === null || place.join() === start.join()) return "";
+    const change = value.rest - first.rest, error = Math.hypot(value.error, first.error);
+    if (Math.abs(change) <= 1e-10 * Math.abs(first.rest)) return "as at the start";
+    if (Math.abs(change) <= error) return "too close to the start to tell";
+    const verdict = response.goal ? ((change > 0) === (response.goal === "max") ? ": better" : ": worse") : "";
+    const size = plain(change * response.scale, error > Math.abs(change) / 100 ? 2 : 3);
+    return `${change > 0 ? "▲ +" : "▼ "}${size}${response.change_unit} from the start${verdict}`;
   }
 
-  function update() {
+  // The solved place that keeps the sliders which were set last, and moves the fewest others.
+  function nearestSolved(wanted) {
+    if (rows.has(wanted.join())) return wanted;
+    let left = points;
+    for (const index of touched) {
+      const keeping = left.filter((point) => point[index] === wanted[index]);
+      if (keeping.length) left = keeping;
+    }
+    const distance = (point) => point.reduce((sum, stop, i) =>
+      sum + (stop !== wanted[i]) + Math.abs(stop - wanted[i]) / factors[i].positions.length, 0);
+    const distances = left.map(distance);
+    return left[distances.indexOf(distances.reduce((a, b) => Math.min(a, b)))];
+  }
+
+  // One vertical axis serves all the traces, so that their slopes can be compared.
+  function axisOf(values) {
+    const low = values.reduce((a, b) => (b.rest < a.rest ? b : a));
+    const high = values.reduce((a, b) => (b.rest > a.rest ? b : a));
+    const ratio = high.rest / low.rest, log = ratio > 100 || (ratio > 0 && ratio < 0.01);
+    const scaled = (rest) => (log ? Math.sign(rest) * Math.log(Math.abs(rest)) : rest);
+    // Neither round-off nor the error of an interpolation may be magnified into a slope.
+    const blur = values.reduce((most, { rest, error, solved }) =>
+      Math.max(most, 1e-8 * Math.abs(rest), solved ? 2 * error : 10 * error), 0);
+    const span = scaled(high.rest) - scaled(low.rest), room = Math.max(span, log ? 0 : blur) || 1;
+    const middle = scaled(low.rest) + span / 2;
+    const y = (rest) => Math.max(-20, Math.min(120, 50 - (100 * (scaled(rest) - middle)) / room));
+    return { low, high, log, y: (rest) => (log && rest * low.rest <= 0 ? (low.rest > 0 ? 120 : -20) : y(rest)) };
+  }
+
+  function drawTrace(index, values, axis) {
+    const factor = factors[index], stops = stopsOf(factor), shapes = [];
+    const trace = inputs[index].previousElementSibling, [top, drawing, bottom] = trace.children;
+    const x = (i) => 100 * (factor.range && stops.length > 7
+      ? share(factor, stops[i], factor.range.wide) : i / Math.max(stops.length - 1, 1));
+    const line = (kind, x1, y1, x2, y2) =>
+      shapes.push(`<line class="${kind}" x1="${x1}%" y1="${y1}%" x2="${x2}%" y2="${y2}%"/>`);
+    const dot = (kind, i, radius) =>
+      shapes.push(`<circle class="${kind}" cx="${x(i)}%" cy="${axis.y(values[i].rest)}%" r="${radius}"/>`);
+    const drawn = [...values.keys()].filter((i) => values[i].rest !== null);
+    for (const end of axis ? [axis.low, axis.high] : []) line("rule", 0, axis.y(end.rest), 100, axis.y(end.rest));
+    drawn.forEach((i, order) => {
+      const { rest, error, solved } = values[i], previous = drawn[order - 1];
+      // No line passes over a point that was tried and has no value.
+      if (order && !values.slice(previous + 1, i).some((each) => each.solved)) {
+        const isCurve = factor.range && isFree() && previous === i - 1 && values.every((each) => each.rest !== null);
+        line(isCurve ? "curve" : "guide", x(previous), axis.y(values[previous].rest), x(i), axis.y(rest));
+      }
+      if (solved && error) line("whisker", x(i), axis.y(rest - error), x(i), axis.y(rest + error));
+      if (solved) dot("solved", i, drawn.length > 15 && !isFree() ? 2 : 3);
+      if (stops[i] === place[index]) dot("here", i, 6);
+    });
+    drawing.innerHTML = shapes.join("");
+    top.textContent = axis?.high.text ?? "";
+    bottom.textContent = axis && axis.low !== axis.high ? axis.low.text : "";
+    const ends = [...new Set([drawn[0], drawn.at(-1)])].filter((i) => i !== undefined);
+    const words = ends.map((i) => `${values[i].text} at ${factor.texts[stops[i]]}`);
+    trace.setAttribute("aria-label", `Trace of ${factor.label}: ${words.join(", ") || "no values"}`);
+  }
+
+  function drawTraces() {
+    const traced = Math.max(0, radios.findIndex((radio) => radio.checked));
+    const inView = [...factors.keys()].filter((index) => !inputs[index].closest("details:not([open])"));
+    const traces = inView.map((index) => stopsOf(factors[index]).map((stop) =>
+      valueAt(responses[traced], place.map((own, i) => (i === index ? stop : own)))));
+    const values = traces.flat().filter((value) => value.rest !== null);
+    const axis = values.length ? axisOf(values) : null;
+    inView.forEach((index, order) => drawTrace(index, traces[order], axis));
+    const name = answers[traced].querySelector("label").textContent.trim();
+    find(".legend").textContent = `Each trace shows ${name}${axis?.log ? ", on a log scale," : ""} as one factor moves`
+      + " and the others stay. Dots are known values, and a dotted line only joins them.";
+  }
+
+  // `following` lists the sliders that had to move with the reader's.
+  function show(following = []) {
     factors.forEach((factor, index) => {
-      const text = factor.levels ? factor.levels[positions[index]] : plain(positions[index], 7);
-      inputs[index].previousElementSibling.textContent = text;
-      inputs[index].setAttribute("aria-valuetext", text);
+      const input = inputs[index], card = input.parentNode, stops = stopsOf(factor), text = factor.texts[place[index]];
+      input.max = stops.length - 1;
+      input.value = stops.indexOf(place[index]);
+      input.setAttribute("aria-valuetext", text);
+      card.querySelector("output").textContent = text;
+      card.classList.toggle("follows", following.includes(index));
     });
-    const moved = factors.some((factor, index) => positions[index] !== factor.start);
+    const moves = following.slice(0, 3).map((i) => `${factors[i].label} to ${factors[i].texts[place[i]]}`);
+    if (following.length > 3) moves.push(`and ${following.length - 3} more`);
+    find(".moved").textContent = moves.length ? `Also moved, to reach a known combination: ${moves.join(", ")}.` : "";
     responses.forEach((response, index) => {
-      const rest = restOf(response), change = rest - response.at_start, output = answers[index].querySelector("output");
-      const crossesZero = response.least * response.most > 0 && rest * response.least < 0;
-      output.textContent = crossesZero ? "cannot tell" : shown(response, rest);
-      output.dataset.rest = rest;
-      const tiny = Math.abs(change) <= 1e-12 * Math.abs(rest);
-      answers[index].querySelector(".change").textContent =
-        !moved || crossesZero || response.at_start === null || !Number.isFinite(change) ? ""
-          : tiny ? "as at the start" : `${change > 0 ? "▲ +" : "▼ "}${plain(change, 2)} from the start`;
+      const value = valueAt(response, place), answer = answers[index], output = answer.querySelector("output");
+      output.textContent = value.text;
+      output.dataset.rest = value.rest ?? "";
+      answer.querySelector(".origin").textContent = value.origin;
+      answer.querySelector(".change").textContent = changeOf(response, value);
     });
+    drawTraces();
+  }
+
+  function move(index, stop) {
+    // While one slider passes over its stops, the others return to where they were if they can.
+    if (touched[0] !== index) beforeMove = place;
+    touched = [index, ...touched.filter((other) => other !== index)];
+    const wanted = beforeMove.map((own, i) => (i === index ? stop : own)), last = place;
+    place = isFree() ? wanted : nearestSolved(wanted);
+    show([...place.keys()].filter((i) => i !== index && (place[i] !== wanted[i] || place[i] !== last[i])));
   }
 
   function reset() {
-    positions = factors.map((factor) => factor.start);
-    inputs.forEach((input) => (input.value = input.defaultValue));
-    update();
+    [place, touched] = [start, []];
+    show();
   }
 
   inputs.forEach((input, index) => {
     input.disabled = false;
-    input.addEventListener("input", () => {
-      positions[index] = positionOf(factors[index], input);
-      update();
-    });
+    input.addEventListener("input", () => move(index, stopsOf(factors[index])[input.value]));
   });
-  document.querySelector(".errors button").addEventListener("click", reset);
+  radios.forEach((radio) => radio.addEventListener("change", drawTraces));
+  find("details")?.addEventListener("toggle", drawTraces);
+  find("#interpolate")?.addEventListener("change", reset);
+  find(".controls button").addEventListener("click", reset);
   reset();
 }
 all("#panel-data").forEach((data) => startPanel(JSON.parse(data.textContent)));

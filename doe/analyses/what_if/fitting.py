@@ -1,0 +1,174 @@
+"""An interpolant of each response, kept only if it passes at points that it has not seen."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from doe.analyses.what_if.budget import MOST_SHAPES
+from doe.analyses.what_if.result import MARGIN, TOLERANCE, Check
+from doe.analyses.what_if.sliders import Slider
+from doe.analyses.what_if.solved import Solved
+from doe.numerics.autodiff import Array
+from doe.stats.interpolation import Interpolant, has_one_sign, interpolate
+
+_FEWEST_CHECKS, _MOST_CHECKS, _ROUNDS = 24, 80, 3
+_MOST_FITTED_RUNS, _MOST_FOLDED_RUNS, _FOLDS = 100, 400, 8
+_SHARE_OF_SPREAD = 0.1
+"""An error that is small beside the value can still hide all that the factors do."""
+_ROUND_OFF = 1e-12
+
+
+class Fit(NamedTuple):
+    """The check of an interpolant, and the interpolant itself if it passed."""
+
+    check: Check
+    interpolant: Interpolant | None
+
+
+def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict[str, Fit]:
+    """Solve more points in rounds, until every response passes or the budget is spent.
+
+    Each round is checked at new points, and at the runs that it was not built from.
+    """
+    sliders, budget = solved.sliders, budget - solved.count
+    shapes = math.prod(len(each.levels) for each in sliders if not each.is_range)
+    checks = max(min(budget // 3, _MOST_CHECKS), _FEWEST_CHECKS, 3 * shapes)
+    if shapes > MOST_SHAPES or budget < 2 * checks or not any(x.is_range for x in sliders):
+        return {}
+    further, split = [place for place, _ in solved.further], _MOST_FITTED_RUNS
+    places = np.vstack([solved.runs[:split], *further])
+    rests = np.vstack([solved.at_runs[:split], *map(solved.at, further)])
+    count, fits = 40 + 20 * len(sliders) + 4 * shapes, {}
+    waiting = {
+        name: column
+        for column, name in enumerate(solved.baselines)
+        if _can_pass(np.append(rests[:, column], solved.at_runs[:, column]))
+    }
+    for _ in range(_ROUNDS):
+        if not waiting or budget < 2 * checks:
+            break
+        count = min(count, budget - checks)
+        new = np.vstack([_scattered(sliders, n, random) for n in (count, checks)])
+        places, rests = np.vstack([places, new]), np.vstack([rests, solved.sample(new)])
+        unseen = np.vstack([places[-checks:], solved.runs[split:]])
+        for name, column in list(waiting.items()):
+            built = rests[:-checks, column]
+            actual = np.append(rests[-checks:, column], solved.at_runs[split:, column])
+            if not _can_pass(np.append(built, actual)):
+                del waiting[name]
+                continue
+            fitted = _fit(sliders, places[:-checks], built, noisy=False)
+            predicted = fitted(_bases(sliders, unseen))
+            fits[name] = _judged(fitted, predicted, actual, built, solved.baselines[name])
+            if fits[name].interpolant:
+                del waiting[name]
+        budget, count = budget - len(new), 2 * count
+    return fits
+
+
+def from_runs(solved: Solved) -> dict[str, Fit]:
+    """Cross-validate on runs that fill the factors' ranges, where nothing more can be solved."""
+    sliders = solved.sliders
+    places, first = np.unique(solved.runs, axis=0, return_index=True)
+    rows = np.sort(first)[:_MOST_FOLDED_RUNS]  # a replicate would give its twin away
+    places, fits = solved.runs[rows], {}
+    if not _fill_the_ranges(sliders, places):
+        return {}
+    for column, (name, baseline) in enumerate(solved.baselines.items()):
+        if not _can_pass(solved.at_runs[:, column]):
+            continue
+        rests, predicted = solved.at_runs[rows, column], np.zeros(len(rows))
+        for fold in range(_FOLDS):
+            held = np.arange(len(rows)) % _FOLDS == fold
+            fitted = _fit(sliders, places[~held], rests[~held], noisy=True)
+            predicted[held] = fitted(_bases(sliders, places[held]))
+        fitted = _fit(sliders, places, rests, noisy=True)
+        fits[name] = _judged(fitted, predicted, rests, rests, baseline)
+    return fits
+
+
+def _fill_the_ranges(sliders: list[Slider], places: Array) -> bool:
+    """Whether runs that are left out in turn can vouch for every position of the sliders.
+
+    Those of a factorial cannot: they show neither a bend between two levels nor an aliased term.
+    Nor can runs that are bunched or correlated, which leave some direction nearly empty.
+    """
+    ranges = [index for index, each in enumerate(sliders) if each.is_range]
+    if not ranges or len(places) < max(_FEWEST_CHECKS, 10 * len(sliders)):
+        return False
+    if any(len(np.unique(places[:, index])) < _FEWEST_CHECKS for index in ranges):
+        return False
+    shapes = math.prod(len(each.levels) for each in sliders if not each.is_range)
+    counts = np.unique(np.delete(places, ranges, axis=1), axis=0, return_counts=True)[1]
+    if shapes > 1 and (len(counts) < shapes or counts.min() < 10):
+        return False
+    shares = [each.shares(column) for each, column in zip(sliders, places.T, strict=True)]
+    uniform_variance = 1 / 12
+    return bool(np.linalg.eigvalsh(np.atleast_2d(np.cov(shares))).min() > 0.4 * uniform_variance)
+
+
+def _can_pass(rests: Array) -> bool:
+    """No relative error holds near a zero, and no polynomial can tell where a model fails."""
+    return bool(np.isfinite(rests).all()) and (has_one_sign(rests) or not rests.any())
+
+
+def _scattered(sliders: list[Slider], count: int, random: np.random.Generator) -> Array:
+    """Draw places that favour the ends and corners of the ranges, where polynomials go wrong.
+
+    Every combination of the other sliders' stops gets an equal share of them.
+    """
+    places = np.zeros((count, len(sliders)))
+    stops = [index for index, each in enumerate(sliders) if not each.is_range]
+    shapes = np.array(list(itertools.product(*(sliders[index].marks for index in stops))))
+    places[:, stops] = shapes[random.permutation(count) % len(shapes)]
+    ranges = [index for index, each in enumerate(sliders) if each.is_range]
+    near_corner = np.arange(count) % 4 == 0
+    free = random.choice(ranges, count)  # one range stays free, so that no such place is a run
+    for index in ranges:
+        shares = (
+            1 - np.cos(np.pi * (random.permutation(count) + random.random(count)) / count)
+        ) / 2
+        shares = np.where(near_corner & (free != index), np.round(shares), shares)
+        places[:, index] = sliders[index].at(shares)
+    return places
+
+
+def _bases(sliders: list[Slider], places: Array) -> list[Array]:
+    return [slider.basis(column) for slider, column in zip(sliders, places.T, strict=True)]
+
+
+def _fit(sliders: list[Slider], places: Array, rests: Array, noisy: bool) -> Interpolant:
+    """Fit the sizes of the values, so that a distance from 1 may be taken as a probability."""
+    ordered = [slider.is_range for slider in sliders]
+    fitted = interpolate(_bases(sliders, places), ordered, np.abs(rests), noisy)
+    return replace(fitted, scale=math.copysign(fitted.scale, rests[0]))
+
+
+def _judged(
+    fitted: Interpolant, predicted: Array, actual: Array, built: Array, baseline: float
+) -> Fit:
+    """Measure the errors against the value, or against its distance from 1 if that is smaller."""
+    misses, every = np.abs(predicted - actual), np.append(built, actual)
+    sizes = np.minimum(np.abs(actual), np.abs(baseline + actual))
+    with np.errstate(all="ignore"):
+        errors = np.where(misses == 0, 0.0, misses / sizes)
+    check = Check(
+        built_from=len(built),
+        unsolved=0,
+        checked_at=len(actual),
+        relative=True,
+        largest_error=float(errors.max()),
+        median_error=float(np.median(errors)),
+        least=float(every.min()),
+        most=float(every.max()),
+    )
+    shows_the_changes = MARGIN * misses.max() <= _SHARE_OF_SPREAD * np.ptp(every)
+    passed = MARGIN * check.largest_error < TOLERANCE and (
+        shows_the_changes or check.largest_error < _ROUND_OFF
+    )
+    return Fit(check, fitted if passed else None)
