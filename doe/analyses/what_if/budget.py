@@ -13,8 +13,8 @@ from doe.campaign.study import Study
 from doe.solvers.methods import methods_in
 
 MOST_POINTS = 1000
-MOST_SHAPES = 32
-"""Combinations of stops, each of which may need a state space of its own."""
+MOST_SHAPES = 64
+"""New combinations of stops, each of which may need a state space of its own."""
 _BATCHES = 7  # full batches of plain elimination, which take about a second together
 _FILL_FROM = 330  # points in a batch. With fewer, the chain is so large that it may fill in
 

@@ -16,7 +16,7 @@ from doe.analyses.what_if.solved import Solved
 from doe.numerics.autodiff import Array
 from doe.stats.interpolation import Interpolant, has_one_sign, interpolate
 
-_FEWEST_CHECKS, _MOST_CHECKS, _ROUNDS = 24, 80, 3
+_FEWEST_CHECKS, _MOST_CHECKS, _FEWEST_NEW, _ROUNDS = 24, 80, 8, 3
 _MOST_FITTED_RUNS, _MOST_FOLDED_RUNS, _FOLDS = 100, 400, 8
 _SHARE_OF_SPREAD = 0.1
 """An error that is small beside the value can still hide all that the factors do."""
@@ -30,6 +30,11 @@ class Fit(NamedTuple):
     interpolant: Interpolant | None
 
 
+class _Compared(NamedTuple):
+    predicted: Array
+    actual: Array
+
+
 def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict[str, Fit]:
     """Solve more points in rounds, until every response passes or the budget is spent.
 
@@ -37,20 +42,20 @@ def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict
     """
     sliders, budget = solved.sliders, budget - solved.count
     shapes = math.prod(len(each.levels) for each in sliders if not each.is_range)
-    checks = max(min(budget // 3, _MOST_CHECKS), _FEWEST_CHECKS, 3 * shapes)
-    if shapes > MOST_SHAPES or budget < 2 * checks or not any(x.is_range for x in sliders):
+    checks = max(min(budget // 4, _MOST_CHECKS), _FEWEST_CHECKS, 3 * shapes)
+    if shapes > MOST_SHAPES // 2 or not any(x.is_range for x in sliders):
         return {}
     further, split = [place for place, _ in solved.further], _MOST_FITTED_RUNS
     places = np.vstack([solved.runs[:split], *further])
     rests = np.vstack([solved.at_runs[:split], *map(solved.at, further)])
-    count, fits = 40 + 20 * len(sliders) + 4 * shapes, {}
+    count, fits = min(40 + 20 * len(sliders) + 4 * shapes, max(budget // 3, _FEWEST_NEW)), {}
     waiting = {
         name: column
         for column, name in enumerate(solved.baselines)
         if _can_pass(np.append(rests[:, column], solved.at_runs[:, column]))
     }
     for _ in range(_ROUNDS):
-        if not waiting or budget < 2 * checks:
+        if not waiting or budget < checks + _FEWEST_NEW:
             break
         count = min(count, budget - checks)
         new = np.vstack([_scattered(sliders, n, random) for n in (count, checks)])
@@ -63,8 +68,9 @@ def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict
                 del waiting[name]
                 continue
             fitted = _fit(sliders, places[:-checks], built, noisy=False)
-            predicted = fitted(_bases(sliders, unseen))
-            fits[name] = _judged(fitted, predicted, actual, built, solved.baselines[name])
+            checked = _Compared(fitted(_bases(sliders, unseen)), actual)
+            own = _Compared(fitted(_bases(sliders, places[:-checks])), built)
+            fits[name] = _judged(fitted, checked, own, solved.baselines[name])
             if fits[name].interpolant:
                 del waiting[name]
         budget, count = budget - len(new), 2 * count
@@ -74,7 +80,7 @@ def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict
 def from_runs(solved: Solved) -> dict[str, Fit]:
     """Cross-validate on runs that fill the factors' ranges, where nothing more can be solved."""
     sliders = solved.sliders
-    places, first = np.unique(solved.runs, axis=0, return_index=True)
+    first = np.unique(solved.runs, axis=0, return_index=True)[1]
     rows = np.sort(first)[:_MOST_FOLDED_RUNS]  # a replicate would give its twin away
     places, fits = solved.runs[rows], {}
     if not _fill_the_ranges(sliders, places):
@@ -88,7 +94,8 @@ def from_runs(solved: Solved) -> dict[str, Fit]:
             fitted = _fit(sliders, places[~held], rests[~held], noisy=True)
             predicted[held] = fitted(_bases(sliders, places[held]))
         fitted = _fit(sliders, places, rests, noisy=True)
-        fits[name] = _judged(fitted, predicted, rests, rests, baseline)
+        own = _Compared(fitted(_bases(sliders, places)), rests)
+        fits[name] = _judged(fitted, _Compared(predicted, rests), own, baseline)
     return fits
 
 
@@ -120,21 +127,21 @@ def _can_pass(rests: Array) -> bool:
 def _scattered(sliders: list[Slider], count: int, random: np.random.Generator) -> Array:
     """Draw places that favour the ends and corners of the ranges, where polynomials go wrong.
 
-    Every combination of the other sliders' stops gets an equal share of them.
+    Some lie on the factors' levels, which a condition such as `mode == 2` may treat apart. Every
+    combination of the other sliders' stops gets an equal share of them.
     """
     places = np.zeros((count, len(sliders)))
     stops = [index for index, each in enumerate(sliders) if not each.is_range]
     shapes = np.array(list(itertools.product(*(sliders[index].marks for index in stops))))
     places[:, stops] = shapes[random.permutation(count) % len(shapes)]
     ranges = [index for index, each in enumerate(sliders) if each.is_range]
-    near_corner = np.arange(count) % 4 == 0
+    on_levels = np.arange(count) % 4 == 0
     free = random.choice(ranges, count)  # one range stays free, so that no such place is a run
     for index in ranges:
-        shares = (
-            1 - np.cos(np.pi * (random.permutation(count) + random.random(count)) / count)
-        ) / 2
-        shares = np.where(near_corner & (free != index), np.round(shares), shares)
-        places[:, index] = sliders[index].at(shares)
+        strata = (random.permutation(count) + random.random(count)) / count
+        between = sliders[index].at((1 - np.cos(np.pi * strata)) / 2)
+        levels = random.choice(sliders[index].marks, count)
+        places[:, index] = np.where(on_levels & (free != index), levels, between)
     return places
 
 
@@ -149,21 +156,23 @@ def _fit(sliders: list[Slider], places: Array, rests: Array, noisy: bool) -> Int
     return replace(fitted, scale=math.copysign(fitted.scale, rests[0]))
 
 
-def _judged(
-    fitted: Interpolant, predicted: Array, actual: Array, built: Array, baseline: float
-) -> Fit:
-    """Measure the errors against the value, or against its distance from 1 if that is smaller."""
-    misses, every = np.abs(predicted - actual), np.append(built, actual)
-    sizes = np.minimum(np.abs(actual), np.abs(baseline + actual))
+def _judged(fitted: Interpolant, unseen: _Compared, built: _Compared, baseline: float) -> Fit:
+    """Measure the errors against the value, or against its distance from 1 if that is smaller.
+
+    The points that the interpolant was built from cannot vouch for it, but they can refute it.
+    """
+    every, checks = np.append(unseen.actual, built.actual), len(unseen.actual)
+    misses = np.abs(np.append(unseen.predicted, built.predicted) - every)
+    sizes = np.minimum(np.abs(every), np.abs(baseline + every))
     with np.errstate(all="ignore"):
         errors = np.where(misses == 0, 0.0, misses / sizes)
     check = Check(
-        built_from=len(built),
+        built_from=len(built.actual),
         unsolved=0,
-        checked_at=len(actual),
+        checked_at=checks,
         relative=True,
         largest_error=float(errors.max()),
-        median_error=float(np.median(errors)),
+        median_error=float(np.median(errors[:checks])),
         least=float(every.min()),
         most=float(every.max()),
     )

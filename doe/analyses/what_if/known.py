@@ -14,6 +14,7 @@ from doe.document.variables import Variable
 
 Key = tuple[Any, ...]
 """A combination: the number of each stop, or the value on each range."""
+_UNBOUNDED = 1e300  # the page's JSON has no infinity
 
 
 class Known(NamedTuple):
@@ -23,13 +24,13 @@ class Known(NamedTuple):
     """The value less the response's baseline. It is None unless that is a finite number."""
     text: str
     noise: float = 0.0
-    """The half-width of its 95% interval."""
+    """The half-width of its 95% interval, or else the solver's estimate of its error."""
     remark: str = ""
     """How it was obtained, unless it is an exact solution."""
 
 
-def has_every_run(results: Results, panel: Panel) -> bool:
-    return page_holds(len(results["runs"]), len(panel.factors), len(results["responses"]))
+def has_every_run(results: Results) -> bool:
+    return page_holds(results["design"], len(results["responses"]))
 
 
 def runs_by_combination(results: Results, panel: Panel) -> dict[Key, list[Row]]:
@@ -42,7 +43,7 @@ def runs_by_combination(results: Results, panel: Panel) -> dict[Key, list[Row]]:
         level = run["factors"][factor.name]
         return numbers[repr(level)] if numbers else level
 
-    runs = results["runs"] if has_every_run(results, panel) else []
+    runs = results["runs"] if has_every_run(results) else []
     groups = defaultdict(list)
     for run in [*runs, *(panel.further_runs or [])]:
         key = tuple(position(*each, run) for each in zip(panel.factors, stops, strict=True))
@@ -63,7 +64,7 @@ def known_values(
         if not own:
             failed = all(run["error"] for run in runs)
             text = "no value" if failed else variable.bare(runs[0]["responses"][name])
-            found.append(Known(None, text, remark=runs[0]["error"] if failed else ""))
+            found.append(Known(None, text, remark="the run failed" if failed else ""))
             continue
         rest, count = math.fsum(own) / len(own), len(own)
         record: dict[str, Any] = {"value": baseline + rest}
@@ -75,12 +76,13 @@ def known_values(
             remark = "simulated"
         else:
             noise = spread / math.sqrt(count)
-            measured = not exact and runs[0]["methods"][name] == "given"
-            remark = f"mean of {count} runs" if noise and count > 1 else "one run" * measured
+            remark = f"mean of {count} runs" if count > 1 else "one run"
+            remark = remark if noise else ""
         text = variable.bare(record, _digits(baseline + rest, noise))
         if 0 < noise < math.inf:
             remark += f", ± {variable.change(noise, 2)}"
-        found.append(Known(rest, text, min(noise, 1e300), remark.removeprefix(", ")))
+        noise = noise or number(runs[0].get("error_estimates", {}).get(name, 0.0))
+        found.append(Known(rest, text, noise if noise < _UNBOUNDED else _UNBOUNDED, remark))
     return found
 
 

@@ -9,12 +9,17 @@ TOLERANCE = 0.02
 """The relative error that an interpolated value may have."""
 MARGIN = 2
 """Unchecked points can be worse, so the largest error that was measured counts so many times."""
-_MOST_NUMBERS = 300_000
+_MOST_NUMBERS = 1_000_000  # about 3 MB of the page
 
 
-def page_holds(runs: int, factors: int, responses: int) -> bool:
-    """Whether a design is small enough for the page to carry all its runs."""
-    return runs * (factors + responses) <= _MOST_NUMBERS
+def page_holds(design: Record, responses: int) -> bool:
+    """Whether the page can carry every run of the `design` of the results.
+
+    A response's value takes ten times the room of a stop's number, and a level twenty times.
+    """
+    levels = sum(each.get("distinct", len(each["levels"])) for each in design["factors"])
+    room = design["runs"] * (len(design["factors"]) + 10 * responses) + 20 * levels
+    return bool(room <= _MOST_NUMBERS)
 
 
 class SliderSummary(Stored):

@@ -104,7 +104,8 @@ def _solve_more(
     allowed = max(_FEWEST_POINTS, min(len(solved.runs) // 2, MOST_POINTS))
     traces = solved.missing([*ends, *marks])[: max(budget, allowed)]
     solved.add(traces if _shapes(sliders, traces) <= MOST_SHAPES else traces[:allowed])
-    fits = fitting.from_model(solved, budget, random)
+    reserve = _finest_grid(study, solved, start, min(budget // 3, _MOST_ON_GRID))
+    fits = fitting.from_model(solved, budget - len(reserve), random)
     if sum(fit.interpolant is not None for fit in fits.values()) < len(solved.baselines):
         solved.add(_finest_grid(study, solved, start, min(budget - solved.count, _MOST_ON_GRID)))
     return fits

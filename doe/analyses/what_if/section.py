@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from operator import contains
 from typing import Any
 
 from doe.analyses.what_if.known import Key, Known, has_every_run, known_values, runs_by_combination
@@ -28,10 +29,14 @@ def build(results: Results) -> Section:
     start = tuple(factor.start for factor in panel.factors)
     start = start if start in solved else solved[0]
     fitted = [each.polynomial is not None for each in panel.responses.values()]
+    mode = "free" if all(fitted) else "mixed" if any(fitted) else "solved"
     sliders = [
-        _slider(variables[factor.name], factor, {key[i] for key in groups}, start[i], any(fitted))
+        _slider(variables[factor.name], factor, {key[i] for key in groups}, start[i], mode)
         for i, factor in enumerate(panel.factors)
     ]
+    if mode == "free":  # the runs of a space-filling design lie between the stops
+        stops = [set(each["positions"]) for each in sliders]
+        groups = {key: runs for key, runs in groups.items() if all(map(contains, stops, key))}
     exact = panel.source == "model"
     values = {
         name: known_values(list(groups.values()), variables[name], each.baseline, exact)
@@ -39,10 +44,9 @@ def build(results: Results) -> Section:
     }
     numbers = [{x: stop for stop, x in enumerate(each["positions"])} for each in sliders]
     rows = {key: row for row, key in enumerate(groups)}
-    mode = "free" if all(fitted) else "mixed" if any(fitted) else "solved"
     section.panel(
         {
-            "about": _about(results, panel, groups, mode),
+            "about": f"{_about(results, groups, mode)} {_about_start(results, panel)}".strip(),
             "mode": mode,
             "sliders": [_shown_slider(sliders, index, mode) for index in _strongest_first(panel)],
             "in_view": _SLIDERS_IN_VIEW if len(sliders) > _SLIDERS_IN_VIEW + 3 else len(sliders),
@@ -52,11 +56,11 @@ def build(results: Results) -> Section:
             "remarks": _remarks(panel, variables),
             "data": {
                 "mode": mode,
-                "exact": "solved exactly" if exact else "computed",
+                "origin": "from the table" if results["data"] else "solved",
                 "factors": sliders,
                 "points": [list(map(dict.__getitem__, numbers, key)) for key in groups],
                 "responses": [
-                    _response(variables[name], each, values[name])
+                    _response(variables[name], each, values[name], bool(results["data"]))
                     for name, each in panel.responses.items()
                 ],
             },
@@ -66,7 +70,7 @@ def build(results: Results) -> Section:
 
 
 def _slider(
-    variable: Variable, factor: SliderSummary, solved: set[Any], start: Any, fitted: bool
+    variable: Variable, factor: SliderSummary, solved: set[Any], start: Any, mode: str
 ) -> dict[str, Any]:
     """Return a slider's stops, and which of them it has with and without interpolation."""
     data: dict[str, Any] = {"label": variable.opening}
@@ -77,8 +81,8 @@ def _slider(
     else:
         assert factor.low is not None and factor.high is not None
         marks = [factor.low, factor.high, start, *(solved if len(solved) <= MOST_MARKS else [])]
-        free = round_stops(marks, _STEPS, variable.scale) if fitted else []
-        positions = sorted({*solved, *free})
+        free = round_stops(marks, _STEPS, variable.scale) if mode != "solved" else []
+        positions = free if mode == "free" else sorted({*solved, *free})
         texts = [variable.level(int(x) if x == int(x) and abs(x) < 1e7 else x) for x in positions]
         data["range"] = {"log": factor.log, "wide": is_wide(positions[0], positions[-1])}
     return data | {
@@ -117,12 +121,16 @@ def _shown_response(
     return {"label": label, "start": values[rows[start]].text, "ends": ends}
 
 
-def _response(variable: Variable, response: Response, values: list[Known]) -> dict[str, Any]:
+def _response(
+    variable: Variable, response: Response, values: list[Known], measured: bool
+) -> dict[str, Any]:
+    """Return what the page's script needs of a response."""
     data = {
         "baseline": response.baseline,
         "scale": variable.scale,
-        "change_unit": variable.change(1).removeprefix("1"),
+        "change_unit": variable.change(0).removeprefix("0"),
         "goal": variable.goal,
+        "unknown_noise": measured and not any(each.noise for each in values),
         "known": [list(each if each.noise or each.remark else each[:2]) for each in values],
     }
     if response.polynomial and response.check:
@@ -131,36 +139,45 @@ def _response(variable: Variable, response: Response, values: list[Known]) -> di
     return data
 
 
-def _about(results: Results, panel: Panel, groups: dict[Key, list[Row]], mode: str) -> str:
+def _about(results: Results, groups: dict[Key, list[Row]], mode: str) -> str:
     """Say which kind of values the reader sees."""
-    runs = [run for own in groups.values() for run in own]
-    made = "solved" if panel.source == "model" else "run"
-    stops = math.prod(len(set(column)) for column in zip(*groups, strict=True))
+    made = "run" if results["data"] else "solved"
     if mode == "free":
-        text = (
-            f"A value is interpolated unless its combination was {made}, and each says which it "
-            "is. The interpolation was checked at points that it was not built from."
-        )
-    elif stops == len(groups):
-        text = f"All {stops:,} combinations of these settings were {made}."
+        sentences = [
+            f"Between the points that were {made}, values are interpolated and marked with ≈.",
+            "The interpolation was checked at points that it was not built from.",
+        ]
+    elif len(groups) == math.prod(len(set(column)) for column in zip(*groups, strict=True)):
+        sentences = [f"All {len(groups):,} combinations of these settings were {made}."]
     else:
-        text = (
+        sentences = [
             f"The sliders keep to the {len(groups):,} combinations that were {made}, so moving "
             "one may move others."
+        ]
+    if mode == "mixed":
+        sentences.append("Some responses can also be interpolated between them.")
+    elif mode == "solved":
+        sentences.append("Nothing is interpolated.")
+    if any(run["intervals"] for runs in groups.values() for run in runs):
+        sentences.append("Simulated values have their 95% intervals.")
+    elif results["data"] and mode == "solved":
+        replicated = any(len(runs) > 1 for runs in groups.values())
+        sentences.append(
+            "Replicates give their mean, with its 95% interval."
+            if replicated
+            else "Each value is a single run, so a slope may be only noise: the effects say more."
         )
-    if mode == "solved":
-        text += " Nothing is interpolated."
-    if any(run["intervals"] for run in runs):
-        text += " Simulated values have their 95% intervals."
-    elif results.get("data"):
-        text += " The values are the table's own, noise included." * (mode == "solved")
-    text += " The start is the base point." if panel.starts_at_base else ""
-    if not panel.starts_at_base and results.get("model"):
-        known = panel.further_runs is not None
-        text += " The start is not the base point, which has no value here." * known
-    if not has_every_run(results, panel):
-        text += f" The design's {len(results['runs']):,} runs are too many for this page to hold."
-    return text
+    if not has_every_run(results):
+        sentences.append(f"The design's {len(results['runs']):,} runs are too many for this page.")
+    return " ".join(sentences)
+
+
+def _about_start(results: Results, panel: Panel) -> str:
+    if panel.starts_at_base:
+        return "The start is the base point."
+    if results["model"] and panel.further_runs is not None:
+        return "The sliders do not start at the base point, since it has no value here."
+    return ""
 
 
 def _remarks(panel: Panel, variables: Variables) -> list[str]:
@@ -172,9 +189,9 @@ def _remarks(panel: Panel, variables: Variables) -> list[str]:
             error = _percent(check.largest_error)
             if response.baseline:
                 error += f" of its distance from {variables[name].value(response.baseline)}"
-            found = f"the largest error at {check.checked_at:,} check points was {error}"
+            found = f"its largest error, with {check.checked_at:,} check points, was {error}"
             if response.polynomial:
-                remarks.append(f"{label}: {found}.")
+                remarks.append(f"{label} is interpolated: {found}.")
             elif MARGIN * check.largest_error < TOLERANCE:
                 remarks.append(f"{label} is not interpolated: {found}, which hides its changes.")
             else:

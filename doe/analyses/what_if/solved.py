@@ -26,7 +26,7 @@ class Solved:
     def __init__(self, study: Study, sliders: list[Slider], random: np.random.Generator) -> None:
         self._study, self.sliders = study, sliders
         design, measures = study.campaign.design, study.evaluation.measures
-        self.has_every_run = page_holds(len(design.runs), len(sliders), len(measures))
+        self.has_every_run = page_holds(study.results["design"], len(measures))
         rows = random.permutation(len(design.runs))
         rows = rows if self.has_every_run else rows[:_SAMPLED_RUNS]
         columns = {factor.name: index for index, factor in enumerate(design.factors)}

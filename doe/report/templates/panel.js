@@ -2,7 +2,7 @@
 // The what-if panel, whose data come from doe.analyses.what_if.section. A place is a list with the
 // number of each slider's stop. A value is held as its "rest": what it has beyond a baseline, so
 // that 1 − 1e−18 keeps its digits.
-function startPanel({ mode, exact, factors, points, responses }) {
+function startPanel({ mode, origin, factors, points, responses }) {
   const panel = document.querySelector(".panel"), find = (selector) => panel.querySelector(selector);
   const inputs = factors.map((_, index) => find(`#slider-${index}`));
   const answers = all(".answer", panel), radios = all("[name=traced]", panel);
@@ -53,7 +53,7 @@ function startPanel({ mode, exact, factors, points, responses }) {
     const row = rows.get(at.join());
     if (row !== undefined) {
       const [rest, text, error = 0, remark = ""] = response.known[row];
-      return { rest, text, error, origin: remark || exact, solved: true };
+      return { rest, text, error, origin: remark || origin, solved: true };
     }
     if (!response.polynomial || !isFree()) return { rest: null, text: "unknown", origin: "not solved here" };
     const rest = interpolate(response.polynomial, at);
@@ -66,9 +66,11 @@ function startPanel({ mode, exact, factors, points, responses }) {
     const first = valueAt(response, start);
     if (value.rest === null || first.rest === null || place.join() === start.join()) return "";
     const change = value.rest - first.rest, error = Math.hypot(value.error, first.error);
-    if (Math.abs(change) <= 1e-10 * Math.abs(first.rest)) return "as at the start";
+    if (Math.abs(change) <= 1e-9 * Math.abs(first.rest)) return "as at the start";
     if (Math.abs(change) <= error) return "too close to the start to tell";
-    const verdict = response.goal ? ((change > 0) === (response.goal === "max") ? ": better" : ": worse") : "";
+    let verdict = "";
+    if (response.unknown_noise) verdict = ", noise included";
+    else if (response.goal) verdict = (change > 0) === (response.goal === "max") ? ": better" : ": worse";
     const size = plain(change * response.scale, error > Math.abs(change) / 100 ? 2 : 3);
     return `${change > 0 ? "▲ +" : "▼ "}${size}${response.change_unit} from the start${verdict}`;
   }
@@ -122,10 +124,11 @@ function startPanel({ mode, exact, factors, points, responses }) {
       }
       if (solved && error) line("whisker", x(i), axis.y(rest - error), x(i), axis.y(rest + error));
       if (solved) dot("solved", i, drawn.length > 15 && !isFree() ? 2 : 3);
+      else if (!factor.range) dot("estimate", i, 2.5);
       if (stops[i] === place[index]) dot("here", i, 6);
     });
     drawing.innerHTML = shapes.join("");
-    top.textContent = axis?.high.text ?? "";
+    top.textContent = axis ? axis.high.text + (axis.log ? " (log scale)" : "") : "";
     bottom.textContent = axis && axis.low !== axis.high ? axis.low.text : "";
     const ends = [...new Set([drawn[0], drawn.at(-1)])].filter((i) => i !== undefined);
     const words = ends.map((i) => `${values[i].text} at ${factor.texts[stops[i]]}`);
@@ -141,8 +144,8 @@ function startPanel({ mode, exact, factors, points, responses }) {
     const axis = values.length ? axisOf(values) : null;
     inView.forEach((index, order) => drawTrace(index, traces[order], axis));
     const name = answers[traced].querySelector("label").textContent.trim();
-    find(".legend").textContent = `Each trace shows ${name}${axis?.log ? ", on a log scale," : ""} as one factor moves`
-      + " and the others stay. Dots are known values, and a dotted line only joins them.";
+    find(".legend").textContent = `Each trace shows ${name} as one factor moves and the others stay.`
+      + " Filled dots are known values, and a dotted line only joins them.";
   }
 
   // `following` lists the sliders that had to move with the reader's.
