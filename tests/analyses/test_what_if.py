@@ -216,7 +216,7 @@ def test_the_budget_holds_for_a_response_that_never_passes(load, monkeypatch):
         return aside(study, task, points)
 
     monkeypatch.setattr(Study, "aside", counting)
-    response = "1 + 50 * x * lam - floor(50 * x * lam)"
+    response = "5 + 50 * x * lam - floor(50 * x * lam)"
     panel_of(load(standby("exponential(mean=x)")), response, {"x": [1, 9], "lam": [0.01, 1]})
     assert 500 < sum(counts) <= 1000
 

@@ -11,8 +11,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import doe
-from doe.analyses.runs.run import run as solve_design
 from doe.analyses.running import run_alone
+from doe.analyses.runs.run import run as solve_design
 from doe.analyses.what_if import budget
 from doe.analyses.what_if.run import run as solve_panel
 from doe.analyses.what_if.section import build
@@ -110,6 +110,20 @@ def study(write):
     return study
 
 
+@pytest.fixture
+def costly_fraction(study, monkeypatch):
+    """A fraction over the repair times of blocks in series, with no budget for interpolation."""
+    monkeypatch.setattr(budget, "_BATCHES", 0)
+
+    def costly_fraction(names, runs):
+        model = rbd(dict.fromkeys(names, "mttf = 100, mttr = 2"), f"series({', '.join(names)})")
+        factors = "\n".join(f"{name}.mttr = [1, 4]" for name in names)
+        design = f'[design]\nkind = "fractional"\nruns = {runs}'
+        return study(model, f'responses = ["unavailability"]\n[factors]\n{factors}\n{design}')
+
+    return costly_fraction
+
+
 def test_a_second_database_spare_lowers_the_downtime(show, tmp_path):
     """The study of 729 runs, with the modes of two tiers left out to save time."""
     folder = shutil.copytree(FIELD / "budget", tmp_path / "budget")
@@ -149,20 +163,15 @@ def test_values_near_1_follow_the_model_between_the_levels(show, study):
     rest = number(answer.inner_text().removeprefix("≈ 1 − "))
     assert rest == pytest.approx(unavailability(*panel.point), rel=1e-3, abs=0)
     # A longer repair lowers the availability all along, and the y of a drawing grows downwards.
-    curve = panel.page.locator(".trace").first.locator(".curve")
-    heights = curve.evaluate_all("lines => lines.map(x => x.y2.baseVal.valueInSpecifiedUnits)")
+    corners = panel.page.locator(".trace polyline").first.get_attribute("points").split()
+    heights = [float(corner.partition(",")[2]) for corner in corners]
     assert len(heights) > 40 and (np.diff(heights) > 0).all()
     panel.page.get_by_role("button", name="Reset").press("Enter")
     assert answer.inner_text() == start
 
 
-def test_a_fraction_keeps_to_what_was_solved_and_says_what_else_moved(show, study, monkeypatch):
-    monkeypatch.setattr(budget, "_BATCHES", 0)
-    names = "abcdef"
-    model = rbd(dict.fromkeys(names, "mttf = 100, mttr = 2"), f"series({', '.join(names)})")
-    factors = "\n".join(f"{name}.mttr = [1, 4]" for name in names)
-    design = '[design]\nkind = "fractional"\nruns = 16'
-    panel = show(study(model, f'responses = ["unavailability"]\n[factors]\n{factors}\n{design}'))
+def test_a_fraction_keeps_to_what_was_solved_and_says_what_else_moved(show, costly_fraction):
+    panel = show(costly_fraction("abcdef", runs=16))
     assert "keep to the 29 combinations" in panel.texts("section > p")[0]
     for index in (0, 1, 2, 5):
         before = panel.point
@@ -176,6 +185,14 @@ def test_a_fraction_keeps_to_what_was_solved_and_says_what_else_moved(show, stud
         assert panel.texts(".follows label") == others
         assert bool(panel.texts(".moved")[0]) == bool(others)
     assert others
+
+
+def test_among_many_factors_one_slider_goes_back_rather_than_most_moving(show, costly_fraction):
+    panel = show(costly_fraction("abcdefghij", runs=32))
+    panel.press(0, "End")
+    panel.press(1, "End")
+    assert panel.point == [2, 4] + [2] * 8
+    assert panel.texts(".moved")[0].endswith(": a.mttr to 2 h.")
 
 
 def test_a_response_that_failed_its_check_has_no_value_between_solved_points(show, study):

@@ -20,6 +20,8 @@ _FEWEST_CHECKS, _MOST_CHECKS, _FEWEST_NEW, _ROUNDS = 24, 80, 8, 3
 _MOST_FITTED_RUNS, _MOST_FOLDED_RUNS, _FOLDS = 100, 400, 8
 _SHARE_OF_SPREAD = 0.1
 """An error that is small beside the value can still hide all that the factors do."""
+_HOPELESS = 0.3
+"""More points will not mend a first error above this, nor a later one that has hardly fallen."""
 _ROUND_OFF = 1e-12
 
 
@@ -36,7 +38,7 @@ class _Compared(NamedTuple):
 
 
 def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict[str, Fit]:
-    """Solve more points in rounds, until every response passes or the budget is spent.
+    """Solve more points in rounds, until each response passes or is given up, or the budget ends.
 
     Each round is checked at new points, and at the runs that it was not built from.
     """
@@ -70,8 +72,12 @@ def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict
             fitted = _fit(sliders, places[:-checks], built, noisy=False)
             checked = _Compared(fitted(_bases(sliders, unseen)), actual)
             own = _Compared(fitted(_bases(sliders, places[:-checks])), built)
-            fits[name] = _judged(fitted, checked, own, solved.baselines[name])
-            if fits[name].interpolant:
+            before, fits[name] = (
+                fits.get(name),
+                _judged(fitted, checked, own, solved.baselines[name]),
+            )
+            hopeless = 0.8 * before.check.largest_error if before else _HOPELESS
+            if fits[name].interpolant or not fits[name].check.largest_error < hopeless:
                 del waiting[name]
         budget, count = budget - len(new), 2 * count
     return fits

@@ -27,14 +27,14 @@ function startPanel({ mode, origin, factors, points, responses }) {
     return (x - low) / (high - low);
   }
 
-  function basis(factor, stop, number) {
-    if (!factor.range) return Number(stop === number);
-    return Math.cos(number * Math.acos(2 * share(factor, stop, factor.range.log) - 1));
-  }
+  // A range has Chebyshev polynomials, and any other slider an indicator of each stop.
+  const angles = factors.map((factor) =>
+    factor.range && factor.positions.map((_, stop) => Math.acos(2 * share(factor, stop, factor.range.log) - 1)));
+  const basis = (index, stop, number) => (angles[index] ? Math.cos(number * angles[index][stop]) : Number(stop === number));
 
   function interpolate({ terms, coefficients, transform, scale }, at) {
     const total = terms.reduce((sum, term, index) => sum + term.reduce(
-      (product, [i, number]) => product * basis(factors[i], at[i], number), coefficients[index]), 0);
+      (product, [i, number]) => product * basis(i, at[i], number), coefficients[index]), 0);
     return scale * { none: total, log: Math.exp(total), logit: 1 / (1 + Math.exp(-total)) }[transform];
   }
 
@@ -78,15 +78,22 @@ function startPanel({ mode, origin, factors, points, responses }) {
   // The solved place that keeps the sliders which were set last, and moves the fewest others.
   function nearestSolved(wanted) {
     if (rows.has(wanted.join())) return wanted;
-    let left = points;
-    for (const index of touched) {
-      const keeping = left.filter((point) => point[index] === wanted[index]);
-      if (keeping.length) left = keeping;
+    const moves = (point) => point.filter((stop, i) => stop !== wanted[i]).length;
+    const distance = (point) => point.reduce(
+      (sum, stop, i) => sum + Math.abs(stop - wanted[i]) / factors[i].positions.length, moves(point));
+    function keeping(sliders) {
+      let left = points;
+      for (const index of sliders) {
+        const same = left.filter((point) => point[index] === wanted[index]);
+        if (same.length) left = same;
+      }
+      const distances = left.map(distance);
+      return left[distances.indexOf(distances.reduce((a, b) => Math.min(a, b)))];
     }
-    const distance = (point) => point.reduce((sum, stop, i) =>
-      sum + (stop !== wanted[i]) + Math.abs(stop - wanted[i]) / factors[i].positions.length, 0);
-    const distances = left.map(distance);
-    return left[distances.indexOf(distances.reduce((a, b) => Math.min(a, b)))];
+    // In a fraction of many factors, putting one slider back is better than moving most of them.
+    const [keepsAll, keepsLast] = [keeping(touched), keeping(touched.slice(0, 1))];
+    const isFraction = points.length < 2 ** factors.length;
+    return isFraction && moves(keepsAll) > 5 && moves(keepsLast) === 1 ? keepsLast : keepsAll;
   }
 
   // One vertical axis serves all the traces, so that their slopes can be compared.
@@ -115,12 +122,16 @@ function startPanel({ mode, origin, factors, points, responses }) {
       shapes.push(`<circle class="${kind}" cx="${x(i)}%" cy="${axis.y(values[i].rest)}%" r="${radius}"/>`);
     const drawn = [...values.keys()].filter((i) => values[i].rest !== null);
     for (const end of axis ? [axis.low, axis.high] : []) line("rule", 0, axis.y(end.rest), 100, axis.y(end.rest));
+    const isCurve = factor.range && isFree() && drawn.length === stops.length;
+    if (isCurve) {
+      const corners = drawn.map((i) => `${x(i)},${axis.y(values[i].rest)}`).join(" ");
+      shapes.push(`<svg viewBox="0 0 100 100" preserveAspectRatio="none"><polyline points="${corners}"/></svg>`);
+    }
     drawn.forEach((i, order) => {
       const { rest, error, solved } = values[i], previous = drawn[order - 1];
       // No line passes over a point that was tried and has no value.
-      if (order && !values.slice(previous + 1, i).some((each) => each.solved)) {
-        const isCurve = factor.range && isFree() && previous === i - 1 && values.every((each) => each.rest !== null);
-        line(isCurve ? "curve" : "guide", x(previous), axis.y(values[previous].rest), x(i), axis.y(rest));
+      if (!isCurve && order && !values.slice(previous + 1, i).some((each) => each.solved)) {
+        line("guide", x(previous), axis.y(values[previous].rest), x(i), axis.y(rest));
       }
       if (solved && error) line("whisker", x(i), axis.y(rest - error), x(i), axis.y(rest + error));
       if (solved) dot("solved", i, drawn.length > 15 && !isFree() ? 2 : 3);
