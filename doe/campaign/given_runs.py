@@ -1,6 +1,4 @@
-"""Runs that come in a table: its columns as factors."""
-
-from __future__ import annotations
+"""Turns the columns of a table of runs into the factors of a design."""
 
 import re
 from dataclasses import replace
@@ -25,7 +23,7 @@ _BOOKKEEPING = re.compile(
 
 
 def is_bookkeeping(name: str) -> bool:
-    """Minitab's own columns, in English and Portuguese, and the usual counters."""
+    """Return whether a column is a counter, or one of Minitab's in English or Portuguese."""
     return bool(_BOOKKEEPING.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
 
 
@@ -34,6 +32,7 @@ def is_block(name: str) -> bool:
 
 
 def complete(table: RunTable, name: str) -> Column:
+    """Return a factor's column, which must have no missing cell."""
     column = table.column(name)
     if None in column.values:
         where = table.at(column.values.index(None), name)
@@ -41,24 +40,37 @@ def complete(table: RunTable, name: str) -> Column:
     return column
 
 
+def by_named_levels(factor: Factor, column: Column) -> tuple[Factor, Array] | None:
+    """Read a column that holds only the names of a factor's levels, or their values."""
+    if not factor.levels or not all(isinstance(level, str) for level in factor.levels):
+        return None
+    places: dict[Any, int] = {x: i for i, x in enumerate(factor.settings) if isinstance(x, float)}
+    if not places or any(column.units):
+        return None
+    places |= {name: index for index, name in enumerate(factor.levels)}
+    if not all(value in places for value in column.values):
+        return None
+    used, numbers = np.unique([places[value] for value in column.values], return_inverse=True)
+    levels, settings = ([each[i] for i in used] for each in (factor.levels, factor.settings))
+    return replace(factor, levels=levels, settings=settings), numbers
+
+
 def as_design(request: DesignRequest, listed: list[Factor], section: DesignSection) -> Design:
-    """The columns are parameters. Under a listed two-level factor, -1 and 1 are its levels."""
+    """Return the design of kind "table", whose columns are the model's parameters.
+
+    For a factor that the campaign lists with two levels, -1 and 1 stand for those levels.
+    """
     if section.file is None:
         raise InputError('a table design needs "file"', section.location, 'add file = "runs.csv"')
     wanted = [factor.name for factor in listed]
-    table = read_table(
-        request.folder / section.file.value,
-        section.file.location,
-        wanted,
-        section.sheet,
-        section.decimal,
-    )
+    path = request.folder / section.file.value
+    table = read_table(path, section.file.location, wanted, section.sheet, section.decimal)
     known = {table.find(factor.name, factor.location): factor for factor in listed}
     parameters = request.model.compiled(request.base).parameters if request.model else {}
     outputs = {"error", *(response.value for response in request.responses)}
 
     def is_empty(name: str) -> bool:
-        """As a response's column is in a worksheet that has not been run yet."""
+        """A response's column is empty in a worksheet that has not been run yet."""
         return all(value is None for value in table.column(name).values)
 
     ignored = [
@@ -71,14 +83,16 @@ def as_design(request: DesignRequest, listed: list[Factor], section: DesignSecti
     factors, columns, notes = [], [], list(table.notes)
     for name in dict.fromkeys([*known, *(name for name in table.cells if name not in ignored)]):
         column, factor = complete(table, name), known.get(name)
-        if factor and len(factor.levels) == 2 and set(column.values) == {-1, 1}:
+        if factor and (named := by_named_levels(factor, column)):
+            factors.append(named[0])
+            columns.append(named[1])
+        elif factor and len(factor.levels) == 2 and set(column.values) == {-1, 1}:
             factors.append(factor)
             is_second = np.array(column.values) == (-1 if factor.levels == [1, -1] else 1)
             columns.append(is_second.astype(int))
         else:
-            found = _parameter(
-                request.factor_reader, table, column, factor.name if factor else name
-            )
+            parameter = factor.name if factor else name
+            found = _parameter(request.factor_reader, table, column, parameter)
             if factor:
                 found = _in_listed_order(*found, factor, notes)
             factors.append(found[0])
@@ -101,7 +115,7 @@ def _in_listed_order(
 
 
 def as_settings(reader: FactorReader, table: RunTable, outcome: str) -> Design:
-    """Every column but `outcome` and the counters is a parameter."""
+    """Return a design in which every column but `outcome` and the counters is a parameter."""
     names = [x for x in table.cells if x != outcome and not (is_bookkeeping(x) or is_block(x))]
     if not names:
         raise InputError("the table has no column that is a parameter", Location(table.file))
@@ -113,14 +127,14 @@ def as_settings(reader: FactorReader, table: RunTable, outcome: str) -> Design:
 def _parameter(
     reader: FactorReader, table: RunTable, column: Column, name: str
 ) -> tuple[Factor, Array]:
+    """Return the factor that a column makes of a parameter, and each row's level number."""
     cells = list(zip(column.values, column.units, strict=True))
     settings: dict[Any, Any] = {}
     for row, (value, unit) in enumerate(cells):
         if (value, unit) not in settings:
             written = value / 100 if unit == "%" else f"{value!r} {unit}" if unit else value
-            settings[value, unit] = reader.setting(
-                name, Scalar(written, table.at(row, column.name))
-            )
+            where = table.at(row, column.name)
+            settings[value, unit] = reader.setting(name, Scalar(written, where))
     distinct = list(dict.fromkeys(settings.values()))
     if all(isinstance(setting, float) for setting in distinct):
         distinct.sort()
@@ -129,10 +143,6 @@ def _parameter(
         for (value, _), setting in settings.items()
     }
     number = {setting: index for index, setting in enumerate(distinct)}
-    factor = Factor(
-        name,
-        [shown[setting] for setting in distinct],
-        Location(table.file, key=column.name),
-        distinct,
-    )
+    levels = [shown[setting] for setting in distinct]
+    factor = Factor(name, levels, Location(table.file, key=column.name), distinct)
     return factor, np.array([number[settings[cell]] for cell in cells])
