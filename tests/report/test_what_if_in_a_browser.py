@@ -139,7 +139,8 @@ def test_a_second_database_spare_lowers_the_downtime(show, tmp_path):
     assert panel.texts(".change")[0].startswith("▼") and panel.texts(".origin")[0] == "solved"
 
 
-def test_eight_edge_cores_leave_the_fog_at_five_eighths(show):
+def test_eight_edge_cores_leave_the_fog_at_five_eighths(show, monkeypatch):
+    monkeypatch.setattr(budget, "_BATCHES", 0)  # the rest of the grid would double the time
     panel = show(results_of(FIELD / "edge/capacity.toml"))
     assert panel.settings == ["0.01 s", "4", "8", "4", "8"]
     panel.press(1, "End")
@@ -171,7 +172,8 @@ def test_values_near_1_follow_the_model_between_the_levels(show, study):
 
 
 def test_a_fraction_keeps_to_what_was_solved_and_says_what_else_moved(show, costly_fraction):
-    panel = show(costly_fraction("abcdef", runs=16))
+    names = "abcdef"
+    panel = show(costly_fraction(names, runs=16))
     assert "keep to the 29 combinations" in panel.texts("section > p")[0]
     for index in (0, 1, 2, 5):
         before = panel.point

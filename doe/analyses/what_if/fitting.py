@@ -50,7 +50,8 @@ def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict
     further, split = [place for place, _ in solved.further], _MOST_FITTED_RUNS
     places = np.vstack([solved.runs[:split], *further])
     rests = np.vstack([solved.at_runs[:split], *map(solved.at, further)])
-    count, fits = min(40 + 20 * len(sliders) + 4 * shapes, max(budget // 3, _FEWEST_NEW)), {}
+    count = min(40 + 20 * len(sliders) + 4 * shapes, max(budget // 3, _FEWEST_NEW))
+    fits: dict[str, Fit] = {}
     waiting = {
         name: column
         for column, name in enumerate(solved.baselines)
