@@ -9,6 +9,7 @@ import pytest
 
 import doe
 from doe.analyses.what_if import budget
+from doe.analyses.what_if.section import build
 from doe.campaign.study import Study
 from tests.helpers import queue, rbd, spn, standby
 
@@ -173,7 +174,9 @@ def test_noisy_correlated_and_factorial_tables_are_not_interpolated():
     grid = pd.DataFrame(list(itertools.product([1, 2, 3], repeat=3)), columns=list("abc"))
     grid["y"] = 50 + grid.a + grid.b + grid.c
     for runs in (scattered_table(1.0), scattered_table(0.01, tied=True), grid):
-        assert "terms" not in doe.analyze(runs, "y")["what_if"]["responses"]["y"]
+        results = doe.analyze(runs, "y")
+        assert "terms" not in results["what_if"]["responses"]["y"]
+        assert bool(build(results).blocks) == (runs is grid)  # scattered runs have no traces
 
 
 def test_a_function_is_called_for_the_design_alone():

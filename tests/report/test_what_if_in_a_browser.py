@@ -230,6 +230,7 @@ def test_a_run_that_failed_has_no_value(show, study):
     panel = show(study(model, 'responses = ["unavailability"]\n[factors]\nr = [1, 3, 6]'))
     panel.press(0, "End")
     assert panel.texts(".answer > :not(label)") == ["no value", "the run failed", ""]
+    assert "failed" in panel.texts("section > p")[0]
 
 
 def test_a_difference_within_the_noise_of_replicates_has_no_direction(show):

@@ -20,6 +20,8 @@ _FEWEST_CHECKS, _MOST_CHECKS, _FEWEST_NEW, _ROUNDS = 24, 80, 8, 3
 _MOST_FITTED_RUNS, _MOST_FOLDED_RUNS, _FOLDS = 100, 400, 8
 _SHARE_OF_SPREAD = 0.1
 """An error that is small beside the value can still hide all that the factors do."""
+_MANY_SLIDERS = 40
+"""With more, a fit is slow, and is limited by its number of terms and not by its points."""
 _HOPELESS = 0.3
 """More points will not mend a first error above this, nor a later one that has hardly fallen."""
 _ROUND_OFF = 1e-12
@@ -57,7 +59,7 @@ def from_model(solved: Solved, budget: int, random: np.random.Generator) -> dict
         for column, name in enumerate(solved.baselines)
         if _can_pass(np.append(rests[:, column], solved.at_runs[:, column]))
     }
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if len(sliders) <= _MANY_SLIDERS else 1):
         if not waiting or budget < checks + _FEWEST_NEW:
             break
         count = min(count, budget - checks)

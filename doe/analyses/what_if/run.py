@@ -28,6 +28,7 @@ from doe.designs.design import Factor
 
 SEED = 0
 _MOST_SLIDERS, _MOST_ON_GRID, _FEWEST_POINTS = 200, 250, 12
+_TIGHT = 100
 _NOT_FINITE = "it is not a finite number at any run"
 
 
@@ -104,7 +105,8 @@ def _solve_more(
     allowed = max(_FEWEST_POINTS, min(len(solved.runs) // 2, MOST_POINTS))
     traces = solved.missing([*ends, *marks])[: max(budget, allowed)]
     solved.add(traces if _shapes(sliders, traces) <= MOST_SHAPES else traces[:allowed])
-    reserve = _finest_grid(study, solved, start, min(budget // 3, _MOST_ON_GRID))
+    # A grid is the fallback, so a budget that is not tight keeps some points back for it.
+    reserve = _finest_grid(study, solved, start, min((budget - _TIGHT) // 3, _MOST_ON_GRID))
     fits = fitting.from_model(solved, budget - len(reserve), random)
     if sum(fit.interpolant is not None for fit in fits.values()) < len(solved.baselines):
         solved.add(_finest_grid(study, solved, start, min(budget - solved.count, _MOST_ON_GRID)))

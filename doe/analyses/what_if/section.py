@@ -34,6 +34,8 @@ def build(results: Results) -> Section:
         _slider(variables[factor.name], factor, {key[i] for key in groups}, start[i], mode)
         for i, factor in enumerate(panel.factors)
     ]
+    if mode == "solved" and panel.source == "runs" and _are_scattered(sliders, len(groups)):
+        return section
     if mode == "free":  # the runs of a space-filling design lie between the stops
         stops = [set(each["positions"]) for each in sliders]
         groups = {key: runs for key, runs in groups.items() if all(map(contains, stops, key))}
@@ -67,6 +69,11 @@ def build(results: Results) -> Section:
         }
     )
     return section
+
+
+def _are_scattered(sliders: list[dict[str, Any]], combinations: int) -> bool:
+    """Whether nearly every run has values of its own, so that no slider could ever move alone."""
+    return sum(len(each["solved"]) > max(MOST_MARKS, combinations / 2) for each in sliders) > 1
 
 
 def _slider(
@@ -141,7 +148,8 @@ def _response(
 
 def _about(results: Results, groups: dict[Key, list[Row]], mode: str) -> str:
     """Say which kind of values the reader sees."""
-    made = "run" if results["data"] else "solved"
+    failed = sum(all(run["error"] for run in runs) for runs in groups.values())
+    made = "run" if results["data"] or failed else "solved"
     if mode == "free":
         sentences = [
             f"Between the points that were {made}, values are interpolated and marked with ≈.",
@@ -154,6 +162,8 @@ def _about(results: Results, groups: dict[Key, list[Row]], mode: str) -> str:
             f"The sliders keep to the {len(groups):,} combinations that were {made}, so moving "
             "one may move others."
         ]
+    if failed:
+        sentences.append(f"Of those, {failed:,} failed.")
     if mode == "mixed":
         sentences.append("Some responses can also be interpolated between them.")
     elif mode == "solved":

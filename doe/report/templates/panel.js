@@ -100,7 +100,7 @@ function startPanel({ mode, origin, factors, points, responses }) {
   function axisOf(values) {
     const low = values.reduce((a, b) => (b.rest < a.rest ? b : a));
     const high = values.reduce((a, b) => (b.rest > a.rest ? b : a));
-    const ratio = high.rest / low.rest, log = ratio > 100 || (ratio > 0 && ratio < 0.01);
+    const ratio = high.rest / low.rest, log = ratio > 20 || (ratio > 0 && ratio < 1 / 20);
     const scaled = (rest) => (log ? Math.sign(rest) * Math.log(Math.abs(rest)) : rest);
     // Neither round-off nor the error of an interpolation may be magnified into a slope.
     const blur = values.reduce((most, { rest, error, solved }) =>
@@ -179,6 +179,9 @@ function startPanel({ mode, origin, factors, points, responses }) {
       answer.querySelector(".origin").textContent = value.origin;
       answer.querySelector(".change").textContent = changeOf(response, value);
     });
+    // The answers never shrink again, or the sliders below them would shake while one is dragged.
+    const box = find(".answers");
+    box.style.minHeight = `min(40vh, ${box.offsetHeight}px)`;
     drawTraces();
   }
 
