@@ -109,7 +109,10 @@ def _solve_more(
     reserve = _finest_grid(study, solved, start, min((budget - _TIGHT) // 3, _MOST_ON_GRID))
     fits = fitting.from_model(solved, budget - len(reserve), random)
     if sum(fit.interpolant is not None for fit in fits.values()) < len(solved.baselines):
-        solved.add(_finest_grid(study, solved, start, min(budget - solved.count, _MOST_ON_GRID)))
+        left = min(budget - solved.count, _MOST_ON_GRID)
+        if fits and budget <= _TIGHT:  # nothing was kept back, but a few points may close the gaps
+            left = max(left, _FEWEST_POINTS)
+        solved.add(_finest_grid(study, solved, start, left))
     return fits
 
 
