@@ -61,8 +61,10 @@ def ranked_bars(
     leftwards = (drawn < 0) & (not lines)
     ends = np.where(leftwards, drawn - reach, high if lines else drawn + reach)
     for row, (end, text, left) in enumerate(zip(ends, texts, leftwards, strict=True)):
-        place = {"xytext": (-4 if left else 4, 0), "ha": "right" if left else "left"}
-        axes.annotate(text, (end, row), textcoords="offset points", va="center", size=8, **place)
+        shift, side = ((-4, 0), "right") if left else ((4, 0), "left")
+        axes.annotate(
+            text, (end, row), shift, textcoords="offset points", ha=side, va="center", size=8
+        )
     handles: list[object] = (
         [Patch(color=palette[kind]) for kind in palette if kind in kinds] if palette else []
     )
@@ -159,8 +161,8 @@ def _labels(names: Sequence[str]) -> list[str]:
 
 def _frame(names: Sequence[str], extra: float = 0.0) -> tuple[Figure, Axes]:
     labels = _labels(names)
-    step = 0.19 + 0.125 * max(label.count("\n") for label in labels) + extra
-    figure, axes = style.single(0.55 + step * max(len(names), 2))
+    step = 0.2 + 0.14 * max(label.count("\n") for label in labels) + extra
+    figure, axes = style.single(0.6 + step * max(len(names), 2))
     axes.set_yticks(range(len(names)), labels)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -172,5 +174,6 @@ def _finished(figure: Figure, axes: Axes, label: str) -> Figure:
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x")
     axes.set_xlabel(style.wrapped(label, 52, 3))
+    figure.set_figheight(figure.get_figheight() + 0.15 * axes.get_xlabel().count("\n"))
     style.numeric_axis(axes.xaxis)
     return figure
