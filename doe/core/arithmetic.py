@@ -1,4 +1,4 @@
-"""The value of a term, over arrays."""
+"""Evaluates a term over arrays, keeping the digits of numbers that are close to 1."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -16,12 +16,14 @@ Value = Num | Split
 Lookup = Callable[[Term], Value]
 """Gives the value of a name, a token count, a quantity or a `piecewise`."""
 Corner = Callable[[Num], None]
-"""Told of a relative gap of 0 at which the result jumps or has a corner, if the gap is traced."""
+"""Is called with a traced relative gap of 0, at which the result jumps or has a corner."""
 
 _ROUND_OFF = 4 * np.finfo(float).eps
 
 
 def evaluate(term: Term, lookup: Lookup, corner: Corner = lambda gap: None) -> Value:
+    """The value of a term. `lookup` gives the value of each leaf that is not a number."""
+
     def of(term: Term) -> Value:
         if isinstance(term, Number):
             return array(term.value)
@@ -55,6 +57,7 @@ def _ties(operator: str, values: list[Value], result: Value) -> list[tuple[Value
 
 
 def _report_tie(left: Value, right: Value, corner: Corner) -> None:
+    """Tell `corner` where two traced values are equal, since the derivative may not exist there."""
     if not ad.is_traced(*split.parts(left), *split.parts(right)):
         return
     size = np.abs(ad.value(plain(left)))
@@ -69,7 +72,7 @@ def array(number: float) -> Array:
 
 
 def whole(x: Num) -> Array:
-    """The nearest whole number where only round-off keeps `x` from it, as in 0.1 * 30."""
+    """`x`, rounded where only round-off keeps it from a whole number, as in 0.1 * 30."""
     number = ad.value(x)
     nearest = np.round(number)
     return np.where(np.abs(number - nearest) <= _ROUND_OFF * np.abs(nearest), nearest, number)
@@ -98,6 +101,7 @@ def _product(operands: tuple[Term, ...], of: Lookup) -> Value:
 
 
 def _compare(operator: str, left: Value, right: Value) -> Array:
+    """1 where a comparison holds, else 0 or NaN. Values that differ by round-off are equal."""
     (base_a, rest_a), (base_b, rest_b) = (map(ad.value, split.parts(x)) for x in (left, right))
     bases = np.where(base_a == base_b, 0.0, base_a - base_b)
     difference = bases + (rest_a - rest_b)
@@ -115,9 +119,8 @@ def _compare(operator: str, left: Value, right: Value) -> Array:
 
 
 def _truth(x: Value) -> Array:
-    """1, 0, or NaN for undefined, which must not pass as either."""
-    result: Array = np.abs(np.sign(ad.value(plain(x))))
-    return result
+    """1 for true, 0 for false, and NaN for an undefined value, which must not pass as either."""
+    return np.asarray(np.abs(np.sign(ad.value(plain(x)))))
 
 
 def _all(*values: Value) -> Array:

@@ -1,4 +1,7 @@
-"""How the system's state depends on each component's: the ground of every importance measure."""
+"""The probability that the system is down, given the state of each component.
+
+Every importance measure is computed from these (Birnbaum, 1969; Rausand and Høyland, 2004).
+"""
 
 from typing import NamedTuple
 
@@ -16,9 +19,9 @@ class Conditionals(NamedTuple):
     down_if_failed: Array
     down_if_working: Array
     birnbaum: Array
-    """The difference of the two before it, got without cancellation where that is possible."""
+    """`down_if_failed - down_if_working`, computed without cancellation where possible."""
     round_off: Array
-    """How far round-off or the method's error may have put `birnbaum` off."""
+    """The absolute error of `birnbaum`, from round-off or from the method."""
 
 
 def from_joint(
@@ -28,7 +31,7 @@ def from_joint(
     up_working: Array,
     relative_error: Array | float = 0.0,
 ) -> Array:
-    """From the joint probabilities of the system and a component, which may be dependent."""
+    """The rows of `Conditionals`, from the joint probabilities of the system and a component."""
     failed, working = down_failed + up_failed, down_working + up_working
     if_failed, if_working = down_failed / failed, down_working / working
     terms = if_failed * (up_working / working), if_working * (up_failed / failed)

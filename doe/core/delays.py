@@ -1,10 +1,10 @@
-"""A distribution in a model: from what was written, through terms, to a law with numbers."""
+"""The distributions of a model: read from its file into terms, and evaluated at points."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from doe.core.families import Bindings, Member
 from doe.core.resolver import many
 from doe.core.scope import Scope
 from doe.core.symbols import Context, SymbolTable
-from doe.core.terms import Apply, Number, Term
-from doe.language import syntax
+from doe.core.terms import Apply, Term, apply
 from doe.language.distributions import LIST_ARGUMENTS, WrittenDistribution
 from doe.language.errors import InputError
 from doe.language.schema import DistributionEntry, Expression, Section
@@ -23,17 +22,27 @@ from doe.numerics import distributions
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.distributions import Distribution
 
-Rule = tuple[Callable[[Array], Array], str]
-POSITIVE: Rule = (lambda x: (x > 0) & np.isfinite(x), "must be positive")
-NOT_NEGATIVE: Rule = (lambda x: (x >= 0) & np.isfinite(x), "must be finite and not negative")
-MEAN: Rule = (lambda x: x > 0, "must be positive")  # an infinite mean is a rate of 0
-_RULES: dict[str, Rule] = {
+
+class Rule(NamedTuple):
+    """A test of a value, with the words of the error for a value that fails it."""
+
+    is_valid: Callable[[Array], Array]
+    words: str
+
+    def about(self, subject: str) -> Rule:
+        return Rule(self.is_valid, f"{subject} {self.words}")
+
+
+POSITIVE = Rule(lambda x: (x > 0) & np.isfinite(x), "must be positive")
+NOT_NEGATIVE = Rule(lambda x: (x >= 0) & np.isfinite(x), "must be finite and not negative")
+MEAN = Rule(lambda x: x > 0, "must be positive")  # an infinite mean is a rate of 0
+_RULES = {
     "rate": NOT_NEGATIVE,
     "value": NOT_NEGATIVE,
     "low": NOT_NEGATIVE,
     "mode": NOT_NEGATIVE,
     "weights": NOT_NEGATIVE,
-    "mu": (np.isfinite, "must be finite"),
+    "mu": Rule(np.isfinite, "must be finite"),
 }
 
 
@@ -46,13 +55,9 @@ class TimedSection(Section):
 
     def distribution(self, member: Member[Any], names: SymbolTable) -> WrittenDistribution:
         key = str(self.one_of("mean", "rate", "delay"))
-        return names.distribution(member, "delay", self.delay) or exponential(
-            key, getattr(self, key)
-        )
-
-
-def exponential(argument: str, node: syntax.Node) -> WrittenDistribution:
-    return WrittenDistribution("exponential", {argument: node}, node)
+        node = getattr(self, key)
+        written = names.distribution(member, "delay", self.delay)
+        return written or WrittenDistribution("exponential", {key: node}, node)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,7 @@ class Delay:
 
     name: str
     arguments: dict[str, tuple[Term, ...]]
-    """One term each, but for the lists."""
+    """An argument that is a list has a term for each item. Any other has one term."""
 
     @classmethod
     def read(
@@ -71,6 +76,7 @@ class Delay:
         bindings: Bindings,
         tokens: bool = False,
     ) -> Delay:
+        """Resolve the arguments. With `tokens`, they may depend on the marking."""
         arguments = {}
         for key, node in written.arguments.items():
             if key in LIST_ARGUMENTS:
@@ -83,21 +89,17 @@ class Delay:
             raise InputError(cause, written.node.location)
         return cls(written.name, arguments)
 
-    @classmethod
-    def at_rate(cls, rate: Term) -> Delay:
-        return cls("exponential", {"rate": (rate,)})
-
     @property
     def is_exponential(self) -> bool:
         return self.name == "exponential"
 
     @property
     def rate(self) -> Term:
-        """Of an exponential delay."""
+        """The rate of an exponential delay, whether it was given by its rate or by its mean."""
         term = self.terms()[0]
         if "rate" in self.arguments:
             return term
-        return Apply(term.span, "*", (Number(term.span, 1.0), Apply(term.span, "divisor", (term,))))
+        return apply(term.span, "*", 1.0, apply(term.span, "divisor", term))
 
     def terms(self) -> list[Term]:
         return [term for terms in self.arguments.values() for term in terms]
@@ -106,15 +108,17 @@ class Delay:
         return Delay(self.name, {k: tuple(map(change, x)) for k, x in self.arguments.items()})
 
     def counts(self) -> list[Term]:
+        """The terms that must be whole numbers."""
         return list(self.arguments.get("stages", ()))
 
     def rule(self, key: str) -> Rule:
-        valid, words = MEAN if self.is_exponential and key == "mean" else _RULES.get(key, POSITIVE)
+        """The rule that an argument must keep."""
         if self.is_exponential:
-            return valid, f"a {'mean time' if key == 'mean' else 'rate'} {words}"
-        return valid, f'"{key}" of {self.name} {words}'
+            return MEAN.about("a mean time") if key == "mean" else NOT_NEGATIVE.about("a rate")
+        return _RULES.get(key, POSITIVE).about(f'"{key}" of {self.name}')
 
     def law(self, scope: Scope) -> Distribution:
+        """The distribution at the scope's points. Raises `InvalidPoint` for a bad argument."""
         lists = {
             key: tuple(scope.checked(term, *self.rule(key)) for term in terms)
             for key, terms in self.arguments.items()
@@ -122,18 +126,16 @@ class Delay:
         given = {key: numbers[0] for key, numbers in lists.items()}
 
         def require(valid: Array, key: str, rule: str) -> None:
-            scope.require(
-                valid, self.arguments[key][0], given[key], f'"{key}" of {self.name} {rule}'
-            )
+            term = self.arguments[key][0]
+            scope.require(valid, term, given[key], f'"{key}" of {self.name} {rule}')
 
         def plain(key: str) -> Array:
             return ad.value(given[key])
 
         match self.name:
             case "exponential":
-                return distributions.Exponential(
-                    given["rate"] if "rate" in given else 1 / given["mean"]
-                )
+                rate = given["rate"] if "rate" in given else 1 / given["mean"]
+                return distributions.Exponential(rate)
             case "deterministic":
                 return distributions.Deterministic(given["value"])
             case "uniform" | "triangular":
@@ -153,14 +155,12 @@ class Delay:
                 return distributions.Hyperexponential(lists["rates"], weights)
             case "lognormal" if "mean" in given:
                 variance = ad.log1p(ad.power(given["sd"] / given["mean"], 2.0))
-                return distributions.Lognormal(
-                    ad.log(given["mean"]) - variance / 2, ad.sqrt(variance)
-                )
+                mu = ad.log(given["mean"]) - variance / 2
+                return distributions.Lognormal(mu, ad.sqrt(variance))
             case "pareto" if "mean" in given:
                 require(plain("shape") > 1, "shape", "must be above 1 for it to have a mean")
-                return distributions.Pareto(
-                    given["shape"], given["mean"] * (given["shape"] - 1) / given["shape"]
-                )
+                scale = given["mean"] * (given["shape"] - 1) / given["shape"]
+                return distributions.Pareto(given["shape"], scale)
             case "normal":
                 return distributions.TruncatedNormal(given["mean"], given["sd"])
         direct: dict[str, Callable[..., Distribution]] = {
@@ -175,10 +175,8 @@ class Delay:
 def chances(
     scope: Scope, terms: tuple[Term, ...], numbers: tuple[Num, ...], what: str
 ) -> tuple[Num, ...]:
-    """Probabilities that must sum to 1, scaled so that they do to the last digit."""
+    """Check that some probabilities sum to 1, and scale them so that they do to the last digit."""
     total = sum(numbers[1:], numbers[0])
-    whole = Apply(terms[0].span, "+", terms)
-    scope.require(
-        np.abs(ad.value(total) - 1) < 1e-9, whole, total, f"the sum of the {what} must be 1"
-    )
+    is_one, whole = np.abs(ad.value(total) - 1) < 1e-9, Apply(terms[0].span, "+", terms)
+    scope.require(is_one, whole, total, f"the sum of the {what} must be 1")
     return tuple(number / total for number in numbers)

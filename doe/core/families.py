@@ -22,14 +22,14 @@ class Member(Generic[_T]):
     """One entry of a section, with the indices that it has in its family."""
 
     name: str
-    """Such as `disk[2]`."""
+    """The name with its indices, such as `disk[2]`."""
     stem: str
     indices: tuple[int, ...]
     key: Key
     entry: _T
     bindings: Bindings
     general: bool
-    """It comes from the family's general line, whose values one setting can change together."""
+    """Whether it comes from the family's general line, which one setting changes for all."""
 
 
 def member_name(stem: str, indices: tuple[int, ...]) -> str:
@@ -41,7 +41,7 @@ def stem_of(name: str) -> str:
 
 
 class Indices(Protocol):
-    """What gives the indices of a family their values."""
+    """The part of a `SymbolTable` that gives the indices of a family their values."""
 
     def indexed(self, part: syntax.Part, bindings: Bindings) -> str: ...
 
@@ -57,7 +57,10 @@ class Indices(Protocol):
 
 
 class Families(Generic[_T]):
-    """Expands on demand, since one family's size may be a member of another."""
+    """The entries of one section, by the name of their family.
+
+    A family is expanded on demand, since its size may be a member of another.
+    """
 
     def __init__(
         self,
@@ -85,12 +88,14 @@ class Families(Generic[_T]):
         return list(self._lines)
 
     def family(self, stem: str) -> dict[str, Member[_T]]:
+        """The members of a family by name. An entry with no indices is a family of one."""
         if stem not in self._expanded:
             with self._names.sizing(stem, self._lines[stem][0][0].location):
                 self._expanded[stem] = self._expand(stem)
         return self._expanded[stem]
 
     def one(self, part: syntax.Part, bindings: Bindings, location: Location) -> Member[_T]:
+        """The single member that `name` or `name[i]` stands for."""
         name = self._names.indexed(part, bindings)
         if part.name not in self._lines:
             raise unknown(self.what, part.name, self._lines, location)
@@ -102,7 +107,7 @@ class Families(Generic[_T]):
     def select(
         self, node: syntax.Node, bindings: Bindings
     ) -> Iterator[tuple[Member[_T], Bindings]]:
-        """One member, a whole family by its name, or `name[i] for i`."""
+        """The members that a node names: one, a whole family, or `name[i] for i`."""
         if isinstance(node, syntax.Each):
             for inner in self._names.loop(node.loop, bindings):
                 yield from self.select(node.body, inner)
@@ -116,7 +121,7 @@ class Families(Generic[_T]):
             yield self.one(node.parts[0], bindings, node.location), bindings
 
     def _row(self, part: syntax.Part, bindings: Bindings) -> list[Member[_T]]:
-        """All of `name[i,..]`, where `name[i]` is written and the family has two indices."""
+        """The members `name[i,..]`, where `name[i]` is written and the family has more indices."""
         members = self.family(part.name).values() if part.name in self._lines else []
         first = next(iter(members), None)
         if first is None or len(first.indices) <= len(part.indices):
@@ -125,27 +130,27 @@ class Families(Generic[_T]):
         return [member for member in members if member.name.startswith(start)]
 
     def named(self, text: Scalar, bindings: Bindings) -> Iterator[tuple[Member[_T], Bindings]]:
-        """As `select`, for a name that stands alone and so may be any text."""
+        """Like `select`, for a name that is not part of an expression and so may be any text."""
         if "[" in text.value:
             return self.select(_parsed(text), bindings)
         span = syntax.Span(text, 0, len(text.value))
         return self.select(syntax.Reference(span, (syntax.Part(text.value),)), bindings)
 
     def _pattern(self, key: Key, entry: _T) -> syntax.Pattern | None:
-        """Copies are one more index."""
+        """The indices of a line, or None if it has none. Its `copies` are one more index."""
         span = syntax.Span(key.scalar(), 0, len(key))
-        pattern = (
-            parse(key.scalar(), "pattern") if "[" in key else syntax.Pattern(span, key, (), None)
-        )
+        no_indices = syntax.Pattern(span, key, (), None)
+        pattern = parse(key.scalar(), "pattern") if "[" in key else no_indices
         assert isinstance(pattern, syntax.Pattern)
         if count := self._copies(key, entry):
-            each = syntax.Binder(
-                span, "<copy>", syntax.Range(span, syntax.Literal(span, 1.0), count)
+            copies = syntax.Range(span, syntax.Literal(span, 1.0), count)
+            pattern = replace(
+                pattern, slots=(*pattern.slots, syntax.Binder(span, "<copy>", copies))
             )
-            pattern = replace(pattern, slots=(*pattern.slots, each))
         return pattern if pattern.slots else None
 
     def _expand(self, stem: str) -> dict[str, Member[_T]]:
+        """Write out a family. A line for a single member overrides the lines that range."""
         lines = self._lines[stem]
         patterns = [self._pattern(*line) for line in lines]
         if patterns == [None]:
@@ -182,7 +187,7 @@ class Families(Generic[_T]):
 
 @lru_cache(maxsize=1024)
 def _parsed(text: Scalar) -> syntax.Node:
-    """Every member of a family reads the same line."""
+    """Parse a name once, since every member of a family reads the same line."""
     return parse(text, "item")
 
 
@@ -199,9 +204,8 @@ def no_such_member(what: str, name: str, members: list[str], location: Location)
 
 def too_many(location: Location) -> InputError:
     cause = f"a family may have at most {limits.MEMBERS.value:,} members"
-    return InputError(
-        cause, location, limits.MEMBERS.or_raise("count like parts as tokens in one place")
-    )
+    hint = limits.MEMBERS.or_raise("count identical parts as tokens in one place")
+    return InputError(cause, location, hint)
 
 
 def _stray(name: str, key: Key) -> InputError:

@@ -9,7 +9,7 @@ class Formalism(NamedTuple):
     """One kind of model. Its parts are given as "module:name", so that start-up stays quick."""
 
     title: str
-    """As in "modelled as a fault tree"."""
+    """The words for it in a sentence, such as "a fault tree"."""
     schema: str
     """The `ModelSections` subclass that reads its file."""
     structure: str

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 from doe.core import dimensions
+from doe.core.families import Member
 from doe.core.schema import Definition
 from doe.core.symbols import Context, SymbolTable
-from doe.core.terms import Apply, Number, Quantity, Term, Tokens
+from doe.core.terms import Apply, Quantity, Term, Tokens, apply, one_minus
 from doe.language import syntax
 from doe.language.errors import InputError
 from doe.language.units import HOURS_A_YEAR, convert
@@ -30,11 +31,7 @@ class _Use:
         return Quantity(self.span, self.model, kind, self.operand, self.argument, **options)
 
     def apply(self, operator: str, *operands: Term | float) -> Term:
-        terms = (x if isinstance(x, Term) else Number(self.span, x) for x in operands)
-        return Apply(self.span, operator, tuple(terms))
-
-    def complement(self, probability: Term) -> Term:
-        return self.apply("+", 1.0, self.apply("negative", probability))
+        return apply(self.span, operator, *operands)
 
     def ratio(self, top: Term, bottom: Term) -> Term:
         return self.apply("*", top, self.apply("divisor", bottom))
@@ -43,18 +40,19 @@ class _Use:
         return self.ask("down", first_passage=first_passage)
 
     def up(self, first_passage: bool = False) -> Term:
-        return self.complement(self.down(first_passage))
+        return one_minus(self.down(first_passage))
 
     def mean_down(self) -> Term:
+        """The mean unavailability from 0 to the time that is given."""
         assert self.argument
         mean = self.ratio(self.ask("down", cumulative=True), self.argument)
-        # At 0 the mean is the value, and has half its slope.
+        # At time 0 the mean equals the unavailability itself, and has half its slope.
         half = self.apply("if", self.argument, 0.0, self.apply("*", self.argument, 0.5))
         at_start = replace(self, argument=half).down()
         return self.apply("if", self.argument, mean, at_start)
 
     def hazard(self) -> Term:
-        """Undefined where the reliability is too small to divide by."""
+        """The hazard rate. It is undefined where the reliability is too small to divide by."""
         rate = self.ratio(self.ask("failures", first_passage=True), self.up(True))
         return self.apply("if", self.apply(">", self.up(True), 1e-130), rate, math.nan)
 
@@ -81,7 +79,7 @@ BUILT_IN: dict[str, _Measure] = {
     "mttf": _Measure(lambda m: m.ask("mean_time", first_passage=True), time_power=1),
     "reliability": _Measure(lambda m: m.up(True), "time"),
     "unreliability": _Measure(lambda m: m.down(True), "time"),
-    "interval_availability": _Measure(lambda m: m.complement(m.mean_down()), "time"),
+    "interval_availability": _Measure(lambda m: one_minus(m.mean_down()), "time"),
     "failures": _Measure(lambda m: m.ask("failures", cumulative=True), "time"),
     "hazard": _Measure(_Use.hazard, "time", time_power=-1),
     "life": _Measure(lambda m: m.ask("life", first_passage=True), "probability", time_power=1),
@@ -104,7 +102,7 @@ OTHER_NAMES = {
     "pfdavg": "unavailability, or 1 - interval_availability(t) over a mission",
     "pfh": "failure_frequency",
 }
-"""For a hint. Their nearest spellings here are other measures."""
+"""What to suggest for names that other tools use. The nearest spelling here would mislead."""
 
 
 def read(call: syntax.Call, context: Context) -> Term | None:
@@ -118,15 +116,12 @@ def read(call: syntax.Call, context: Context) -> Term | None:
         return None
     part, bare = parts[0], call.braced is None and call.arguments is None
     if bare and part.name in model.measures:
-        member = model.measures.one(
-            syntax.Part(part.name, tuple(_literal(i, context) for i in part.indices)),
-            {},
-            call.location,
-        )
+        indices = tuple(_literal(index, context) for index in part.indices)
+        member = model.measures.one(syntax.Part(part.name, indices), {}, call.location)
         # In its own definition, a name that is also a built-in's or a parameter's means that.
         shadows = part.name in BUILT_IN or part.name in model.parameters
         if not (shadows and context.defining[-1:] == (model.prefix + member.name,)):
-            return _custom(member.name, member.entry, member.bindings, model, call, context)
+            return _custom(member, model, call, context)
     measure = None if part.indices else BUILT_IN.get(part.name)
     if measure is None:
         return None
@@ -141,31 +136,26 @@ def _literal(index: syntax.Node, context: Context) -> syntax.Node:
 
 
 def _custom(
-    name: str,
-    node: syntax.Node,
-    bindings: Any,
-    model: SymbolTable,
-    call: syntax.Call,
-    context: Context,
+    member: Member[syntax.Node], model: SymbolTable, call: syntax.Call, context: Context
 ) -> Term:
-    full = model.prefix + name
+    """The term for a measure that a file defines in its `[measures]`."""
+    full = model.prefix + member.name
     if full in context.defining:
         cycle = " -> ".join([*context.defining[context.defining.index(full) :], full])
-        raise InputError(
-            f"measures refer to each other in a cycle: {cycle}", call.location, "break the cycle"
-        )
+        cause = f"measures refer to each other in a cycle: {cycle}"
+        raise InputError(cause, call.location, "break the cycle")
     if model.unit != context.unit:
         raise InputError(
             f'the custom measure "{full}" cannot be converted from {model.unit} to {context.unit}',
             call.location,
             "give both files the same time_unit, or use built-in measures of the submodel",
         )
-    _ = model.structure
-    defining = (*context.defining, full)
-    return model.resolve(node, Context(model, bindings, model.unit, False, True, defining))
+    _ = model.structure  # building it declares the places and blocks that the measure may name
+    return model.custom_measure(member, context.defining)
 
 
 def _built_in(name: str, model: SymbolTable, call: syntax.Call, context: Context) -> Term:
+    """The term for a built-in measure, converted to the time unit of its context."""
     measure, structure = BUILT_IN[name], model.structure
     arguments, operand = list(call.arguments or ()), None
     if (call.braced is None) == (measure.operand in ("condition", "expression")):
@@ -212,10 +202,10 @@ def _transition(
 
 
 def _misused(name: str, call: syntax.Call) -> InputError:
+    """The error for a built-in measure with the wrong arguments."""
     measure = BUILT_IN[name]
-    operand = {"none": "", "transition": "(transition)"}.get(
-        measure.operand, f"{{{measure.operand}}}"
-    )
+    operands = {"none": "", "transition": "(transition)"}
+    operand = operands.get(measure.operand, f"{{{measure.operand}}}")
     forms = {
         "none": [""],
         "time or none": ["", "(100 h)"],
@@ -227,7 +217,7 @@ def _misused(name: str, call: syntax.Call) -> InputError:
 
 
 def unit_of(measure: str, definition: Definition) -> str:
-    """Words for the unit of a built-in measure that stands alone; "" for anything else."""
+    """The unit of a single built-in measure, in words. It is "" for any other expression."""
     found = re.fullmatch(r"\s*(?:[\w\[\],]+\.)*(\w+)(\{[^{}]*\})?(\([^()]*\))*\s*", measure)
     if not found or found[1] not in BUILT_IN or found[1] in definition.sections.measures:
         return ""

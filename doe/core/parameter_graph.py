@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from doe.core import arithmetic, dimensions
 from doe.core.families import stem_of
 from doe.core.parameters import MODEL, TIME, Override, Owner, Parameter
 from doe.core.schema import Definition
-from doe.core.terms import Name, Piecewise, Quantity, Term, names_in, walk
+from doe.core.terms import Name, Piecewise, Quantity, Term, names_in, quantities_in, walk
 from doe.language import syntax
 from doe.language.errors import InputError, Location, listing, unknown
 from doe.numerics.split import plain
@@ -28,47 +28,46 @@ class Loop:
     """Submodels that feed each other, and so are solved by fixed-point iteration."""
 
     guesses: dict[str, Term]
-    """By the parameter at which it is cut."""
+    """The first guess for each parameter at which the cycle is cut."""
     members: frozenset[str]
     """The parameters and models that all depend on each other."""
 
 
+@dataclass(eq=False, repr=False)
 class ParameterGraph:
-    """One table for the whole hierarchy, by full name such as `cloud.vm.mttf`.
+    """The parameters of the whole hierarchy, by full name such as `cloud.vm.mttf`.
 
-    `inputs` are the settings that are numbers, with their values at one point. A model is a node
-    of the graph too, under its prefix. The compiler fills the graph in.
+    `inputs` are the settings that are numbers, with their values at one point. A model is a node of
+    the graph too, under its prefix. The compiler fills the graph in.
     """
 
-    top: Owner
-    dependencies: dict[str, list[str]]
+    definition: Definition
+    overrides: dict[str, Override]
+    inputs: dict[str, float]
+    duplicated: str | None = None
+    """The full name of a block that gets an independent twin in parallel."""
+    top: Owner = field(init=False)
+    dependencies: dict[str, list[str]] = field(init=False)
     """The parameters and models that each uses directly."""
-    order: list[str]
+    order: list[str] = field(init=False)
     """Parameters and models, each after all that it depends on, except at the `cuts`."""
-    loops: dict[str, Loop]
+    loops: dict[str, Loop] = field(init=False)
     """The loop of each parameter and model that is in one."""
-    cuts: set[str]
+    cuts: set[str] = field(init=False)
     """The parameters at which [fixed_point] cuts those loops."""
 
-    def __init__(
-        self,
-        definition: Definition,
-        overrides: Mapping[str, Override],
-        inputs: Mapping[str, float],
-        duplicated: str | None = None,
-    ) -> None:
-        self.duplicated = duplicated
-        self.overrides, self.inputs = dict(overrides), dict(inputs)
+    def __post_init__(self) -> None:
+        self.overrides = dict(self.overrides)  # those of submodels are added to it
         self.parameters: dict[str, Parameter] = {}
         self.used_settings: set[str] = set()
-        self.definition = self.file_for(MODEL, definition)
+        self.definition = self.file_for(MODEL, self.definition)
         self.declares_time = TIME in map(stem_of, self.definition.sections.parameters)
         self.strays: list[InputError] = []
         """Overrides of members that do not exist at this size."""
         self.dimensions: dict[str, int] = {}
         """Which parameters stand for times, and which for rates."""
         self.fixed_values: dict[str, arithmetic.Value] = {}
-        """Of those `fixed` parameters that some batch has worked out."""
+        """The values of the `fixed` parameters, once some batch has computed them."""
         self._is_flat = not self.definition.sections.submodels
         self._unchecked_uses: list[tuple[Term | None, int]] = []
         self._terms: dict[str, Term | None] = {}
@@ -83,7 +82,7 @@ class ParameterGraph:
             self._unchecked_uses.append((term, wanted))
 
     def check_uses(self) -> None:
-        """Call this once all parameters are declared, and known to form no cycle."""
+        """Check that times and rates are used as such. Call it once the graph has no cycle."""
         while self._unchecked_uses:
             term, wanted = self._unchecked_uses.pop()
             if isinstance(term, Name) and term.name not in self.dimensions:
@@ -94,6 +93,7 @@ class ParameterGraph:
                 self._unchecked_uses.append((self.term(term.name), wanted))
 
     def file_for(self, name: str, own: Definition) -> Definition:
+        """The file of a model: its own, unless a setting replaces that."""
         override = self.overrides.get(name)
         if override is None or override.file is None:
             return own
@@ -104,7 +104,7 @@ class ParameterGraph:
         return name in self.inputs or name in self.overrides
 
     def override(self, name: str, override: Override) -> None:
-        """A setting from further out has come earlier, and wins."""
+        """Set a parameter, unless a model further out or the user has set it already."""
         if not self.is_set(name):
             self.overrides[name] = override
 
@@ -114,6 +114,7 @@ class ParameterGraph:
 
     @contextmanager
     def working_out(self, what: str, location: Location) -> Iterator[None]:
+        """Mark a value as being computed, so that one that needs itself is reported."""
         if what in self._in_progress:
             raise cycle_error([*self._in_progress[self._in_progress.index(what) :], what], location)
         self._in_progress.append(what)
@@ -144,16 +145,17 @@ class ParameterGraph:
 
     @property
     def listed(self) -> list[str]:
-        """The parameters that the files have."""
+        """The parameters that the files declare, without a `t` that is only implied."""
         return [name for name in self.parameters if name != TIME or self.declares_time]
 
     def term(self, name: str) -> Term | None:
-        """None for a parameter that is an input, or has no value."""
+        """A parameter's expression. It is None if the parameter is an input or has no value."""
         if name not in self._terms:
             self._terms[name] = None if name in self.inputs else self._resolve(name)
         return self._terms[name]
 
     def needed(self, name: str) -> Term:
+        """A parameter's expression. Raises `MissingValue` if it has none."""
         term = self.term(name)
         if term is None:
             hint = f"give it one with --set {name}=.., or in the campaign's [set] or [factors]"
@@ -171,12 +173,8 @@ class ParameterGraph:
 
     def depends_on(self, terms: Iterable[Term | None]) -> list[str]:
         """The parameters and the models that terms use directly."""
-        used = (
-            t.name if isinstance(t, Name) else t.model
-            for t in walk(terms)
-            if isinstance(t, Name | Quantity)
-        )
-        return list(dict.fromkeys(used))
+        used = (t for t in walk(terms) if isinstance(t, Name | Quantity))
+        return list(dict.fromkeys(t.name if isinstance(t, Name) else t.model for t in used))
 
     def behind(self, names: Iterable[str]) -> set[str]:
         """The given parameters and models, and all that they depend on."""
@@ -222,38 +220,29 @@ class ParameterGraph:
         """The parameters that change with time."""
         found: set[str] = set()
         for name in self.order:
-            if name in self.parameters and self.changes_with_time(self.term(name), found):
+            if name in self.parameters and _uses_time([self.term(name)], found):
                 found.add(name)
         return found
 
-    def changes_with_time(self, term: Term | None, timed: set[str] | None = None) -> bool:
-        timed = self.timed if timed is None else timed
-        return any(
-            (isinstance(t, Name) and t.name in timed) or isinstance(t, Piecewise)
-            for t in walk([term])
-        )
+    def changes_with_time(self, *terms: Term | None) -> bool:
+        """Whether any of the terms has a `piecewise` in it, directly or through parameters."""
+        return _uses_time(terms, self.timed)
 
     def _resolve(self, name: str) -> Term | None:
+        """Resolve a parameter's expression, and refuse one that mixes files' time units."""
         parameter, override = self.parameters[name], self.overrides.get(name)
         owner, node = parameter.owner, override.node if override else parameter.node
         if parameter.follows and not override:
             return Name(node.span, parameter.follows)
         if isinstance(node, syntax.Unset):
             return None
-        writer, bindings = (
-            (override.writer or self.top, override.bindings)
-            if override
-            else (owner, parameter.bindings)
-        )
-        term = writer.term(node, bindings, unit=owner.unit)
+        writer = override.writer or self.top if override else owner
+        term = writer.term(node, (override or parameter).bindings, unit=owner.unit)
         if self._is_flat:
             return term
-        within_measures = names_in(t.operand for t in walk([term]) if isinstance(t, Quantity))
-        foreign = [
-            n
-            for n in names_in([term])
-            if self._unit_of(n) != owner.unit and n not in within_measures
-        ]
+        within_measures = names_in(quantity.operand for quantity in quantities_in([term]))
+        used = (other for other in names_in([term]) if other not in within_measures)
+        foreign = [other for other in used if self._unit_of(other) != owner.unit]
         if foreign and not any(isinstance(p, syntax.Literal) and p.unit for p in syntax.walk(node)):
             unit = self._unit_of(foreign[0])
             raise InputError(
@@ -266,6 +255,12 @@ class ParameterGraph:
 
     def _unit_of(self, name: str) -> str:
         return self.parameters[name].owner.unit if name in self.parameters else self.top.unit
+
+
+def _uses_time(terms: Iterable[Term | None], timed: set[str]) -> bool:
+    return any(
+        isinstance(t, Piecewise) or (isinstance(t, Name) and t.name in timed) for t in walk(terms)
+    )
 
 
 def cycle_error(

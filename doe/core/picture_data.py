@@ -1,4 +1,4 @@
-"""One model of a hierarchy at one point: its expressions as written, and their values."""
+"""What the pictures of a model are made from: its expressions as written, and their values."""
 
 from __future__ import annotations
 
@@ -32,12 +32,12 @@ class Subject:
     models: Mapping[str, SymbolTable]
     """The whole hierarchy, by prefix."""
     solve_nets: bool
-    """Otherwise nothing is computed that needs the markings of a net."""
+    """If this is false, nothing is computed that needs the markings of a net."""
     shaded_for: Callable[[], list[Quantity]]
-    """What importance may be about. The first that has a meaning is used."""
+    """Gives the quantities that importance may refer to. The first that has a meaning is used."""
     most_markings: float = math.inf
     notes: list[str] = field(default_factory=list)
-    """On what could not be drawn."""
+    """Remarks on what could not be drawn."""
 
     def may_solve(self, needed: Iterable[str]) -> bool:
         """Whether some parameters and models, with all that is behind them, may be computed."""
@@ -45,10 +45,10 @@ class Subject:
         return self.solve_nets or all(self.models[name].structure.kind != "spn" for name in models)
 
     def solution(self) -> Solution:
-        return Solved(self.batch, self.names).parts[0][1].state_by_state()
+        return Solved(self.batch, self.names).first.state_by_state()
 
     def value(self, term: Term) -> float | None:
-        """None if it is not set, is not constant, or may not be computed."""
+        """A term's value, or None if it is not set, is not constant, or may not be computed."""
         if isinstance(term, Number):
             return term.value
         with suppress(DoeError):
@@ -57,7 +57,7 @@ class Subject:
         return None
 
     def values(self, terms: Iterable[Term | None]) -> dict[str, float]:
-        """Of the parameters that terms name, but for the members of families."""
+        """The values of the parameters that terms name, leaving out members of families."""
         prefix = self.names.prefix
         found: dict[str, float] = {}
         for name in names_in(terms):
@@ -69,7 +69,7 @@ class Subject:
         return found
 
     def text(self, node: syntax.Node, bindings: Bindings | None = None) -> str:
-        """As it was written, with the numbers of one member of a family for its indices."""
+        """An expression as it was written, with one member's numbers in place of its indices."""
         text, end, pieces = str(node.span.source.value), 0, []
         for span, number in sorted(self._indices(node, bindings or {}), key=_outermost_first):
             if span.start >= end:
@@ -78,12 +78,14 @@ class Subject:
         return " ".join("".join([*pieces, text[end:]]).split())
 
     def timing(self, delay: WrittenDistribution, bindings: Bindings | None = None) -> str:
+        """A delay as it was written, such as "mean MTTR" or "weibull(shape=2, scale=100)"."""
         key, node = next(iter(delay.arguments.items()))
         if node is delay.node:  # it was given as `mean` or `rate`
             return f"{key} {self.text(node, bindings)}"
         return self.text(delay.node, bindings)
 
     def _indices(self, node: syntax.Node, bindings: Bindings) -> list[tuple[syntax.Span, int]]:
+        """Where an expression uses an index, and the value that the index has there."""
         found = []
         for part in syntax.walk(node) if bindings else ():
             if isinstance(part, syntax.Reference) and part.bare in bindings:
@@ -105,6 +107,7 @@ def _is_balanced(text: str) -> bool:
 
 
 def family_name(members: list[Member[Any]]) -> str:
+    """The label for some members of one family: the name of one, or the family's key."""
     if len(members) == 1:
         return members[0].name
     return str(next((member for member in members if member.general), members[0]).key)

@@ -1,4 +1,4 @@
-"""States and timed moves, as terms: what a process, and a block that needs one, is built from."""
+"""States and timed moves, as terms. Processes and some blocks are built from these."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Move(NamedTuple):
     delay: Delay
     targets: tuple[int, ...]
     chances: tuple[Term, ...] = ()
-    """One for each target, or none if there is a single target."""
+    """The probability of each target. It is empty if there is a single target."""
 
 
 class Moves:
@@ -42,12 +42,13 @@ class Moves:
         return [term for move in self.moves for term in move.delay.counts()]
 
     def process(self, scope: Scope) -> Process:
+        """The process at the scope's points, with one epoch for each span of constant values."""
         epochs: list[Epoch] = []
         for begins, during in scope.epochs(self.terms()):
-            # A law that does not change stays the same object, which is how solvers tell.
+            # Solvers recognise a distribution that does not change by its being the same object.
             laws = [
                 move.delay.law(during)
-                if not epochs or any(map(scope.root.compiled.changes_with_time, move.delay.terms()))
+                if not epochs or scope.root.compiled.changes_with_time(*move.delay.terms())
                 else epochs[0].laws[index]
                 for index, move in enumerate(self.moves)
             ]
@@ -60,6 +61,6 @@ class Moves:
 def _branching(move: Move, scope: Scope) -> tuple[Num, ...]:
     if not move.chances:
         return (1.0,)
-    valid, words = NOT_NEGATIVE
-    numbers = tuple(scope.checked(term, valid, f"a probability {words}") for term in move.chances)
+    rule = NOT_NEGATIVE.about("a probability")
+    numbers = tuple(scope.checked(term, *rule) for term in move.chances)
     return chances(scope, move.chances, numbers, "branch probabilities")

@@ -9,7 +9,7 @@ from doe.core import measures
 from doe.core.families import no_such_member
 from doe.core.parameters import TIME
 from doe.core.symbols import Context, SymbolTable
-from doe.core.terms import DEADLOCK, Apply, Name, Number, Piecewise, Term, Tokens
+from doe.core.terms import DEADLOCK, Apply, Name, Number, Piecewise, Term, Tokens, scaled
 from doe.language import syntax
 from doe.language.distributions import SIGNATURES
 from doe.language.errors import InputError, unknown
@@ -28,6 +28,7 @@ _AGGREGATES = {
 
 
 def resolve(node: Node, context: Context) -> Term:
+    """The term that an expression stands for in its context."""
     match node:
         case syntax.Reference():
             return _reference(node, context)
@@ -52,7 +53,7 @@ def resolve(node: Node, context: Context) -> Term:
 
 
 def many(items: tuple[Node, ...], context: Context) -> Iterator[Term]:
-    """Arguments, with lists, whole families and `x for i` written out."""
+    """The terms of some arguments, with lists, whole families and `x for i` written out."""
     names = context.names
     for item, bindings in names.spelt_out(items, context.bindings):
         if isinstance(item, syntax.Row):
@@ -99,14 +100,14 @@ def _literal(node: syntax.Literal, context: Context) -> Term:
 
 
 def _require_tokens(node: Node, context: Context) -> None:
-    if not context.tokens:
-        hint = (
-            "in a measure, put it inside P{..} or E{..}" if context.measure else "use a parameter"
-        )
-        raise InputError("this value cannot depend on the state", node.location, hint)
+    if context.tokens:
+        return
+    hint = "in a measure, put it inside P{..} or E{..}" if context.measure else "use a parameter"
+    raise InputError("this value cannot depend on the state", node.location, hint)
 
 
 def _reference(node: syntax.Reference, context: Context) -> Term:
+    """The term for a name, which may be an index, a measure or a parameter."""
     names, first = context.names, node.parts[0]
     if node.bare and node.bare in context.bindings:
         return Number(node.span, float(context.bindings[node.bare]))
@@ -119,23 +120,20 @@ def _reference(node: syntax.Reference, context: Context) -> Term:
     name = ".".join(names.indexed(part, context.bindings) for part in node.parts)
     if len(node.parts) == 1 and first.name in names.parameters:
         members = names.members(first.name)
-        if names.prefix + name not in names.compiled.parameters or (
-            not first.indices and members != [name]
-        ):
+        is_family = not first.indices and members != [name]
+        if is_family or names.prefix + name not in names.compiled.parameters:
             raise no_such_member("parameter", name, members, node.location)
     # Any other name is checked once all parameters, those of blocks too, are declared.
     return Name(node.span, names.prefix + name)
 
 
 def _outer_time(node: syntax.Reference, names: SymbolTable) -> Term:
-    """A submodel with no `t` of its own keeps the time of the model around it."""
-    owner = names
-    while owner.parent and not (
-        TIME in owner.parameters or owner.compiled.is_set(owner.prefix + TIME)
-    ):
+    """The `t` of the nearest model further out that has one, in this model's unit."""
+    owner, is_set = names, names.compiled.is_set
+    while owner.parent and not (TIME in owner.parameters or is_set(owner.prefix + TIME)):
         owner = owner.parent
     time, scale = Name(node.span, owner.prefix + TIME), convert(1, owner.unit, names.unit)
-    return time if scale == 1 else Apply(node.span, "*", (time, Number(node.span, scale)))
+    return time if scale == 1 else scaled(time, scale)
 
 
 def _call(node: syntax.Call, context: Context) -> Term:
@@ -143,9 +141,8 @@ def _call(node: syntax.Call, context: Context) -> Term:
     if node.braced is None and name in _FIXED_ARITY:
         if len(arguments) != _FIXED_ARITY[name]:
             usage = "if(condition, then, otherwise)" if name == "if" else f"{name}(x)"
-            raise InputError(
-                f"wrong number of arguments to {name}", node.location, f"write {usage}"
-            )
+            cause = f"wrong number of arguments to {name}"
+            raise InputError(cause, node.location, f"write {usage}")
         return Apply(node.span, name, tuple(resolve(x, context) for x in arguments))
     if node.braced is None and name in _AGGREGATES:
         operator, if_empty = _AGGREGATES[name]
@@ -164,9 +161,8 @@ def _call(node: syntax.Call, context: Context) -> Term:
         raise InputError("expected a number, not a distribution", node.location, hint)
     if name in measures.BUILT_IN:
         hint = "move this to [measures], or take the measure from a submodel"
-        raise InputError(
-            "a model's own measures can be used only in a measure", node.location, hint
-        )
+        cause = "a model's own measures can be used only in a measure"
+        raise InputError(cause, node.location, hint)
     known = [*_FIXED_ARITY, *_AGGREGATES, "piecewise"]
     if context.measure or len(node.callee.parts) > 1:
         raise unknown("measure", node.callee.span.text, [*measures.BUILT_IN, *known], node.location)

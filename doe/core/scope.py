@@ -1,4 +1,4 @@
-"""The values of a tree's parameters over a batch of points, computed when first needed."""
+"""The values of a model's parameters over a batch of points, computed when first needed."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from doe.solvers.periodic.averaging import WORST_DEPENDENCE, PhaseAverage
 
 WORST_ERROR = 1e-5
 TokenLookup = Callable[[str], Array]
-"""A place's tokens in some states, as (states, 1)."""
+"""Gives a place's tokens in some states, with shape (states, 1)."""
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Phases:
 
     periods: list[Num] = field(default_factory=list)
     ratios: list[Num] = field(default_factory=list)
-    """Of the periods that are in step. Both lists hold logarithms."""
+    """The ratios of the periods that are in step. Both lists hold logarithms."""
     held: bool = False
 
 
@@ -46,14 +46,16 @@ class Scope:
     root: Root
     width: int
     unit: str
-    """Of time, in the model that is being solved."""
+    """The time unit of the model that is being solved."""
     is_probe = False
-    """Its values are not the user's, so they are not checked."""
+    """Whether its values have been moved from the user's. Such values are not checked."""
 
     def parameter(self, name: str) -> Value:
         raise NotImplementedError
 
     def value(self, term: Term, tokens: TokenLookup | None = None) -> Value:
+        """A term's value at each point. One that is close to 1 may be a `Split`."""
+
         def lookup(leaf: Term) -> Value:
             if isinstance(leaf, Name):
                 if leaf.name in self.root.compiled.timed and not isinstance(self, _Epoch | _Nearby):
@@ -62,26 +64,24 @@ class Scope:
             if isinstance(leaf, Tokens):
                 assert tokens
                 return tokens(leaf.name)
-            return (
-                self._quantity(leaf)
-                if isinstance(leaf, Quantity)
-                else self._piecewise(leaf, lookup)
-            )
+            if isinstance(leaf, Quantity):
+                return self._quantity(leaf)
+            return self._piecewise(leaf, lookup)
 
-        return arithmetic.evaluate(term, lookup, self._corner)
-
-    def _corner(self, gap: Num) -> None:
-        self.hold_still(gap, 1e-9)
+        return arithmetic.evaluate(term, lookup, self.hold_still)
 
     def number(self, term: Term, tokens: TokenLookup | None = None) -> Num:
+        """A term's value at each point, as one array."""
         return plain(self.value(term, tokens))
 
     def checked(self, term: Term, valid: Callable[[Array], Array], rule: str) -> Num:
+        """A term's value, which must be `valid` at every point."""
         number = self.number(term)
         self.require(valid(ad.value(number)), term, number, rule)
         return number
 
     def whole(self, term: Term, what: str, least: int = 0) -> Array:
+        """A term's value, which must be a whole number at every point."""
         number = arithmetic.whole(self.number(term))
         self.require(is_count(number, least), term, number, count_rule(what, least))
         return number
@@ -94,9 +94,8 @@ class Scope:
         shown = "undefined" if np.isnan(wrong) else f"{wrong:.10g}"
         names = names_in([term])
         subject = f"{names[0]} is" if isinstance(term, Name) else "it is"
-        raise InvalidPoint(
-            f"{rule}, but {subject} {shown}{where}", term.location, self._blame(names)
-        )
+        cause = f"{rule}, but {subject} {shown}{where}"
+        raise InvalidPoint(cause, term.location, self._blame(names))
 
     def select(self, points: Array) -> Scope:
         return self if len(points) == self.width else _Selection(self, points, self.unit)
@@ -104,8 +103,12 @@ class Scope:
     def in_unit(self, unit: str) -> Scope:
         return self if unit == self.unit else _Selection(self, np.arange(self.width), unit)
 
-    def hold_still(self, x: Num, tolerance: Num) -> None:
-        """A derivative is void if its parameter, by a relative step of 1, moves `x` by more."""
+    def hold_still(self, x: Num, tolerance: Num | float = 1e-9) -> None:
+        """Record that derivatives hold only while `x` stays as it is, such as at a tie.
+
+        A derivative is undefined if a relative step of 1 in its parameter would move `x` by more
+        than the tolerance.
+        """
         if ad.is_traced(x):
             self.root.still.append(x / tolerance)
 
@@ -124,18 +127,18 @@ class Scope:
             first, *others = (periods[member] for member in cycle.group.members)
             root.phases.ratios += [ad.log(x / first) for x in others if ad.is_traced(x, first)]
             for gap in cycle.gaps:
-                self.hold_still(gap, 1e-9)
+                self.hold_still(gap)
 
     def nearby(self) -> Scope:
-        """Slightly other values of all that is being differentiated."""
+        """The same scope, with slightly other values of all that is being differentiated."""
         return _Nearby(self)
 
     def groups(self, names: Iterable[str]) -> list[Array]:
-        """The points, gathered by the values of some parameters."""
+        """The points, in groups that agree on the values of some parameters."""
         return batch.groups(self.keys(names))
 
     def keys(self, names: Iterable[str]) -> Array:
-        """Rows that are equal at two points only if the parameters are."""
+        """An array whose columns are equal at two points only if the named parameters are."""
         rows = [np.zeros(self.width)]
         for name in self.root.untimed(names) if self.width > 1 else ():
             if name not in self.root.compiled.fixed:
@@ -143,18 +146,14 @@ class Scope:
         return np.array(rows)
 
     def epochs(self, terms: Iterable[Term]) -> list[tuple[Num, Scope]]:
-        """When each stretch of constant values begins, and the values during it."""
-        compiled = self.root.compiled
-        timed = (
-            compiled.behind(names_in(terms := list(terms))) & compiled.timed
-            if compiled.timed
-            else set()
-        )
-        schedules = [
-            term
-            for term in walk([*terms, *(compiled.term(name) for name in sorted(timed))])
-            if isinstance(term, Piecewise)
-        ]
+        """The epochs, or spans of time in which some terms are constant.
+
+        Each is given as the time at which it begins, and the scope of the values during it.
+        """
+        compiled, terms = self.root.compiled, list(terms)
+        timed = compiled.behind(names_in(terms)) & compiled.timed if compiled.timed else set()
+        used = walk([*terms, *map(compiled.term, sorted(timed))])
+        schedules = [term for term in used if isinstance(term, Piecewise)]
         if not schedules:
             return [(np.zeros(1), self)]
         times = {}
@@ -181,7 +180,7 @@ class Scope:
         raise _not_constant(term)
 
     def _blame(self, names: list[str]) -> str:
-        """Point from the use of a bad value to where it came from."""
+        """A hint that names the settings or the lines from which a bad value came."""
         compiled = self.root.compiled
         behind = compiled.behind(names) & compiled.parameters.keys()
         sources = [name for name in reversed(compiled.order) if name in behind]
@@ -204,7 +203,7 @@ class Root(Scope):
         self.worst_error = WORST_ERROR
         """The relative error above which a value is refused."""
         self.expected_points = width
-        """Of the whole request, which says whether a compiled solver is worth loading."""
+        """The points of the whole request. They decide if a compiled solver is worth loading."""
         self.size = 1
         """Roughly how many numbers a point has needed, to size the next batch by."""
 
@@ -212,9 +211,8 @@ class Root(Scope):
         """The names, with each that changes with time replaced by the constants that it uses."""
         compiled, names = self.compiled, list(names)
         behind = sorted(compiled.behind(name for name in names if name in compiled.timed))
-        return [
-            n for n in [*names, *behind] if n in compiled.parameters and n not in compiled.timed
-        ]
+        parameters = (name for name in [*names, *behind] if name in compiled.parameters)
+        return [name for name in parameters if name not in compiled.timed]
 
 
 class _Selection(Scope):
@@ -260,13 +258,11 @@ class _Epoch(Scope):
 
     def _piecewise(self, term: Term, lookup: arithmetic.Lookup) -> Value:
         assert isinstance(term, Piecewise)
-        value = arithmetic.evaluate(term.operands[0], lookup, self._corner)
-        for step, later in zip(term.operands[1::2], term.operands[2::2], strict=True):
-            value = split.where(
-                self._passed[term.unit, step],
-                arithmetic.evaluate(later, lookup, self._corner),
-                value,
-            )
+        value, *later = (
+            arithmetic.evaluate(x, lookup, self.hold_still) for x in term.operands[::2]
+        )
+        for step, after in zip(term.operands[1::2], later, strict=True):
+            value = split.where(self._passed[term.unit, step], after, value)
         return value
 
 
@@ -280,7 +276,7 @@ class _Nearby(Scope):
         self._parent = parent
 
     def parameter(self, name: str) -> Value:
-        # Each by another amount, so that a difference of equal parameters moves too.
+        # Each moves by its own amount, so that a difference of equal parameters moves too.
         return _moved(self._parent.parameter(name), 1 + zlib.crc32(name.encode()) / 2**32)
 
     def _quantity(self, quantity: Quantity) -> Value:
@@ -292,9 +288,9 @@ class _Nearby(Scope):
 
 def _moved(value: Value, amount: float) -> Value:
     number = plain(value)
-    return (
-        ad.value(number) * (1 - 1e-9 * amount) + 1e-30 * amount if ad.is_traced(number) else value
-    )
+    if not ad.is_traced(number):
+        return value
+    return ad.value(number) * (1 - 1e-9 * amount) + 1e-30 * amount
 
 
 def is_count(number: Array, least: int = 0) -> Array:

@@ -1,4 +1,4 @@
-"""One model solved over a scope: once for each distinct set of values that reaches it."""
+"""Solves one model over a scope, once for each distinct set of values that reaches it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from doe.core.scope import Scope
-from doe.core.structure import MeasureValue, Solution
+from doe.core.structure import MeasureValue, Solution, methods_by_point
 from doe.core.symbols import SymbolTable
 from doe.core.terms import Term, names_in
 from doe.language.errors import Location, NeedsSimulation, SolveError
@@ -20,12 +20,12 @@ from doe.numerics.split import Split
 from doe.solvers.periodic.cycles import Cycle
 
 Question = Callable[[Solution, Num], MeasureValue]
-"""Asked with (arguments, points), such as times, or with None."""
+"""Asks a solution for a value at some arguments, such as times. None is the long run."""
 
 
 @contextmanager
 def located(location: Location) -> Iterator[None]:
-    """Solvers know no files, so say which model they declined."""
+    """Turn a solver's error into one for the user, which says what model it is about."""
     try:
         yield
     except NoExactMethod as error:
@@ -36,22 +36,23 @@ def located(location: Location) -> Iterator[None]:
 
 
 class Solved:
-    """`reads` are further parameters that questions will use, and `goal` a condition to stop at."""
+    """The solutions of one model at the points of a scope. Equal points share a solution.
+
+    `reads` are further parameters that questions will use, and `goal` is a condition to stop at.
+    """
 
     def __init__(
         self, scope: Scope, names: SymbolTable, reads: Sequence[str] = (), goal: Term | None = None
     ) -> None:
         self._names, self._scope = names, scope
-        self._location = Location(names.definition.file)
         # Points that share a solution would share its gradient too.
-        keys = (
-            np.arange(scope.width)[None]
-            if scope.root.tracing
-            else scope.keys([*scope.root.compiled.read_by(names.prefix), *reads])
-        )
+        if scope.root.tracing:
+            keys = np.arange(scope.width)[None]
+        else:
+            keys = scope.keys([*scope.root.compiled.read_by(names.prefix), *reads])
         first, self._which = batch.distinct(keys)
         distinct = scope.select(first).in_unit(names.unit)
-        with located(self._location):
+        with located(self._names.location):
             self.parts = [
                 (group[points], solution)
                 for group in distinct.groups(names_in([goal]))
@@ -59,13 +60,21 @@ class Solved:
             ]
         self._count = len(first)
 
+    @property
+    def first(self) -> Solution:
+        """The solution at the first point."""
+        return self.parts[0][1]
+
     def ask(self, question: Question, arguments: Num = None) -> MeasureValue:
-        """Points that differ only in their arguments are asked together, as one longer vector."""
+        """Answer a question at every point. `arguments` has shape (arguments, points).
+
+        Points that differ only in their arguments are asked together, as one longer vector.
+        """
         rows = 1 if arguments is None else len(arguments)
         row: Array = np.arange(rows)[:, None]
         if arguments is not None and arguments.shape[1] > 1 and self._count < len(self._which):
             arguments, row = self._by_distinct_point(arguments)
-        with located(self._location):
+        with located(self._names.location):
             readings = [
                 question(solution, None if arguments is None else batch.columns(arguments, points))
                 for points, solution in self.parts
@@ -87,16 +96,14 @@ class Solved:
             value = Split(*map(gathered, zip(*map(split.parts, values), strict=True)))
         else:
             value = gathered(values)
-        methods = np.empty(self._count, dtype=object)
-        for points, reading in zip(groups, readings, strict=True):
-            methods[points] = reading.method
+        methods = methods_by_point(groups, readings)
         return MeasureValue(value, methods[self._which], gathered([r.error for r in readings]))
 
     def at_every_point(self) -> list[tuple[Array, Solution]]:
-        """Solutions in which equal points are not shared, so that each has the scope's own."""
+        """Solutions that no two points share, so that their points are those of the scope."""
         if self._count == len(self._which):
             return self.parts
-        with located(self._location):
+        with located(self._names.location):
             return self._names.structure.solve(self._scope.in_unit(self._names.unit))
 
     def cycle(self) -> Cycle | None:

@@ -21,7 +21,7 @@ class StateComponents(ComponentAnalysis):
     dynamics: StochasticProcess
     is_down: Array
     failed: Array
-    """(components, states)."""
+    """Whether each component is failed in each state, with shape (components, states)."""
 
     def conditionals(self, when: TimeHorizon, groups: bool = False) -> MeasureValue:
         occupancy = self.dynamics.occupancy(when)
@@ -35,26 +35,21 @@ class StateComponents(ComponentAnalysis):
         cuts = patterns[np.unique(pattern_of[self.is_down])]
         within = cuts.astype(float) @ ~patterns.T == 0  # cut × pattern
         if (within.any(axis=0)[pattern_of] & ~self.is_down).any():
-            raise Undefined(
-                "the components' states do not decide the system's, so it has no cut sets"
-            )
+            cause = "the components' states do not decide the system's, so it has no cut sets"
+            raise Undefined(cause)
         minimal = (cuts.astype(float) @ ~cuts.T == 0).sum(axis=0) == 1
         involved = cuts[minimal].T.astype(float) @ within[minimal] > 0
         occupancy = self.dynamics.occupancy(when)
-        return MeasureValue(
-            _sums(involved[:, pattern_of], ad.value(occupancy.values)), occupancy.method
-        )
+        chances = _sums(involved[:, pattern_of], ad.value(occupancy.values))
+        return MeasureValue(chances, occupancy.method)
 
     def failures_caused(self, when: TimeHorizon) -> MeasureValue:
         source, target = self.dynamics.graph.source, self.dynamics.graph.target
-        together = (
-            ~self.is_down[source]
-            & self.is_down[target]
-            & ~self.failed[:, source]
-            & self.failed[:, target]
-        )
+        system_fails = ~self.is_down[source] & self.is_down[target]
+        component_fails = ~self.failed[:, source] & self.failed[:, target]
         flows = self.dynamics.flows(when)
-        return MeasureValue(_sums(together, ad.value(flows.values)), flows.method)
+        caused = _sums(system_fails & component_fails, ad.value(flows.values))
+        return MeasureValue(caused, flows.method)
 
     def joint(self, when: TimeHorizon, chosen: list[int]) -> MeasureValue:
         occupancy, failed = self.dynamics.occupancy(when), self.failed[chosen]
@@ -67,14 +62,13 @@ class StateComponents(ComponentAnalysis):
         return MeasureValue(np.stack(columns, axis=1), occupancy.method)
 
     def _given(self, mass: Array, failed: Array, errors: Array = EXACT) -> Array:
+        """The rows of `Conditionals`, from the probability of each state."""
         down = self.is_down
         cases = [down & failed, ~down & failed, down & ~failed, ~down & ~failed]
         joint = [_sums(case, mass) for case in cases]
         if not errors.any():
             return from_joint(*joint)
-        shares = [
-            ad.times(_sums(case, errors), 1 / x) for case, x in zip(cases, joint, strict=True)
-        ]
+        shares = [ad.times(_sums(c, errors), 1 / x) for c, x in zip(cases, joint, strict=True)]
         return from_joint(joint[0], joint[1], joint[2], joint[3], np.max(shares, axis=0))
 
 

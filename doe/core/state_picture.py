@@ -13,18 +13,18 @@ from doe.numerics.autodiff import Array
 from doe.solvers.stochastic_process import LONG_RUN
 
 MOST_STATES, MOST_ARROWS = 16, 40
-"""Of a graph that is drawn whole."""
+"""The limits of a graph that is drawn whole."""
 _CHOSEN, _CHOSEN_DOWN = 10, 3
 
 
 class Chances(NamedTuple):
-    """Of each state, in the long run."""
+    """The steady-state probability of each state, and its error."""
 
     values: Array
     errors: Array
 
     def of(self, states: Any) -> float | None:
-        """Their sum; None where the method's error leaves fewer digits than a picture prints."""
+        """The probability of some states, or None if it has fewer digits than a picture prints."""
         value = float(self.values[states].sum())
         return value if self.errors[states].sum() <= 1e-4 * value else None
 
@@ -44,7 +44,8 @@ def choose(
 ) -> tuple[list[int], str]:
     """The states to show, and how they were chosen.
 
-    Where the long run leaves the start for good, it says nothing of the way there.
+    If the process leaves its start for good, the steady state says nothing of the way there. The
+    states nearest to the start are shown then.
     """
     pairs = np.unique(source * len(is_down) + target) if len(is_down) <= MOST_STATES else source
     if fits(len(is_down), len(pairs)):
@@ -58,6 +59,7 @@ def choose(
 
 
 def left_out(chosen: list[int], is_down: Array, chances: Chances | None) -> dict[str, object]:
+    """A summary of the states that are not shown."""
     rest = ~np.isin(np.arange(len(is_down)), chosen)
     return {
         "states": int(rest.sum()),
@@ -67,11 +69,11 @@ def left_out(chosen: list[int], is_down: Array, chances: Chances | None) -> dict
 
 
 def _nearest(source: Array, target: Array, start: int) -> list[int]:
+    """The first states that a breadth-first search from the start meets."""
     seen, waiting = {start: None}, deque([start])
     while waiting and len(seen) < _CHOSEN:
-        fresh = [
-            x for x in np.unique(target[source == waiting.popleft()]).tolist() if x not in seen
-        ]
+        neighbours = np.unique(target[source == waiting.popleft()]).tolist()
+        fresh = [state for state in neighbours if state not in seen]
         seen |= dict.fromkeys(fresh)
         waiting += fresh
     return sorted(list(seen)[:_CHOSEN])

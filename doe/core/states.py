@@ -29,18 +29,12 @@ class UpOrDown(TwoStateProcess):
         self._stopped: dict[bytes, Self] = {}
 
     def down(self, when: TimeHorizon) -> MeasureValue:
-        occupancy = self.dynamics.occupancy(when)
-        down, up = total(occupancy, self.is_down), total(occupancy, ~self.is_down)
-        chance = split.probability(down.value, up.value)
-        error = np.where(chance.base > 0, up.error, down.error)
-        base = chance.base * when.times if when.cumulative else chance.base
-        return MeasureValue(Split(base, chance.rest), occupancy.method, error)
+        return unavailability(self.dynamics.occupancy(when), self.is_down, when)
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
         graph = self.dynamics.graph
-        return total(
-            self.dynamics.flows(when), ~self.is_down[graph.source] & self.is_down[graph.target]
-        )
+        failing = ~self.is_down[graph.source] & self.is_down[graph.target]
+        return total(self.dynamics.flows(when), failing)
 
     def cycle(self) -> Cycle | None:
         return self.dynamics.cycle()
@@ -49,6 +43,7 @@ class UpOrDown(TwoStateProcess):
         return self.stopped_at(self.is_down)
 
     def stopped_at(self, goal: Array) -> Self:
+        """The same process, in which the states of the mask `goal` are down and absorbing."""
         if goal.tobytes() not in self._stopped:
             stopped = copy(self)
             UpOrDown.__init__(stopped, self.dynamics.stopped(goal), goal)
@@ -57,7 +52,10 @@ class UpOrDown(TwoStateProcess):
 
 
 class StateSolution(UpOrDown, Solution):
-    """The points of one solution agree on the states in which the system and each part work."""
+    """A model that is solved state by state.
+
+    Its points agree on the states in which the system and each component work.
+    """
 
     def __init__(
         self, dynamics: StochasticProcess, states: int, scope: Scope, components: Mapping[str, Term]
@@ -65,31 +63,29 @@ class StateSolution(UpOrDown, Solution):
         self.scope, self._components, self._states = scope, components, states
         super().__init__(dynamics, np.zeros(states, bool))
 
-    def judged(self, up: Term | None, components: Mapping[str, Term]) -> Self:
-        """The same, with the conditions under which the system and its components work."""
-        judged = copy(self)
-        judged._components = components
-        UpOrDown.__init__(judged, self.dynamics, ~self.holds(up)[:, 0] if up else self.is_down)
-        return judged
+    def with_conditions(self, up: Term | None, components: Mapping[str, Term]) -> Self:
+        """A copy that knows the conditions under which the system and its components work."""
+        other = copy(self)
+        other._components = components
+        UpOrDown.__init__(other, self.dynamics, ~self.holds(up)[:, 0] if up else self.is_down)
+        return other
 
     @abstractmethod
     def tokens(self, name: str) -> Array:
-        """As (states, 1)."""
+        """The value of `#name` in each state, with shape (states, 1)."""
 
     @abstractmethod
     def label(self, state: int) -> str: ...
 
     def holds(self, condition: Term) -> Array:
-        """As (states, points)."""
+        """Whether a condition holds, with shape (states, points)."""
         truth = ad.value(self.reward(condition))
         undefined = np.isnan(truth)
         if undefined.any():
+            rule = "a condition must be true or false"
             where = f" in {self.label(int(undefined.any(axis=1).argmax()))}"
-            self.scope.require(
-                ~undefined, condition, truth, "a condition must be true or false", where
-            )
-        mask: Array = truth != 0
-        return mask
+            self.scope.require(~undefined, condition, truth, rule, where)
+        return np.asarray(truth != 0)
 
     def until(self, goal: Term | None) -> Self:
         return self.stopped_at(self.holds(goal)[:, 0] if goal else self.is_down)
@@ -106,20 +102,31 @@ class StateSolution(UpOrDown, Solution):
         return StateComponents(self.dynamics, self.is_down, ~np.array(works))
 
     def reward(self, term: Term) -> Num:
+        """A term's value, with shape (states, points)."""
         number = self.scope.number(term, self.tokens)
         return ad.broadcast_to(number, (self._states, number.shape[-1]))
 
 
 def total(computed: Computed, mask: Array) -> MeasureValue:
+    """The sum over the states or the edges of a mask."""
     rows = np.flatnonzero(mask)
     errors = computed.errors[rows].sum(axis=0) if computed.errors.any() else computed.errors[0]
     return MeasureValue(computed.values[rows].sum(0), computed.method, errors)
 
 
-def expectation(occupancy: Computed, reward: Num, when: TimeHorizon) -> MeasureValue:
-    """The mean of a (states, points) reward.
+def unavailability(occupancy: Computed, is_down: Array, when: TimeHorizon) -> MeasureValue:
+    """The probability of the down states, or the time in them. Both sides keep their digits."""
+    down, up = total(occupancy, is_down), total(occupancy, ~is_down)
+    chance = split.probability(down.value, up.value)
+    error = np.where(chance.base > 0, up.error, down.error)
+    base = chance.base * when.times if when.cumulative else chance.base
+    return MeasureValue(Split(base, chance.rest), occupancy.method, error)
 
-    Where it is mostly the reward of the likeliest state, it is kept as that and a small rest.
+
+def expectation(occupancy: Computed, reward: Num, when: TimeHorizon) -> MeasureValue:
+    """The mean of a reward of shape (states, points).
+
+    A mean that is close to the reward of the likeliest state is kept as that plus a small rest.
     """
     mass = occupancy.values
     likeliest = ad.value(mass).argmax(axis=0)

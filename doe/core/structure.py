@@ -1,4 +1,4 @@
-"""The interface behind which the kinds of model differ."""
+"""The interfaces that every kind of model implements: its `Structure` and its `Solution`."""
 
 from __future__ import annotations
 
@@ -37,15 +37,21 @@ class MeasureValue(NamedTuple):
 
 
 def merged(groups: Sequence[Array], readings: Sequence[MeasureValue]) -> MeasureValue:
-    """One reading from those of groups that together hold each point once."""
+    """Join the values of some groups of points, which together hold each point once."""
     if len(readings) == 1:
         return readings[0]
-    methods = np.empty(sum(map(len, groups)), dtype=object)
-    for points, reading in zip(groups, readings, strict=True):
-        methods[points] = reading.method
+    methods = methods_by_point(groups, readings)
     values = [reading.value for reading in readings]
     errors = [np.broadcast_to(x.error, (*x.value.shape[:-1], x.error.shape[-1])) for x in readings]
     return MeasureValue(batch.merge(groups, values), methods, batch.merge(groups, errors))
+
+
+def methods_by_point(groups: Sequence[Array], readings: Sequence[MeasureValue]) -> Array:
+    """The name of the method at each point, from the values of those groups."""
+    methods = np.empty(sum(map(len, groups)), dtype=object)
+    for points, reading in zip(groups, readings, strict=True):
+        methods[points] = reading.method
+    return methods
 
 
 class TwoStateProcess(ABC):
@@ -61,7 +67,7 @@ class TwoStateProcess(ABC):
 
     @abstractmethod
     def until_failure(self) -> TwoStateProcess:
-        """The same, staying down once it has failed."""
+        """The same process, except that it stays down once it has failed."""
 
     def cycle(self) -> Cycle | None:
         """How it repeats in the long run, if it does. Only then is it asked `in_cycle`.
@@ -71,7 +77,7 @@ class TwoStateProcess(ABC):
         return None
 
     def periods(self) -> set[float]:
-        """Of all its periodic parts, at any depth and at any of the points."""
+        """The periods of all its periodic parts, at any depth and at any of the points."""
         cycle = self.cycle()
         return set(ad.value(cycle.period).tolist()) - {0.0} if cycle else set()
 
@@ -87,14 +93,14 @@ class Undefined(Exception):
 
 
 class ComponentAnalysis(ABC):
-    """What importance measures are made from. Values are (components, times, points)."""
+    """What importance measures are computed from. Values have shape (components, times, points)."""
 
     @abstractmethod
     def conditionals(self, when: TimeHorizon, groups: bool = False) -> MeasureValue:
-        """With the rows of `conditionals.Conditionals` as a first axis."""
+        """The fields of `Conditionals`, along a further first axis."""
 
     def birnbaum(self, when: TimeHorizon) -> MeasureValue:
-        """One of those rows, for a kind that can give it alone more quickly."""
+        """The Birnbaum importance. A subclass may have a quicker way than `conditionals`."""
         reading = self.conditionals(when)
         return reading._replace(value=Conditionals(*reading.value).birnbaum)
 
@@ -111,6 +117,7 @@ class ComponentAnalysis(ABC):
         return False
 
     def structural(self) -> MeasureValue:
+        """The structural importance: that of Birnbaum when every probability is 1/2."""
         raise Undefined("it needs a structure function, which only a diagram or a tree has")
 
     def cut_sets(self, when: TimeHorizon) -> CutSets:
@@ -118,7 +125,10 @@ class ComponentAnalysis(ABC):
 
     @abstractmethod
     def joint(self, when: TimeHorizon, chosen: list[int]) -> MeasureValue:
-        """Row's Birnbaum importance if the column works, less that if it has failed."""
+        """The joint importance of each pair of the chosen components.
+
+        That is the row's Birnbaum importance if the column works, minus that if it has failed.
+        """
 
 
 class Solution(TwoStateProcess):
@@ -129,11 +139,11 @@ class Solution(TwoStateProcess):
 
     @abstractmethod
     def until(self, goal: Term | None) -> Solution:
-        """The same, but "down" for good once `goal` has held. None is the system's failure."""
+        """The same model, "down" for good once `goal` has held. None is the system's failure."""
 
     @abstractmethod
     def mean_time(self) -> MeasureValue:
-        """Until it is first down. Asked of what `until` returns."""
+        """The mean time until it is first down. Call it on what `until` returns."""
 
     @abstractmethod
     def expectation(self, reward: Term, when: TimeHorizon) -> MeasureValue: ...
@@ -145,7 +155,7 @@ class Solution(TwoStateProcess):
     def components(self) -> ComponentAnalysis: ...
 
     def state_by_state(self) -> Solution:
-        """The same without short cuts, such as solving a net in parts."""
+        """The solution over the full state space, with no lumping or decomposition."""
         return self
 
 
@@ -155,7 +165,7 @@ class PeriodicTest(NamedTuple):
     interval: Term
     first: Term
     starts_a_repair: bool = False
-    """Otherwise a failed block is replaced at once."""
+    """If this is false, a block that is found failed is replaced at once."""
 
     @property
     def times(self) -> tuple[Term, Term]:
@@ -168,7 +178,7 @@ class Inspection:
 
     size: dict[str, int]
     remarks: dict[str, list[str]] = field(default_factory=dict)
-    """Such as the dead transitions."""
+    """Lists of names under a heading, such as "dead transitions"."""
 
 
 class Structure(ABC):
@@ -182,7 +192,7 @@ class Structure(ABC):
     independent = False
     """Whether its components are independent, each with a probability of its own."""
     usual_measures: Sequence[str] = ("availability", "unavailability", "downtime", "mttf")
-    """Computed when none is named, if it has a system."""
+    """The measures that are computed when none is named, if the model has a system."""
     mission_measure: str | None = None
     """Components are ranked for this, in place of the unavailability, where t has a value."""
 
@@ -196,20 +206,20 @@ class Structure(ABC):
 
     @abstractmethod
     def solve(self, scope: Scope) -> list[tuple[Array, Solution]]:
-        """Gather the scope's points by shape, and give each group with its solution."""
+        """Group the scope's points by the shape of the model, and give each group a solution."""
 
     @abstractmethod
     def inspect(self, scope: Scope) -> Inspection:
-        """For a scope of one point."""
+        """Describe the model at a scope of one point."""
 
     def blocks(self) -> list[str]:
         """The components that could be duplicated."""
         return []
 
     def submodel_blocks(self) -> dict[str, tuple[str, float]]:
-        """The components that are models: their prefix, and its units in one unit of ours."""
+        """For each component that is a model: its prefix, and our time unit in its own."""
         return {}
 
     def periodic_tests(self) -> list[PeriodicTest]:
-        """Its own and its blocks', in its unit."""
+        """The proof tests of its blocks and of their blocks, in this model's time unit."""
         return []

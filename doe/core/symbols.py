@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
 
-from doe.core.families import Bindings, Families, Member, member_name, too_many
+from doe.core.families import Bindings, Families, Member, member_name, stem_of, too_many
 from doe.core.formalisms import FORMALISMS
 from doe.core.parameter_graph import ParameterGraph
 from doe.core.parameters import Override, Parameter, normal_name
@@ -42,24 +43,19 @@ class Context:
         return self if bindings is self.bindings else replace(self, bindings=bindings)
 
 
+@dataclass(eq=False, repr=False)
 class SymbolTable:
     """The names that one model can use. `resolve` turns an expression into a term."""
 
-    def __init__(
-        self,
-        definition: Definition,
-        prefix: str,
-        compiled: ParameterGraph,
-        resolve: Callable[[Node, Context], Term],
-        parent: SymbolTable | None = None,
-    ) -> None:
-        self.definition, self.prefix, self.compiled, self.parent = (
-            definition,
-            prefix,
-            compiled,
-            parent,
-        )
-        self.resolve, sections = resolve, definition.sections
+    definition: Definition
+    prefix: str
+    compiled: ParameterGraph
+    resolve: Callable[[Node, Context], Term]
+    parent: SymbolTable | None = None
+
+    def __post_init__(self) -> None:
+        sections = self.definition.sections
+        self.location = Location(self.definition.file)
         self.unit = sections.time_unit
         for key in [*sections.parameters, *sections.submodels, *sections.indices]:
             require_identifier(key)
@@ -67,21 +63,20 @@ class SymbolTable:
         self.measures = Families("measure", sections.measures, self)
         self.submodels = Families("submodel", sections.submodels, self)
         self.tokens: Families[Any] = Families("place", {}, self)
-        """What `#name` can name. The kind fills this in, and `transitions` too."""
+        """What `#name` can name. The model's formalism fills this in, and `transitions` too."""
         self.transitions: Families[Any] = Families("transition", {}, self)
         self._members: dict[str, list[str]] = {}
         self._children: dict[str, SymbolTable] = {}
-        self._structure: Structure | None = None
 
-    @property
+    @cached_property
     def structure(self) -> Structure:
-        if self._structure is None:
-            sections = self.definition.sections
-            self._structure = resolve_name(FORMALISMS[sections.kind].structure)(sections, self)
-        assert self._structure
-        return self._structure
+        """The model itself, which its formalism builds when it is first needed."""
+        sections = self.definition.sections
+        built: Structure = resolve_name(FORMALISMS[sections.kind].structure)(sections, self)
+        return built
 
     def child(self, member: Member[Any]) -> SymbolTable:
+        """The symbol table of a submodel, with the parameters that this file sets in it."""
         if member.name not in self._children:
             prefix = f"{self.prefix}{member.name}."
             for key, value in member.entry.set.items():
@@ -89,15 +84,25 @@ class SymbolTable:
                 self.compiled.override(prefix + normal_name(key), override)
             own = self.definition.submodels[member.entry.file.value]
             definition = self.compiled.file_for(prefix[:-1], own)
-            self._children[member.name] = SymbolTable(
-                definition, prefix, self.compiled, self.resolve, self
-            )
+            child = SymbolTable(definition, prefix, self.compiled, self.resolve, self)
+            self._children[member.name] = child
         return self._children[member.name]
 
     def term(
         self, node: Node, bindings: Bindings | None = None, tokens: bool = False, unit: str = ""
     ) -> Term:
         return self.resolve(node, Context(self, bindings or {}, unit or self.unit, tokens=tokens))
+
+    def custom_measure(self, member: Member[Node], defining: tuple[str, ...] = ()) -> Term:
+        """The term for an entry of `[measures]`. `defining` are the measures that wait for it."""
+        defining = (*defining, self.prefix + member.name)
+        context = Context(self, member.bindings, self.unit, measure=True, defining=defining)
+        return self.resolve(member.entry, context)
+
+    def conditions(self, entries: Mapping[Key, Node]) -> dict[str, Term]:
+        """The condition under which each entry of `[components]` works."""
+        members = Families("component", entries, self)
+        return {each.name: self.term(each.entry, each.bindings, tokens=True) for each in members}
 
     # Parameters
 
@@ -114,12 +119,13 @@ class SymbolTable:
         return self._members[stem]
 
     def _declare(self, member: Member[Node]) -> list[str]:
-        if is_distribution(member.entry):  # it is no number, and is read where it is used
+        if is_distribution(member.entry):  # it is not a number, and is read where it is used
             self.compiled.used_settings.add(self.prefix + member.name)
             return []
         if isinstance(member.entry, syntax.Row):
             return self._declare_list(member.stem, member.indices, member.entry, member.bindings)
-        self.declare(member.name, member.entry, member.bindings, member.general and member.stem)
+        shared = member.stem if member.general else None
+        self.declare(member.name, member.entry, member.bindings, shared)
         return [member.name]
 
     def _declare_list(
@@ -130,6 +136,7 @@ class SymbolTable:
         bindings: Bindings,
         override: Override | None = None,
     ) -> list[str]:
+        """Declare a parameter for each item of a list, and return their names."""
         names: list[str] = []
         writer = override.writer or self.compiled.top if override else self
         items = writer.spelt_out(row.items, override.bindings if override else bindings)
@@ -140,20 +147,19 @@ class SymbolTable:
                 continue
             names.append(member_name(stem, (*indices, position)))
             if override:
-                self.compiled.override(
-                    self.prefix + names[-1], replace(override, node=item, bindings=inner)
-                )
+                own = replace(override, node=item, bindings=inner)
+                self.compiled.override(self.prefix + names[-1], own)
             shared = not override and self.compiled.is_set(self.prefix + stem)
-            self.declare(names[-1], item, inner, shared and stem)
+            self.declare(names[-1], item, inner, stem if shared else None)
         return names
 
     def declare(
-        self, local: str, node: Node, bindings: Bindings, shared: str | bool = False
+        self, local: str, node: Node, bindings: Bindings, shared: str | None = None
     ) -> Term:
         """Add a parameter. `shared` names the one that a whole family's members default to."""
         name = self.prefix + local
         default = Parameter(node, self, bindings, node.location)
-        if isinstance(shared, str):
+        if shared is not None:
             whole = self.prefix + shared
             if self.compiled.is_set(whole) or not _mentions(node, bindings):
                 if whole not in self.compiled.parameters:
@@ -165,7 +171,11 @@ class SymbolTable:
     def distribution(
         self, member: Member[Any], key: str, written: WrittenDistribution | syntax.Reference | None
     ) -> WrittenDistribution | None:
-        """What a setting such as `pump.lifetime` gives, or else the entry, or its parameter."""
+        """The distribution that an entry has under a key, or None if it has none.
+
+        A setting such as `pump.lifetime` comes first. Otherwise it is what the entry gives, either
+        in full or by the name of a parameter.
+        """
         addresses = [f"{member.name}.{key}"]
         if member.general:
             addresses.append(f"{member.stem}.{key}")
@@ -176,16 +186,15 @@ class SymbolTable:
         for address in (self.prefix + address for address in addresses):
             if address in self.compiled.inputs:
                 hint = 'write one such as "exponential(mean=2)" or "deterministic(2)"'
-                raise InputError(
-                    f'"{address}" must be set to a distribution', member.key.location, hint
-                )
+                cause = f'"{address}" must be set to a distribution'
+                raise InputError(cause, member.key.location, hint)
             if address in self.compiled.overrides:
                 self.compiled.used_settings.add(address)
                 return read_distribution(self.compiled.overrides[address].node)
         if holder and not is_distribution(holder.entry):
             hint = f'write "deterministic({holder.name})" or "exponential(mean={holder.name})"'
             assert isinstance(written, syntax.Reference)
-            raise InputError(f'"{holder.name}" is no distribution', written.location, hint)
+            raise InputError(f'"{holder.name}" is not a distribution', written.location, hint)
         if holder:
             return read_distribution(holder.entry)
         return written if isinstance(written, WrittenDistribution) else None
@@ -199,6 +208,7 @@ class SymbolTable:
         self.compiled.strays.append(error)
 
     def integer(self, node: Node, bindings: Bindings) -> int:
+        """The value of an index or a size."""
         if isinstance(node, syntax.Reference) and node.bare and node.bare in bindings:
             return bindings[node.bare]
         value = self.compiled.constant(self.term(node, bindings))
@@ -207,10 +217,11 @@ class SymbolTable:
         return int(value)
 
     def indexed(self, part: syntax.Part, bindings: Bindings) -> str:
+        """A name with the values of its indices, such as `disk[2]` for `disk[i + 1]`."""
         return member_name(part.name, tuple(self.integer(i, bindings) for i in part.indices))
 
     def binder(self, slot: Node) -> syntax.Binder | None:
-        """The slot of a key as an index that ranges, unless it is a fixed value."""
+        """The index that a slot of a key ranges over, or None if the slot has a fixed value."""
         if isinstance(slot, syntax.Reference) and slot.bare and slot.bare not in self.parameters:
             return syntax.Binder(slot.span, slot.bare, None)
         if isinstance(slot, syntax.Reference) and slot.bare in self.definition.sections.indices:
@@ -233,6 +244,7 @@ class SymbolTable:
         return rest((), {})
 
     def loop(self, loop: syntax.Loop, bindings: Bindings) -> Iterator[Bindings]:
+        """The values of the indices at each turn of a `for`."""
         pattern = [bindings]
         for binder in loop.binders:
             pattern = [
@@ -268,8 +280,8 @@ class SymbolTable:
 
 
 def require_identifier(key: Key) -> None:
-    """For names that expressions must be able to use."""
-    stem = key.partition("[")[0].strip()
+    """Refuse a name that could not be written in an expression."""
+    stem = stem_of(key)
     if not stem.isidentifier() or stem in OPERATOR_WORDS:
         hint = "use letters, digits and _, start with a letter, and avoid and, or, not"
         raise InputError(f'"{stem}" cannot be used as a name', key.location, hint)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, TypeGuard
 
 from doe.language.errors import Location
 from doe.language.syntax import Span
@@ -16,6 +16,8 @@ from doe.language.syntax import Span
 DEADLOCK = "<deadlock>"
 """The name, for `Tokens`, of the condition that nothing can fire."""
 COMPARISONS = frozenset({"==", "!=", "<", "<=", ">", ">="})
+CONDITIONS = COMPARISONS | {"and", "or", "not"}
+"""The operators whose value is true or false."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +54,7 @@ class Tokens(Term):
 
 @dataclass(frozen=True, slots=True)
 class Apply(Term):
-    """An operator or a function."""
+    """An operator or a function, applied to its operands."""
 
     operator: str
     operands: tuple[Term, ...]
@@ -60,14 +62,15 @@ class Apply(Term):
 
 @dataclass(frozen=True, slots=True)
 class Piecewise(Apply):
-    """Its operands are value, time, value, .. The times keep their unit in any file."""
+    """A value that steps with time. Its operands alternate: value, time, value, and so on."""
 
     unit: str
+    """The unit of the times, which stays the same in any file that uses the term."""
 
 
 @dataclass(frozen=True, slots=True)
 class Quantity(Term):
-    """One of the few things that a model is asked. Every measure is arithmetic over these."""
+    """One of the six things that a model is asked. Every measure is arithmetic over these."""
 
     model: str
     """The prefix of its names: "" for the top model, else such as "cloud."."""
@@ -81,7 +84,28 @@ class Quantity(Term):
     """The model stops when the operand first holds."""
 
 
+def apply(span: Span, operator: str, *operands: Term | float) -> Apply:
+    """Build the term for an operator, whose operands may be plain numbers."""
+    terms = (x if isinstance(x, Term) else Number(span, x) for x in operands)
+    return Apply(span, operator, tuple(terms))
+
+
+def one_minus(term: Term) -> Term:
+    """The term `1 - term`, in the form that `arithmetic` evaluates without losing digits."""
+    return apply(term.span, "+", 1.0, apply(term.span, "negative", term))
+
+
+def scaled(term: Term, factor: Term | float) -> Term:
+    return apply(term.span, "*", term, factor)
+
+
+def is_applied(term: Term, *operators: str) -> TypeGuard[Apply]:
+    """Whether the term's outermost operator is one of those given."""
+    return isinstance(term, Apply) and term.operator in operators
+
+
 def walk(terms: Iterable[Term | None]) -> Iterator[Term]:
+    """Yield each term and all the terms inside it, in the order in which they are written."""
     waiting = list(terms)[::-1]
     while waiting:
         term = waiting.pop()
@@ -94,7 +118,18 @@ def walk(terms: Iterable[Term | None]) -> Iterator[Term]:
 
 
 def names_in(terms: Iterable[Term | None]) -> list[str]:
+    """The parameters that terms name, each once."""
     return list(dict.fromkeys(term.name for term in walk(terms) if isinstance(term, Name)))
+
+
+def tokens_in(terms: Iterable[Term | None]) -> list[str]:
+    """The places, states or blocks that terms count with `#`, each once."""
+    return list(dict.fromkeys(term.name for term in walk(terms) if isinstance(term, Tokens)))
+
+
+def quantities_in(terms: Iterable[Term | None]) -> list[Quantity]:
+    """The quantities that terms ask of models, each once."""
+    return list(dict.fromkeys(term for term in walk(terms) if isinstance(term, Quantity)))
 
 
 def has_tokens(term: Term) -> bool:
@@ -102,33 +137,28 @@ def has_tokens(term: Term) -> bool:
 
 
 def with_tokens(term: Term, meaning: Callable[[Tokens], Term]) -> Term:
-    """The same term, with something else for each token count."""
+    """The same term, with each token count replaced by its `meaning`."""
     if isinstance(term, Apply):
         return replace(term, operands=tuple(with_tokens(x, meaning) for x in term.operands))
     return meaning(term) if isinstance(term, Tokens) else term
 
 
 def compared_with_tokens(terms: Iterable[Term | None]) -> Iterator[Term]:
-    """What is set against a plain token count, as N is in `#up >= N`, `min(#a, N)`, `N - #a`."""
+    """Terms that are compared with a token count, as N is in `#up >= N`, `min(#a, N)`, `N - #a`."""
     for term in walk(terms):
-        if not isinstance(term, Apply):
-            continue
-        if term.operator in COMPARISONS or term.operator in ("min", "max"):
-            if any(map(_is_count, term.operands)):
-                yield from term.operands
-        elif term.operator == "+" and _is_count(term) and any(map(_is_negative, term.operands)):
+        if is_applied(term, *COMPARISONS, "min", "max") and any(map(_is_count, term.operands)):
+            yield from term.operands
+        elif is_applied(term, "+") and _is_count(term) and any(map(_is_negative, term.operands)):
             yield term
 
 
 def _is_negative(term: Term) -> bool:
-    return isinstance(term, Apply) and term.operator == "negative"
+    return is_applied(term, "negative")
 
 
 def _is_count(term: Term) -> bool:
-    """Tokens, added to or taken from others, and not scaled by any parameter."""
-    if isinstance(term, Apply) and term.operator in ("+", "negative"):
+    """Whether a term is a sum or a difference of token counts that no parameter scales."""
+    if is_applied(term, "+", "negative"):
         counted = [operand for operand in term.operands if has_tokens(operand)]
         return bool(counted) and all(map(_is_count, counted))
-    return has_tokens(term) and (
-        not names_in([term]) or (isinstance(term, Apply) and term.operator in COMPARISONS)
-    )
+    return has_tokens(term) and (not names_in([term]) or is_applied(term, *COMPARISONS))

@@ -1,16 +1,17 @@
-"""All the points that are solved together, with the answers that their models have given."""
+"""A batch: the points that are solved together, with the answers that their models have given."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
-from typing import Any
 
 import numpy as np
 
 from doe.core.arithmetic import Value
 from doe.core.parameter_graph import Loop
 from doe.core.scope import Phases, Root
-from doe.core.terms import Quantity, Term, walk
+from doe.core.solved import Solved
+from doe.core.structure import MeasureValue
+from doe.core.terms import Quantity, Term, quantities_in
 from doe.engine.compilation import CompiledModel
 from doe.engine.loops import Convergence
 from doe.language.errors import SolveError
@@ -20,12 +21,12 @@ from doe.numerics.autodiff import Array, Traced
 from doe.numerics.split import Split, plain
 
 ERROR_FLOOR = 1e-22
-"""A measure with a smaller absolute error than this is given with a caution, not refused."""
+"""A value with a smaller absolute error than this gets a warning at worst, and is not refused."""
 _EXACT_DELAYS = "Erlang, hypo- or hyperexponential delays are solved exactly"
 
 
 class Batch(Root):
-    """All the points. The parameters named in `watch` are traced, for their derivatives.
+    """The root scope of some points. Parameters named in `watch` are traced, for derivatives.
 
     `answer` solves a model for a quantity, and `settle` iterates a loop. Both are passed in,
     because they need batches themselves.
@@ -44,14 +45,14 @@ class Batch(Root):
     ) -> None:
         super().__init__(compiled, width, tracing=bool(watch))
         self.watched: dict[str, Traced] = {}
-        self.answers: dict[Quantity, Any] = {}
-        self.solved: dict[object, Any] = {}
+        self.answers: dict[Quantity, MeasureValue] = {}
+        self.solved: dict[object, Solved] = {}
         self.convergence: list[Convergence] = []
         self._inputs, self.answer, self.settle, self._watch = inputs, answer, settle, watch
         self._values: dict[str, Value] = {} if watch else dict(compiled.fixed_values)
 
     def parameter(self, name: str) -> Value:
-        # With a stack of our own, since one parameter may stand on thousands of others.
+        # This is not recursive, since a parameter may depend on a chain of thousands of others.
         waiting = [name]
         while name not in self._values:
             current = waiting[-1]
@@ -60,45 +61,39 @@ class Batch(Root):
             if current in self._values:
                 waiting.pop()
                 continue
-            needs = [
-                other
-                for other in self.compiled.dependencies[current]
-                if other in self.compiled.parameters
-                and other not in self._values
-                and other not in self.compiled.timed
-            ]
+            used = self.compiled.dependencies[current]
+            unknown = (x for x in used if x in self.compiled.parameters and x not in self._values)
+            needs = [other for other in unknown if other not in self.compiled.timed]
             waiting += needs
             if not needs:
                 self._values[current] = self._compute(current)
         return self._values[name]
 
     def repeated(self, times: int, answer: Callable[[Batch, list[Quantity]], None]) -> Batch:
-        """Each point several times over, for another way of answering."""
+        """A batch that has each point several times, and another way to answer quantities."""
         inputs = {n: np.repeat(x, times) if len(x) > 1 else x for n, x in self._inputs.items()}
         return Batch(self.compiled, inputs, self.width * times, answer, self.settle)
 
     def release(self) -> None:
-        """Solutions refer back to their batch, and would otherwise wait for the collector."""
+        """Free the solutions now. They refer to the batch, so they would wait for the collector."""
         for held in (self.answers, self.solved, self.watched, self.still, self._values):
             held.clear()
         self.phases = Phases()
 
     def estimate(self, term: Term, floor: float = 0.0) -> tuple[Value, Array]:
-        """A term's value and its absolute error, found by moving each quantity by its own.
+        """A term's value and its absolute error, found by moving each quantity by its own error.
 
-        A value with too large an error is refused, unless that error is below `floor`. Of a value
-        that is smaller than its error, nothing is known but that it is near 0.
+        A value with too large an error is refused, unless that error is below `floor`. A value that
+        is smaller than its error is given as 0.
         """
         value, error, lost = self.value(term), np.zeros(1), np.zeros(self.width, dtype=bool)
-        for quantity in dict.fromkeys(t for t in walk([term]) if isinstance(t, Quantity)):
+        for quantity in quantities_in([term]):
             reading = self.answers[quantity]
             if reading.error.any():
-                # Away from a round base, so that a probability near 1 stays one.
+                # A probability near 1 is moved down, so that it does not pass 1.
                 base, rest = map(ad.value, split.parts(reading.value))
-                towards = np.where(
-                    isinstance(reading.value, Split) & (base > 0) & (rest <= 0), -1, 1
-                )
-                shifted = split.shifted(reading.value, towards * reading.error)
+                near_one = isinstance(reading.value, Split) & (base > 0) & (rest <= 0)
+                shifted = split.shifted(reading.value, np.where(near_one, -1, 1) * reading.error)
                 self.answers[quantity] = reading._replace(value=shifted)
                 other = self.value(term)
                 moved = ad.value(plain(split.subtract(other, value)))
@@ -123,7 +118,7 @@ class Batch(Root):
         return split.where(error > size, 0.0, value), np.where(np.isfinite(size), error, 0.0)
 
     def nudged(self, name: str, value: Value) -> Value:
-        """A parameter in a loop is watched through a zero that is added to its expression."""
+        """A watched parameter of a loop plus a traced zero, which gives its derivative."""
         if name not in self._watch:
             return value
         return split.shifted(value, self.watched.setdefault(name, ad.watch(0.0, self.width)))
@@ -132,7 +127,7 @@ class Batch(Root):
         found = self.settle(self, self.compiled.loops[cut])
         self._values |= found
         for name in found if self.tracing else ():
-            self.value(self.compiled.needed(name))  # for what its models must hold still
+            self.value(self.compiled.needed(name))  # its models record their ties in `still`
 
     def _compute(self, name: str) -> Value:
         if name in self._inputs:

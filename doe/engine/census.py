@@ -1,4 +1,4 @@
-"""Counting a hierarchy's submodels before any is built, since each level can double them."""
+"""Counts a hierarchy's submodels before any is built, since each level can double them."""
 
 from __future__ import annotations
 
@@ -24,17 +24,20 @@ class TooManySubmodels(InputError):
 
 
 def require_few_submodels(top: SymbolTable) -> None:
-    """`top` must be of a tree that is not used afterwards, since this takes settings for sizes."""
+    """Refuse a hierarchy with too many submodels.
+
+    Counting changes the compiled model that `top` belongs to, so do not use that afterwards.
+    """
     try:
         _Census(_size_names(top)).below(top, [*top.compiled.inputs, *top.compiled.overrides])
     except TooManySubmodels:
         raise
     except DoeError:
-        pass  # it is reported when the tree is expanded
+        pass  # it is reported when the model is expanded
 
 
 class _Census:
-    """Submodels with the same file and the same settings are counted once, and multiplied."""
+    """Counts submodels. Those with the same file and the same sizes are entered only once."""
 
     def __init__(self, size_names: set[str]) -> None:
         self._counts: dict[Hashable, int] = {}
@@ -42,7 +45,7 @@ class _Census:
         self._seen = 0
 
     def below(self, model: SymbolTable, settings: list[str]) -> int:
-        """`settings` are the full names of what is set in this model and below it."""
+        """Count the submodels under a model. `settings` name all that is set in it and below."""
         before = self._seen
         for member in model.submodels:
             self._add(1, member)
@@ -63,13 +66,12 @@ class _Census:
     def _add(self, count: int, member: Member[Any]) -> None:
         self._seen += count
         if self._seen > MEMBERS.value:
+            hint = "name a file once in [submodels], and use its measures wherever they are needed"
             raise TooManySubmodels(
                 f"with this one, the hierarchy has over {MEMBERS.value:,} submodels, "
                 "since a file is built anew for each use of it",
                 member.key.location,
-                MEMBERS.or_raise(
-                    "name a file once in [submodels], and use its measures wherever they are needed"
-                ),
+                MEMBERS.or_raise(hint),
             )
 
     def _shaping(self, model: SymbolTable, settings: list[str]) -> list[Hashable]:
@@ -80,9 +82,8 @@ class _Census:
             if override and override.file:
                 found.append((local, override.file))
             elif _last_name(local) in self._size_names:
-                found.append(
-                    (local, _value(override, model) if override else compiled.inputs[name])
-                )
+                value = _value(override, model) if override else compiled.inputs[name]
+                found.append((local, value))
         return found
 
 
@@ -117,7 +118,10 @@ def _last_name(setting: str) -> str:
 
 
 def _value(override: Override, model: SymbolTable) -> Hashable:
-    """None for what is no constant, and so cannot be a size."""
+    """The numbers of a setting, as a key.
+
+    It is None for one that is not constant, so not a size.
+    """
     writer = override.writer or model.compiled.top
     items = override.node.items if isinstance(override.node, syntax.Row) else (override.node,)
     with suppress(DoeError):

@@ -8,9 +8,8 @@ from functools import cached_property
 
 from doe.core import measures
 from doe.core.parameter_graph import ParameterGraph, cycle_error
-from doe.core.parameters import TIME, Override
+from doe.core.parameters import TIME
 from doe.core.resolver import resolve
-from doe.core.schema import Definition
 from doe.core.symbols import Context, SymbolTable
 from doe.core.terms import Apply, Name, Term, compared_with_tokens, walk
 from doe.engine.census import require_few_submodels
@@ -29,14 +28,8 @@ class CompiledModel(ParameterGraph):
 
     top: SymbolTable
 
-    def __init__(
-        self,
-        definition: Definition,
-        overrides: Mapping[str, Override],
-        inputs: Mapping[str, float],
-        duplicated: str | None = None,
-    ) -> None:
-        super().__init__(definition, overrides, inputs, duplicated)
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self.models: dict[str, SymbolTable] = {}
         self._measures: dict[str, Term] = {}
         self.top = SymbolTable(self.definition, "", self, resolve)
@@ -44,19 +37,15 @@ class CompiledModel(ParameterGraph):
     def expand(self, set_at: Mapping[str, Location]) -> CompiledModel:
         """Write out every family and check every name. `set_at` locates the settings."""
         if any(inner.submodels for inner in self.top.definition.submodels.values()):
-            require_few_submodels(
-                CompiledModel(self.top.definition, self.overrides, self.inputs).top
-            )
+            require_few_submodels(CompiledModel(self.definition, self.overrides, self.inputs).top)
         self._declare_all(self.top)
         for model in self.models.values():
             timed = model.structure.mission_measure and self.is_set(model.prefix + TIME)
             if TIME not in model.parameters and (model is self.top or timed):
-                span = syntax.Span(Scalar("?", Location(model.definition.file)), 0, 1)
+                span = syntax.Span(Scalar("?", model.location), 0, 1)
                 model.declare(TIME, syntax.Unset(span), {})
-        for name, location in {
-            **set_at,
-            **{n: r.location for n, r in self.overrides.items()},
-        }.items():
+        overridden_at = {name: override.location for name, override in self.overrides.items()}
+        for name, location in {**set_at, **overridden_at}.items():
             if name not in self.used_settings:
                 lists = [m.prefix + s for m in self.models.values() for s in m.parameters.stems]
                 raise unknown("parameter", name, [*lists, *self.listed], location)
@@ -84,11 +73,12 @@ class CompiledModel(ParameterGraph):
         self.models[model.prefix] = model
         for stem in model.parameters.stems:
             model.members(stem)
-        _ = model.structure
+        _ = model.structure  # building it declares the parameters of its blocks
         for member in model.submodels:
             self._declare_all(model.child(member))
 
     def measure(self, written: Scalar) -> Term:
+        """The term for a measure that the user asks for."""
         if written.value not in self._measures:
             node = parse(written)
             term = resolve(node, Context(self.top, {}, self.top.unit, measure=True))
@@ -99,14 +89,7 @@ class CompiledModel(ParameterGraph):
 
     @cached_property
     def custom_measures(self) -> list[Term]:
-        return [
-            resolve(
-                m.entry,
-                Context(model, m.bindings, model.unit, False, True, (model.prefix + m.name,)),
-            )
-            for model in self.models.values()
-            for m in model.measures
-        ]
+        return [model.custom_measure(m) for model in self.models.values() for m in model.measures]
 
     def integers(self, asked: Iterable[Term] = ()) -> set[str]:
         """The parameters that reach a count or a size, or are compared with a token count."""
@@ -126,39 +109,37 @@ class CompiledModel(ParameterGraph):
         return [term for model in self.models.values() for term in model.structure.terms()]
 
     def _check_names(self, terms: Iterable[Term | None], in_measure: bool) -> None:
-        for term in walk(terms):
-            if not isinstance(term, Name):
-                continue
-            if term.name in self.parameters and (
-                in_measure or term.name != TIME or TIME in self.top.parameters
-            ):
-                continue
-            written = term.span.text
-            prefix = (
-                term.name[: len(term.name) - len(written)] if term.name.endswith(written) else ""
-            )
-            model = self.models.get(prefix, self.top)
-            known = [name[len(prefix) :] for name in self.listed if name.startswith(prefix)]
-            offered = [
-                other.prefix[len(prefix) :] + measure
-                for other in self.models.values()
-                if other.prefix.startswith(prefix) and (in_measure or other is not model)
-                for measure in [*other.measures.stems, *measures.BUILT_IN]
-            ]
-            hint = f"For its tokens write #{written}." if written in model.tokens else ""
-            if written in model.definition.sections.indices:
-                hint = (
-                    f'The index has a value only on a line keyed by it, or after "for {written}".'
-                )
-            if term.name == TIME:
-                hint = "Only a measure can leave t undeclared: give it a value in [parameters]."
-            if in_measure and (ours := measures.OTHER_NAMES.get(written.casefold())):
-                raise InputError(f'unknown measure "{written}"', term.location, f"write {ours}")
-            if in_measure:
-                raise unknown("measure or parameter", written, offered + known, term.location, hint)
-            raise unknown("parameter", written, known + offered, term.location, hint)
+        """Refuse a name that is not a parameter. Only a measure may use an undeclared `t`."""
+        may_use_time = in_measure or TIME in self.top.parameters
+        for term in (each for each in walk(terms) if isinstance(each, Name)):
+            if term.name not in self.parameters or (term.name == TIME and not may_use_time):
+                raise self._unknown(term, in_measure)
+
+    def _unknown(self, term: Name, in_measure: bool) -> InputError:
+        """The error for an unknown name, with the names that its own model could have meant."""
+        written = term.span.text
+        prefix = term.name.removesuffix(written) if term.name.endswith(written) else ""
+        model = self.models.get(prefix, self.top)
+        known = [name[len(prefix) :] for name in self.listed if name.startswith(prefix)]
+        offered = [
+            other.prefix[len(prefix) :] + measure
+            for other in self.models.values()
+            if other.prefix.startswith(prefix) and (in_measure or other is not model)
+            for measure in [*other.measures.stems, *measures.BUILT_IN]
+        ]
+        hint = f"For its tokens write #{written}." if written in model.tokens else ""
+        if written in model.definition.sections.indices:
+            hint = f'The index has a value only on a line keyed by it, or after "for {written}".'
+        if term.name == TIME:
+            hint = "Only a measure can leave t undeclared: give it a value in [parameters]."
+        if not in_measure:
+            return unknown("parameter", written, known + offered, term.location, hint)
+        if ours := measures.OTHER_NAMES.get(written.casefold()):
+            return InputError(f'unknown measure "{written}"', term.location, f"write {ours}")
+        return unknown("measure or parameter", written, offered + known, term.location, hint)
 
     def _in_order(self) -> list[str]:
+        """The parameters and models in topological order. A cycle that is not cut is refused."""
         opened = {name: [] if name in self.cuts else x for name, x in self.dependencies.items()}
         try:
             return list(graphlib.TopologicalSorter(opened).static_order())

@@ -1,4 +1,7 @@
-"""A model's components, groups and leaves, each with how the system depends on it."""
+"""How the system depends on each component, each group and each leaf of the hierarchy.
+
+The importance measures follow Birnbaum (1969) and Rausand and Høyland (2004).
+"""
 
 from __future__ import annotations
 
@@ -10,18 +13,19 @@ import numpy as np
 from doe.core.conditionals import Conditionals
 from doe.core.solved import located
 from doe.core.structure import ComponentAnalysis, MeasureValue, Solution, Undefined
-from doe.core.terms import Apply, Name, Number, Quantity, Term, walk
+from doe.core.terms import Name, Quantity, Term, scaled, walk
 from doe.engine import quantities
-from doe.engine.batches import Batch
 from doe.engine.model import Model
 from doe.engine.settings import Points
-from doe.language.errors import InputError, Location, SolveError
+from doe.language.errors import InputError, SolveError
 from doe.language.source import Scalar
 from doe.numerics import autodiff as ad
 from doe.numerics import split
 from doe.numerics.autodiff import Array, Num
 from doe.solvers.bdd.cut_sets import CutSets
 from doe.solvers.stochastic_process import LONG_RUN, TimeHorizon
+
+_Question = Callable[[ComponentAnalysis, TimeHorizon], MeasureValue]
 
 
 class NotRankable(InputError):
@@ -34,31 +38,23 @@ class Dependence:
 
     names: list[str]
     down: Array
-    """The system's probability, (points,)."""
+    """The probability that the system is down, with shape (points,)."""
     conditionals: Conditionals
-    """Each (names, points)."""
+    """Each field has shape (names, points)."""
 
 
 class Components:
-    """For points that share their sizes. Call under `np.errstate(all="ignore")`."""
+    """Importance at points that share their sizes. Use it under `np.errstate(all="ignore")`."""
 
     def __init__(self, model: Model, measure: Scalar, points: Points) -> None:
         self._model, self._points = model, points
         self._batch = model.batch(points)
         self._compiled = self._batch.compiled
         term = self._compiled.measure(measure)
-        asked = quantities.quantities_in([term])
-        quantity = asked[0] if len(asked) == 1 else None
-        if not quantity or (
-            quantity.model,
-            quantity.kind,
-            quantity.operand,
-            quantity.cumulative,
-        ) != ("", "down", None, False):
-            hint = "use unavailability, unavailability(t) or unreliability(t)"
-            raise NotRankable(
-                f'components cannot be ranked for "{measure.value}"', term.location, hint
-            )
+        quantity = quantities.system_failure_in(term)
+        if not quantity or quantity.model:
+            cause = f'components cannot be ranked for "{measure.value}"'
+            raise NotRankable(cause, term.location, quantities.RANKABLE)
         self._asked: Quantity = quantity
         self.structure = self._compiled.top.structure
         self.notes: list[str] = []
@@ -75,7 +71,7 @@ class Components:
         return found
 
     def birnbaum(self) -> Array:
-        """Alone, which for a diagram is much quicker than `components`."""
+        """Only the Birnbaum importance, which for a diagram is much quicker than `components`."""
         reading = self._read(self._asked, lambda each, when: each.birnbaum(when))
         if (reading.method != "bdd").any():
             self._down(self._asked)  # which refuses an answer whose error is too large
@@ -95,13 +91,12 @@ class Components:
             return None
 
     def cut_sets(self) -> CutSets:
-        """For one point."""
-        solution = quantities.solved_for(self._batch, self._asked).parts[0][1]
+        """The minimal cut sets, for a batch of one point."""
+        solution = quantities.solved_for(self._batch, self._asked).first
         solution = solution.until(None) if self._asked.first_passage else solution
-        with located(Location(self._compiled.top.definition.file)):
-            return solution.components().cut_sets(
-                TimeHorizon(quantities.arguments_of(self._batch, [self._asked]))
-            )
+        with located(self._compiled.top.location):
+            when = TimeHorizon(quantities.arguments_of(self._batch, [self._asked]))
+            return solution.components().cut_sets(when)
 
     def leaves(self) -> Dependence | None:
         """The components at the bottom of the hierarchy, for one point. None if it is flat."""
@@ -117,9 +112,8 @@ class Components:
         failures = self._batch.number(counted)
         if not np.any(failures):
             raise Undefined("it is a share of the failures over time, and there are none")
-        return np.asarray(
-            self._ask(counted, lambda each, when: each.failures_caused(when)) / failures
-        )
+        caused = self._ask(counted, lambda each, when: each.failures_caused(when))
+        return np.asarray(caused / failures)
 
     def structural(self) -> Array:
         return self._ask(self._asked, lambda each, when: each.structural())
@@ -129,13 +123,11 @@ class Components:
 
     def _require_a_long_run(self) -> None:
         if self._asked.argument is None and (self._up(self._asked) == 0).all():
-            hint = (
-                "rank for unreliability(t)"
-                if self.structure.independent
-                else "rank for unavailability(t)"
-            )
+            measure = "unreliability" if self.structure.independent else "unavailability"
             cause = "the system is sure to end up down, so a long-run ranking means nothing"
-            hint = f"if that is for lack of repair, {hint}, with your mission time as t"
+            hint = (
+                f"if that is for lack of repair, rank for {measure}(t), with your mission time as t"
+            )
             raise NotRankable(cause, self._asked.location, hint)
 
     def _require_rankable(self, quantity: Quantity) -> None:
@@ -148,18 +140,13 @@ class Components:
             raise NotRankable(cause, quantity.location, "rank for unavailability(t)")
         if not names.structure.components:
             hint = 'add [components] with, for each, name = "the condition under which it works"'
-            raise NotRankable(
-                f"{file} declares no components", quantity.location, names.definition.to_edit(hint)
-            )
+            cause = f"{file} declares no components"
+            raise NotRankable(cause, quantity.location, names.definition.to_edit(hint))
 
-    def _ask(
-        self, quantity: Quantity, question: Callable[[ComponentAnalysis, TimeHorizon], MeasureValue]
-    ) -> Array:
+    def _ask(self, quantity: Quantity, question: _Question) -> Array:
         return np.asarray(self._read(quantity, question).value)
 
-    def _read(
-        self, quantity: Quantity, question: Callable[[ComponentAnalysis, TimeHorizon], MeasureValue]
-    ) -> MeasureValue:
+    def _read(self, quantity: Quantity, question: _Question) -> MeasureValue:
         def ask(solution: Solution, times: Num) -> MeasureValue:
             solution = solution.until(None) if quantity.first_passage else solution
             return question(solution.components(), TimeHorizon(times, quantity.cumulative))
@@ -167,9 +154,8 @@ class Components:
         solved = quantities.solved_for(self._batch, quantity)
         reading = solved.ask(ask, quantities.arguments_of(self._batch, [quantity]))
         value = reading.value[..., 0, :]
-        return reading._replace(
-            value=ad.broadcast_to(value, (*value.shape[:-1], self._batch.width))
-        )
+        shape = (*value.shape[:-1], self._batch.width)
+        return reading._replace(value=ad.broadcast_to(value, shape))
 
     def _down(self, quantity: Quantity) -> Array:
         return np.broadcast_to(split.plain(self._batch.estimate(quantity)[0]), self._batch.width)
@@ -184,6 +170,10 @@ class Components:
         return Dependence(list(names), self._down(quantity), Conditionals(*rows))
 
     def _leaves(self, quantity: Quantity) -> Dependence | None:
+        """Rank the parts of a model's submodels too, by the chain rule.
+
+        None if it has no ranking.
+        """
         try:
             self._require_rankable(quantity)
             own = self._dependence(quantity)
@@ -202,15 +192,13 @@ class Components:
             try:
                 source, slope = self._slope(quantity, used)
             except (Undefined, SolveError) as reason:
-                self.notes.append(
-                    f"Not ranked inside {prefix[:-1]}: {getattr(reason, 'cause', reason)}."
-                )
+                cause = getattr(reason, "cause", reason)
+                self.notes.append(f"Not ranked inside {prefix[:-1]}: {cause}.")
                 continue
             if inner := self._leaves(source):
                 self.notes.append(
-                    f"{prefix[:-1]} acts through parameters, so its parts "
-                    "are ranked by the system's slope. "
-                    "That is exact if it acts as one independent component; "
+                    f"{prefix[:-1]} acts through parameters, so its parts are ranked by the "
+                    "system's slope. That is exact if it acts as one independent component; "
                     "otherwise it is of first order, and can exceed 1."
                 )
                 names += [prefix.removeprefix(quantity.model) + leaf for leaf in inner.names]
@@ -225,26 +213,19 @@ class Components:
                 "other blocks."
             )
             return None
-        if time:
-            time = Apply(time.span, "*", (time, Number(time.span, scale)))
-        return self._leaves(replace(quantity, model=prefix, argument=time))
+        return self._leaves(replace(quantity, model=prefix, argument=time and scaled(time, scale)))
 
     def _may_be_in_step(self, quantity: Quantity, prefix: str) -> bool:
-        outer, inner = (
-            quantities.solved_for(self._batch, each).parts[0][1]
-            for each in (quantity, replace(quantity, model=prefix))
-        )
+        outer = quantities.solved_for(self._batch, quantity).first
+        inner = quantities.solved_for(self._batch, replace(quantity, model=prefix)).first
         return outer.components().in_step(LONG_RUN) and inner.is_periodic()
 
     def _read_by_parameters(self, model: str) -> dict[str, list[Quantity]]:
         """The quantities of other models that this one's own parameters are made from."""
         compiled, seen = self._compiled, set()
         found: dict[Quantity, None] = {}
-        waiting: list[Term | None] = [
-            term
-            for term in compiled.models[model].structure.terms()
-            if not isinstance(term, Quantity)
-        ]
+        own = compiled.models[model].structure.terms()
+        waiting: list[Term | None] = [term for term in own if not isinstance(term, Quantity)]
         while waiting:
             for term in walk([waiting.pop()]):
                 if isinstance(term, Quantity):
@@ -255,14 +236,13 @@ class Components:
         return {q.model: [other for other in found if other.model == q.model] for q in found}
 
     def _slope(self, quantity: Quantity, used: list[Quantity]) -> tuple[Quantity, Array]:
-        """How the system's probability follows a submodel's, if its mean down time stays put."""
+        """A submodel's probability of being down, and the system's derivative by it.
+
+        The submodel's mean down time is held constant.
+        """
         if self._compiled.is_iterated([quantity]):
             raise Undefined("the system depends on a fixed point")
-        if (
-            len(used) == 1
-            and used[0].kind == "down"
-            and not (used[0].operand or used[0].cumulative)
-        ):
+        if len(used) == 1 and quantities.system_failure_in(used[0]):
             source, moves = used[0], [np.ones(1)]
         elif all(q.argument is None and q.operand is None for q in used):
             source = Quantity(used[0].span, used[0].model, "down")
@@ -271,29 +251,32 @@ class Components:
             moves = [self._batch.number(q) * rates[q.kind] for q in used]
         else:
             raise Undefined("the system uses measures of it other than its up and down times")
-        traced: Batch = self._model.batch(self._points)
+        traced = self._model.batch(self._points)
         step = ad.watch(0.0, 1)
         for each, move in zip(used, moves, strict=True):
             traced.value(each)
             reading = traced.answers[each]
-            traced.answers[each] = reading._replace(
-                value=split.add(reading.value, split.Split(0.0, step * move))
-            )
+            moved = split.add(reading.value, split.Split(0.0, step * move))
+            traced.answers[each] = reading._replace(value=moved)
         return source, ad.gradients(traced.number(quantity), [step])[0]
 
 
 def _through_block(block: Conditionals, leaf: Conditionals) -> Array:
-    """Exact: given the block's state, the system's does not depend on what is inside it."""
-    cases = [
-        block.down_if_working + block.birnbaum * x
-        for x in (leaf.down_if_failed, leaf.down_if_working)
-    ]
+    """The conditionals of the leaves inside a block.
+
+    They are exact: given the block's state, the system's does not depend on what is inside it.
+    """
+    block_down = leaf.down_if_failed, leaf.down_if_working
+    cases = [block.down_if_working + block.birnbaum * x for x in block_down]
     round_off = block.round_off * np.abs(leaf.birnbaum) + np.abs(block.birnbaum) * leaf.round_off
     return np.stack([leaf.failed, leaf.working, *cases, block.birnbaum * leaf.birnbaum, round_off])
 
 
 def _through_slope(down: Array, slope: Array, leaf: Conditionals) -> Array:
-    """Exact where the submodel is an independent two-state part; otherwise to first order."""
+    """The conditionals of the leaves of a submodel that acts through parameters.
+
+    They are exact if it is an independent part with two states, and otherwise of first order.
+    """
     birnbaum = slope * leaf.birnbaum
     cases = np.stack([down + leaf.working * birnbaum, down - leaf.failed * birnbaum])
     cases[1] = np.where(np.abs(cases[1]) < 1e-12 * down, 0.0, cases[1])

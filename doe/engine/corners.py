@@ -30,7 +30,7 @@ class Sides:
 
     @property
     def derivative(self) -> float:
-        """At the edge of a parameter's range, it is that of the side that exists."""
+        """The derivative, or NaN. At the edge of a parameter's range it is one-sided."""
         return float(np.nanmean([self.below, self.above])) if self.kind == "smooth" else np.nan
 
     @property
@@ -42,6 +42,7 @@ class Sides:
 def sides(
     model: Model, measure: Scalar, point: Points, here: Gradient, parameter: ParameterValue
 ) -> Sides:
+    """Differentiate a small step below and above a parameter's value, and compare the two."""
     slopes, invalid, jumps = [np.nan, np.nan], [], False
     size = abs(here.rest or here.base)
     for side, sign in enumerate((-1, 1)):

@@ -8,12 +8,13 @@ from doe.language.source import Scalar
 
 
 def usual_measures(model: Model, point: Points) -> list[Scalar]:
-    """The file's own, but for those that wait for a time, and the usual ones of a system."""
+    """The usual measures of a system and the file's own, without those that need an unset `t`."""
     ready, waiting = usual_and_waiting(model, point)
     return ready or waiting  # which then say that they need a time
 
 
 def usual_and_waiting(model: Model, point: Points) -> tuple[list[Scalar], list[Scalar]]:
+    """The default measures that can be computed, and those that need a value for `t`."""
     compiled = model.compiled(point)
     structure = compiled.top.structure
     usual = structure.usual_measures if structure.has_system else ()
@@ -22,18 +23,16 @@ def usual_and_waiting(model: Model, point: Points) -> tuple[list[Scalar], list[S
         for name in dict.fromkeys([*usual, *(member.name for member in compiled.top.measures)])
         if name.partition("[")[0].isidentifier()
     ]
-    ready = [
-        m
-        for m in measures
-        if has_time(compiled) or TIME not in compiled.reaching([compiled.measure(m)])
-    ]
+    if has_time(compiled):
+        return measures, []
+    ready = [m for m in measures if TIME not in compiled.reaching([compiled.measure(m)])]
     return ready, [measure for measure in measures if measure not in ready]
 
 
 def usual_ranking(compiled: CompiledModel, prefix: str = "") -> str:
-    """What a model's components are ranked for."""
+    """The measure that a model's components are ranked for when none is named."""
     structure = compiled.models[prefix].structure
-    # Between tests the chance rises and falls like a saw, so one moment is no fair sample.
+    # With proof tests the unavailability is a sawtooth, so one moment is not a fair sample.
     at_mission = has_time(compiled) and not structure.periodic_tests()
     return (at_mission and structure.mission_measure) or "unavailability"
 

@@ -24,14 +24,14 @@ class Values:
         self.error = np.zeros(points)
         self.method = np.full(points, None, dtype=object)
         self.intervals: dict[int, Interval] = {}
-        """Of the points that were simulated."""
+        """The confidence interval of each point that was simulated."""
 
     @property
     def value(self) -> Array:
         return np.asarray(self.base + self.rest)
 
     def deviations(self, rows: Iterable[int]) -> Array:
-        """Of each group of runs at some points, as (groups, points); 0 where a value is exact."""
+        """How each group of runs deviates, with shape (groups, points). An exact value has 0."""
         none = np.zeros(GROUPS)
         found = [self.intervals[row].deviations if row in self.intervals else none for row in rows]
         return np.array(found).T
@@ -43,11 +43,11 @@ class Evaluation:
 
     measures: dict[str, Values]
     failures: dict[int, DoeError] = field(default_factory=dict)
-    """Why each failed point did. Its values are NaN."""
+    """The error of each point that failed. Its values are NaN."""
     convergence: list[Convergence] = field(default_factory=list)
-    """Of each fixed point that was needed."""
+    """How each fixed-point iteration went."""
     expected_points: int = 0
-    """Of the whole request, if this is a share of one."""
+    """The number of points in the whole request, of which this may be a share."""
     batch: int = 1
     """How many points like the last are best solved at once."""
 
@@ -67,23 +67,22 @@ class Evaluation:
         return part
 
     def absorb(self, other: Evaluation, rows: Array, theirs: Array | None = None) -> None:
-        """Take some points from another, by default all of its."""
+        """Copy the rows `theirs` of another evaluation, by default all, into our `rows`."""
         theirs = np.arange(len(rows)) if theirs is None else theirs
         pairs = list(zip(rows.tolist(), theirs.tolist(), strict=True))
         for name, found in other.measures.items():
             values = self.measures[name]
             for part in ("base", "rest", "error", "method"):
                 getattr(values, part)[rows] = getattr(found, part)[theirs]
-            if found.intervals:
-                values.intervals |= {
-                    a: found.intervals[b] for a, b in pairs if b in found.intervals
-                }
+            if simulated := found.intervals:
+                values.intervals |= {own: simulated[row] for own, row in pairs if row in simulated}
         for own, row in pairs if other.failures else ():
             if row in other.failures:
                 self.discard(np.array([own]), other.failures[row])
         self.convergence = slowest([*self.convergence, *other.convergence])
 
     def discard(self, rows: Array, error: DoeError) -> None:
+        """Record that some points have failed, and forget their values."""
         self.failures |= dict.fromkeys(rows.tolist(), error)
         for values in self.measures.values():
             values.base[rows], values.rest[rows], values.method[rows] = np.nan, 0.0, None

@@ -1,4 +1,7 @@
-"""A measure's exact derivatives by every real parameter, from one forward and one backward pass."""
+"""A measure's derivatives by every real parameter, from one forward and one backward pass.
+
+The method is reverse-mode automatic differentiation (Griewank and Walther, 2008).
+"""
 
 from __future__ import annotations
 
@@ -42,17 +45,17 @@ class Gradient:
     rest: float
     method: str
     parameters: list[ParameterValue]
-    """The real ones."""
+    """The parameters that are real numbers, not counts."""
     derivatives: Array
-    """NaN where there is none."""
+    """One for each of `parameters`. It is NaN where the derivative does not exist."""
     periods: list[str]
     """The parameters that move the period of a part that acts together with other such parts."""
     noise: float
     """A p·dY/dp below this may be round-off."""
     integers: list[ParameterValue]
-    """Those that the measure depends on."""
+    """The counts that the measure depends on."""
     size: int
-    """Of the model, roughly."""
+    """Roughly how many numbers the model needed for this point."""
 
 
 def parameter_values(
@@ -104,7 +107,7 @@ def _traced(batch: Batch, term: Term, counts: set[str], reaching: set[str]) -> G
 
 @contextmanager
 def _no_collection() -> Iterator[None]:
-    """A trace is very many objects that all stay alive; looking for garbage among them is slow."""
+    """Pause the garbage collector, which is slow among the many live objects of a trace."""
     was_on = gc.isenabled()
     gc.disable()
     try:
@@ -146,7 +149,7 @@ def _derivatives(batch: Batch, output: ad.Num, real: list[ParameterValue]) -> Ar
     derivatives = np.array([each[0] for each in ad.gradients(output, nodes)])
     for index, parameter in enumerate(real):
         if parameter.name in batch.compiled.loops and derivatives[index]:
-            # The loop amplifies a nudge, and a setting would open it: so go by the actual move.
+            # The loop amplifies a change, so divide by how far the parameter really moves.
             moved = split.plain(batch.parameter(parameter.name))
             derivatives[index] /= ad.gradients(moved, [nodes[index]])[0][0]
     derivatives[_moves(batch, batch.still, real)] = np.nan
@@ -154,15 +157,15 @@ def _derivatives(batch: Batch, output: ad.Num, real: list[ParameterValue]) -> Ar
 
 
 def _values(batch: Batch, counts: set[str], only: set[str] | None = None) -> list[ParameterValue]:
+    """The parameters' values at the first point. `counts` are those that may be integers."""
     compiled, found = batch.compiled, []
     for name in compiled.parameters:
         if name not in compiled.timed and (only is None or name in only):
-            # One that is "?" or cannot be solved is no obstacle where nothing needs it.
+            # A parameter that is "?" or cannot be solved is left out, as nothing may need it.
             with suppress(DoeError):
                 number = ad.value(split.plain(batch.parameter(name)))
                 value = float((arithmetic.whole(number) if name in counts else number)[0])
                 integer = name in counts and value.is_integer()
-                found.append(
-                    ParameterValue(name, value, bool(compiled.dependencies[name]), integer)
-                )
+                derived = bool(compiled.dependencies[name])
+                found.append(ParameterValue(name, value, derived, integer))
     return found

@@ -1,4 +1,4 @@
-"""Seeing inside a model at one point: its size and oddities, its states and its cut sets."""
+"""Looks inside a model at one point: its size and oddities, its states and its cut sets."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from doe.engine.batches import Batch
 from doe.engine.model import Model
 from doe.engine.settings import Points
 from doe.formalisms.boolean.solution import DiagramSolution
-from doe.language.errors import InputError, Location
+from doe.language.errors import InputError
 from doe.language.units import convert
 from doe.solvers.bdd.cut_sets import CutSets
 from doe.solvers.ctmc.chain import CTMC
@@ -28,7 +28,7 @@ class Overview:
     """The size and the oddities of each model of a hierarchy."""
 
     models: dict[str, Inspection]
-    """By prefix."""
+    """The description of each model, by its prefix."""
     unused: list[str]
 
 
@@ -37,42 +37,37 @@ def overview(model: Model, point: Points, measures: list[Term] | None = None) ->
         batch = model.batch(point)
         compiled, models = batch.compiled, {}
         for prefix, names in compiled.models.items():
-            with located(Location(names.definition.file)):
+            with located(names.location):
                 models[prefix] = names.structure.inspect(batch)
-    used = compiled.behind(
-        [*compiled.models, *compiled.depends_on([*compiled.custom_measures, *(measures or [])])]
-    )
-    return Overview(
-        models, [name for name in compiled.listed if name not in used | compiled.size_names]
-    )
+    asked = compiled.depends_on([*compiled.custom_measures, *(measures or [])])
+    used = compiled.behind([*compiled.models, *asked]) | compiled.size_names
+    return Overview(models, [name for name in compiled.listed if name not in used])
 
 
 def periods(model: Model, point: Points) -> set[float]:
-    """Of the periodic parts of every model in the hierarchy, in the top model's unit."""
+    """The periods of the periodic parts in the whole hierarchy, in the top model's unit."""
     found = set()
-    with np.errstate(all="ignore"), located(Location(model.definition.file)):
+    with np.errstate(all="ignore"), located(model.location):
         batch = model.batch(point)
         for names in batch.compiled.models.values():
-            own = Solved(batch, names).parts[0][1].periods()
+            own = Solved(batch, names).first.periods()
             found |= {float(f"{convert(x, names.unit, model.unit):.14g}") for x in own}
     return found
 
 
 def state_table(model: Model, point: Points, time: float | None = None) -> dict[str, Any]:
-    """Columns: each state's label, tokens and probability, in the long run or at a time."""
-    with np.errstate(all="ignore"), located(Location(model.definition.file)):
+    """The columns of a table of states, with their probabilities in the long run or at a time."""
+    with np.errstate(all="ignore"), located(model.location):
         batch, solution = _states(model, point)
         if time is not None and not 0 <= time < np.inf:
             raise InputError("a time must be finite and not negative")
-        occupancy = solution.dynamics.occupancy(
-            TimeHorizon(None if time is None else np.array([[time]]))
-        )
+        when = TimeHorizon(None if time is None else np.array([[time]]))
+        occupancy = solution.dynamics.occupancy(when)
     top, count = batch.compiled.top, len(solution.is_down)
     columns: dict[str, Any] = {"state": [solution.label(state) for state in range(count)]}
     if top.structure.kind == "spn":
-        columns |= {
-            f"#{place.name}": solution.tokens(place.name)[:, 0].astype(int) for place in top.tokens
-        }
+        for place in top.tokens:
+            columns[f"#{place.name}"] = solution.tokens(place.name)[:, 0].astype(int)
     if top.structure.has_system:
         columns["up"] = ~solution.is_down
     columns["probability"] = occupancy.values[:, 0, 0]
@@ -83,8 +78,7 @@ def generator(model: Model, point: Points) -> tuple[Any, list[str]]:
     """The sparse generator matrix, and the labels of its states."""
     from scipy import sparse
 
-    file = Location(model.definition.file)
-    with np.errstate(all="ignore"), located(file):
+    with np.errstate(all="ignore"), located(model.location):
         solution = _states(model, point)[1]
     chain, labels = solution.dynamics, [solution.label(s) for s in range(len(solution.is_down))]
     if isinstance(chain, Expanded):
@@ -97,11 +91,10 @@ def generator(model: Model, point: Points) -> tuple[Any, list[str]]:
         chain = chain.chain
     if not isinstance(chain, CTMC):
         hint = "only exponential, Erlang, hypo- and hyperexponential delays make a Markov chain"
-        raise InputError("this process has no generator matrix", file, hint)
+        raise InputError("this process has no generator matrix", model.location, hint)
     if len(chain.rates) > 1:
-        raise InputError(
-            "the generator changes with time", file, "set the piecewise parameters to constants"
-        )
+        hint = "set the piecewise parameters to constants"
+        raise InputError("the generator changes with time", model.location, hint)
     graph = chain.graph
     moves = (graph.source != graph.target) & (chain.rates[0][:, 0] > 0)
     entries = (chain.rates[0][moves, 0], (graph.source[moves], graph.target[moves]))
@@ -110,22 +103,19 @@ def generator(model: Model, point: Points) -> tuple[Any, list[str]]:
 
 
 def cut_sets(model: Model, point: Points, largest: int | None = None) -> list[list[str]]:
-    file = Location(model.definition.file)
-    with np.errstate(all="ignore"), located(file):
+    """The minimal cut sets with at most `largest` components, each as a list of names."""
+    with np.errstate(all="ignore"), located(model.location):
         solution = _solution(model.batch(point))
         if not isinstance(solution, DiagramSolution):
-            raise InputError(
-                "only a block diagram or a fault tree has cut sets",
-                file,
-                "rank its components instead",
-            )
+            cause = "only a block diagram or a fault tree has cut sets"
+            raise InputError(cause, model.location, "rank its components instead")
         names = solution.functions.diagram.components
         found = CutSets(solution.system, largest).listed()
     return [[names[variable] for variable in cut] for cut in found]
 
 
 def _solution(batch: Batch) -> Solution:
-    return Solved(batch, batch.compiled.top).parts[0][1].state_by_state()
+    return Solved(batch, batch.compiled.top).first.state_by_state()
 
 
 def _states(model: Model, point: Points) -> tuple[Batch, StateSolution]:
@@ -133,7 +123,5 @@ def _states(model: Model, point: Points) -> tuple[Batch, StateSolution]:
     solution = _solution(batch)
     if not isinstance(solution, StateSolution):
         cause = "a block diagram or a fault tree is solved without states"
-        raise InputError(
-            cause, Location(model.definition.file), "ask for P{#block} or its cut sets"
-        )
+        raise InputError(cause, model.location, "ask for P{#block} or its cut sets")
     return batch, solution

@@ -1,4 +1,4 @@
-"""The values of a loop's cut parameters over a batch, and their derivatives."""
+"""Solves a loop of submodels by fixed-point iteration over a batch, with its derivatives."""
 
 from __future__ import annotations
 
@@ -20,15 +20,16 @@ from doe.numerics.split import Split, plain
 
 
 def settle(batch: Batch, loop: Loop) -> dict[str, Value]:
-    """Iterate, and note in the batch how that went."""
+    """The values at a loop's cuts, by Anderson (1965) acceleration.
+
+    The batch records how it went.
+    """
     names = list(loop.guesses)
-    location = loop.guesses[names[0]].location
 
     def image(x: Split) -> tuple[Split, Array]:
         opened = _Opened(batch, loop, _by_name(names, x), tracing=False)
-        values, errors = zip(
-            *(opened.estimate(batch.compiled.needed(n)) for n in names), strict=True
-        )
+        estimates = [opened.estimate(batch.compiled.needed(name)) for name in names]
+        values, errors = zip(*estimates, strict=True)
         opened.release()
         return _stacked(values, batch.width), ad.stack(errors)
 
@@ -47,26 +48,19 @@ def settle(batch: Batch, loop: Loop) -> dict[str, Value]:
         cause = f"a fixed point needs exact values of its models, and {error.cause}"
         raise SolveError(cause, error.location, "use exponential or Erlang delays") from None
     except NumericalError as error:
-        raise SolveError(
-            f"the fixed point of {', '.join(names)} did not converge: {error.cause}",
-            location,
-            "try another first guess, or write the parts that interact as one net",
-        ) from None
+        cause = f"the fixed point of {', '.join(names)} did not converge: {error.cause}"
+        hint = "try another first guess, or write the parts that interact as one net"
+        raise SolveError(cause, loop.guesses[names[0]].location, hint) from None
     last = int(np.argmax(np.isfinite(found.changes).sum(axis=0)))
-    batch.convergence.append(
-        Convergence(
-            tuple(names),
-            tuple(plain(found.value)[:, last].tolist()),
-            tuple(found.changes[:, last].tolist()),
-            float(found.error.max()),
-        )
-    )
+    reached = tuple(plain(found.value)[:, last].tolist())
+    changes = tuple(found.changes[:, last].tolist())
+    batch.convergence.append(Convergence(tuple(names), reached, changes, float(found.error.max())))
     values = _by_name(names, found.value)
     return _with_derivatives(batch, loop, values) if batch.tracing else values
 
 
 class _Opened(Batch):
-    """The batch with given values at a loop's cuts. All outside the loop is the batch's own."""
+    """A batch with given values at a loop's cuts. What is outside the loop comes from `outer`."""
 
     def __init__(self, outer: Batch, loop: Loop, cuts: Mapping[str, Value], tracing: bool) -> None:
         super().__init__(outer.compiled, {}, outer.width, outer.answer, outer.settle)
@@ -89,18 +83,12 @@ class _Opened(Batch):
 
 
 def _with_derivatives(batch: Batch, loop: Loop, values: dict[str, Value]) -> dict[str, Value]:
-    """By the implicit function theorem: x = g(x, p) gives dx = (I - dg/dx)^-1 dg/dp dp."""
+    """Trace the fixed point. If x = g(x, p), then dx = (I - dg/dx)^-1 dg/dp dp."""
     shifts = [ad.watch(0.0, batch.width) for _ in values]
-    cuts = {
-        name: split.shifted(x, by) for (name, x), by in zip(values.items(), shifts, strict=True)
-    }
+    cuts = dict(zip(values, map(split.shifted, values.values(), shifts), strict=True))
     opened = _Opened(batch, loop, cuts, tracing=True)
-    images = [
-        ad.broadcast_to(
-            plain(batch.nudged(n, opened.value(batch.compiled.needed(n)))), (batch.width,)
-        )
-        for n in values
-    ]
+    nudged = (batch.nudged(name, opened.value(batch.compiled.needed(name))) for name in values)
+    images = [ad.broadcast_to(plain(value), (batch.width,)) for value in nudged]
     slopes = np.array([ad.gradients(each, shifts) for each in images])
     gain = fixed_point.amplification(slopes.transpose(2, 0, 1))
     moves = ad.displacement(ad.stack(images))
@@ -111,13 +99,13 @@ def _with_derivatives(batch: Batch, loop: Loop, values: dict[str, Value]) -> dic
 
 
 def _untraced(value: Value) -> Value:
-    return (
-        Split(*map(ad.value, split.parts(value))) if isinstance(value, Split) else ad.value(value)
-    )
+    if isinstance(value, Split):
+        return Split(ad.value(value.base), ad.value(value.rest))
+    return ad.value(value)
 
 
 def _stacked(values: Iterable[Value], width: int) -> Split:
-    """With a base only where it is round, as the 1 of an availability is."""
+    """The values as rows of one `Split`. Only a value near 1, like an availability, has a base."""
     parts = [split.parts(_untraced(value)) for value in values]
     base, rest = (
         np.broadcast_to(ad.stack(each), (len(parts), width)) for each in zip(*parts, strict=True)

@@ -28,7 +28,7 @@ class Convergence:
 
 
 def slowest(found: Iterable[Convergence]) -> list[Convergence]:
-    """One for each loop."""
+    """The slowest convergence of each loop, with the largest error of any."""
     kept: dict[tuple[str, ...], Convergence] = {}
     for each in found:
         other = kept.get(each.parameters, each)
@@ -38,7 +38,10 @@ def slowest(found: Iterable[Convergence]) -> list[Convergence]:
 
 
 def first_guesses(compiled: ParameterGraph, models: Iterable[SymbolTable]) -> dict[str, Term]:
-    """What the files' [fixed_point] tables say. A family's name stands for all its members."""
+    """The guesses in the files' [fixed_point] tables.
+
+    A family's name stands for all its members.
+    """
     guesses: dict[str, Term] = {}
     for model in reversed(list(models)):  # a file further out has the last word
         for key, written in model.definition.sections.fixed_point.items():
@@ -53,7 +56,10 @@ def first_guesses(compiled: ParameterGraph, models: Iterable[SymbolTable]) -> di
 
 
 def find_loops(compiled: ParameterGraph, guesses: dict[str, Term]) -> dict[str, Loop]:
-    """The loop of each of its members. A setting may have opened a cycle, which is then exact."""
+    """The loop of each parameter and model that is in one.
+
+    A setting may have broken a cycle, which then needs no iteration.
+    """
     behind = {name: compiled.behind(compiled.dependencies[name]) for name in guesses}
     loops: dict[str, Loop] = {}
     for name in guesses:

@@ -10,21 +10,23 @@ from doe.core.dimensions import TIME_LIKE
 from doe.core.parameter_graph import MissingValue
 from doe.core.parameters import TIME, Override, normal_name
 from doe.core.schema import Definition
+from doe.core.terms import quantities_in
 from doe.engine import quantities
 from doe.engine.batches import ERROR_FLOOR, Batch
 from doe.engine.compilation import CompiledModel
 from doe.engine.evaluation import Evaluation
+from doe.engine.loop_iteration import settle
 from doe.engine.loops import require_no_fixed_point, slowest
 from doe.engine.options import EXACT_ONLY, Options
 from doe.engine.settings import Points, Setting, read_setting
-from doe.language.errors import DoeError, InvalidPoint, NeedsSimulation, SolveError
+from doe.language.errors import DoeError, InvalidPoint, Location, NeedsSimulation, SolveError
 from doe.language.source import Items, Scalar, Table
 from doe.numerics import batch, split, threads
 from doe.numerics.autodiff import Array
 from doe.solvers.methods import is_stepwise
 
 Progress = Callable[[int], None]
-"""Told how many more points are done."""
+"""Is called with the number of points that have just been finished."""
 
 _COMPILED_KEPT = 16
 _FIRST_BATCH, _LARGEST_BATCH = 8, 1024
@@ -40,7 +42,8 @@ class Model:
     def __init__(self, definition: Definition, digests: dict[str, str] | None = None) -> None:
         self.definition = definition
         self.digests = digests or {}
-        """Of its files, as they were when it was read."""
+        """The checksum of each of its files, as it was when it was read."""
+        self.location = Location(definition.file)
         self._compiled_models: list[tuple[object, CompiledModel]] = []
         try:
             compiled = self.compiled(Points())
@@ -59,11 +62,13 @@ class Model:
         return self.definition.sections.time_unit
 
     def setting(self, name: str, written: Scalar | Items | Table) -> Setting:
+        """Read the value that the user gives to a parameter."""
         name = normal_name(name)
         wanted = self._uses.get(name, TIME_LIKE if name == TIME else None)
         return read_setting(self.definition, name, written, wanted)
 
     def point(self, settings: Table, base: Points | None = None) -> Points:
+        """The point `base`, with some settings added."""
         point = base or Points()
         for key, written in settings.items():
             point = point.with_column(normal_name(key), [self.setting(key, written)], key.location)
@@ -79,19 +84,18 @@ class Model:
             if known == key and all(inputs[name] == size for name, size in compiled.sizes.items()):
                 return compiled
         with np.errstate(all="ignore"):
-            compiled = CompiledModel(self.definition, overrides, inputs, point.duplicated).expand(
-                point.locations
-            )
+            compiled = CompiledModel(self.definition, overrides, inputs, point.duplicated)
+            compiled.expand(point.locations)
         self._compiled_models = [(key, compiled), *self._compiled_models[:_COMPILED_KEPT]]
         return compiled
 
     def batch(self, points: Points, watch: Sequence[str] = ()) -> Batch:
-        """For points that share their sizes, lists and expressions."""
+        """The batch of some points, which must share their sizes, lists and expressions."""
         compiled, inputs = self.compiled(points), {}
         for name in compiled.inputs:
             column = points.columns[name].astype(float)
             inputs[name] = column[:1] if (column == column[0]).all() else column
-        return quantities.batch_of(compiled, inputs, len(points), watch)
+        return Batch(compiled, inputs, len(points), quantities.answer, settle, frozenset(watch))
 
     def evaluate(
         self,
@@ -102,7 +106,7 @@ class Model:
         options: Options = EXACT_ONLY,
         into: Evaluation | None = None,
     ) -> Evaluation:
-        """With `keep_going`, a point that cannot be solved is recorded instead of raised."""
+        """Compute measures at points. With `keep_going`, a failed point is recorded, not raised."""
         result = into or Evaluation.empty(measures, len(points))
 
         def attempt(rows: Array) -> int:
@@ -155,7 +159,7 @@ class Model:
     def in_batches(
         self, measures: Sequence[Scalar], points: Points, solve: Callable[[Array], int]
     ) -> None:
-        """`solve` gets the rows of each batch, and returns the size of a point to plan the next."""
+        """Call `solve` on the rows of each batch. It returns a point's size, to plan the next."""
         for alike in self.alike(points):
             count = _FIRST_BATCH
             for window in batch.chunks(alike, _WINDOW):
@@ -166,8 +170,10 @@ class Model:
                     count = _batch_for(size)
 
     def in_sets(self, measures: Sequence[Scalar], points: Points) -> tuple[Array, Array]:
-        """The rows in the order in which they are solved, and a rising number for each set of
-        them that differs only in a time."""
+        """The rows in the order in which they are solved, and the number of each row's set.
+
+        The rows of one set differ only in a time.
+        """
         rows, sizes = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
         for alike in self.alike(points):
             for window in batch.chunks(alike, _WINDOW):
@@ -203,11 +209,11 @@ class Model:
     def _distinct(
         self, measures: Sequence[Scalar], points: Points, rows: Array
     ) -> tuple[Array, Array]:
-        """The rows, with those that differ only in a time together; and where each set starts."""
+        """Order rows so that those that differ only in a time are together, and find each start."""
         if len(rows) == 1:
             return rows, np.arange(2)
         compiled = self.compiled(points.take(rows[:1]))
-        asked = quantities.quantities_in(compiled.measure(measure) for measure in measures)
+        asked = quantities_in(compiled.measure(measure) for measure in measures)
         read = [name for quantity in asked for name in compiled.read_by(quantity.model)]
         reaching = compiled.behind([*read, *compiled.depends_on(q.operand for q in asked)])
         columns = [points.columns[name] for name in compiled.inputs if name in reaching]
@@ -223,7 +229,7 @@ class Model:
             scope = self.batch(points)
             scope.expected_points = result.expected_points
             terms = [scope.compiled.measure(measure) for measure in measures]
-            quantities.answer(scope, quantities.quantities_in(terms))
+            quantities.answer(scope, quantities_in(terms))
             estimates = [scope.estimate(term, ERROR_FLOOR) for term in terms]
         for measure, term, (value, error) in zip(measures, terms, estimates, strict=True):
             values = result.measures[measure.value]
@@ -243,12 +249,10 @@ class Model:
         result: Evaluation,
         options: Options,
     ) -> None:
-        """For points that differ only in a time. Measures that can be exact still are."""
+        """Simulate points that differ only in a time. Measures that can be exact still are."""
         scope, left = self.batch(points), []
         for measure in measures:
-            if options.method == "simulation" and quantities.quantities_in(
-                [scope.compiled.measure(measure)]
-            ):
+            if options.method == "simulation" and quantities_in([scope.compiled.measure(measure)]):
                 left.append(measure)
                 continue
             try:
@@ -273,4 +277,5 @@ class Model:
 
 
 def _batch_for(size: int) -> int:
+    """How many points of a given size are solved at once."""
     return min(max(_BATCH_NUMBERS // size, 1), _LARGEST_BATCH)

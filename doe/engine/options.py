@@ -1,4 +1,4 @@
-"""What a user can say about simulation, and what comes back with an estimate."""
+"""The options of a simulation, and the confidence interval that comes with an estimate."""
 
 from __future__ import annotations
 
@@ -29,12 +29,12 @@ class Options:
     precision: float = 0.02
     """The half-width of the 95% interval, relative to the value or to its complement if smaller."""
     time_limit: float = 30.0
-    """Seconds, for each point."""
+    """The seconds that each point may take."""
     jobs: int | None = None
-    """All cores by default."""
+    """The number of threads, or None for all cores."""
 
     def with_given(self, **given: Any) -> Options:
-        """What is None stays as it is. Keys come from Python calls and the command line."""
+        """A copy with the options that a user gave, after checking them. None changes nothing."""
         given = {key: value for key, value in given.items() if value is not None}
         if given.get("method", "auto") not in METHODS:
             raise unknown("method", str(given["method"]), METHODS, None)
@@ -56,9 +56,9 @@ class Interval:
 
     low: float
     high: float
-    """Both less the value's base, so that they keep their digits near 1."""
+    """Both ends are given minus the value's base, so that they keep their digits near 1."""
     deviations: Array
-    """Of each independent group of runs. A group has the same random numbers at every point."""
+    """The deviation of each group of runs. A group has the same random numbers at every point."""
     stopped_by: Literal["precision", "time limit"]
     reason: str
     """Why it was simulated."""

@@ -1,4 +1,4 @@
-"""The outlines of a model and its submodels."""
+"""The data for the pictures of a model and its submodels."""
 
 from __future__ import annotations
 
@@ -30,22 +30,19 @@ def outlines(
     measure: str | None = None,
     most_markings: float = math.inf,
 ) -> tuple[list[Outline], list[str]]:
-    """With notes on what is not drawn. A file that is used several times is drawn once."""
+    """The data of each picture, and notes on what is not drawn. Each file is drawn once."""
     found: list[Outline] = []
     notes: list[str] = []
     with np.errstate(all="ignore"):
         batch = model.batch(point)
-        asked = _about(batch.compiled, measure) if measure else None
+        compiled, models = batch.compiled, batch.compiled.models
+        asked = _about(compiled, measure) if measure else None
         by_file: dict[str, list[SymbolTable]] = {}
-        for names in sorted(
-            batch.compiled.models.values(), key=lambda each: each.prefix.count(".")
-        ):
+        for names in sorted(models.values(), key=lambda each: each.prefix.count(".")):
             by_file.setdefault(names.definition.file, []).append(names)
         for names, *alike in list(by_file.values())[:_MOST_MODELS]:
-            shaded_for = partial(_shaded_for, batch.compiled, names.prefix, asked)
-            subject = Subject(
-                names, batch, batch.compiled.models, solve_nets, shaded_for, most_markings
-            )
+            shaded_for = partial(_shaded_for, compiled, names.prefix, asked)
+            subject = Subject(names, batch, models, solve_nets, shaded_for, most_markings)
             head = {
                 "submodel": names.prefix[:-1],
                 "also": [each.prefix[:-1] for each in alike],
@@ -54,21 +51,17 @@ def outlines(
             made = [resolve_name(x)(subject) for x in FORMALISMS[names.structure.kind].pictures]
             found += [head | outline for outline in made if outline]
             notes += [(f"{head['submodel']}: " if names.prefix else "") + x for x in subject.notes]
-    if len(by_file) > _MOST_MODELS:
-        notes.append(
-            f"{len(by_file) - _MOST_MODELS} more submodels are not drawn; draw their files"
-        )
+    if (left_out := len(by_file) - _MOST_MODELS) > 0:
+        notes.append(f"{left_out} more submodels are not drawn; draw their files")
     return found, notes
 
 
 def _shaded_for(compiled: CompiledModel, prefix: str, asked: Quantity | None) -> list[Quantity]:
+    """The quantities that a model's components may be shaded for, in order of preference."""
     if asked:
         return [asked]
-    usual = [
-        "unavailability"
-        if usual_ranking(compiled, prefix) == "unavailability"
-        else "unavailability(t)"
-    ]
+    in_the_long_run = usual_ranking(compiled, prefix) == "unavailability"
+    usual = ["unavailability" if in_the_long_run else "unavailability(t)"]
     if has_time(compiled):
         usual.append("unreliability(t)")
     return [_about(compiled, prefix + measure) for measure in usual]
@@ -77,8 +70,6 @@ def _shaded_for(compiled: CompiledModel, prefix: str, asked: Quantity | None) ->
 def _about(compiled: CompiledModel, measure: str) -> Quantity:
     """The probability of failure that a measure asks for."""
     term = compiled.measure(Scalar.typed(measure, "measure"))
-    asked = quantities.quantities_in([term])
-    if [(q.kind, q.operand, q.cumulative) for q in asked] != [("down", None, False)]:
-        hint = "use unavailability, unavailability(t) or unreliability(t)"
-        raise InputError(f'blocks cannot be shaded for "{measure}"', term.location, hint)
-    return asked[0]
+    if asked := quantities.system_failure_in(term):
+        return asked
+    raise InputError(f'blocks cannot be shaded for "{measure}"', term.location, quantities.RANKABLE)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from doe.core.arithmetic import Value
-from doe.core.structure import NO_ERROR, MeasureValue
-from doe.core.terms import Quantity, Term, names_in
+from doe.core.structure import MeasureValue
+from doe.core.terms import Quantity, Term, names_in, quantities_in
 from doe.engine import loops, quantities
 from doe.engine.batches import Batch
 from doe.engine.model import Model
@@ -77,7 +77,7 @@ class _DryBatch(Batch):
 
     def method_of(self, term: Term, options: Options) -> str:
         """The name of the methods that a measure's quantities need together."""
-        asked = quantities.quantities_in([term])
+        asked = quantities_in([term])
         is_simulated = bool(asked) and options.method == _SIMULATION
         for quantity in asked:
             name = _SIMULATION
@@ -85,7 +85,7 @@ class _DryBatch(Batch):
                 with self._or_simulated(options):
                     name = self._exact_method(quantity)
             is_simulated |= name == _SIMULATION
-            self.answers[quantity] = MeasureValue(None, np.array([name], dtype=object), NO_ERROR)
+            self.answers[quantity] = MeasureValue(np.zeros(1), np.array([name], dtype=object))
         keys = str(quantities.methods_of(self, term)[0]).split("+")
         self.release()
         if is_simulated or not self._has_exact_parameters(term, options):

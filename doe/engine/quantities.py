@@ -1,21 +1,20 @@
-"""Answering the quantities that measures are made of."""
+"""Computes the quantities that measures are made of, by asking the models' solutions."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from doe.core.arithmetic import Value
 from doe.core.solved import Solved
 from doe.core.structure import MeasureValue, PeriodicTest, Solution
-from doe.core.terms import Quantity, Term, Tokens, names_in, walk
+from doe.core.terms import Quantity, Term, names_in, quantities_in, tokens_in
 from doe.engine import loops
 from doe.engine.batches import Batch
-from doe.engine.compilation import CompiledModel
-from doe.engine.loop_iteration import settle
 from doe.numerics import autodiff as ad
 from doe.numerics import split
 from doe.numerics.autodiff import Array, Num
@@ -23,20 +22,19 @@ from doe.numerics.distributions import LONGEST, TIE
 from doe.numerics.errors import NumericalError
 from doe.numerics.split import Split, plain
 from doe.solvers import dry_run
-from doe.solvers.stochastic_process import LONG_RUN, TimeHorizon
+from doe.solvers.stochastic_process import TimeHorizon
 
+RANKABLE = "use unavailability, unavailability(t) or unreliability(t)"
+"""The hint for a measure in which `system_failure_in` finds nothing."""
 _SECTIONS = 32  # of the bracket, at each step of the search for a life
 _REACHED = 1e-14  # a chance this close to the last that is reached is only approached
 
 
-def batch_of(
-    compiled: CompiledModel, inputs: Mapping[str, Array], width: int, watch: Iterable[str] = ()
-) -> Batch:
-    return Batch(compiled, inputs, width, answer, settle, frozenset(watch))
-
-
-def quantities_in(terms: Iterable[Term]) -> list[Quantity]:
-    return list(dict.fromkeys(term for term in walk(terms) if isinstance(term, Quantity)))
+def system_failure_in(term: Term) -> Quantity | None:
+    """The term's only quantity, if that is the probability that a system is down or has failed."""
+    asked = quantities_in([term])
+    is_failure = [(q.kind, q.operand, q.cumulative) for q in asked] == [("down", None, False)]
+    return asked[0] if is_failure else None
 
 
 def methods_of(scope: Batch, term: Term) -> Array:
@@ -56,7 +54,7 @@ def answer(batch: Batch, quantities: list[Quantity]) -> None:
     """Fill in `batch.answers`. Quantities that differ only in their time are solved together."""
     alike: dict[object, list[Quantity]] = defaultdict(list)
     for quantity in quantities:
-        nested = bool(quantities_in(filter(None, [quantity.argument])))
+        nested = bool(quantities_in([quantity.argument]))
         key = quantity if nested else (replace(quantity, argument=None), quantity.argument is None)
         alike[key].append(quantity)
     for group in alike.values():
@@ -66,37 +64,37 @@ def answer(batch: Batch, quantities: list[Quantity]) -> None:
         reading = solved_for(batch, first).ask(partial(_ask, first), arguments_of(batch, group))
         for row, quantity in enumerate(group):
             _mark_corners(batch, quantity)
-            value = reading.value
-            value = (
-                Split(value.base[row], value.rest[row]) if isinstance(value, Split) else value[row]
-            )
-            batch.answers[quantity] = MeasureValue(value, reading.method, reading.error[row])
+            if isinstance(value := reading.value, Split):
+                own: Value = Split(value.base[row], value.rest[row])
+            else:
+                own = value[row]
+            batch.answers[quantity] = MeasureValue(own, reading.method, reading.error[row])
 
 
 def solved_for(batch: Batch, quantity: Quantity) -> Solved:
+    """The solutions that can answer a quantity. The batch keeps them for other quantities."""
     reads = tuple(names_in([quantity.operand]))
     goal = quantity.operand if quantity.first_passage and reads else None
     key = (quantity.model, reads, goal)
     if key not in batch.solved:
         batch.solved[key] = Solved(batch, batch.compiled.models[quantity.model], reads, goal)
-    solved: Solved = batch.solved[key]
-    return solved
+    return batch.solved[key]
 
 
 def arguments_of(batch: Batch, group: list[Quantity]) -> Num:
+    """The times or probabilities of some quantities, one row each. None is the long run."""
     terms = [quantity.argument for quantity in group if quantity.argument]
     if not terms:
         return None
     if group[0].kind == "life":
         return ad.stack(_signed_chance(batch, term) for term in terms)
     rule = "a time must be finite and not negative"
-    return ad.stack(
-        batch.checked(term, lambda t: (t >= 0) & np.isfinite(t), rule) for term in terms
-    )
+    times = (batch.checked(term, lambda t: (t >= 0) & np.isfinite(t), rule) for term in terms)
+    return ad.stack(times)
 
 
 def _signed_chance(batch: Batch, term: Term) -> Num:
-    """A probability up to a half, or else less its complement, so that both keep their digits."""
+    """A probability p as p up to 1/2, and above that as p - 1, so that both keep their digits."""
     chance = batch.value(term)
     near, far = plain(chance), plain(split.one_minus(chance))
     valid = (ad.value(near) > 0) & (ad.value(far) > 0)
@@ -105,10 +103,10 @@ def _signed_chance(batch: Batch, term: Term) -> Num:
 
 
 def _mark_corners(batch: Batch, quantity: Quantity) -> None:
-    """At the very time of a test, a measure has a jump or a corner in that time and the test's."""
+    """Record a time that falls on a proof test, where the measure jumps or has a corner."""
     if batch.tracing:
         for _, gap in tests_at(batch, quantity):
-            batch.hold_still(gap, 1e-9)
+            batch.hold_still(gap)
 
 
 def tests_at(batch: Batch, quantity: Quantity) -> Iterator[tuple[PeriodicTest, Num]]:
@@ -140,55 +138,47 @@ def _ask(quantity: Quantity, solution: Solution, arguments: Num) -> MeasureValue
     assert quantity.operand
     if quantity.kind == "expectation":
         return solution.expectation(quantity.operand, when)
-    names = [term.name for term in walk([quantity.operand]) if isinstance(term, Tokens)]
-    return solution.throughput(names, when)
+    return solution.throughput(tokens_in([quantity.operand]), when)
 
 
 def _life(solution: Solution, chances: Num) -> MeasureValue:
-    """The first time at which the unreliability reaches each chance, by multi-section.
+    """The first time at which the unreliability reaches each probability.
 
-    The chances are those of `_signed_chance`.
+    The time is bracketed, and the bracket is then cut into sections on a log scale until it is
+    narrow. The probabilities are given as by `_signed_chance`.
     """
 
     def beyond(reached: MeasureValue, chance: Num) -> Num:
         return plain(split.subtract(reached.value, Split(1.0 * (ad.value(chance) < 0), chance)))
 
-    def excess(when: TimeHorizon, chance: Num) -> Num:
-        return beyond(solution.down(when), chance)
+    def excess(times: Array | None, chance: Array) -> Array:
+        return ad.value(beyond(solution.down(TimeHorizon(times)), chance))
 
     if dry_run.current():
         raise dry_run.NeedsValues(solution.down(dry_run.TRIAL_TIME).method)
     target = ad.value(chances)
     tail = np.abs(target)
-    in_the_end = ad.value(excess(LONG_RUN, target))
+    in_the_end = excess(None, target)
     never = in_the_end < 0
-    at_once = ad.value(excess(TimeHorizon(np.zeros((1, 1))), target)) >= 0
+    at_once = excess(np.zeros((1, 1)), target) >= 0
     settled = never | at_once
     low, high = np.zeros(settled.shape), np.ones(settled.shape)
-    while (early := ~settled & (ad.value(excess(TimeHorizon(high), target)) < 0)).any():
+    while (early := ~settled & (excess(high, target) < 0)).any():
         if (early & (high > LONGEST) & (in_the_end > _REACHED * tail)).any():
-            raise NumericalError(
-                f"this life is over {LONGEST:g}, beyond the times that are searched"
-            )
+            cause = f"this life is over {LONGEST:g}, beyond the times that are searched"
+            raise NumericalError(cause)
         never |= early & (high > LONGEST)
         settled = never | at_once
-        # Cautiously at first, since the cost of some solvers grows with the time.
-        low, high = (
-            np.where(early, high, low),
-            np.where(early, high * np.where(high < 1e9, 8, 1e9), high),
-        )
+        # The first steps are small, since the cost of some solvers grows with the time.
+        low = np.where(early, high, low)
+        high = np.where(early, high * np.where(high < 1e9, 8, 1e9), high)
 
     low = np.where(low == 0, 1 / LONGEST, low)
     fractions = np.arange(1, _SECTIONS)[:, None, None] / _SECTIONS
     while (~settled & (high > low * (1 + 1e-14))).any():
         inner = low * (high / low) ** fractions
         trial = np.concatenate(list(inner))
-        early = (
-            ad.value(excess(TimeHorizon(trial), np.tile(target, (len(inner), 1)))).reshape(
-                inner.shape
-            )
-            < 0
-        )
+        early = excess(trial, np.tile(target, (len(inner), 1))).reshape(inner.shape) < 0
         high = np.minimum(high, np.where(early, np.inf, inner).min(axis=0))
         low = np.maximum(low, np.where(early & (inner < high), inner, 0.0).max(axis=0))
 
@@ -198,7 +188,7 @@ def _life(solution: Solution, chances: Num) -> MeasureValue:
     at_jump = ad.value(overshoot) > 1e-6 * tail + 10 * found.error
     # A chance that is only approached is reached, in floating point, when the curve goes flat.
     flat = ad.value(solution.failures(TimeHorizon(low)).value) * low < 1e-12 * tail
-    sudden = ad.value(excess(TimeHorizon(low), target)) < -1e-9 * tail
+    sudden = excess(low, target) < -1e-9 * tail
     never |= (in_the_end <= _REACHED * tail) & flat & ~sudden & ~at_once
     settled = never | at_once
     life = high - ad.weigh(ad.displacement(overshoot), 1 / density)  # implicit differentiation

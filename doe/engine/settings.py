@@ -30,7 +30,7 @@ class Points:
     """Settings by parameter name. A column has one entry for each point, or one for all."""
 
     columns: Mapping[str, Array] = field(default_factory=dict)
-    """Of floats, or of objects where some entry is a list or an expression."""
+    """A column holds floats, or objects if some entry is a list or an expression."""
     locations: Mapping[str, Location] = field(default_factory=dict)
     duplicated: str | None = None
     """The full name of a block that gets an independent twin in parallel."""
@@ -42,16 +42,14 @@ class Points:
         return next((len(column) for column in columns if len(column) != 1), 1)
 
     def with_column(self, name: str, values: Any, location: Location | None = None) -> Points:
-        numeric = (
-            all(isinstance(value, int | float) for value in values)
-            if isinstance(values, list)
-            else values.dtype != object
-        )
-        column = np.array(values, dtype=float if numeric else object)
+        """A copy in which a parameter has the given values, as a list or an array."""
+        if isinstance(values, list):
+            numeric = all(isinstance(value, int | float) for value in values)
+        else:
+            numeric = values.dtype != object
+        columns = {**self.columns, name: np.array(values, dtype=float if numeric else object)}
         where = location or self.locations.get(name) or Location(name)
-        return replace(
-            self, columns={**self.columns, name: column}, locations={**self.locations, name: where}
-        )
+        return replace(self, columns=columns, locations={**self.locations, name: where})
 
     def take(self, rows: Any) -> Points:
         taken = {name: x if len(x) == 1 else x[rows] for name, x in self.columns.items()}
@@ -62,33 +60,32 @@ class Points:
 def read_setting(
     definition: Definition, name: str, written: Scalar | Items | Table, dimension: int | None
 ) -> Setting:
-    """Where possible a number, in the unit of the parameter's file: numbers can be batched."""
+    """Read a setting as a number if possible, since points that differ in numbers can be batched.
+
+    The number is in the time unit of the parameter's file.
+    """
     node = parse(written)
     if isinstance(node, syntax.Unset):
         raise InputError('a setting needs a value, not "?"', written.location)
     dimensions.require(node, dimension)
-    parts = list(syntax.walk(node))
-    functions = {
-        id(part.callee) for part in parts if isinstance(part, syntax.Call) and part.callee.bare
-    }
-    if (
-        isinstance(node, syntax.Row)
-        or is_distribution(node)
-        or any(
-            (isinstance(p, syntax.Reference) and id(p) not in functions)
-            or isinstance(p, syntax.Step)
-            for p in parts
-        )
-    ):
+    if isinstance(node, syntax.Row) or is_distribution(node) or _needs_the_model(node):
         return Override(node, written.location)
     compiled = CompiledModel(owner_of(definition, name), {}, {})
     with np.errstate(all="ignore"):
-        value = arithmetic.evaluate(compiled.top.term(node), lambda term: compiled.constant(term))
+        value = arithmetic.evaluate(compiled.top.term(node), compiled.constant)
     base, rest = (float(ad.value(part)[0]) for part in split.parts(value))
     if np.isnan(base + rest):
         raise InputError("this value is undefined", written.location)
     # A float cannot hold 1 - 1e-18.
     return Override(node, written.location) if 0 < abs(rest) < 1e-7 * abs(base) else base + rest
+
+
+def _needs_the_model(node: syntax.Node) -> bool:
+    """Whether an expression changes with time, or has a name that is not a function's."""
+    parts = list(syntax.walk(node))
+    functions = {id(x.callee) for x in parts if isinstance(x, syntax.Call) and x.callee.bare}
+    names = [x for x in parts if isinstance(x, syntax.Reference) and id(x) not in functions]
+    return bool(names) or any(isinstance(part, syntax.Step) for part in parts)
 
 
 def file_named(definition: Definition, name: str) -> Definition | None:
@@ -109,13 +106,11 @@ def list_depth(definition: Definition, name: str) -> int:
 
 
 def owner_of(definition: Definition, name: str) -> Definition:
+    """The file that declares a parameter such as `cloud.vm.mttf`."""
     for part in name.split(".")[:-1]:
-        entries = [
-            entry
-            for key, entry in definition.sections.submodels.items()
-            if stem_of(key) == stem_of(part)
-        ]
-        exact = [entry for key, entry in definition.sections.submodels.items() if key == part]
+        submodels = definition.sections.submodels.items()
+        entries = [entry for key, entry in submodels if stem_of(key) == stem_of(part)]
+        exact = [entry for key, entry in submodels if key == part]
         if not entries:
             break
         definition = definition.submodels[(exact or entries)[0].file.value]

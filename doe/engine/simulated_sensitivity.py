@@ -17,7 +17,7 @@ from doe.language.source import Scalar
 from doe.solvers.simulation.estimates import T_95, standard_error
 
 STEPS = (0.1, 0.01, 0.001)
-"""Relative. A smaller one is for a parameter, such as a coverage, that has no room for a larger."""
+"""The relative steps to try. A parameter such as a coverage may have no room for the largest."""
 
 
 @dataclass(frozen=True)
@@ -38,16 +38,14 @@ def slopes(
     """For each measure, its value and its slope by each real parameter."""
     compiled = model.compiled(point)
     terms = [compiled.measure(measure) for measure in measures]
+    reaching = [compiled.reaching([term]) for term in terms]
     centre = model.evaluate(measures, point, options=options).measures
     brief = replace(options, time_limit=options.time_limit / 4)
     found: dict[str, tuple[Values, list[Slope]]] = {name: (x, []) for name, x in centre.items()}
     for parameter in parameter_values(model, point, terms):
         if parameter.integer:
             continue
-        pairs = zip(measures, terms, strict=True)
-        reached = [
-            measure for measure, term in pairs if parameter.name in compiled.reaching([term])
-        ]
+        reached = [m for m, used in zip(measures, reaching, strict=True) if parameter.name in used]
         step, ends = _either_side(model, reached, point, parameter, brief)
         for name, (values, own) in found.items():
             if name in ends:
@@ -62,6 +60,7 @@ def slopes(
 def _either_side(
     model: Model, measures: list[Scalar], point: Points, parameter: ParameterValue, options: Options
 ) -> tuple[float, dict[str, Values]]:
+    """The largest valid step, and the measures at that step above and below the parameter."""
     for step in STEPS if measures and 0 < abs(parameter.value) < np.inf else ():
         sides = point.with_column(parameter.name, parameter.value * (1 + step) ** np.array([1, -1]))
         try:
@@ -72,7 +71,10 @@ def _either_side(
 
 
 def _slope(parameter: ParameterValue, step: float, centre: Values, ends: Values) -> Slope:
-    """Between logarithms where it can be: exact for a power law, as a rare failure's nearly is."""
+    """The central difference, taken between logarithms where possible.
+
+    That is exact for a power law, which the probability of a rare failure nearly is.
+    """
     noise = ends.deviations([0, 1])
     rests, rest = (ends.base - centre.base[0]) + ends.rest, centre.rest[0]
     width, value = 2 * np.log1p(step), centre.value[0]

@@ -32,33 +32,22 @@ def listed_parameters(model: Model, point: Points) -> list[ParameterValue]:
     first = next(trials)
     missing = first.columns.keys() - point.columns.keys()
     second = next(trials, first) if missing else first
-    compiled_models = model.compiled(first), model.compiled(second)
-    changing = {
-        _stem(name)
-        for name in compiled_models[0].parameters.keys() ^ compiled_models[1].parameters.keys()
-    }
-    members = {
-        name for name in compiled_models[0].parameters if "[" in name and _stem(name) in changing
-    }
-    unset = {
-        x
-        for x in compiled_models[0].parameters
-        if x not in first.columns and not compiled_models[0].term(x)
-    }
-    unknown = _unknown(compiled_models[0], missing, members | unset)
-    implied = compiled_models[0].parameters.keys() - set(
-        compiled_models[0].listed
-    )  # t, where no file has it
-    integers, found = compiled_models[0].integers(), dict[str, ParameterValue]()
+    compiled = model.compiled(first)
+    differing = compiled.parameters.keys() ^ model.compiled(second).parameters.keys()
+    changing = set(map(_stem, differing))
+    members = {name for name in compiled.parameters if "[" in name and _stem(name) in changing}
+    unset = {x for x in compiled.parameters if x not in first.columns and not compiled.term(x)}
+    unknown = _unknown(compiled, missing, members | unset)
+    implied = compiled.parameters.keys() - set(compiled.listed)  # t, where no file has it
+    integers, found = compiled.integers(), []
     with np.errstate(all="ignore"):
         batches = [model.batch(each) for each in ([first, second] if missing else [first])]
-        for name in compiled_models[0].parameters:
-            if name in compiled_models[0].timed or (name in implied and name not in point.columns):
+        for name in compiled.parameters:
+            if name in compiled.timed or (name in implied and name not in point.columns):
                 continue
-            derived, integer = bool(compiled_models[0].dependencies[name]), name in integers
             if name in members and not (name in unset and _is_first(name)):
                 continue
-            value = math.nan
+            value, integer = math.nan, name in integers
             if name not in unknown:
                 try:
                     numbers = [ad.value(split.plain(each.parameter(name))) for each in batches]
@@ -67,12 +56,12 @@ def listed_parameters(model: Model, point: Points) -> list[ParameterValue]:
                 if numbers[0][0] == numbers[-1][0]:
                     value = float((arithmetic.whole(numbers[0]) if integer else numbers[0])[0])
                     integer = integer and value.is_integer()
-            found[name] = ParameterValue(name, value, derived, integer)
-    return list(found.values())
+            found.append(ParameterValue(name, value, bool(compiled.dependencies[name]), integer))
+    return found
 
 
 def _trials(model: Model, point: Points) -> Iterator[Points]:
-    """The point, with some value for each size that it lacks."""
+    """Yield the point with each trial value that works for the sizes that it lacks."""
     needed: MissingValue | None = None
     worked = False
     for size in _TRIAL_SIZES:
@@ -96,13 +85,11 @@ def _trials(model: Model, point: Points) -> Iterator[Points]:
 
 
 def _unknown(compiled: CompiledModel, missing: set[str], without_value: set[str]) -> set[str]:
-    """What is "?" or stands on such a value, as does every model whose size it gives."""
+    """The parameters that are "?", the models that they size, and all that depends on those."""
     sizes = [name for name in compiled.size_names if missing & compiled.behind([name])]
     unknown = missing | without_value | {compiled.parameters[name].owner.prefix for name in sizes}
-    while (
-        more := {x for x in compiled.order if not unknown.isdisjoint(compiled.dependencies[x])}
-        - unknown
-    ):
+    uses = compiled.dependencies
+    while more := {x for x in compiled.order if not unknown.isdisjoint(uses[x])} - unknown:
         unknown |= more
     return unknown
 

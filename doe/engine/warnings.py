@@ -8,7 +8,7 @@ import numpy as np
 
 from doe.core.scope import WORST_ERROR
 from doe.core.solved import Solved
-from doe.core.terms import Term
+from doe.core.terms import Term, quantities_in
 from doe.engine import quantities
 from doe.engine.batches import ERROR_FLOOR, Batch
 from doe.engine.compilation import CompiledModel
@@ -64,10 +64,11 @@ def accuracy_warnings(evaluation: Evaluation) -> list[str]:
 
 
 def _on_a_test(batches: Sequence[Batch], measure: Scalar) -> Iterator[str]:
+    """Warn of a measure that is taken at the very time of a proof test."""
     repairs = {
         test.starts_a_repair
         for batch in batches
-        for asked in quantities.quantities_in([batch.compiled.measure(measure)])
+        for asked in quantities_in([batch.compiled.measure(measure)])
         if not asked.cumulative
         for test, _ in quantities.tests_at(batch, asked)
     }
@@ -84,16 +85,14 @@ def _on_a_test(batches: Sequence[Batch], measure: Scalar) -> Iterator[str]:
 
 
 def _periodic_by_its_mean(batch: Batch, measures: Sequence[Scalar]) -> Iterator[str]:
-    """A submodel that acts through a parameter is a constant there, so it has no phase."""
+    """Warn of periodic submodels that act through parameters, and so lose their phase."""
     compiled = batch.compiled
 
     @cache
     def is_periodic(prefix: str) -> bool:
-        return Solved(batch, compiled.models[prefix]).parts[0][1].is_periodic()
+        return Solved(batch, compiled.models[prefix]).first.is_periodic()
 
-    for prefix in _read_in_the_long_run(
-        compiled, [compiled.measure(measure) for measure in measures]
-    ):
+    for prefix in _read_in_the_long_run(compiled, list(map(compiled.measure, measures))):
         diagram = compiled.models[prefix].structure
         if not isinstance(diagram, BooleanModel) or len(diagram.elements) < 2:
             continue
@@ -113,10 +112,6 @@ def _periodic_by_its_mean(batch: Batch, measures: Sequence[Scalar]) -> Iterator[
 
 def _read_in_the_long_run(compiled: CompiledModel, terms: Sequence[Term]) -> list[str]:
     """The models whose long run some terms read, themselves or through parameters."""
-    reached = [
-        compiled.term(name)
-        for name in sorted(compiled.reaching(terms))
-        if name in compiled.parameters
-    ]
-    asked = quantities.quantities_in([*terms, *filter(None, reached)])
+    reached = sorted(compiled.reaching(terms) & compiled.parameters.keys())
+    asked = quantities_in([*terms, *map(compiled.term, reached)])
     return list(dict.fromkeys(x.model for x in asked if x.argument is None and not x.first_passage))

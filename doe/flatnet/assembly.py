@@ -1,4 +1,4 @@
-"""From terms to the simulator's formulas. What has no tokens in it is a constant."""
+"""Translates terms into the register code that the simulator interprets."""
 
 from __future__ import annotations
 
@@ -6,13 +6,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from doe.core.terms import DEADLOCK, Apply, Number, Piecewise, Term, Tokens
+from doe.core.terms import DEADLOCK, Apply, Number, Piecewise, Term, Tokens, is_applied
 from doe.numerics.autodiff import Array
 from doe.solvers.simulation.tables import OPERATIONS
 
 
 class Assembler:
-    """Terms are told apart by identity: a diagram's are graphs, too large to compare as trees."""
+    """Collects the code of formulas. A term that counts no tokens becomes a constant register.
+
+    Terms are told apart by identity. Those of a diagram share subterms, and would be too large to
+    compare as trees.
+    """
 
     def __init__(self, places: Mapping[str, int]) -> None:
         self._places = {**places, DEADLOCK: len(places)}
@@ -25,6 +29,7 @@ class Assembler:
         self._reads: dict[int, tuple[Term, frozenset[int]]] = {}
 
     def formula(self, term: Term, is_count: bool = False) -> int:
+        """Add the code for a term, and return the number of its formula."""
         first = len(self._code)
         result = self._register(term, {})
         if is_count and not self.reads(term):
@@ -33,7 +38,7 @@ class Assembler:
         return len(self._formulas) - 1
 
     def reads(self, term: Term) -> frozenset[int]:
-        """The places whose tokens it depends on."""
+        """The places whose tokens a term depends on."""
         if id(term) not in self._reads:
             found = frozenset([self._places[term.name]] if isinstance(term, Tokens) else [])
             if isinstance(term, Apply):
@@ -42,10 +47,12 @@ class Assembler:
         return self._reads[id(term)][1]
 
     def arrays(self) -> tuple[Array, Array]:
+        """The instructions, and for each formula its range of them and its result register."""
         code = np.array(self._code, dtype=np.uint32).reshape(-1, 5)
         return code, np.array(self._formulas, dtype=np.uint32).reshape(-1, 3)
 
     def _register(self, term: Term, done: dict[int, int]) -> int:
+        """The register that holds a term's value, after adding any code that it needs."""
         if isinstance(term, Tokens):
             return self._places[term.name]
         if not self.reads(term):
@@ -63,9 +70,8 @@ class Assembler:
         if isinstance(term, Piecewise):
             no, yes = Number(term.span, 0.0), Number(term.span, 1.0)
             for step, later in zip(others[::2], others[1::2], strict=True):
-                passed = self._register(
-                    Piecewise(term.span, operator, (no, step, yes), term.unit), done
-                )
+                has_passed = Piecewise(term.span, operator, (no, step, yes), term.unit)
+                passed = self._register(has_passed, done)
                 result = self._emit("if", passed, self._register(later, done), result)
             return result
         if operator == "if":
@@ -73,7 +79,7 @@ class Assembler:
         if not others:
             return result if operator in ("+", "*") else self._emit(operator, result, result)
         for other in others:
-            if isinstance(other, Apply) and other.operator == "divisor":
+            if is_applied(other, "divisor"):
                 result = self._emit("/", result, self._register(other.operands[0], done))
             else:
                 result = self._emit(operator, result, self._register(other, done))

@@ -9,7 +9,7 @@ from typing import Protocol, runtime_checkable
 from doe.core.delays import MEAN, NOT_NEGATIVE, Delay
 from doe.core.scope import Scope
 from doe.core.structure import Structure
-from doe.core.terms import Apply, Number, Term, Tokens
+from doe.core.terms import Number, Term, Tokens, apply
 from doe.flatnet.transitions import Transition
 from doe.language.syntax import Span
 from doe.numerics.errors import NumericalError
@@ -18,14 +18,14 @@ _LAST = -1e300  # a priority below any other
 
 
 @dataclass(frozen=True)
-class Wired:
+class FlatTransition:
     """A transition of one model, as a part of the flat net."""
 
     transition: Transition
     scale: float
-    """One unit of its time, in that of the flat net."""
+    """One unit of its model's time, in the unit of the flat net."""
     net: str
-    """The firings of one net make its clocks resample."""
+    """The prefix of its model. Only firings in the same model make its clock resample."""
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,14 @@ class FlatNet:
 
     scope: Scope
     span: Span
-    """For the terms that no file has written."""
+    """The position that is given to terms that no file has written."""
     until_failure: bool = False
-    """A diagram then repairs nothing."""
+    """Whether the run ends at the first failure. A diagram then repairs nothing."""
     prefix: str = ""
     scale: float = 1.0
     places: dict[str, int] = field(default_factory=dict)
     initial: list[Term] = field(default_factory=list)
-    transitions: list[Wired] = field(default_factory=list)
+    transitions: list[FlatTransition] = field(default_factory=list)
 
     def inside(self, name: str, scale: float = 1.0) -> FlatNet:
         return replace(self, prefix=f"{self.prefix}{name}.", scale=self.scale * scale)
@@ -58,20 +58,21 @@ class FlatNet:
         return Number(self.span, value)
 
     def apply(self, operator: str, *operands: Term | float) -> Term:
-        terms = (x if isinstance(x, Term) else self.number(x) for x in operands)
-        return Apply(self.span, operator, tuple(terms))
+        return apply(self.span, operator, *operands)
 
     def place(self, name: str, initial: Term | float = 0.0) -> Tokens:
+        """Add a place, and return the term for its tokens."""
         self.places[self.prefix + name] = len(self.initial)
         self.initial.append(initial if isinstance(initial, Term) else self.number(initial))
         return Tokens(self.span, self.prefix + name)
 
     def own(self, tokens: Tokens) -> Term:
+        """A token count of this model, under the name that it has in the flat net."""
         return replace(tokens, name=self.prefix + tokens.name)
 
     def add(self, transition: Transition) -> None:
         named = replace(transition, name=self.prefix + transition.name)
-        self.transitions.append(Wired(named, self.scale, self.prefix))
+        self.transitions.append(FlatTransition(named, self.scale, self.prefix))
 
     def move(
         self,
@@ -83,42 +84,45 @@ class FlatNet:
         memory: str = "enabling",
         priority: float = 1.0,
     ) -> None:
-        """With single arcs and one server. `time` is a delay, or an immediate one's weight."""
+        """Add a transition with arcs of multiplicity 1 and one server.
+
+        `time` is a delay, or the weight of an immediate transition.
+        """
         one = self.number(1.0)
         delay = time if isinstance(time, Delay) else None
-        plain = delay is not None and delay.is_exponential
+        is_exponential = delay is not None and delay.is_exponential
         if delay:
             for _, during in self.scope.epochs(delay.terms()):
                 delay.law(during)  # checks its arguments
-        is_mean = bool(plain and delay and "mean" in delay.arguments)
-        speed = time if isinstance(time, Term) else time.terms()[0] if plain else one
-        self.add(
-            Transition(
-                name=name,
-                location=(time if isinstance(time, Term) else time.terms()[0]).location,
-                inputs=[(self.places[place.name], one) for place in taken],
-                outputs=[(self.places[place.name], one) for place in given],
-                inhibitors=[],
-                guard=guard,
-                speed=speed,
-                is_mean=is_mean,
-                speed_rule=MEAN if is_mean else NOT_NEGATIVE,
-                servers=one,
-                priority=None if delay else self.number(priority),
-                delay=None if plain else delay,
-                memory=memory,
-            )
+        is_mean = bool(is_exponential and delay and "mean" in delay.arguments)
+        first = time if isinstance(time, Term) else time.terms()[0]
+        transition = Transition(
+            name=name,
+            location=first.location,
+            inputs=[(self.places[place.name], one) for place in taken],
+            outputs=[(self.places[place.name], one) for place in given],
+            inhibitors=[],
+            guard=guard,
+            speed=one if delay and not is_exponential else first,
+            is_mean=is_mean,
+            speed_rule=MEAN if is_mean else NOT_NEGATIVE,
+            servers=one,
+            priority=None if delay else self.number(priority),
+            delay=None if is_exponential else delay,
+            memory=memory,
         )
+        self.add(transition)
 
     def latched(self, up: Term, since: int) -> Term:
-        """Stop the transitions from number `since` on when `up` fails in a tangible marking."""
+        """A condition that stays false once `up` has failed in a tangible marking.
+
+        The transitions from number `since` on are stopped then.
+        """
         running = self.place("<running>", 1.0)
-        for index in range(since, len(self.transitions)):
-            own = self.transitions[index].transition
+        for index, each in enumerate(self.transitions[since:], start=since):
+            own = each.transition
             guard = self.apply("and", running, own.guard) if own.guard else running
-            self.transitions[index] = replace(
-                self.transitions[index], transition=replace(own, guard=guard)
-            )
+            self.transitions[index] = replace(each, transition=replace(own, guard=guard))
         self.move("<fails>", [running], [], self.number(1), self.apply("not", up), priority=_LAST)
         return running
 

@@ -13,7 +13,7 @@ from doe.core.delays import Delay
 from doe.core.scope import Scope
 from doe.core.terms import Number, Term
 from doe.flatnet.assembly import Assembler
-from doe.flatnet.flat_net import FlatNet, Wired
+from doe.flatnet.flat_net import FlatNet, FlatTransition
 from doe.flatnet.transitions import Markings, Transition
 from doe.language.errors import DoeError, InvalidPoint
 from doe.numerics import autodiff as ad
@@ -36,8 +36,8 @@ class Program:
         stops_at_goal: bool,
     ) -> None:
         self._flat_net, self._rewards = flat_net, rewards
-        self._wired = sorted(flat_net.transitions, key=lambda each: _rank(each.transition))
-        self.transitions = [each.transition for each in self._wired]
+        self._sorted = sorted(flat_net.transitions, key=lambda each: _rank(each.transition))
+        self.transitions = [each.transition for each in self._sorted]
         self._assembler = assembler = Assembler(flat_net.places)
         self._arcs: list[tuple[int, int, int]] = []
         self._affected: list[int] = []
@@ -51,14 +51,14 @@ class Program:
             for place in assembler.reads(reward):
                 self._readers[place].add(index)
         self._resampled: dict[str, set[int]] = defaultdict(set)
-        for index, wired in enumerate(self._wired):
-            if wired.transition.delay and wired.transition.memory == "resample":
-                self._resampled[wired.net].add(index)
+        for index, flat in enumerate(self._sorted):
+            if flat.transition.delay and flat.transition.memory == "resample":
+                self._resampled[flat.net].add(index)
 
-        records = np.zeros(len(self._wired), dtype=tables.TRANSITION)
+        records = np.zeros(len(self._sorted), dtype=tables.TRANSITION)
         ranks = [_rank(each) for each in self.transitions]
-        for index, wired in enumerate(self._wired):
-            for name, entry in self._record(index, wired).items():
+        for index, flat in enumerate(self._sorted):
+            for name, entry in self._record(index, flat).items():
                 records[name][index] = entry
         records["slots_end"] = np.cumsum(np.equal(ranks, 2))
         records["slots"] = records["slots_end"] - np.equal(ranks, 2)
@@ -81,7 +81,7 @@ class Program:
 
     @classmethod
     def of_net(cls, initial: Markings, transitions: Sequence[Transition], point: Scope) -> Program:
-        """For a search of its markings, which has no rewards."""
+        """The program for a search of a net's markings. It has no rewards."""
         flat_net = FlatNet(point, transitions[0].speed.span)
         for name, count in zip(initial.places, initial.counts[0].tolist(), strict=True):
             flat_net.place(name, float(count))
@@ -90,7 +90,7 @@ class Program:
         return cls(flat_net, [], [], False)
 
     def in_order_of(self, transitions: Sequence[Transition]) -> list[int]:
-        """For each of ours, its place in that list."""
+        """For each of the program's transitions, its index in the given list."""
         number = {each.name: index for index, each in enumerate(transitions)}
         return [number[each.name] for each in self.transitions]
 
@@ -124,22 +124,25 @@ class Program:
         """A transition's delay, with the numbers that the kernel read for its arguments."""
         delay, numbers = self.transitions[index].delay, iter(arguments.tolist())
         assert delay
-        given = {
+        given: dict[str, tuple[Term, ...]] = {
             key: tuple(Number(term.span, next(numbers)) for term in delay.arguments[key])
             for key in _layout_of(delay)[1:]
         }
-        return Delay(delay.name, dict(given))
+        return Delay(delay.name, given)
 
     def explain(self, fault: Fault, scope: Scope) -> DoeError:
-        """By asking in that marking what the exact methods ask, which raises their errors."""
+        """The user's error for a fault that the simulator met.
+
+        It evaluates the transition in that marking as the exact methods do, so it may raise the
+        very error that they would.
+        """
         marking = Markings(self._flat_net.places, fault.marking.astype(np.int64)[None])
         where = f"the marking {marking.label(0)}"
         during = scope.epochs(self._assembler.constants)[fault.epoch][1]
         if fault.culprit >= len(self.transitions):
             reward = self._rewards[fault.culprit - len(self.transitions)]
-            return InvalidPoint(
-                f"this is undefined in {where}", reward.location, "guard it with if(..)"
-            )
+            cause = f"this is undefined in {where}"
+            return InvalidPoint(cause, reward.location, "guard it with if(..)")
         culprit = self.transitions[fault.culprit]
         if fault.timeless:
             return InvalidPoint(
@@ -152,18 +155,17 @@ class Program:
         culprit.fire(marking, during)
         if culprit.delay:
             culprit.delay_in(marking, 0).law(during)
-        if (
-            culprit.priority
-            and not np.isfinite(during.number(culprit.priority, marking.tokens)).all()
-        ):
-            return InvalidPoint(f"a priority must be finite in {where}", culprit.priority.location)
+        priority = culprit.priority
+        if priority and not np.isfinite(during.number(priority, marking.tokens)).all():
+            return InvalidPoint(f"a priority must be finite in {where}", priority.location)
         cause = f"in {where}, every enabled immediate transition has weight 0"
         if not culprit.immediate:
             cause = f"the rate of {culprit.name} is beyond floating point in {where}"
         return InvalidPoint(cause, culprit.location, "use a guard to disable a transition")
 
-    def _record(self, index: int, wired: Wired) -> dict[str, float]:
-        own, formula = wired.transition, self._assembler.formula
+    def _record(self, index: int, flat: FlatTransition) -> dict[str, float]:
+        """The fields of one row of `tables.TRANSITION`. Its arcs and formulas are added too."""
+        own, formula = flat.transition, self._assembler.formula
         record: dict[str, float] = {}
         for name, arcs in (("inputs", own.inputs), ("inhibitors", own.inhibitors)):
             record[name] = len(self._arcs)
@@ -175,7 +177,7 @@ class Program:
             counts = (formula(x[place], True) if place in x else NONE for x in (taken, given))
             self._arcs.append((place, next(counts), next(counts)))
         record["arcs_end"], record["affected"] = len(self._arcs), len(self._affected)
-        affected = {index}.union(self._resampled[wired.net], *(self._readers[p] for p in changed))
+        affected = {index}.union(self._resampled[flat.net], *(self._readers[p] for p in changed))
         self._affected += sorted(affected)
         record["affected_end"] = len(self._affected)
         for name, term in (("guard", own.guard), ("priority", own.priority), ("speed", own.speed)):
@@ -186,21 +188,22 @@ class Program:
             law = _layout_of(delay)
             arguments = [formula(term) for key in law[1:] for term in delay.arguments[key]]
             record |= {"law": tables.LAWS.index(law), "arguments": arguments[0]}
-            record |= {
-                "argument_count": len(arguments),
-                "memory": tables.MEMORIES.index(own.memory),
-            }
+            record["argument_count"] = len(arguments)
+            record["memory"] = tables.MEMORIES.index(own.memory)
         # By name, so that a transition keeps its random numbers where the net differs.
-        return record | {"scale": wired.scale, "stream": stream_of(own.name)}
+        return record | {"scale": flat.scale, "stream": stream_of(own.name)}
 
 
 def _layout_of(delay: Delay) -> tuple[str, ...]:
+    """The entry of `tables.LAWS` for a delay: its name, and its arguments in the kernel's order."""
     return next(x for x in tables.LAWS if (x[0], {*x[1:]}) == (delay.name, {*delay.arguments}))
 
 
 def stream_of(*parts: object) -> int:
+    """The number of a stream of random numbers. It is the same on every machine."""
     return int.from_bytes(hashlib.blake2b(repr(parts).encode(), digest_size=8).digest())
 
 
 def _rank(transition: Transition) -> int:
+    """The order of the tables: immediate transitions, exponential ones, then those with a clock."""
     return 0 if transition.immediate else 2 if transition.delay else 1

@@ -11,7 +11,7 @@ import numpy as np
 from doe.core import arithmetic
 from doe.core.delays import Delay, Rule
 from doe.core.scope import Scope, count_rule, is_count
-from doe.core.terms import Number, Term, Tokens, has_tokens, walk, with_tokens
+from doe.core.terms import Number, Term, Tokens, has_tokens, tokens_in, with_tokens
 from doe.language.errors import Location
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
@@ -25,7 +25,7 @@ class Markings:
 
     places: Mapping[str, int]
     counts: Array
-    """(markings, places)."""
+    """The tokens, with shape (markings, places)."""
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -37,23 +37,23 @@ class Markings:
         return self.counts[:, self.places[place], None].astype(float)
 
     def read_by(self, terms: list[Term]) -> list[int]:
-        return sorted({self.places[each.name] for each in walk(terms) if isinstance(each, Tokens)})
+        """The columns of the places that some terms count."""
+        return sorted(self.places[name] for name in tokens_in(terms))
 
     def label(self, row: int) -> str:
         held = zip(self.places, self.counts[row], strict=True)
         return "{" + ", ".join(f"{place}={count}" for place, count in held if count) + "}"
 
     def require(self, scope: Scope, valid: Array, term: Term, number: Num, rule: str) -> None:
+        """Like `Scope.require`, and the error names the first marking that breaks the rule."""
         if not valid.all():
-            where = (
-                f" in the marking {self.label(int(valid.all(axis=1).argmin()))}"
-                if valid.ndim == 2
-                else ""
-            )
+            where = ""
+            if valid.ndim == 2:
+                where = f" in the marking {self.label(int(valid.all(axis=1).argmin()))}"
             scope.require(valid, term, number, rule, where)
 
-    def whole(self, scope: Scope, term: Term, what: str) -> Array:
-        """A count for each marking, or one for all. The scope is one point."""
+    def whole(self, scope: Scope, term: Term, what: str = "a multiplicity") -> Array:
+        """A whole number for each marking, or one for all. The scope is one point."""
         if isinstance(term, Number) and term.value.is_integer() and 0 <= term.value < 2**31:
             return np.array([int(term.value)])
         number = arithmetic.whole(scope.number(term, self.tokens))
@@ -76,11 +76,11 @@ class Transition:
     is_mean: bool
     speed_rule: Rule
     servers: Term | None
-    """None for infinitely many."""
+    """The number of servers, or None for infinitely many."""
     priority: Term | None
-    """None for a timed transition."""
+    """The priority of an immediate transition, or None for a timed one."""
     delay: Delay | None = None
-    """Only where it needs a clock, which an exponential time mostly does not."""
+    """The delay, if it needs a clock. An exponential time mostly needs only its `speed`."""
     memory: str = "enabling"
 
     @property
@@ -92,14 +92,16 @@ class Transition:
         return has_tokens(self.speed)
 
     def counts(self) -> list[Term]:
+        """The terms that must be whole numbers."""
         arcs = [term for _, term in (*self.inputs, *self.outputs, *self.inhibitors)]
         return [*arcs, *filter(None, [self.servers]), *(self.delay.counts() if self.delay else ())]
 
     def timing(self) -> list[Term]:
+        """The terms that decide how fast it fires."""
         return self.delay.terms() if self.delay else [self.speed]
 
     def moved(self, place_of: Callable[[int], int], renamed: Callable[[Term], Term]) -> Transition:
-        """As part of another net."""
+        """The same transition in another net, where its places have other numbers and names."""
 
         def arcs(own: Arcs) -> Arcs:
             return [(place_of(place), renamed(term)) for place, term in own]
@@ -120,6 +122,10 @@ class Transition:
         taken, given = dict(self.inputs), dict(self.outputs)
         return [place for place in sorted({*taken, *given}) if taken.get(place) != given.get(place)]
 
+    def arc_places(self) -> list[int]:
+        """The places at the other end of its arcs, inhibitor arcs included."""
+        return [place for place, _ in (*self.inputs, *self.outputs, *self.inhibitors)]
+
     def delay_in(self, markings: Markings, row: int) -> Delay:
         """The delay as it is read in one marking."""
         assert self.delay
@@ -139,40 +145,35 @@ class Transition:
         rows = np.arange(len(markings))
         for place, term in self.inputs:
             if isinstance(term, Number):
-                rows = rows[
-                    markings.counts[rows, place] >= markings.whole(point, term, "a multiplicity")
-                ]
+                rows = rows[markings.counts[rows, place] >= markings.whole(point, term)]
         for place, term in self.inhibitors:
             if len(rows):
-                limit = markings[rows].whole(point, term, "a multiplicity")
+                limit = markings[rows].whole(point, term)
                 rows = rows[(limit == 0) | (markings.counts[rows, place] < limit)]
         if self.guard and len(rows):
             here = markings[rows]
             truth = ad.value(point.number(self.guard, here.tokens))
-            here.require(
-                point, ~np.isnan(truth), self.guard, truth, "a guard must be true or false"
-            )
+            rule = "a guard must be true or false"
+            here.require(point, ~np.isnan(truth), self.guard, truth, rule)
             rows = rows[np.broadcast_to(truth.ravel() != 0, rows.shape)]
         if not len(rows):
             return rows, rows
         here, degree = markings[rows], np.full(len(rows), np.inf)
         for place, term in self.inputs:
-            needed = here.whole(point, term, "a multiplicity")
-            degree = np.where(
-                needed > 0,
-                np.minimum(degree, here.counts[:, place].astype(np.int64) // np.maximum(needed, 1)),
-                degree,
-            )
+            needed = here.whole(point, term)
+            times = here.counts[:, place].astype(np.int64) // np.maximum(needed, 1)
+            degree = np.where(needed > 0, np.minimum(degree, times), degree)
         rows, degree = rows[degree > 0], np.where(np.isinf(degree), 1.0, degree)[degree > 0]
         if self.servers and len(rows):
             degree = np.minimum(degree, markings[rows].whole(point, self.servers, '"servers"'))
         return rows[degree > 0], degree[degree > 0]
 
     def fire(self, markings: Markings, point: Scope) -> Array:
+        """The token counts after it fires in each of the markings."""
         after = markings.counts.astype(np.int64)
         for sign, arcs in ((-1, self.inputs), (1, self.outputs)):
             for place, term in arcs:
-                after[:, place] += sign * markings.whole(point, term, "a multiplicity")
+                after[:, place] += sign * markings.whole(point, term)
         return after
 
     def speeds(self, markings: Markings, scope: Scope, check: bool = True) -> Num:

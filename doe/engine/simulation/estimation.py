@@ -1,4 +1,4 @@
-"""Simulating at one point until its measures are precise enough, or the time is up."""
+"""Simulates at one point until its measures are precise enough, or the time is up."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 
 from doe.core.solved import located
 from doe.core.structure import NO_ERROR, MeasureValue
-from doe.core.terms import Quantity, Term
+from doe.core.terms import Quantity, Term, quantities_in
 from doe.engine import quantities
 from doe.engine.batches import Batch
 from doe.engine.compilation import CompiledModel
 from doe.engine.options import Interval, Options
 from doe.engine.simulation import propagation
 from doe.engine.simulation.propagation import Evaluated, Spread, Variants
-from doe.engine.simulation.trials import Trial, kinship
+from doe.engine.simulation.trials import Trial, trial_key
 from doe.flatnet.program import stream_of
 from doe.language.errors import NeedsSimulation, SolveError
 from doe.numerics import autodiff as ad
@@ -45,12 +45,12 @@ class Estimated(NamedTuple):
     intervals: list[Interval]
 
 
-class _FedAnew(Exception):
+class _EstimatesChanged(Exception):
     """Estimates changed while a batch was using them."""
 
 
 class Estimation:
-    """`batch` has points that differ at most in the times that they ask about."""
+    """The simulation of some measures, at points that differ at most in their times."""
 
     def __init__(
         self, batch: Batch, terms: Sequence[Term], options: Options, replicate: int
@@ -58,14 +58,14 @@ class Estimation:
         self._batch, self._terms, self._options, self._replicate = batch, terms, options, replicate
         self._budget = Budget(options.time_limit, options.jobs or cores())
         self._behind = [_quantities_behind(batch.compiled, term) for term in terms]
-        asked = quantities.quantities_in(terms) if options.method == METHOD else []
-        self._reasons = {kinship(quantity): "it was asked for" for quantity in asked}
+        asked = quantities_in(terms) if options.method == METHOD else []
+        self._reasons = {trial_key(quantity): "it was asked for" for quantity in asked}
         self._trials: dict[Hashable, Trial] = {}
         self._simulated: dict[Quantity, None] = {}
         self._frozen: set[Hashable] = set()
-        """The trials that have fed another, which more runs of them would not reach."""
+        """The trials whose estimates another has used. More runs of them would not reach it."""
         self._hurried: set[Hashable] = set()
-        """Those whose work the clock has decided, so that a seed does not repeat them."""
+        """The trials that the time limit has cut short, so that a seed does not repeat them."""
 
     def run(self) -> list[Estimated]:
         while True:
@@ -85,10 +85,10 @@ class Estimation:
         return list(map(self._finished, spreads, self._behind))
 
     def _keys(self, behind: Sequence[Quantity]) -> list[Hashable]:
-        return list(dict.fromkeys(kinship(each) for each in behind if each in self._simulated))
+        return list(dict.fromkeys(trial_key(each) for each in behind if each in self._simulated))
 
     def _refine(self, shortfalls: Mapping[Hashable, float]) -> bool:
-        """False if there is nothing more to do, or no time for it."""
+        """Add runs where intervals are too wide. Returns False if no run was needed or possible."""
         steps = []
         for key, shortfall in shortfalls.items():
             tails = [tail for each in self._trials[key].experiments for tail in each.unseen_tails()]
@@ -114,14 +114,16 @@ class Estimation:
         return done
 
     def _evaluate(self, variants: Variants, count: int) -> list[Evaluated]:
+        """The measures at `count` variants of each point's simulated quantities."""
+
         def answer(batch: Batch, asked: list[Quantity]) -> None:
             for quantity in asked:
-                if kinship(quantity) not in self._reasons:
+                if trial_key(quantity) not in self._reasons:
                     try:
                         quantities.answer(batch, [quantity])
                         continue
                     except NeedsSimulation as reason:
-                        self._reasons[kinship(quantity)] = reason.cause
+                        self._reasons[trial_key(quantity)] = reason.cause
                 found = self._trial(batch, quantity).estimate(quantity, self._batch.width)
                 base, rest = np.repeat(found.base, count), variants(quantity, found).ravel()
                 value = Split(base, rest) if base.any() else rest
@@ -133,30 +135,27 @@ class Estimation:
             batch = self._batch.repeated(count, answer)
             try:
                 return [_by_point(batch, term, count) for term in self._terms]
-            except _FedAnew:
+            except _EstimatesChanged:
                 continue
             finally:
                 batch.release()
 
     def _trial(self, batch: Batch, quantity: Quantity) -> Trial:
-        key = kinship(quantity)
+        """The trial that estimates a quantity. It is started if it is new."""
+        key = trial_key(quantity)
         if key in self._trials:
             return self._trials[key]
-        kin = (each for behind in self._behind for each in behind if kinship(each) == key)
-        arguments = {each: self._arguments(batch, each) for each in kin}
+        together = (each for behind in self._behind for each in behind if trial_key(each) == key)
+        arguments = {each: self._arguments(batch, each) for each in together}
         with located(quantity.location):
-            trial = Trial(
-                batch.select(np.arange(GROUPS + 1)),
-                batch.compiled.models[quantity.model],
-                arguments,
-            )
+            groups = batch.select(np.arange(GROUPS + 1))
+            trial = Trial(groups, batch.compiled.models[quantity.model], arguments)
         behind = batch.compiled.behind([quantity.model]) - {quantity.model}
-        feeding = [
-            q for q in self._simulated if q.model in behind and kinship(q) not in self._frozen
-        ]
+        inner = (each for each in self._simulated if each.model in behind)
+        feeding = [each for each in inner if trial_key(each) not in self._frozen]
         if feeding and trial.is_fed:
             self._settle(feeding)
-            raise _FedAnew
+            raise _EstimatesChanged
         purpose = quantity.model, quantity.first_passage, quantity.argument is None
         seed = stream_of(self._options.seed, self._replicate, *purpose)
         try:
@@ -169,6 +168,7 @@ class Estimation:
         return trial
 
     def _arguments(self, batch: Batch, quantity: Quantity) -> Array:
+        """The time, or the probability of a life, at which each point asks for a quantity."""
         given = quantities.arguments_of(batch, [quantity])
         if given is None:
             return np.zeros(0)
@@ -176,20 +176,20 @@ class Estimation:
         if np.ptp(by_point, axis=1).any():
             cause = "a simulated measure cannot be taken at a time that is itself an estimate"
             raise SolveError(cause, quantity.location, "give the time as a number")
-        # The chance of a life, if it is over a half, is given less 1.
+        # A life's probability p is given as p - 1 if it is over 1/2.
         return np.asarray(by_point[:, 0] + (by_point[:, 0] < 0))
 
     def _settle(self, feeding: Sequence[Quantity]) -> None:
-        """Make some submodels' estimates good enough to simulate with, in half the time."""
+        """Refine the submodels' estimates that another trial needs, in half the time left."""
         budget, whole = self._budget, self._budget.seconds
         budget.seconds = budget.spent + budget.left / 2
         while True:
-            shortfalls = dict.fromkeys(map(kinship, feeding), 0.0)
+            shortfalls = dict.fromkeys(map(trial_key, feeding), 0.0)
             for quantity in feeding:
-                found = self._trials[kinship(quantity)].estimate(quantity, 1)
+                found = self._trials[trial_key(quantity)].estimate(quantity, 1)
                 width = T_95 * standard_error(found.deviations) / np.abs(found.rest)
                 own = np.nan_to_num(width, nan=np.inf)[0] / (self._options.precision / 4)
-                shortfalls[kinship(quantity)] = max(shortfalls[kinship(quantity)], own)
+                shortfalls[trial_key(quantity)] = max(shortfalls[trial_key(quantity)], own)
             if not self._refine(shortfalls):
                 break
         budget.seconds = whole
@@ -229,11 +229,14 @@ class Estimation:
 
 
 def _quantities_behind(compiled: CompiledModel, term: Term) -> list[Quantity]:
+    """The quantities that a term asks for, directly or through parameters and models."""
     reached, terms = compiled.reaching([term]), [term]
     for name in filter(reached.__contains__, compiled.order):
-        terms += compiled.models[name].structure.terms() if name in compiled.models else []
-        terms += filter(None, [compiled.term(name)]) if name in compiled.parameters else []
-    return quantities.quantities_in(terms)
+        if name in compiled.models:
+            terms += compiled.models[name].structure.terms()
+        else:
+            terms += filter(None, [compiled.term(name)])
+    return quantities_in(terms)
 
 
 def _by_point(batch: Batch, term: Term, count: int) -> Evaluated:

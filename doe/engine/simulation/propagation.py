@@ -1,8 +1,8 @@
-"""From simulated quantities to the intervals of measures.
+"""Propagates the errors of simulated quantities to the intervals of measures (the delta method).
 
 Whatever stands between a quantity and a measure, be it arithmetic or an exact model that it feeds,
-is evaluated on a batch: at the estimate, and at a small step towards each group of runs. The
-spread of the results is the measure's standard error, so every kind of measure gets one alike.
+is evaluated on a batch: at the estimate, and at a small step towards each group of runs. The spread
+of the results gives the measure's standard error, in the same way for every measure.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from doe.numerics.autodiff import Array
 from doe.solvers.simulation.estimates import GROUPS, T_95, Estimate, standard_error
 
 Variants = Callable[[Quantity, Estimate], Array]
-"""A quantity's rest in each variant of each point, as (points, variants)."""
+"""Gives a quantity's rest in each variant of each point, with shape (points, variants)."""
 
 
 class Evaluated(NamedTuple):
@@ -25,7 +25,7 @@ class Evaluated(NamedTuple):
 
     base: Array
     rests: Array
-    """(points, variants)."""
+    """The rest of the value, with shape (points, variants)."""
     methods: Array
 
 
@@ -49,7 +49,7 @@ class Spread(NamedTuple):
 def spreads(
     evaluate: Callable[[Variants, int], list[Evaluated]], simulated: Collection[Quantity]
 ) -> list[Spread]:
-    """`simulated` is complete once `evaluate` has been called."""
+    """The interval of each measure. `simulated` is complete once `evaluate` has been called."""
 
     def towards_groups(_: Quantity, found: Estimate) -> Array:
         return np.vstack([found.rest, found.rest + found.deviations / GROUPS]).T

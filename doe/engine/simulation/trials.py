@@ -1,17 +1,25 @@
-"""The quantities of one model that one set of runs can estimate."""
+"""A trial: one set of simulation runs of a model, and the quantities estimated from it."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from typing import Literal
 
 import numpy as np
 
 from doe.core.scope import Scope
 from doe.core.symbols import SymbolTable
-from doe.core.terms import Apply, Quantity, Term, Tokens, walk, with_tokens
+from doe.core.terms import (
+    CONDITIONS,
+    Quantity,
+    Term,
+    is_applied,
+    tokens_in,
+    with_tokens,
+)
 from doe.flatnet.flat_net import FlatNet, add_model
 from doe.flatnet.program import Program
-from doe.language.errors import DoeError, Location, listing
+from doe.language.errors import DoeError, listing
 from doe.numerics.autodiff import Array
 from doe.numerics.distributions import Distribution
 from doe.solvers.simulation.blind_spots import BlindSpots
@@ -21,11 +29,9 @@ from doe.solvers.simulation.life import Life
 from doe.solvers.simulation.runner import Budget, Fault, Runner
 from doe.solvers.simulation.steady_state import LongRun, MeanTime
 
-_CONDITIONS = ("and", "or", "not", "==", "!=", "<", "<=", ">", ">=")
 
-
-def kinship(quantity: Quantity) -> Hashable:
-    """Equal for quantities that the same runs serve."""
+def trial_key(quantity: Quantity) -> Hashable:
+    """A key that is equal for the quantities that the same runs can estimate."""
     goal = (quantity.operand,) if quantity.first_passage else None
     return quantity.model, goal, quantity.argument is None, quantity.kind == "life"
 
@@ -36,9 +42,9 @@ class Trial:
     def __init__(
         self, scope: Scope, names: SymbolTable, arguments: Mapping[Quantity, Array]
     ) -> None:
-        """`scope` is one point: as it is, then as each group of a submodel's runs has it."""
+        """`scope` is one point: as it is, and then as each group of a submodel's runs has it."""
         first = next(iter(arguments))
-        self.location, self._first = Location(names.definition.file), first
+        self.location, self._first = names.location, first
         self._scope = scope.in_unit(names.unit)
         flat_net = FlatNet(self._scope, first.span, first.first_passage)
         outputs = add_model(names.structure, flat_net)
@@ -60,13 +66,13 @@ class Trial:
             if quantity.kind in ("failures", "mean_time"):
                 ask = ask._replace(what="counter")
             elif quantity.kind == "throughput":
-                counted.append([term.name for term in walk([operand]) if isinstance(term, Tokens)])
+                counted.append(tokens_in([operand]))
                 ask = ask._replace(what="counter", column=len(counted))
             elif quantity.kind == "expectation" and operand:
-                is_condition = _is_condition(operand)
-                ask = ask._replace(
-                    what="condition" if is_condition else "reward", column=len(rewards)
+                what: Literal["condition", "reward"] = (
+                    "condition" if _is_condition(operand) else "reward"
                 )
+                ask = Ask(what, len(rewards), quantity.cumulative, given)
                 rewards.append(meaning(operand))
             self._asks[quantity] = ask
         self.program = Program(flat_net, rewards, counted, first.first_passage)
@@ -75,12 +81,16 @@ class Trial:
 
     @property
     def is_fed(self) -> bool:
-        """Whether its constants come from estimates."""
+        """Whether some of its constants are estimates from the simulation of a submodel."""
         first = self._registers[..., :1]
         return bool(((self._registers != first) & (first == first)).any())
 
     def begin(self, seed: int, budget: Budget, precision: float) -> None:
-        """Each group gets constants from the same group of the submodels' runs, with its noise."""
+        """Make the first runs.
+
+        Each group of runs takes its constants from the same group of the submodels' runs, so that
+        their noise is carried into the interval.
+        """
         own, moved = self._registers[..., :1], self._registers[..., 1:]
         by_group = np.where(moved == own, own, own + GROUPS * (moved - own))
         nets = [self.program.tables(by_group[..., g], self._epoch_ends) for g in range(GROUPS)]
@@ -94,9 +104,8 @@ class Trial:
                 Life(Runner(nets, seed, budget), x, precision, blind_spots) for x in single
             ]
         else:
-            chosen = (
-                MeanTime if kind == "mean_time" else AtTimes if self._first.argument else LongRun
-            )
+            by_time = AtTimes if self._first.argument else LongRun
+            chosen = MeanTime if kind == "mean_time" else by_time
             made = [chosen(Runner(nets, seed, budget), asks, precision, blind_spots)]
         for experiment in made:
             experiment.begin()
@@ -132,4 +141,4 @@ class Trial:
 
 
 def _is_condition(term: Term) -> bool:
-    return isinstance(term, Apply) and term.operator in _CONDITIONS
+    return is_applied(term, *CONDITIONS)

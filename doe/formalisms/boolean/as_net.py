@@ -1,13 +1,16 @@
-"""A diagram as part of a net, for the simulator. Each block gets a place that says it works."""
+"""Writes a diagram as part of a flat net, for the simulator.
+
+Each block gets a place that holds a token while the block works.
+"""
 
 from __future__ import annotations
 
 from functools import cache, partial, reduce
 
-from doe.core.delays import NOT_NEGATIVE, POSITIVE, Delay
-from doe.core.terms import DEADLOCK, Term, Tokens
+from doe.core.delays import Delay
+from doe.core.terms import Term, Tokens
 from doe.flatnet.flat_net import FlatNet, Outputs, add_model
-from doe.formalisms.boolean.boolean_model import BooleanModel
+from doe.formalisms.boolean.boolean_model import BooleanModel, require_no_deadlock
 from doe.formalisms.boolean.common_causes import CommonCause
 from doe.formalisms.boolean.elements import (
     Element,
@@ -17,7 +20,6 @@ from doe.formalisms.boolean.elements import (
     Submodel,
 )
 from doe.formalisms.boolean.gates import Gate, House, Leaf, Negation, Network, Parity
-from doe.language.errors import InputError
 from doe.solvers.bdd.functions import BDDBuilder, Nodes
 from doe.solvers.bdd.node_store import with_room
 
@@ -46,16 +48,14 @@ def to_flat_net(diagram: BooleanModel, flat_net: FlatNet) -> Outputs:
         return flat_net.apply(">=", flat_net.apply("+", 0.0, *members), gate.needed)
 
     def tokens(named: Tokens) -> Term:
-        if named.name == DEADLOCK:
-            cause = "only a net or a process has a deadlock"
-            raise InputError(cause, named.location, "name a component with #")
+        require_no_deadlock(named)
         return holds(diagram.counted(named.name))
 
     return Outputs(holds(diagram.root), tokens)
 
 
 def _connected(network: Network, members: list[Term], flat_net: FlatNet) -> Term:
-    """Its decision diagram, as nested choices. The two ways of a link share one variable."""
+    """A network's decision diagram, as nested `if` terms. Both ways of a link share a variable."""
     distinct = list({id(leaf): leaf for leaf in members}.values())
     logic = BDDBuilder(len(distinct))
     variables = {id(member): logic.variable(index) for index, member in enumerate(distinct)}
@@ -68,6 +68,7 @@ def _connected(network: Network, members: list[Term], flat_net: FlatNet) -> Term
 
 
 def _element(element: Element, own: FlatNet) -> Term:
+    """Add an element to the net, and return the condition under which it works."""
     if isinstance(element, CommonCause):
         element.check(own.scope)
         return _element(element.event, own)
@@ -96,24 +97,21 @@ def _element(element: Element, own: FlatNet) -> Term:
 
 
 def _found_by_tests(block: LifetimeComponent, own: FlatNet, down: Tokens, up: Tokens) -> Tokens:
-    """The place that a test moves a failed block to."""
+    """Add a block's proof tests, and return the place that a test moves a failed block to."""
     assert block.test
-    own.scope.checked(block.test.interval, POSITIVE[0], f"a test interval {POSITIVE[1]}")
-    own.scope.checked(block.test.first, NOT_NEGATIVE[0], f"the first test {NOT_NEGATIVE[1]}")
+    block.test_times(own.scope)  # checks them
     new, waiting, testing = own.place("untested", 1.0), own.place("waiting"), own.place("testing")
     found = own.place("in repair") if block.repair else up
-    for name, place, time in (
-        ("first", new, block.test.first),
-        ("later", waiting, block.test.interval),
-    ):
-        own.move(f"{name} test", [place], [testing], Delay("deterministic", {"value": (time,)}))
+    interval, first = (Delay("deterministic", {"value": (time,)}) for time in block.test.times)
+    own.move("first test", [new], [testing], first)
+    own.move("later test", [waiting], [testing], interval)
     own.move("is found", [testing, down], [waiting, found], own.number(1.0), priority=2.0)
     own.move("passes", [testing], [waiting], own.number(1.0))
     return found
 
 
 def _standby(group: Standby, flat_net: FlatNet) -> Term:
-    """A unit ages only while it carries the load."""
+    """Add a standby group, whose units age only while they carry the load."""
     earlier: list[Term] = []
     for index, unit in enumerate(group.units):
         own = flat_net.inside(str(index + 1))

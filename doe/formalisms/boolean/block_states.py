@@ -35,7 +35,7 @@ class BlockStates(BlockSystem):
     tests: list[PeriodicTest]
 
     def require_coherent(self, asked: str) -> None:
-        """The states at one time say nothing of the way there, once a failure can mend."""
+        """Refuse a question that needs a coherent system, in which no failure mends it."""
         if negated := self.functions.diagram.negated_lives:
             raise NoExactMethod(
                 f"{asked} does not follow from its probability, "
@@ -48,7 +48,10 @@ class BlockStates(BlockSystem):
         return self.blocks.snapshot(when)
 
     def streamed(self, formula: Callable[[Array, Array], Any], when: TimeHorizon) -> Array | None:
-        """A formula of a large diagram's chances at many times, where it has nothing but banks."""
+        """Evaluate a formula of the blocks' probabilities at many times, a slice at a time.
+
+        Returns None unless the diagram is large and has only plain exponential blocks.
+        """
         nodes, points = len(self.system.nodes.table), self.scope.width
         if when.long_run or self.blocks.singles or self.blocks.traced or ad.is_traced(when.times):
             return None
@@ -78,6 +81,7 @@ class BlockStates(BlockSystem):
 
     @cached_property
     def periodic_parts(self) -> list[tuple[Array, PeriodicDiagram]]:
+        """The points, in groups that agree on which blocks are in step, each with its diagram."""
         diagram = self.functions.diagram
         diagram.require_mission_time(self.scope, None)
 
@@ -94,6 +98,7 @@ class BlockStates(BlockSystem):
         when: TimeHorizon,
         counts_failures: bool = False,
     ) -> MeasureValue:
+        """Integrate a function of time from 0 to each of the times."""
         tests = [tuple(map(self.scope.number, test.times)) for test in self.tests]
         integrals = Integrals(self.blocks.singles, tests, self.scope)
         return integrals.up_to(function, when.times, counts_failures)

@@ -1,4 +1,4 @@
-"""How one block behaves, in numbers."""
+"""The probabilities and the failure rates of one block, at a batch of points."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Block(TwoStateProcess):
     """A component that is either up or down, at a batch of points."""
 
     opaque = False
-    """It has a solver of its own and no closed form. Only such a block is asked cumulatively."""
+    """Whether it needs a solver, having no closed form. Only then is it asked cumulatively."""
 
     def chances(self, when: TimeHorizon) -> Chances:
         value, method, error = self.down(when)
@@ -51,10 +51,11 @@ class Block(TwoStateProcess):
         return self
 
     def laws(self) -> list[Distribution]:
-        """Where the block changes fast, as far as that is known."""
+        """Its distributions, as far as they are known. They tell where it changes fast."""
         return []
 
     def kinks(self) -> list[Num]:
+        """The times at which its probabilities jump or have a corner."""
         return [kink for law in self.laws() for kink in law.kinks()]
 
 
@@ -107,9 +108,9 @@ class Unrepaired(Block):
 
 
 class Repaired(Block):
-    """Repair starts at once and makes the block as good as new.
+    """A block whose repair starts at once and makes it as good as new.
 
-    `process` is for laws that are not exponential.
+    `process` gives its alternating renewal process, for distributions that are not exponential.
     """
 
     def __init__(
@@ -144,17 +145,15 @@ class Repaired(Block):
         return MeasureValue(self._chances(when)[0] * _rate(self._lifetime), CLOSED_FORM)
 
     def _chances(self, when: TimeHorizon) -> tuple[Num, Num]:
-        """Of being up and of being down. In the long run only the means matter."""
+        """The probabilities of being up and down. In the long run only the mean times matter."""
         failure, repair = (_at_any_time(_rate(law)) for law in self.laws())
         total = failure + repair
         up, down = repair / total, failure / total
         idle, instant = ad.value(total) == 0, np.isinf(ad.value(total))
         if (idle | instant).any():  # no rates at all, or a fixed time of 0
             dead = instant & np.isinf(ad.value(failure))
-            up, down = (
-                ad.where(idle | instant, 1.0 - dead, up),
-                ad.where(idle | instant, 1.0 * dead, down),
-            )
+            up = ad.where(idle | instant, 1.0 - dead, up)
+            down = ad.where(idle | instant, 1.0 * dead, down)
         if when.long_run:
             return up, down
         decay = -total * when.times
@@ -183,17 +182,17 @@ class Staged(UpOrDown, Block):
         return [*super().kinks(), *self._changes]
 
 
-class TwoWays(Block):
-    """A block whose behaviour without repair is not a part of its behaviour with it."""
+@dataclass(eq=False)
+class SeparateRepair(Block):
+    """A block that has one process with repair and another without, each built when needed."""
 
+    make_repaired: Callable[[], Block]
+    make_unrepaired: Callable[[], Block]
     opaque = True
-
-    def __init__(self, repaired: Callable[[], Block], unrepaired: Callable[[], Block]) -> None:
-        self._make_repaired, self._make_unrepaired = repaired, unrepaired
 
     @cached_property
     def _repaired(self) -> Block:
-        return self._make_repaired()
+        return self.make_repaired()
 
     def down(self, when: TimeHorizon) -> MeasureValue:
         return self._repaired.down(when)
@@ -202,7 +201,7 @@ class TwoWays(Block):
         return self._repaired.failures(when)
 
     def until_failure(self) -> Block:
-        return self._make_unrepaired()
+        return self.make_unrepaired()
 
 
 @dataclass(eq=False)
@@ -243,17 +242,18 @@ class Nested(Block):
     def ask(
         self, question: Callable[[Solution, TimeHorizon], MeasureValue], when: TimeHorizon
     ) -> MeasureValue:
+        """Ask the submodel, with the times converted to its unit."""
+
         def inside(solution: Solution, times: Num) -> MeasureValue:
-            return question(
-                solution.until(None) if self.stopped else solution, replace(when, times=times)
-            )
+            solution = solution.until(None) if self.stopped else solution
+            return question(solution, replace(when, times=times))
 
         as_they_are = when.long_run or when.in_cycle
         return self.solved.ask(inside, when.times if as_they_are else when.times * self.scale)
 
 
 def _survival(rate: Array, times: Array) -> Chances:
-    """As `Exponential.tails`, but with few passes over the arrays, which for a bank are large."""
+    """Like `Exponential.tails`, with fewer passes over the large arrays of a bank."""
     down = -rate * times
     bounded = np.isfinite(rate.max() * np.max(times))
     if not bounded:
@@ -269,7 +269,7 @@ def _survival(rate: Array, times: Array) -> Chances:
 
 
 def _at_any_time(rate: Num) -> Num:
-    """With an axis for times, which a bank's rates already have."""
+    """A rate with an axis for times. The rates of a bank have one already."""
     return rate[None] if len(rate.shape) == 1 else rate
 
 

@@ -11,7 +11,7 @@ from doe.core.families import Families, Member, stem_of
 from doe.core.scope import Scope
 from doe.core.structure import PeriodicTest, Structure
 from doe.core.symbols import SymbolTable, require_identifier
-from doe.core.terms import Term
+from doe.core.terms import DEADLOCK, Term, tokens_in
 from doe.formalisms.boolean import elements
 from doe.formalisms.boolean.common_causes import add_common_cause
 from doe.formalisms.boolean.elements import Element, LifetimeComponent, Standby, Submodel
@@ -57,6 +57,7 @@ class BooleanModel(Structure):
         root: syntax.Node,
         common_causes: Mapping[Key, CommonCauseSection],
     ) -> None:
+        """Read the components and the gates, and number the components as variables."""
         self._names, self._either = names, f"{self.words.part} or {self.words.group}"
         names.tokens = Families(self._either, self._entries(tables), names, self._copies)
         found = {m.name: self._element(m) for m in names.tokens if isinstance(m.entry, PartSection)}
@@ -67,7 +68,7 @@ class BooleanModel(Structure):
         self.named = reader.named
         self.groups = [name for name, gate in self.named.items() if name not in found]
         self._gather_standby(reader, found)
-        self.standby_units = {k: [m.name for m in x] for k, (x, _) in reader.standby.items()}
+        self.standby_units = {group: units for group, (units, _) in reader.standby.items()}
         self._causes_of: dict[str, str] = {}
         for cause in Families("common cause", common_causes, names):
             require_identifier(cause.key)
@@ -77,12 +78,9 @@ class BooleanModel(Structure):
 
         for name in [name for name in found if names.prefix + name == names.compiled.duplicated]:
             found[name + _TWIN] = found[name]
-        used = [
-            name
-            for leaf in self._leaves()
-            for name in (self._causes_of.get(leaf), leaf, leaf + _TWIN)
-            if name in found
-        ]
+        causes = self._causes_of
+        parts = (name for leaf in self._leaves() for name in (causes.get(leaf), leaf, leaf + _TWIN))
+        used = [name for name in parts if name in found]
         self.components = list(dict.fromkeys([*used, *found]))
         self._unused = self.components[len(set(used)) :]
         self.elements = {name: found[name] for name in self.components}
@@ -98,10 +96,13 @@ class BooleanModel(Structure):
         return elements.read_block(member, self._names)
 
     def require_mission_time(self, scope: Scope, times: Num | None) -> None:
-        """A tree may hold at one time only. None is for what no single time answers."""
+        """Refuse times other than the mission time, if the model holds only at that.
+
+        `times` is None for what no single time answers, such as the long run or a first failure.
+        """
 
     def _leaves(self) -> list[str]:
-        """In the order in which the decision diagram takes them."""
+        """The components under the root, in the order of the decision diagram's variables."""
         return [gate.name for gate in gates_in([self.root]) if isinstance(gate, Leaf)]
 
     def _elements_of(self, leaves: set[str]) -> list[str]:
@@ -109,16 +110,10 @@ class BooleanModel(Structure):
         return [name for name in self.components if name in found]
 
     def terms(self) -> list[Term]:
-        return [
-            *self._needed(),
-            *(term for each in self.elements.values() for term in each.terms()),
-        ]
+        return self._needed() + [term for each in self.elements.values() for term in each.terms()]
 
     def counts(self) -> list[Term]:
-        return [
-            *self._needed(),
-            *(term for each in self.elements.values() for term in each.counts()),
-        ]
+        return self._needed() + [term for each in self.elements.values() for term in each.counts()]
 
     def periodic_tests(self) -> list[PeriodicTest]:
         return self._tests
@@ -138,7 +133,7 @@ class BooleanModel(Structure):
         return [leaf, *twin], [self._causes_of[leaf]] if leaf in self._causes_of else []
 
     def works(self, leaf: str, logic: BDDBuilder) -> Function:
-        """The block itself or its twin works, and its common cause has not struck."""
+        """The function that holds if the block or its twin works, and no common cause struck."""
         one_of, all_of = (
             [logic.variable(self._variable[name]) for name in names]
             for names in self.parts_of(leaf)
@@ -152,16 +147,16 @@ class BooleanModel(Structure):
     def gate(self, name: str) -> Gate:
         if name not in self.named and name not in self._variable:
             cause = f'"{name}" is a unit of a standby, and has no state of its own here'
-            raise InputError(
-                cause, self._names.tokens.family(stem_of(name))[name].key.location, "use the group"
-            )
+            location = self._names.tokens.family(stem_of(name))[name].key.location
+            raise InputError(cause, location, "use the group")
         return self.named.get(name) or Leaf(name)
 
     def counted(self, name: str) -> Gate:
-        """What works while `#name` is 1."""
+        """The gate that works exactly when `#name` is 1."""
         return self.gate(name)
 
     def _entries(self, tables: Sequence[Mapping[Key, Any]]) -> dict[Key, Any]:
+        """The entries of several tables together. No two tables may use the same name."""
         entries: dict[Key, Any] = {}
         for table in tables:
             taken = {stem_of(key) for key in entries}
@@ -177,10 +172,12 @@ class BooleanModel(Structure):
         return InputError(cause, key.location, "rename one")
 
     def _needed(self) -> list[Term]:
+        """The terms that shape the structure function: each k of k_of_n, and each house event."""
         votes = [vote.needed for vote in self._votes if isinstance(vote.needed, Term)]
         return [*votes, *(house.failed for house in self._houses)]
 
     def _copies(self, key: Key, entry: Any) -> syntax.Node | None:
+        """The number of copies of a block. For a plain name it becomes a parameter."""
         if not isinstance(entry, PartSection) or not entry.copies:
             return None
         if "[" in key:
@@ -189,24 +186,27 @@ class BooleanModel(Structure):
         return syntax.Reference(entry.copies.span, (syntax.Part(key), syntax.Part("copies")))
 
     def _gather_standby(self, reader: GateReader, found: dict[str, Element]) -> None:
-        for name, (members, call) in reader.standby.items():
+        """Replace the units of each standby group by one element."""
+        for group, (members, call) in reader.standby.items():
             units = []
-            for member in members:
-                unit = found.pop(member.name, None)
-                if unit is None or member.name in reader.named:
-                    cause = (
-                        f'"{member.name}" is a unit of a standby, and cannot be used elsewhere too'
-                    )
-                    raise InputError(
-                        cause, call.location, "name the standby as a group, and use that"
-                    )
+            for name in members:
+                unit = found.pop(name, None)
+                if unit is None or name in reader.named:
+                    cause = f'"{name}" is a unit of a standby, and cannot be used elsewhere too'
+                    hint = "name the standby as a group, and use that"
+                    raise InputError(cause, call.location, hint)
                 if not isinstance(unit, LifetimeComponent) or unit.test:
-                    cause = f'"{member.name}" needs a plain lifetime to be a unit of a standby'
+                    cause = f'"{name}" needs a plain lifetime to be a unit of a standby'
                     raise InputError(cause, call.location, "write the group as a net or a process")
                 units.append(unit)
-            found[name] = Standby(units, call.location)
+            found[group] = Standby(units, call.location)
         for member in self._names.tokens:
             if isinstance(member.entry, BlockSection) and member.name in found:
-                member.entry.forbid(
-                    "is for a unit of standby(..)", "dormant_mttf", "dormant_failure_rate"
-                )
+                keys = "dormant_mttf", "dormant_failure_rate"
+                member.entry.forbid("is for a unit of standby(..)", *keys)
+
+
+def require_no_deadlock(term: Term) -> None:
+    if DEADLOCK in tokens_in([term]):
+        cause = "only a net or a process has a deadlock"
+        raise InputError(cause, term.location, "name a component with #")

@@ -1,4 +1,4 @@
-"""Causes that fail several like components at once."""
+"""Common-cause failures, in the beta-factor model (Rausand and Høyland, 2004)."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from doe.core.families import Member
 from doe.core.scope import Scope
 from doe.core.structure import PeriodicTest
 from doe.core.symbols import SymbolTable
-from doe.core.terms import Apply, Term
+from doe.core.terms import Term, apply, one_minus, scaled
 from doe.formalisms.boolean import blocks
-from doe.formalisms.boolean.elements import Element, FixedProbability, LifetimeComponent, one_minus
+from doe.formalisms.boolean.elements import Element, FixedProbability, LifetimeComponent
 from doe.formalisms.boolean.schema import CommonCauseSection
 from doe.language import syntax
 from doe.language.errors import InputError
@@ -23,7 +23,7 @@ from doe.numerics import autodiff as ad
 
 @dataclass(frozen=True, eq=False)
 class CommonCause(Element):
-    """The beta-factor model: a share beta of each like block's failures strikes them all."""
+    """A cause that takes a share beta of each member's failures, and fails all members at once."""
 
     members: list[Element]
     beta: Term
@@ -31,12 +31,10 @@ class CommonCause(Element):
 
     @cached_property
     def event(self) -> Element:
-        event = _scaled(self.members[0], self.beta)
-        return (
-            replace(event, repair=self.repair)
-            if self.repair and isinstance(event, LifetimeComponent)
-            else event
-        )
+        event = _with_share(self.members[0], self.beta)
+        if self.repair and isinstance(event, LifetimeComponent):
+            return replace(event, repair=self.repair)
+        return event
 
     def terms(self) -> list[Term]:
         return [*self.event.terms(), *(term for member in self.members for term in member.terms())]
@@ -53,6 +51,7 @@ class CommonCause(Element):
         return self.event.block(scope)
 
     def check(self, scope: Scope) -> None:
+        """Refuse a beta outside 0 to 1, and members whose values differ."""
         scope.checked(self.beta, lambda b: (b >= 0) & (b <= 1), "beta must be from 0 to 1")
         for _, during in scope.epochs(self.terms()):
             first, *others = (self._defining(member) for member in self.members)
@@ -65,14 +64,13 @@ class CommonCause(Element):
                     scope.hold_still(a - b, 1e-9 * np.abs(ad.value(a)) + 1e-300)
 
     def _defining(self, member: Element) -> list[Term]:
-        """What the common event takes from its blocks."""
+        """The terms that the common event takes from a member, on which all members must agree."""
         if not isinstance(member, LifetimeComponent):
             return member.terms()
-        repair = member.repair if self.repair is None else None
-        times = (
-            [repair.rate] if repair and repair.is_exponential else repair.terms() if repair else []
-        )
-        return [member.lifetime.rate, *times, *(member.test.times if member.test else ())]
+        terms = [member.lifetime.rate]
+        if (repair := member.repair) and not self.repair:
+            terms += [repair.rate] if repair.is_exponential else repair.terms()
+        return [*terms, *(member.test.times if member.test else ())]
 
 
 def add_common_cause(
@@ -82,49 +80,46 @@ def add_common_cause(
     causes_of: dict[str, str],
     members_key: str,
 ) -> None:
-    """The cause joins the elements, and those that it strikes keep the rest of their failures."""
+    """Add a cause to the elements `found`. Its members keep the rest of their failures."""
     entry, where = cause.entry, cause.entry.key_location(members_key)
 
     def parameter(key: str, node: syntax.Node) -> Term:
-        shared = cause.general and f"{cause.stem}.{key}"
+        shared = f"{cause.stem}.{key}" if cause.general else None
         return names.declare(f"{cause.name}.{key}", node, cause.bindings, shared)
 
     beta = parameter("beta", entry.beta)
-    repair = (
-        Delay("exponential", {"mean": (parameter("mttr", entry.mttr),)}) if entry.mttr else None
-    )
+    mttr = parameter("mttr", entry.mttr) if entry.mttr else None
+    repair = Delay("exponential", {"mean": (mttr,)}) if mttr else None
     struck = [m.name for text in entry.blocks for m, _ in names.tokens.named(text, cause.bindings)]
     members = [found.get(name) for name in struck]
     for name, member in zip(struck, members, strict=True):
         if name in causes_of:
             raise InputError(f'"{name}" already has a common cause', where, "keep one")
-        if _make(member) is None or _make(member) != _make(members[0]):
-            hint = f"list like {members_key} with exponential lives, or with fixed probabilities"
+        if _form(member) is None or _form(member) != _form(members[0]):
+            hint = f"list {members_key} of one type, with exponential lives or fixed probabilities"
             reason = f'the beta-factor model does not apply to "{name}" in this group'
             raise InputError(reason, where, hint)
         causes_of[name] = cause.name
     if struck:
         found[cause.name] = CommonCause([found[name] for name in struck], beta, repair)
     for name in struck:
-        found[name] = _scaled(found[name], one_minus(beta))
+        found[name] = _with_share(found[name], one_minus(beta))
 
 
-def _make(element: Element | None) -> object:
+def _form(element: Element | None) -> object:
     """What must be the same for blocks to share a common cause; None if it cannot have one."""
     if isinstance(element, LifetimeComponent) and element.lifetime.is_exponential:
         repair = element.repair
-        form = repair and (
-            repair.name,
-            repair.is_exponential or (*repair.arguments, len(repair.terms())),
-        )
-        return form, element.test is None
+        form = repair and (repair.is_exponential or (*repair.arguments, len(repair.terms())))
+        return repair and repair.name, form, element.test is None
     return "probability" if isinstance(element, FixedProbability) else None
 
 
-def _scaled(element: Element, share: Term) -> Element:
+def _with_share(element: Element, share: Term) -> Element:
     """A block with only a share of its failures."""
     if isinstance(element, FixedProbability):
-        return FixedProbability(Apply(share.span, "*", (share, element.failed)), of_failure=True)
+        return FixedProbability(scaled(share, element.failed), of_failure=True)
     assert isinstance(element, LifetimeComponent)
     rate = element.lifetime.rate
-    return replace(element, lifetime=Delay.at_rate(Apply(rate.span, "*", (share, rate))))
+    lifetime = Delay("exponential", {"rate": (apply(rate.span, "*", share, rate),)})
+    return replace(element, lifetime=lifetime)

@@ -41,11 +41,9 @@ class DiagramComponents(ComponentAnalysis):
         if self.in_step(when):
             return super().birnbaum(when)
         found = self._solution.streamed(self._system.birnbaum, when)
-        return (
-            self._apply(self._system.birnbaum, when)
-            if found is None
-            else MeasureValue(found, "bdd")
-        )
+        if found is None:
+            return self._apply(self._system.birnbaum, when)
+        return MeasureValue(found, "bdd")
 
     def in_failed_cut(self, when: TimeHorizon) -> MeasureValue:
         if not self._system.monotone:
@@ -64,9 +62,9 @@ class DiagramComponents(ComponentAnalysis):
             cases = self._built(lambda: [~logic.variable(i) & nodes[root] for i, root in roots])
             return diagram.probabilities(cases)
 
-        return (
-            self._solution.periodic(in_step) if self.in_step(when) else self._apply(formula, when)
-        )
+        if self.in_step(when):
+            return self._solution.periodic(in_step)
+        return self._apply(formula, when)
 
     def failures_caused(self, when: TimeHorizon) -> MeasureValue:
         self._solution.require_coherent("how often the top event occurs")
@@ -89,14 +87,12 @@ class DiagramComponents(ComponentAnalysis):
     def joint(self, when: TimeHorizon, chosen: list[int]) -> MeasureValue:
         self._require_independent_and_moderate(when)
 
+        def given(up: Array, down: Array, works: bool) -> Array:
+            forced = (_forced(up, down, block, works) for block in chosen)
+            return np.stack([self._system.birnbaum(*each)[chosen] for each in forced], axis=1)
+
         def pairs(up: Array, down: Array) -> Array:
-            sides = [
-                np.stack(
-                    [self._system.birnbaum(*_forced(up, down, j, works))[chosen] for j in chosen], 1
-                )
-                for works in (True, False)
-            ]
-            return difference(*sides)
+            return difference(given(up, down, works=True), given(up, down, works=False))
 
         return self._apply(pairs, when)
 
@@ -120,9 +116,11 @@ class DiagramComponents(ComponentAnalysis):
         return MeasureValue(value.reshape(*value.shape[:-1], *now.shape), now.method)
 
     def _of_blocks(self, up: Array, down: Array) -> Array:
+        """The rows of `Conditionals` for the blocks, from their Birnbaum importance."""
         system, birnbaum = self._system.chances(up, down)[1], self._system.birnbaum(up, down)
         given = {False: system + up * birnbaum, True: system - down * birnbaum}
-        # That cancels for a block that is behind most failures, or prevents most: solve again.
+        # That subtraction loses digits for a block that causes or prevents most failures,
+        # so such a block is solved directly.
         for works, found in given.items():
             for block in np.flatnonzero((found < system / 2).any(axis=1)).tolist():
                 found[block] = self._system.chances(*_forced(up, down, block, works))[1]
@@ -138,7 +136,7 @@ class DiagramComponents(ComponentAnalysis):
         return np.stack(rows, axis=1)
 
     def _groups(self) -> Iterator[tuple[Function, Function, Function]]:
-        """When each group works, and when the system does if it is sure to work or to fail."""
+        """For each group: when it works, and when the system works given that it does or not."""
         functions = self._solution.functions
         for gate in map(functions.diagram.gate, functions.diagram.groups):
             yield functions.of(gate), functions.given(gate, True), functions.given(gate, False)
@@ -151,6 +149,7 @@ class DiagramComponents(ComponentAnalysis):
         is_independent: Callable[[set[int]], bool],
         probabilities: Callable[[Nodes], Array],
     ) -> Array:
+        """The rows of `Conditionals` for a part of the diagram, from the functions of `_groups`."""
         system = self._system.function
         inside, outside = (set(Nodes(each).variable[2:]) for each in ([works], [best, worst]))
         if inside & outside or not is_independent(inside):
@@ -189,9 +188,8 @@ class DiagramComponents(ComponentAnalysis):
 
         means, method, _ = diagram.mean(joint)
         alone = np.array([diagram.is_independent([block]) for block in range(count)])
-        return MeasureValue(
-            np.where(alone[:, None, None], means[4:], from_joint(*means[:4])), method
-        )
+        rows = np.where(alone[:, None, None], means[4:], from_joint(*means[:4]))
+        return MeasureValue(rows, method)
 
     def _groups_in_step(self, diagram: PeriodicDiagram) -> MeasureValue:
         return self._parts_in_step(diagram, self._groups())
@@ -207,5 +205,6 @@ class DiagramComponents(ComponentAnalysis):
 
 
 def _forced(up: Array, down: Array, block: int, works: bool) -> tuple[Array, Array]:
+    """The blocks' probabilities, with one block sure to work or sure to have failed."""
     chosen = (np.arange(len(up)) == block)[:, None]
     return np.where(chosen, float(works), up), np.where(chosen, float(not works), down)

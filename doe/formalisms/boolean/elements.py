@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from doe.core.delays import NOT_NEGATIVE, POSITIVE, Delay
 from doe.core.dimensions import OF_ARGUMENT, RATE_LIKE, TIME_LIKE
-from doe.core.families import Member
+from doe.core.families import Bindings, Member
 from doe.core.processes import Move, Moves
 from doe.core.scope import Scope
 from doe.core.solved import Solved
 from doe.core.structure import PeriodicTest
 from doe.core.symbols import SymbolTable
-from doe.core.terms import Apply, Number, Quantity, Term
+from doe.core.terms import Quantity, Term, one_minus, scaled
 from doe.formalisms.boolean import blocks
 from doe.formalisms.boolean.proof_tests import ProofTested
 from doe.formalisms.boolean.schema import BlockSection, PartSection
 from doe.language import syntax
 from doe.language.distributions import LIST_ARGUMENTS, WrittenDistribution
 from doe.language.errors import InputError, Location
+from doe.language.source import Scalar
 from doe.language.units import convert
+from doe.numerics.autodiff import Num
 from doe.numerics.errors import TRY_SIMULATION, NumericalError
 
 MAX_STANDBY_UNITS = 10
-"""Where spares fail or are repaired, each subset of them is a state."""
+"""The limit where spares fail or are repaired, since each subset of them is then a state."""
 _DIMENSIONS = (
     OF_ARGUMENT
     | dict.fromkeys(["mttf", "mttr", "dormant_mttf", "test_interval", "first_test"], TIME_LIKE)
@@ -80,9 +82,8 @@ class FixedProbability(Element):
         return False
 
     def block(self, scope: Scope) -> blocks.Block:
-        scope.checked(
-            self.given, lambda p: (p >= 0) & (p <= 1), "a probability must be from 0 to 1"
-        )
+        rule = "a probability must be from 0 to 1"
+        scope.checked(self.given, lambda p: (p >= 0) & (p <= 1), rule)
         return blocks.Fixed(scope.value(self.given), self.of_failure)
 
 
@@ -114,21 +115,19 @@ class LifetimeComponent(Element):
         back = [Move(1, self.repair, (0,))] if self.repair else []
         return Moves(2, 0, [Move(0, self.lifetime, (1,)), *back])
 
+    def test_times(self, scope: Scope) -> tuple[Num, Num]:
+        """The interval of its proof tests, and the time of the first."""
+        assert self.test
+        interval = scope.checked(self.test.interval, *POSITIVE.about("a test interval"))
+        return interval, scope.checked(self.test.first, *NOT_NEGATIVE.about("the first test"))
+
     def block(self, scope: Scope) -> blocks.Block:
-        timed = scope.root.compiled.timed and any(
-            map(scope.root.compiled.changes_with_time, self.terms())
-        )
-        if timed and not self.test:
+        compiled = scope.root.compiled
+        if not self.test and compiled.timed and compiled.changes_with_time(*self.terms()):
             return blocks.Staged(self._moves.process(scope), np.array([False, True]))
         lifetime, repair = self.lifetime.law(scope), self.repair.law(scope) if self.repair else None
         if self.test:
-            interval = scope.checked(
-                self.test.interval, POSITIVE[0], f"a test interval {POSITIVE[1]}"
-            )
-            first = scope.checked(
-                self.test.first, NOT_NEGATIVE[0], f"the first test {NOT_NEGATIVE[1]}"
-            )
-            return ProofTested(lifetime, repair, interval, first)
+            return ProofTested(lifetime, repair, *self.test_times(scope))
         if repair is None:
             return blocks.Unrepaired(lifetime)
         return blocks.Repaired(lifetime, repair, lambda: self._moves.process(scope))
@@ -147,26 +146,20 @@ class Submodel(Element):
         return [Quantity(self.span, self.model.prefix, "down")]
 
     def periodic_tests(self) -> list[PeriodicTest]:
-        factor = Number(self.span, 1 / self.scale)
-
-        def converted(time: Term) -> Term:
-            return Apply(time.span, "*", (time, factor))
-
+        factor = 1 / self.scale
         return [
-            test._replace(interval=converted(test.interval), first=converted(test.first))
+            test._replace(interval=scaled(test.interval, factor), first=scaled(test.first, factor))
             for test in self.model.structure.periodic_tests()
         ]
 
     def block(self, scope: Scope) -> blocks.Block:
-        structure = self.model.structure
-        changes = [begins for begins, _ in scope.epochs(structure.terms())[1:]]
-        solved = Solved(scope, self.model)
-        return blocks.Nested(solved, self.scale, changes)
+        changes = [begins for begins, _ in scope.epochs(self.model.structure.terms())[1:]]
+        return blocks.Nested(Solved(scope, self.model), self.scale, changes)
 
 
 @dataclass(frozen=True, eq=False)
 class Standby(Element):
-    """The first unit that works carries the load; the switch is instant and never fails."""
+    """A standby group. The first unit that works carries the load, and the switch is perfect."""
 
     units: list[LifetimeComponent]
     location: Location
@@ -184,13 +177,14 @@ class Standby(Element):
 
     def block(self, scope: Scope) -> blocks.Block:
         def staged(moves: Moves) -> blocks.Block:
-            return blocks.Staged(
-                moves.process(scope), np.arange(moves.graph.nodes) == moves.graph.nodes - 1
-            )
+            states = np.arange(moves.graph.nodes)
+            return blocks.Staged(moves.process(scope), is_down=states == states[-1])
 
         if not any(unit.repair for unit in self.units):
             return staged(self._unrepaired)
-        return blocks.TwoWays(lambda: staged(self._repaired), lambda: staged(self._unrepaired))
+        return blocks.SeparateRepair(
+            lambda: staged(self._repaired), lambda: staged(self._unrepaired)
+        )
 
     def _memoryless(self, *parts: str) -> bool:
         delays = [getattr(unit, part) for unit in self.units for part in parts]
@@ -211,12 +205,11 @@ class Standby(Element):
         return self._subsets(repairs=True)
 
     def _subsets(self, repairs: bool) -> Moves:
-        """Bit i of a state says that unit i has failed."""
+        """The chain over the subsets of failed units. Bit i of a state is set if unit i failed."""
         if len(self.units) > MAX_STANDBY_UNITS:
             cause = f"a warm or repaired standby may have at most {MAX_STANDBY_UNITS} units"
-            raise NumericalError(
-                cause, "count the spares as tokens in a net, and use that as a block"
-            )
+            hint = "count the spares as tokens in a net, and use that as a block"
+            raise NumericalError(cause, hint)
         moves = []
         for state in range(2 ** len(self.units)):
             loaded = True
@@ -231,11 +224,12 @@ class Standby(Element):
 
 
 def read_block(member: Member[PartSection], names: SymbolTable) -> Element:
-    """Each number in a block becomes a parameter, such as `pump.mttf` or `pump.lifetime.shape`."""
+    """Read a block. Each of its numbers becomes a parameter, such as `pump.mttf`."""
     entry = member.entry
 
     def parameter(key: str, node: syntax.Node | None = None) -> Term:
-        shared, node = member.general and f"{member.stem}.{key}", node or getattr(entry, key)
+        shared = f"{member.stem}.{key}" if member.general else None
+        node = node or getattr(entry, key)
         term = names.declare(f"{member.name}.{key}", node, member.bindings, shared)
         names.compiled.note_use(node, term, _DIMENSIONS.get(key.rpartition(".")[2]))
         return term
@@ -255,11 +249,8 @@ def read_block(member: Member[PartSection], names: SymbolTable) -> Element:
         for name in general:
             if written := names.distribution(member, name, getattr(entry, name)):
                 return distribution(name, written)
-        return (
-            Delay("exponential", {"mean" if key == mean else "rate": (parameter(key),)})
-            if key
-            else None
-        )
+        argument = "mean" if key == mean else "rate"
+        return Delay("exponential", {argument: (parameter(key),)}) if key else None
 
     kind = entry.one_of("mttf", "failure_rate", "lifetime", "probability", "model")
     if kind in ("probability", "model"):
@@ -268,44 +259,28 @@ def read_block(member: Member[PartSection], names: SymbolTable) -> Element:
     if kind == "probability":
         return FixedProbability(parameter("probability"))
     if entry.model:
-        return _submodel(entry, member, names)
+        return _submodel(entry.model, member.bindings, names)
     lifetime = delay("mttf", "failure_rate", "lifetime")
     assert lifetime
-    block = LifetimeComponent(
-        lifetime,
-        delay("mttr", "repair_rate", "repair"),
-        delay("dormant_mttf", "dormant_failure_rate"),
-    )
+    repair = delay("mttr", "repair_rate", "repair")
+    dormant = delay("dormant_mttf", "dormant_failure_rate")
     if not entry.test_interval:
         entry.forbid('needs "test_interval"', "first_test")
-        return block
+        return LifetimeComponent(lifetime, repair, dormant)
     interval = parameter("test_interval")
-    return replace(
-        block,
-        test=PeriodicTest(interval, parameter("first_test") if entry.first_test else interval),
-    )
+    first = parameter("first_test") if entry.first_test else interval
+    return LifetimeComponent(lifetime, repair, dormant, PeriodicTest(interval, first))
 
 
-def _submodel(entry: PartSection, member: Member[PartSection], names: SymbolTable) -> Element:
-    assert entry.model
-    found = [submodel for submodel, _ in names.submodels.named(entry.model, member.bindings)]
+def _submodel(written: Scalar, bindings: Bindings, names: SymbolTable) -> Element:
+    found = [submodel for submodel, _ in names.submodels.named(written, bindings)]
     if len(found) != 1:
-        raise InputError(
-            f"this is {len(found)} submodels, and one is needed",
-            entry.model.location,
-            "give it an index",
-        )
+        cause = f"this is {len(found)} submodels, and one is needed"
+        raise InputError(cause, written.location, "give it an index")
     model = names.child(found[0])
     if not model.structure.has_system:
         cause = f"{model.definition.file} does not say when it is up, so it cannot be a block"
         hint = model.definition.to_edit('give it [system] with up = "a condition"')
-        raise InputError(cause, entry.model.location, hint)
-    return Submodel(
-        model,
-        convert(1, names.unit, model.unit),
-        syntax.Span(entry.model, 0, len(entry.model.value)),
-    )
-
-
-def one_minus(term: Term) -> Term:
-    return Apply(term.span, "+", (Number(term.span, 1.0), Apply(term.span, "negative", (term,))))
+        raise InputError(cause, written.location, hint)
+    span = syntax.Span(written, 0, len(written.value))
+    return Submodel(model, convert(1, names.unit, model.unit), span)

@@ -1,4 +1,8 @@
-"""All the blocks of a diagram as rows of one array. Its plain exponential ones go in banks."""
+"""All the blocks of a diagram as rows of one array.
+
+Plain exponential blocks are computed together, as a "bank": one `Block` with a row of rates for
+each. There is one bank with repair and one without. Any other block is a "single".
+"""
 
 from __future__ import annotations
 
@@ -22,17 +26,17 @@ from doe.solvers.stochastic_process import TimeHorizon
 
 
 class Snapshot(NamedTuple):
-    """All blocks at some times. Arrays are (blocks, times · points); `shape` undoes that."""
+    """All blocks at some times. Arrays are (blocks, times · points), and `shape` splits that."""
 
     up: Num
     down: Num
     error: Array | None
-    """None if all are exact."""
+    """The absolute error of each probability, or None if all are exact."""
     shape: tuple[int, ...]
     method: str
 
     def inflated(self) -> tuple[Array, Array]:
-        """Both chances at their most, which bounds the error of any sum of their products."""
+        """The upper bounds of both probabilities. They bound any sum of their products."""
         error = 0.0 if self.error is None else self.error
         return ad.value(self.up) + error, ad.value(self.down) + error
 
@@ -42,7 +46,7 @@ class Blocks:
     """A diagram's blocks, with the exponential ones grouped so that they are computed together."""
 
     banks: list[Block]
-    """Each stands for many blocks, along a first axis of its rates and of its readings."""
+    """Each stands for many blocks, along a first axis of its rates and of its values."""
     singles: list[Block]
     order: Array | None
     """Where each variable is among the banks' rows and the singles; None if all are in place."""
@@ -64,11 +68,11 @@ class Blocks:
 
     @cached_property
     def periodic(self) -> dict[int, Block]:
-        """By their variable, in order."""
+        """The periodic blocks, in the order of their variables."""
         return {row: x for row, x in sorted(self.by_variable.items()) if x.is_periodic()}
 
     def without(self, variables: Collection[int]) -> Blocks:
-        """With some singles as blocks that never fail, which cost nothing to evaluate."""
+        """A copy in which some singles never fail, so that they cost nothing to evaluate."""
         idle = Fixed(np.zeros(1), of_failure=True)
         singles = [idle if row in variables else block for row, block in self.by_variable.items()]
         return replace(self, singles=singles)
@@ -87,12 +91,11 @@ class Blocks:
 
         errors = self._errors([x.error for x in found])
         error = flat(errors) if errors.any() else None
-        return Snapshot(
-            flat(up), flat(down), error, shape[1:], joined_methods([x.method for x in found])
-        )
+        method = joined_methods([x.method for x in found])
+        return Snapshot(flat(up), flat(down), error, shape[1:], method)
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
-        """As (blocks, times, points)."""
+        """How often each block fails, with shape (blocks, times, points)."""
         found = [block.failures(when) for block in (*self.banks, *self.singles)]
         errors = self._errors([x.error for x in found])
         return MeasureValue(self._rows([x.value for x in found]), CLOSED_FORM, errors)
@@ -113,7 +116,7 @@ class Blocks:
 
 
 class Layout:
-    """Which of a diagram's elements go in which bank."""
+    """Sorts a diagram's elements into banks and singles, once for all batches."""
 
     def __init__(self, elements: Sequence[Element], compiled: ParameterGraph) -> None:
         unrepaired: dict[int, Delay] = {}
@@ -141,7 +144,7 @@ class Layout:
 
 
 class _Rates:
-    """Of many exponential delays. Those that no setting reaches are worked out only once."""
+    """The rates of many exponential delays. Those that no setting changes are computed once."""
 
     def __init__(self, delays: Sequence[Delay], compiled: ParameterGraph) -> None:
         self._delays, self._known = delays, np.zeros((0, 1))
@@ -152,37 +155,31 @@ class _Rates:
         ]
 
     def law(self, scope: Scope) -> Exponential:
-        """With rates of shape (delays, 1, points)."""
+        """One distribution whose rates have shape (delays, 1, points)."""
         if scope.root.tracing or not len(self._known):
             rates = self._at(scope, range(len(self._delays)))
             self._known = ad.value(rates)[:, :1].copy()
         elif self._varying:
             varying = self._at(scope, self._varying)
-            rates = np.repeat(self._known, varying.shape[1], axis=1)
-            rates = self._with(rates, varying)
+            numbers = np.repeat(self._known, varying.shape[1], axis=1)
+            numbers[self._varying] = ad.value(varying)
+            # Rates that come from a submodel can be traced though no parameter is.
+            rates = ad.primitive(numbers, (varying, lambda gradient: gradient[self._varying]))
         else:
             rates = self._known
         return Exponential(rates.reshape(len(self._delays), 1, -1))
-
-    def _with(self, rates: Array, varying: Num) -> Num:
-        """Rates that come from a submodel can be traced though no parameter is."""
-        rates[self._varying] = ad.value(varying)
-        return ad.primitive(rates, (varying, lambda gradient: gradient[self._varying]))
 
     def _at(self, scope: Scope, rows: Sequence[int]) -> Num:
         return ad.stack(self._delays[row].law(scope).parameters()[0] for row in rows)
 
 
 def _is_plain(element: LifetimeComponent, compiled: ParameterGraph) -> bool:
-    timed = compiled.timed and any(map(compiled.changes_with_time, element.terms()))
+    timed = compiled.timed and compiled.changes_with_time(*element.terms())
     return not (timed or element.test) and all(delay.is_exponential for delay in element.delays)
 
 
 def joined_methods(methods: list[object]) -> str:
-    names = {
-        str(name)
-        for each in methods
-        if each is not CLOSED_FORM
-        for name in np.ravel(np.array(each))
-    }
+    """The name of a diagram's method: "bdd", and then the methods of its blocks."""
+    solved = (each for each in methods if each is not CLOSED_FORM)
+    names = {str(name) for each in solved for name in np.ravel(np.array(each))}
     return "+".join(dict.fromkeys(["bdd", *sorted(p for name in names for p in name.split("+"))]))

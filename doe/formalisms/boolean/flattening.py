@@ -37,7 +37,7 @@ class PeriodicBlock(NamedTuple):
 
     block: Block
     variable: int
-    """Among the flattened ones."""
+    """Its number among the flattened variables."""
     scale: float
     """One unit of the outermost diagram's time, in the block's unit."""
 
@@ -48,11 +48,14 @@ class PeriodicBlock(NamedTuple):
 
 
 class ShapesDiffer(Exception):
-    """A submodel has another shape at some points. The argument gathers those that agree."""
+    """A submodel has another shape at some points. The argument lists the groups that agree."""
 
 
 class Flattened:
-    """Its variables are numbered from `first`, with those of a submodel in that block's place."""
+    """A diagram in which each periodic block that is a diagram is replaced by its own blocks.
+
+    Its variables are numbered from `first`, with those of a submodel in that block's place.
+    """
 
     def __init__(self, diagram: BlockSystem, first: int = 0, scale: float = 1.0) -> None:
         self.diagram, self.scale = diagram, scale
@@ -84,7 +87,7 @@ class Flattened:
             yield from inner.levels(skipped)
 
     def system(self, position: Array) -> System:
-        """With each flattened variable at its `position` in the decision diagram."""
+        """The structure function, with each flattened variable at its `position` in the BDD."""
         own = self.diagram.system
         if self._is_unchanged(position):
             return own
@@ -127,7 +130,8 @@ class Flattened:
 
 
 def _diagram_in(block: Nested) -> BlockSystem | None:
-    if not isinstance(block.solved.parts[0][1], BlockSystem):
+    """The diagram inside a block, or None if the block is a net or a process."""
+    if not isinstance(block.solved.first, BlockSystem):
         return None
     groups, solutions = zip(*block.solved.at_every_point(), strict=True)
     if len(groups) > 1:

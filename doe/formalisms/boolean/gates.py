@@ -1,4 +1,4 @@
-"""How a diagram combines its blocks: what was written, read into a tree of gates."""
+"""The gates by which a diagram combines its blocks, and the reader that builds them."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Leaf:
 
 @dataclass(frozen=True, eq=False)
 class House:
-    """It has failed where a condition on the parameters holds."""
+    """A house event, which has failed where a condition on the parameters holds."""
 
     failed: Term
     members: ClassVar[tuple[()]] = ()
@@ -39,7 +39,10 @@ class House:
 
 @dataclass(frozen=True, eq=False)
 class Vote:
-    """It works if so many members do; or, `of_failures`, it has failed if so many have."""
+    """A k-out-of-n gate, which works if `needed` members work.
+
+    With `of_failures`, it has failed if `needed` members have failed.
+    """
 
     needed: int | Term
     members: tuple[Gate, ...]
@@ -55,7 +58,7 @@ class Negation:
 
 @dataclass(frozen=True, eq=False)
 class Parity:
-    """It has failed if an odd number of members have."""
+    """An XOR gate, which has failed if an odd number of its members have."""
 
     members: tuple[Gate, ...]
 
@@ -65,9 +68,9 @@ class Network:
     """A gate that is up when working links join the source to the sink."""
 
     links: tuple[tuple[str, str], ...]
-    """Directed, and sorted by their distance from the source."""
+    """The directed links, sorted by their distance from the source."""
     members: tuple[Gate, ...]
-    """What each link needs."""
+    """The gate that must work for each link to."""
     source: str
     sink: str
 
@@ -79,7 +82,7 @@ def series(*members: Gate) -> Gate:
     return Vote(len(members), members)
 
 
-class _PutOff(Exception):
+class _Deferred(Exception):
     """Unwinds Python's stack, which a chain of hundreds of groups would overflow."""
 
 
@@ -93,12 +96,14 @@ class GateReader:
         self._names = names
         self.named: dict[str, Gate] = {}
         """The blocks, groups and networks that have been read."""
-        self.standby: dict[str, tuple[list[Member[BlockSection]], syntax.Node]] = {}
+        self.standby: dict[str, tuple[list[str], syntax.Node]] = {}
+        """The names of each standby group's units, and where the group is written."""
         self._reading: dict[str, Member[Any]] = {}
-        """Begun and not finished. Each waits for the next."""
+        """The groups that are being read. Each waits for the next."""
         self._depth = 0
 
     def one(self, node: syntax.Node, bindings: Bindings, name: str = "") -> Gate:
+        """The gate for an expression that must be a single block or group."""
         gates = list(self.many((node,), bindings, name))
         if len(gates) != 1:
             hint = "combine them: " + " or ".join(f"{x}({node.span.text})" for x in self.joiners)
@@ -107,25 +112,23 @@ class GateReader:
         return gates[0]
 
     def member(self, member: Member[Any]) -> Gate:
+        """The gate for a named block, group or network. Each is read only once."""
         name = member.name
         if name in self._reading:
             chain = list(self._reading)
             cycle = " -> ".join([*chain[chain.index(name) :], name])
-            raise InputError(
-                f"{self.nouns[1]} contain each other: {cycle}",
-                member.key.location,
-                "break the cycle",
-            )
+            cause = f"{self.nouns[1]} contain each other: {cycle}"
+            raise InputError(cause, member.key.location, "break the cycle")
         if isinstance(member.entry, PartSection):
             return self.named.setdefault(name, Leaf(name))
         if name not in self.named:
             self._reading[name] = member
             if self._depth >= _DEEPEST_CALL:
-                raise _PutOff
+                raise _Deferred
             if self._depth:
                 self._finish_last()
             while name not in self.named:
-                with suppress(_PutOff):
+                with suppress(_Deferred):
                     self._finish_last()
         return self.named[name]
 
@@ -157,13 +160,10 @@ class GateReader:
         kind, arguments = call.callee.span.text, call.arguments or ()
         if kind not in _GATES:
             raise unknown("way to combine blocks", kind, _GATES, call.callee.location)
-        if len(arguments) < 1 + (kind == "k_of_n"):
-            usage = "k_of_n(2, a, b, c)" if kind == "k_of_n" else f"{kind}(a, b)"
-            raise InputError(f"{kind} has no blocks", call.location, f"write {usage}")
+        require_inputs(call, "blocks")
         if kind == "k_of_n":
-            return Vote(
-                self._names.term(arguments[0], bindings), tuple(self.many(arguments[1:], bindings))
-            )
+            needed = self._names.term(arguments[0], bindings)
+            return Vote(needed, tuple(self.many(arguments[1:], bindings)))
         if kind == "standby":
             return self._standby(call, bindings, name)
         members = tuple(self.many(arguments, bindings))
@@ -172,26 +172,24 @@ class GateReader:
     def _standby(self, call: syntax.Call, bindings: Bindings, name: str) -> Gate:
         units = []
         for item, inner in self._names.spelt_out(call.arguments or (), bindings):
-            plain = isinstance(item, syntax.Reference)
-            found = (
-                [member for member, _ in self._names.tokens.select(item, inner)] if plain else []
-            )
-            if not plain or not all(isinstance(member.entry, BlockSection) for member in found):
+            is_name = isinstance(item, syntax.Reference)
+            found = [each for each, _ in self._names.tokens.select(item, inner)] if is_name else []
+            if not is_name or not all(isinstance(each.entry, BlockSection) for each in found):
+                cause = "the units of a standby must be single blocks"
                 hint = "for anything more, write a net or a process and use it as a block"
-                raise InputError(
-                    "the units of a standby must be single blocks", item.location, hint
-                )
-            units += found
+                raise InputError(cause, item.location, hint)
+            units += [each.name for each in found]
         if not units:
             return Vote(1, ())
         for known, (others, _) in self.standby.items():
-            if [unit.name for unit in others] == [unit.name for unit in units]:
+            if others == units:
                 return Leaf(known)
-        name = name or f"standby({', '.join(unit.name for unit in units)})"
+        name = name or f"standby({', '.join(units)})"
         self.standby[name] = units, call
         return Leaf(name)
 
     def _network(self, entry: NetworkSection, bindings: Bindings) -> Gate:
+        """Read a two-terminal network. A node that is named after a block can fail."""
         fallible: dict[str, Gate] = {}
 
         def node(written: Scalar, inner: Bindings) -> str:
@@ -200,9 +198,8 @@ class GateReader:
             if isinstance(reference, syntax.Reference):
                 name = self._names.indexed(reference.parts[0], inner)
             if name.partition("[")[0] in self._names.tokens:
-                fallible[name] = series(
-                    *(self.member(m) for m, _ in self._names.tokens.named(written, inner))
-                )
+                named = self._names.tokens.named(written, inner)
+                fallible[name] = series(*(self.member(member) for member, _ in named))
             return name
 
         source, sink = node(entry.source, bindings), node(entry.sink, bindings)
@@ -226,12 +223,18 @@ class GateReader:
                 seen.add(end)
         if sink not in seen or sink == source:
             hint = "check the spelling of the nodes, and the direction of one-way edges"
-            raise InputError(
-                f'no path leads from "{source}" to "{sink}"', entry.sink.location, hint
-            )
-        return series(
-            fallible.get(source, series()), Network(tuple(links), tuple(members), source, sink)
-        )
+            cause = f'no path leads from "{source}" to "{sink}"'
+            raise InputError(cause, entry.sink.location, hint)
+        network = Network(tuple(links), tuple(members), source, sink)
+        return series(fallible.get(source, series()), network)
+
+
+def require_inputs(call: syntax.Call, noun: str) -> None:
+    """Refuse a gate that has nothing to combine."""
+    kind = call.callee.span.text
+    least, usage = (2, "k_of_n(2, a, b, c)") if kind == "k_of_n" else (1, f"{kind}(a, b)")
+    if len(call.arguments or ()) < least:
+        raise InputError(f"{kind} has no {noun}", call.location, f"write {usage}")
 
 
 def gates_in(
@@ -260,17 +263,14 @@ def bottom_up(root: Gate, done: Container[Gate] = ()) -> Iterator[Gate]:
 
 
 def negated_leaves(root: Gate) -> set[str]:
-    """Those whose failure can make the root work, as far as the gates' kinds tell."""
+    """The components whose failure can make the root work, judging by the kinds of gate."""
     seen: set[tuple[Gate, bool]] = set()
     waiting = [(root, False)]
     while waiting:
         gate, negated = waiting.pop()
         if (gate, negated) not in seen:
             seen.add((gate, negated))
-            ways = (
-                (False, True)
-                if isinstance(gate, Parity)
-                else [negated != isinstance(gate, Negation)]
-            )
+            inverted = negated != isinstance(gate, Negation)
+            ways = [False, True] if isinstance(gate, Parity) else [inverted]
             waiting += [(member, way) for member in gate.members for way in ways]
     return {gate.name for gate, negated in seen if negated and isinstance(gate, Leaf)}

@@ -23,7 +23,7 @@ from doe.solvers.methods import is_stepwise, methods_in
 from doe.solvers.stochastic_process import LONG_RUN, TimeHorizon
 
 MAX_TESTS = 20_000
-"""In the time that is integrated over."""
+"""The most proof tests that may fall in the time that is integrated over."""
 _TIMES_AT_ONCE = 20_000  # times · points, to bound the memory of a large diagram
 _EVEN_PIECES = (0, 64, 512, 4096)
 _AGREEMENT = 1e-6
@@ -31,7 +31,7 @@ _FADED = 1e-13
 _TAIL_STEPS = 10.0 ** np.arange(-144, 1, 12)[:, None]
 
 Function = Callable[[TimeHorizon], MeasureValue]
-"""Gives (functions, times, points)."""
+"""A function of time, whose value has shape (functions, times, points)."""
 Tests = Sequence[tuple[Num, ...]]
 """The interval and the first time of each periodic test."""
 
@@ -41,7 +41,7 @@ class Integrals:
     """Adaptive quadrature over time, split where a block has a kink or a periodic test."""
 
     blocks: list[Block]
-    """Those in no bank. An exponential law has no kinks, and hides nothing."""
+    """The blocks that are in no bank. The exponential ones have no kinks to look for."""
     tests: Tests
     scope: Scope
 
@@ -55,12 +55,8 @@ class Integrals:
         """
         own = [block.down for block in self.blocks if block.opaque]
         if counts_failures:
-            if any(
-                isinstance(law, Deterministic)
-                for b in self.blocks
-                if not b.opaque
-                for law in b.laws()
-            ):
+            laws = (law for block in self.blocks if not block.opaque for law in block.laws())
+            if any(isinstance(law, Deterministic) for law in laws):
                 raise _fixed_failures()
             own += [block.failures for block in self.blocks if block.opaque]
         if dry_run.current():
@@ -70,35 +66,26 @@ class Integrals:
             return self._up_to(function, times, 0, begin)
 
         def with_blocks(when: TimeHorizon) -> MeasureValue:
-            readings = [function(when), *(_as_row(ask(when)) for ask in own)]
-            errors = [np.broadcast_to(each.error, each.value.shape) for each in readings]
-            return MeasureValue(
-                ad.concatenate([each.value for each in readings]),
-                readings[0].method,
-                ad.concatenate(errors),
-            )
+            return _joined([function(when), *(_as_row(ask(when)) for ask in own)])
 
-        known = [_as_row(ask(TimeHorizon(times, cumulative=True))) for ask in own]
-        expected = ad.concatenate([each.value for each in known])
-        allowed = (
-            _AGREEMENT * ad.value(expected)
-            + 10 * ad.concatenate([np.broadcast_to(each.error, each.value.shape) for each in known])
-            + 1e-100
-        )
+        known = _joined([_as_row(ask(TimeHorizon(times, cumulative=True))) for ask in own])
+        allowed = _AGREEMENT * ad.value(known.value) + 10 * known.error + 1e-100
         for pieces in _EVEN_PIECES:
             value, method, error = self._up_to(with_blocks, times, pieces, begin)
-            missed = value[-len(own) :] - expected
+            missed = value[-len(own) :] - known.value
             if (np.abs(ad.value(missed)) <= allowed + 10 * error[-len(own) :]).all():
                 self.scope.hold_still(missed, 30 * allowed)
                 return MeasureValue(value[: -len(own)], method, error[: -len(own)])
         if counts_failures:
             raise _fixed_failures()
-        raise NumericalError(
-            "a block changes too abruptly to be integrated over this time", "ask for a shorter time"
-        )
+        cause = "a block changes too abruptly to be integrated over this time"
+        raise NumericalError(cause, "ask for a shorter time")
 
     def mean_lifetime(self, survival: Function) -> MeasureValue:
-        """The integral over all time of one survival function."""
+        """The integral over all time of one survival function.
+
+        A heavy tail is extrapolated with the epsilon algorithm of Wynn (1956).
+        """
         if dry_run.current():
             raise dry_run.NeedsValues(self.up_to(survival, dry_run.TRIAL_TIME.times).method)
         immortal = ad.value(survival(LONG_RUN).value)[0, 0] > 0
@@ -111,25 +98,22 @@ class Integrals:
         area, error = areas[0, -1:], errors[0, -1:]
         if heavy.any():
             # A sum of power laws, whose areas up to these ends are a sum of geometric series.
-            far = ad.value(
-                survival(TimeHorizon(end * np.array([[1e-21], [1e-20], [0.1], [1]]))).value
-            )[0]
-            earlier, exponent = np.log10(far[::2] / far[1::2])
+            far = survival(TimeHorizon(end * np.array([[1e-21], [1e-20], [0.1], [1]]))).value
+            earlier, exponent = np.log10(ad.value(far)[0, ::2] / ad.value(far)[0, 1::2])
             endless = heavy & ~(exponent > 1 + 1e-9)
             if (endless & (exponent > earlier + 1e-6)).any():  # it steepens, so it may yet end
-                raise NumericalError(
-                    f"the mean life is made up of times beyond {LONGEST:g}", "ask for life(0.5)"
-                )
+                cause = f"the mean life is made up of times beyond {LONGEST:g}"
+                raise NumericalError(cause, "ask for life(0.5)")
             whole, doubt = limit_of(areas[0])
             area = ad.where(endless, np.inf, ad.where(heavy, whole, area))
             error = np.where(endless, 0.0, error + np.where(heavy, doubt, 0.0))
         return MeasureValue(ad.where(immortal, np.inf, area), method, error * ~immortal)
 
     def _areas(self, survival: Function, immortal: Array) -> tuple[Array, Array, Array]:
-        """t·R(t) at each power of ten: where the area lies, and where it is negligible.
+        """The powers of ten, t·R(t) at each of them, and where that is negligible.
 
         Closed forms are followed to the end of time, since a rare long life can hold much of the
-        mean. Solvers cost more the further they go, so they stop once it has faded.
+        mean. Solvers cost more the further they go, so they stop once it is negligible.
         """
         costly = any(block.opaque for block in self.blocks)
         decades = np.arange(-30.0, 3.0 if costly else np.log10(LONGEST) + 1)
@@ -137,10 +121,8 @@ class Integrals:
         while True:
             times = 10 ** decades[:, None]
             reading = survival(TimeHorizon(times))
-            grid, areas = (
-                np.append(grid, times),
-                ad.concatenate([areas, ad.value(reading.value)[0] * times]),
-            )
+            grid = np.append(grid, times)
+            areas = ad.concatenate([areas, ad.value(reading.value)[0] * times])
             faded = (areas <= _FADED * np.maximum.accumulate(areas, axis=0)) | immortal
             stepwise = is_stepwise(reading.method) and decades[-1] < 10
             if faded[-1 if stepwise else -4 :].all() or grid[-1] >= LONGEST:
@@ -148,49 +130,54 @@ class Integrals:
             decades = decades[-1] + np.arange(1.0, 2.0 if stepwise else 5.0)
 
     def _up_to(self, function: Function, times: Num, pieces: int, begin: Num) -> MeasureValue:
+        """Integrate between all the kinks and landmarks, and at least in `pieces` equal parts."""
         laws = [law for block in self.blocks for law in block.laws()]
         ends = np.maximum(ad.value(times), 1e20 * SHORTEST)
         last = ends.max(axis=0)
-        # Exponential laws change at a pace that halving finds by itself.
+        # An exponential needs no landmarks: the adaptive quadrature finds its time scale.
         landmarks = [law.landmarks() for law in laws if not isinstance(law, Exponential)]
         marks = np.unique(ad.concatenate([ends[:1], *landmarks]), axis=0)
         soonest = 1e-16 * np.where(ad.value(times) > 0, ends, last).min(axis=0)
         begin = np.minimum(np.minimum(soonest, marks.min(axis=0)), np.maximum(begin, SHORTEST))
-        kinks = [kink for block in self.blocks for kink in block.kinks()] + _instants(
-            self.tests, last
-        )
+        kinks = [kink for block in self.blocks for kink in block.kinks()]
+        kinks += _instants(self.tests, last)
         even = np.arange(1, pieces)[:, None] / max(pieces, 1) * last
-        edges = np.clip(
-            ad.concatenate([ends, begin[None], marks, even, ad.value(ad.stack(kinks))]), begin, last
-        )
+        edges = ad.concatenate([ends, begin[None], marks, even, ad.value(ad.stack(kinks))])
+        edges = np.clip(edges, begin, last)
         order = np.argsort(edges, axis=0, kind="stable")
         found = _pieces(function, np.take_along_axis(edges, order, axis=0))
 
-        picked = (
-            slice(None),
-            np.argsort(order, axis=0)[: len(ends)],
-            np.arange(found.value.shape[-1]),
-        )
+        rows, points = np.argsort(order, axis=0)[: len(ends)], np.arange(found.value.shape[-1])
         value, error = (
-            ad.concatenate([np.zeros((1, 1, 1)), ad.cumulative_sum(x, axis=1)], axis=1)[picked]
+            ad.concatenate([np.zeros((1, 1, 1)), ad.cumulative_sum(x, axis=1)], axis=1)[
+                :, rows, points
+            ]
             * (ad.value(times) > 0)
             for x in (found.value, found.error)
         )
         if ad.is_traced(times):
-            value = value + ad.weigh(
-                ad.value(function(TimeHorizon(ends * (1 - 4 * TIE))).value), ad.displacement(times)
-            )
+            just_before = function(TimeHorizon(ends * (1 - 4 * TIE))).value
+            value = value + ad.weigh(ad.value(just_before), ad.displacement(times))
         return MeasureValue(value + self._jumps(function, kinks, ends), found.method, error)
 
     def _jumps(self, function: Function, kinks: list[Num], ends: Array) -> Num:
-        """Jumps that coincide have a derivative only by what moves them together."""
+        """Zero, with the derivative that comes from moving the integrand's jumps.
+
+        Jumps that coincide have a derivative only by what moves them together.
+        """
         shift, gaps = moving_jumps(lambda at: function(TimeHorizon(at)).value, kinks, ends)
-        self.scope.hold_still(gaps, 1e-9)
+        self.scope.hold_still(gaps)
         return shift
 
 
 def _as_row(reading: MeasureValue) -> MeasureValue:
     return reading._replace(value=plain(reading.value)[None])
+
+
+def _joined(readings: list[MeasureValue]) -> MeasureValue:
+    """The rows of several values as one value, with the method of the first."""
+    errors = ad.concatenate([np.broadcast_to(x.error, x.value.shape) for x in readings])
+    return MeasureValue(ad.concatenate([x.value for x in readings]), readings[0].method, errors)
 
 
 def _fixed_failures() -> NumericalError:
@@ -220,6 +207,7 @@ def _pieces(function: Function, edges: Array) -> MeasureValue:
 
 
 def _instants(tests: Tests, last: Array) -> list[Num]:
+    """The time of every proof test up to `last`."""
     counts = [(last - ad.value(first)) / ad.value(interval) for interval, first in tests]
     if sum(count.max() for count in counts) > MAX_TESTS:
         cause = f"there are over {MAX_TESTS:,} periodic tests to integrate over"

@@ -23,14 +23,17 @@ from doe.solvers.periodic.stages import Stage
 from doe.solvers.stochastic_process import LONG_RUN, TimeHorizon
 
 Formula = Callable[[Array, Array], Array]
-"""From the blocks' chances of being up and down, each (blocks, cases), to (.., cases)."""
+"""Maps the blocks' probabilities of being up and down, each (blocks, cases), to (.., cases)."""
 Solve = Callable[[Scope], BlockSystem]
 _NUMBERS_AT_ONCE = 10_000_000
 _BLOCK_SEGMENTS = 200_000  # blocks · segments of the longest cycle that is followed
 
 
 class PeriodicDiagram:
-    """At points that agree on which blocks are in step. Readings are (.., 1, points)."""
+    """Long-run means over the phases of a diagram's periodic blocks.
+
+    Its points agree on which blocks are in step. Values have shape (.., 1, points).
+    """
 
     def __init__(self, flat: Flattened, scope: Scope, average: PhaseAverage) -> None:
         self.diagram, self._flat, self._scope, self._average = flat.diagram, flat, scope, average
@@ -42,6 +45,7 @@ class PeriodicDiagram:
         self._system = flat.system(self._position)
         self._methods: list[object] = ["quadrature"] if self.groups else []
         self._known: dict[tuple[int, bool], list[Stage]] = {}
+        self._known_means: dict[bool, tuple[Num, Array]] = {}
         scope.note_phases(average)
 
     @property
@@ -73,7 +77,10 @@ class PeriodicDiagram:
         return self._reading(lambda own: stages.falls(self._system, own), with_rates=True)
 
     def failures_by_block(self) -> MeasureValue:
-        """The system's failures are linear in each block's, so these are their derivatives."""
+        """The system failures that each block causes.
+
+        The system's failure frequency is linear in each block's, so these are its derivatives.
+        """
         shares = ad.Traced(np.ones((len(self.diagram.blocks), 1, self._scope.width)))
         by_position = shares[self._flat.owner[np.argsort(self._position)]]
 
@@ -88,7 +95,10 @@ class PeriodicDiagram:
         return MeasureValue(found, joined_methods(self._methods))
 
     def mean(self, formula: Formula) -> MeasureValue:
-        """A formula may subtract, so its rule is one finer than its inputs and the system need."""
+        """The mean of a formula over the phases.
+
+        A formula may subtract, so the quadrature is one level finer than the system itself needs.
+        """
 
         def guide(level: int) -> Num:
             (stage,) = own = self._stages(level, False)
@@ -108,6 +118,7 @@ class PeriodicDiagram:
     def _reading(
         self, means: Callable[[Sequence[Stage]], Num], with_rates: bool = False
     ) -> MeasureValue:
+        """Compute `means` with ever finer quadratures until it converges, and add its error."""
         value, level = self._average.converged(lambda level: means(self._stages(level, with_rates)))
         steady, errors = self._steady(with_rates)
         error = np.zeros(value.shape)
@@ -143,7 +154,7 @@ class PeriodicDiagram:
         return found
 
     def _rows(self, steady: Num, states: dict[int, Num], first: int = 0, end: int = -1) -> Num:
-        """Some positions' (up, down, rate), with the periodic blocks' `states` in their places."""
+        """The (up, down, rate) of some positions, with `states` for the periodic blocks."""
         variables = np.argsort(self._position)[first : end if end >= 0 else None]
         varying = {self._variable[member]: state for member, state in states.items()}
         constant = [each for each in variables.tolist() if each not in varying]
@@ -151,6 +162,7 @@ class PeriodicDiagram:
         return ad.concatenate(parts)[np.argsort(self._position[[*constant, *varying]])]
 
     def _state(self, member: int, phases: Num, with_rates: bool) -> Num:
+        """A periodic block's (up, down, rate) at some phases of its cycle."""
         block, _, scale = self._flat.periodic[member]
         when = TimeHorizon(phases, in_cycle=True)
         up, down, method, _ = block.chances(when)
@@ -159,43 +171,39 @@ class PeriodicDiagram:
         return ad.stack([up, down, *rates])
 
     def _steady(self, with_rates: bool) -> tuple[Num, Array]:
-        return self._steady_with_rates if with_rates else self._steady_chances
-
-    @cached_property
-    def _steady_chances(self) -> tuple[Num, Array]:
-        return self._means(with_rates=False)
-
-    @cached_property
-    def _steady_with_rates(self) -> tuple[Num, Array]:
-        return self._means(with_rates=True)
+        if with_rates not in self._known_means:
+            self._known_means[with_rates] = self._means(with_rates)
+        return self._known_means[with_rates]
 
     def _means(self, with_rates: bool) -> tuple[Num, Array]:
-        """Of the blocks that are in step with no other, and their errors: (variables, rows, ..)."""
+        """The long-run (up, down, rate) of the blocks that are in step with none, and errors."""
         values, errors, places = [], [], []
         in_step = {variable for group in self.groups for variable in group}
         for blocks, scale, own, variables in self._flat.levels(in_step):
             now = blocks.snapshot(LONG_RUN)
             self._methods.append(now.method)
             rows = [now.up[:, None], now.down[:, None]]
-            wrong = [0 * ad.value(rows[0]) if now.error is None else now.error[:, None]] * 2
+            error_rows = [0 * ad.value(rows[0]) if now.error is None else now.error[:, None]] * 2
             if with_rates:
                 rates, _, error = blocks.failures(LONG_RUN)
-                rows, wrong = [*rows, rates * scale], [*wrong, error * scale]
+                rows, error_rows = [*rows, rates * scale], [*error_rows, error * scale]
             values.append(ad.stack(rows).transpose(1, 0, 2, 3)[own])
-            errors.append(ad.stack(wrong).transpose(1, 0, 2, 3)[own])
+            errors.append(ad.stack(error_rows).transpose(1, 0, 2, 3)[own])
             places.append(variables)
         order = np.argsort(np.concatenate(places))
         return ad.concatenate(values)[order], ad.concatenate(errors)[order]
 
 
+Part = tuple[Array, PeriodicDiagram]
+"""Some points of a batch, and their diagram."""
+
+
 def periodic_diagrams(
     diagram: BlockSystem, scope: Scope, solve: Solve, most_segments: int = SHORT_CYCLE
-) -> Iterator[tuple[Array, PeriodicDiagram]]:
+) -> Iterator[Part]:
     """Gather the points by which blocks are in step. `solve` gives the diagram at fewer points."""
 
-    def apart(
-        parts: Sequence[Array], most: Sequence[int]
-    ) -> Iterator[tuple[Array, PeriodicDiagram]]:
+    def apart(parts: Sequence[Array], most: Sequence[int]) -> Iterator[Part]:
         for points, segments in zip(parts, most, strict=True):
             own = scope.select(points)
             for inner, found in periodic_diagrams(solve(own), own, solve, segments):

@@ -40,7 +40,7 @@ class ProofTested(Block):
         return Unrepaired(self._lifetime)
 
     def cycle(self) -> Cycle:
-        """The phase is the share of the interval that has passed since the latest test."""
+        """Its cycle, whose phase is the share of the interval that has passed since a test."""
         self._require_a_method()
         law, interval = self._lifetime, ad.value(self._interval)
         if isinstance(law, Exponential):
@@ -50,9 +50,8 @@ class ProofTested(Block):
 
     def down(self, when: TimeHorizon) -> MeasureValue:
         up, down, _ = self._state(when)
-        return MeasureValue(
-            split.probability(down, up), "quadrature" if when.long_run else CLOSED_FORM
-        )
+        method = "quadrature" if when.long_run else CLOSED_FORM
+        return MeasureValue(split.probability(down, up), method)
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
         return MeasureValue(self._state(when)[2], CLOSED_FORM)
@@ -62,10 +61,8 @@ class ProofTested(Block):
         if when.long_run:
             return self._mean_state
         if self._latest_state is None or self._latest_state[0] is not when:
-            self._latest_state = (
-                when,
-                self._in_cycle(when.times) if when.in_cycle else self._at(when),
-            )
+            state = self._in_cycle(when.times) if when.in_cycle else self._at(when)
+            self._latest_state = when, state
         return self._latest_state[1]
 
     @cached_property
@@ -108,21 +105,23 @@ class ProofTested(Block):
             raise NoExactMethod(
                 "a periodically tested block needs an exponential lifetime and repair, or a "
                 "random lifetime and no repair time",
-                "give the repair as mttr, leave it out for "
-                f"replacement at the test, or {TRY_SIMULATION}",
+                "give the repair as mttr, leave it out for replacement at the test, "
+                f"or {TRY_SIMULATION}",
             )
 
     def _memoryless(self, latest: Array | None, since: Num) -> tuple[Num, Num, Num]:
-        """`latest` is None long after the start."""
+        """The state of an exponential block at a time `since` the test number `latest`.
+
+        `latest` is None for the long run.
+        """
         lifetime, repair = self._lifetime, self._repair
         assert isinstance(lifetime, Exponential) and isinstance(repair, Exponential | None)
         if repair is None:
             up, down = lifetime.tails(since)
             return up, down, up * lifetime.rate
         if not (ad.value(repair.rate) + ad.value(lifetime.rate)).all():
-            raise NumericalError(
-                "a tested block with a repair needs a rate above 0", "leave the test out"
-            )
+            cause = "a tested block with a repair needs a rate above 0"
+            raise NumericalError(cause, "leave the test out")
 
         # From test to test the block is a two-state chain: working, or being repaired.
         breaks = lifetime.tails(self._interval)[1]
@@ -148,9 +147,6 @@ def _up_again(failure_rate: Num, repair_rate: Num, time: Num) -> Num:
     slower = ad.where(quick_repair, failure_rate, repair_rate)
     gap = (ad.where(quick_repair, repair_rate, failure_rate) - slower) * time
     small = ad.value(gap) < 1e-3
-    mean_decay = ad.where(
-        small,
-        1 - gap / 2 * (1 - gap / 3 * (1 - gap / 4)),
-        -ad.expm1(-gap) / ad.where(small, 1, gap),
-    )
+    series = 1 - gap / 2 * (1 - gap / 3 * (1 - gap / 4))
+    mean_decay = ad.where(small, series, -ad.expm1(-gap) / ad.where(small, 1, gap))
     return repair_rate * time * ad.exp(-slower * time) * mean_decay

@@ -7,15 +7,7 @@ from typing import Annotated
 
 from doe.language import schema
 from doe.language.parser import parse
-from doe.language.schema import (
-    DistributionEntry,
-    Expression,
-    Flag,
-    Name,
-    Section,
-    Text,
-    Texts,
-)
+from doe.language.schema import DistributionEntry, Expression, Flag, Name, Section, Text, Texts
 from doe.language.source import Scalar
 from doe.language.syntax import Loop
 

@@ -1,4 +1,4 @@
-"""What the components of a diagram or a tree are shaded by."""
+"""The criticality importance by which the components in a picture are shaded."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from doe.core.conditionals import Conditionals
 from doe.core.picture_data import Subject
 from doe.core.solved import located
 from doe.formalisms.boolean.boolean_model import BooleanModel
-from doe.language.errors import DoeError, InputError, Location
+from doe.language.errors import DoeError, InputError
 from doe.language.units import convert
 from doe.numerics import autodiff as ad
 from doe.numerics.split import plain
@@ -14,9 +14,9 @@ from doe.solvers.stochastic_process import TimeHorizon
 
 
 def shading(subject: Subject) -> tuple[str | None, dict[str, float]]:
-    """Words for the measure, and each component's criticality. Failing that, a note says why."""
+    """The measure in words, and each component's criticality. If there is none, a note says why."""
     try:
-        with located(Location(subject.names.definition.file)):
+        with located(subject.names.location):
             return _criticality(subject)
     except DoeError as reason:
         subject.notes.append(f"the components are not shaded: {reason.cause}")
@@ -24,12 +24,12 @@ def shading(subject: Subject) -> tuple[str | None, dict[str, float]]:
 
 
 def rounded(share: float) -> float:
-    """So that like components tie, and keep their order."""
+    """Round off a criticality, so that identical components tie and keep their order."""
     return float(f"{share:.6e}")
 
 
 def _criticality(subject: Subject) -> tuple[str, dict[str, float]]:
-    """For its own failure, whichever model it is a part of."""
+    """The criticality for the diagram's own failure, even if it is a part of another model."""
     batch, names = subject.batch, subject.names
     diagram = names.structure
     assert isinstance(diagram, BooleanModel)

@@ -1,4 +1,4 @@
-"""A diagram's measures, from its blocks' and its structure function."""
+"""A diagram's measures, from its blocks' probabilities and its structure function."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import numpy as np
 
 from doe.core.states import expectation
 from doe.core.structure import NO_ERROR, ComponentAnalysis, MeasureValue, Solution
-from doe.core.terms import DEADLOCK, Apply, Term, Tokens, walk
+from doe.core.terms import Term, is_applied, tokens_in
 from doe.formalisms.boolean.block_states import BlockStates
+from doe.formalisms.boolean.boolean_model import require_no_deadlock
 from doe.formalisms.boolean.components import DiagramComponents
 from doe.formalisms.boolean.integrals import Integrals
 from doe.formalisms.boolean.periodic import PeriodicDiagram
-from doe.language.errors import InputError, SolveError
+from doe.language.errors import SolveError
 from doe.numerics import autodiff as ad
 from doe.numerics import split
 from doe.numerics.autodiff import Array, Num
@@ -25,7 +26,7 @@ from doe.solvers.bdd.node_store import with_room
 from doe.solvers.stochastic_process import Computed, TimeHorizon
 
 MAX_CASES = 4096
-"""Of the blocks that one P{..} or E{..} names."""
+"""The most joint states of the blocks that one P{..} or E{..} names."""
 _Case = tuple[Function, tuple[int, ...]]
 
 
@@ -44,9 +45,8 @@ class DiagramSolution(BlockStates, Solution):
 
         def both(when: TimeHorizon) -> MeasureValue:
             down = self._down(when)
-            return down._replace(
-                value=ad.stack([plain(down.value), plain(split.one_minus(down.value))])
-            )
+            up = split.one_minus(down.value)
+            return down._replace(value=ad.stack([plain(down.value), plain(up)]))
 
         (down, up), method, error = _rows(self.integral(both, when))
         chance = split.probability(down, up)
@@ -73,10 +73,9 @@ class DiagramSolution(BlockStates, Solution):
         if goal is None:
             self.require_coherent("when the top event first occurs")
         if goal not in self._stopped:
-            system = (
-                System(with_room(partial(self._until, goal), self.system)) if goal else self.system
-            )
-            blocks = self.blocks.until_failure()
+            system, blocks = self.system, self.blocks.until_failure()
+            if goal:
+                system = System(with_room(partial(self._until, goal), system))
             self._stopped[goal] = replace(self, system=system, blocks=blocks, tests=[])
         return self._stopped[goal]
 
@@ -88,28 +87,21 @@ class DiagramSolution(BlockStates, Solution):
         return Integrals(self.blocks.singles, [], self.scope).mean_lifetime(survival)
 
     def expectation(self, reward: Term, when: TimeHorizon) -> MeasureValue:
-        if (
-            isinstance(reward, Apply)
-            and reward.operator == "+"
-            and 2 ** len(_named(reward)) > MAX_CASES
-        ):
-            first, *others = (self.expectation(operand, when) for operand in reward.operands)
+        if is_applied(reward, "+") and 2 ** len(tokens_in([reward])) > MAX_CASES:
+            total, *others = (self.expectation(operand, when) for operand in reward.operands)
             for other in others:
-                first = MeasureValue(
-                    split.add(first.value, other.value), first.method, first.error + other.error
-                )
-            return first
+                value = split.add(total.value, other.value)
+                total = MeasureValue(value, total.method, total.error + other.error)
+            return total
         cases, values = self._cases(reward)
         nodes = Nodes(cases)
 
         def chances(when: TimeHorizon) -> MeasureValue:
             now = self.snapshot(when)
             each = nodes.of_roots(now.up, now.down)
-            error = (
-                nodes.of_roots(*now.inflated()) - ad.value(each)
-                if now.error is not None
-                else 0 * ad.value(each)
-            )
+            error = 0 * ad.value(each)
+            if now.error is not None:
+                error = nodes.of_roots(*now.inflated()) - ad.value(each)
             shape = (len(cases), *now.shape)
             return MeasureValue(each.reshape(*shape), now.method, error.reshape(shape))
 
@@ -145,20 +137,16 @@ class DiagramSolution(BlockStates, Solution):
         rate = through(now.up, now.down, rates)
         if now.error is None and not errors.any():
             return MeasureValue(rate, now.method)
-        return MeasureValue(
-            rate, now.method, through(*now.inflated(), ad.value(rates) + errors) - ad.value(rate)
-        )
+        at_most = through(*now.inflated(), ad.value(rates) + errors)
+        return MeasureValue(rate, now.method, at_most - ad.value(rate))
 
     def periods(self) -> set[float]:
         return {period for block in self.blocks.singles for period in block.periods()}
 
     def _cases(self, term: Term) -> tuple[list[Function], Num]:
         """Each possible state of the blocks that a term names, and the term's value in it."""
-        names, functions = _named(term), self.functions
-        if DEADLOCK in names:
-            raise InputError(
-                "only a net or a process has a deadlock", term.location, "name a component with #"
-            )
+        require_no_deadlock(term)
+        names, functions = tokens_in([term]), self.functions
         cases: list[_Case] = [(functions.logic.true, ())]
         for name in names:
             works = functions.of(functions.diagram.counted(name))
@@ -172,7 +160,7 @@ class DiagramSolution(BlockStates, Solution):
         return [case for case, _ in cases], ad.broadcast_to(values, (len(cases), values.shape[-1]))
 
     def _until(self, goal: Term) -> Function:
-        """The function that holds until the goal does, which with no repair must then stay so."""
+        """The function that holds until the goal does. Further failures must not undo the goal."""
         cases, values = self._cases(goal)
         before = self.functions.logic.false
         for case, holds in zip(cases, ad.value(values)[:, 0], strict=True):
@@ -188,18 +176,12 @@ class DiagramSolution(BlockStates, Solution):
 
 
 def _divided(cases: list[_Case], works: Function) -> list[_Case]:
-    return [
-        (case & (works if bit else ~works), (*bits, bit)) for case, bits in cases for bit in (1, 0)
-    ]
-
-
-def _named(term: Term) -> list[str]:
-    return list(dict.fromkeys(part.name for part in walk([term]) if isinstance(part, Tokens)))
+    """Split each case in two, by whether one more block works."""
+    halves = (works, 1), (~works, 0)
+    return [(case & half, (*bits, bit)) for case, bits in cases for half, bit in halves]
 
 
 def _rows(reading: MeasureValue) -> tuple[list[Num], str, Array]:
-    return (
-        [reading.value[row] for row in range(len(reading.value))],
-        reading.method,
-        reading.error[0],
-    )
+    """A value's rows, its method, and the error of its first row."""
+    rows = [reading.value[row] for row in range(len(reading.value))]
+    return rows, reading.method, reading.error[0]

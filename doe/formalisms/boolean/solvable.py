@@ -56,12 +56,11 @@ class SolvableBooleanModel(BooleanModel):
         self.solve(scope)
         deciding = {self.components[variable] for variable in system.nodes.variable[2:]}
         size = {"components": len(self.components), "decision nodes": len(system.nodes.inner)}
+        explained = {*deciding, *self._unused}
         parts = f"{self.words.part}s"
         remarks = {
             f"{parts} not in the {self.words.whole}": self._unused,
-            f"{parts} that never matter": [
-                n for n in self.components if n not in {*deciding, *self._unused}
-            ],
+            f"{parts} that never matter": [n for n in self.components if n not in explained],
             f"{parts} with no repair": [
                 name
                 for name, e in self.elements.items()
@@ -78,6 +77,7 @@ class SolvableBooleanModel(BooleanModel):
         return to_flat_net(self, flat_net)
 
     def functions(self, scope: Scope) -> StructureFunction:
+        """The structure function for the scope's values of each k and of each house event."""
         if len(self._functions) == 1 and self._names.compiled.fixed.issuperset(self._in_votes):
             return next(iter(self._functions.values()))  # no k can differ from the last time
         needed: dict[Gate, int] = {}

@@ -1,4 +1,4 @@
-"""When a diagram, and each of its gates, works: as decision diagrams."""
+"""When a diagram and each of its gates works, as binary decision diagrams (Bryant, 1986)."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from doe.solvers.bdd.node_store import TooManyNodes, keepers, with_room
 
 
 class StructureFunction:
-    """For one choice of the numbers in gates: each k, and whether each house has failed."""
+    """The BDDs of a diagram's gates, for one value of each k and of each house event."""
 
     def __init__(
         self,
@@ -43,6 +43,7 @@ class StructureFunction:
         return StructureFunction(self.diagram, self._numbers, forced).of(self.diagram.root)
 
     def of(self, gate: Gate) -> Function:
+        """The function that holds when a gate works."""
         if gate in self._refused:  # each point of a batch that fails asks again
             raise TooManyNodes
         try:

@@ -1,1 +1,1 @@
-"""Fault trees: block diagrams told from the side of failure, which may also negate."""
+"""Fault trees. They are block diagrams in terms of failures, and may also negate."""

@@ -1,11 +1,19 @@
-"""A tree's gates as they were written, read into those of a diagram."""
+"""Reads the gates of a fault tree into those of a block diagram."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 from doe.core.families import Bindings
-from doe.formalisms.boolean.gates import Gate, GateReader, House, Negation, Parity, Vote
+from doe.formalisms.boolean.gates import (
+    Gate,
+    GateReader,
+    House,
+    Negation,
+    Parity,
+    Vote,
+    require_inputs,
+)
 from doe.language import syntax
 from doe.language.errors import InputError, unknown
 
@@ -30,7 +38,8 @@ class TreeReader(GateReader):
                     yield Negation((self.one(item.operands[0], inner),))
                 case syntax.Operation(operator="and" | "or"):
                     members = tuple(self.one(operand, inner) for operand in item.operands)
-                    yield _of_failures(len(members) if item.operator == "and" else 1, members)
+                    needed = len(members) if item.operator == "and" else 1
+                    yield Vote(needed, members, of_failures=True)
                 case syntax.Call():
                     yield self._called(item, inner)
                 case syntax.Reference() if item.parts[0].name in names.tokens:
@@ -42,18 +51,17 @@ class TreeReader(GateReader):
         kind, arguments = call.callee.span.text, call.arguments or ()
         if kind not in _CALLS:
             raise unknown("kind of gate", kind, _CALLS, call.callee.location, f"Or {_HINT}.")
-        if len(arguments) < 1 + (kind == "k_of_n"):
-            usage = "k_of_n(2, a, b, c)" if kind == "k_of_n" else f"{kind}(a, b)"
-            raise InputError(f"{kind} has no inputs", call.location, f"write {usage}")
-        members = tuple(self.many(arguments[kind == "k_of_n" :], bindings))
+        require_inputs(call, "inputs")
         if kind == "k_of_n":
+            members = tuple(self.many(arguments[1:], bindings))
             return Vote(self._names.term(arguments[0], bindings), members, of_failures=True)
+        members = tuple(self.many(arguments, bindings))
         if kind == "xor":
             return Parity(members)
-        return _of_failures(len(members) if kind == "all" else 1, members)
+        return Vote(len(members) if kind == "all" else 1, members, of_failures=True)
 
     def _house(self, node: syntax.Node, bindings: Bindings) -> Gate:
-        """A parameter, a comparison of parameters, or 0 or 1."""
+        """A house event: a parameter, a comparison of parameters, or 0 or 1."""
         names = self._names
         if isinstance(node, syntax.Reference):
             if node.parts[0].name not in names.parameters:
@@ -64,7 +72,3 @@ class TreeReader(GateReader):
         ):
             raise InputError("expected an event or a gate", node.location, _HINT)
         return House(names.term(node, bindings))
-
-
-def _of_failures(needed: int, members: tuple[Gate, ...]) -> Gate:
-    return Vote(needed, members, of_failures=True)

@@ -1,7 +1,7 @@
-"""A fault tree from its top, with each event's criticality.
+"""The data for the picture of a fault tree, with each event's criticality.
 
-Gates are opened, those with the most critical events first, while the page has room. Each is
-opened once at most, and stands elsewhere as a transfer.
+Gates are opened while the page has room, those with the most critical events first. A gate is
+opened once at most, and is shown elsewhere as a transfer.
 """
 
 from __future__ import annotations
@@ -12,16 +12,8 @@ from typing import Any
 
 from doe.core.picture_data import Outline, Subject
 from doe.core.terms import Term
-from doe.formalisms.boolean.gates import (
-    Gate,
-    House,
-    Leaf,
-    Negation,
-    Parity,
-    Vote,
-    bottom_up,
-    gates_in,
-)
+from doe.formalisms.boolean import gates
+from doe.formalisms.boolean.gates import Gate, House, Leaf, Negation, Parity, Vote
 from doe.formalisms.boolean.shading import rounded, shading
 from doe.formalisms.fault_tree.structure import FaultTree
 
@@ -29,7 +21,7 @@ _WIDEST, _TALLEST, _MOST_INPUTS = 132, 24, 8
 _NAME_WIDTH, _SUMMARY_WIDTH, _MARGIN, _ROWS_A_GATE = 15, 12, 7, 2
 Node = dict[str, Any]
 Path = tuple[int, ...]
-"""From the top, the number of each input that is followed."""
+"""The way from the top to a gate, as the number of each input that is followed."""
 
 
 def outline(subject: Subject) -> Outline:
@@ -45,8 +37,8 @@ def outline(subject: Subject) -> Outline:
     }
 
 
-def _events(gates: list[Gate]) -> list[str]:
-    return [gate.name for gate in gates_in(gates) if isinstance(gate, Leaf)]
+def _events(roots: list[Gate]) -> list[str]:
+    return [gate.name for gate in gates.gates_in(roots) if isinstance(gate, Leaf)]
 
 
 class _Tree:
@@ -56,10 +48,10 @@ class _Tree:
         self._subject, self._tree, self._criticality = subject, tree, criticality
         self._names = {tree.named[name]: name for name in reversed(tree.groups)}
         self._weight: dict[Gate, float] = {}
-        for gate in bottom_up(tree.root):
+        for gate in gates.bottom_up(tree.root):
             own = self._share(gate.name) if isinstance(gate, Leaf) else 0.0
             self._weight[gate] = max([own, *(self._weight[member] for member in gate.members)])
-        self._uses = Counter(member for gate in gates_in([tree.root]) for member in gate.members)
+        self._uses = Counter(member for gate in self._weight for member in gate.members)
         self._open: dict[Path, Gate] = {}
         waiting: list[tuple[float, int, Path, Gate]] = [(0.0, 0, (), tree.root)]
         while waiting:
@@ -85,13 +77,16 @@ class _Tree:
         return self._symbol(gate) | {"name": self._names.get(gate), "members": members}
 
     def _opens(self, gate: Gate) -> bool:
-        """The negation of one event is only a mark on that."""
+        """Whether a gate can be opened. The negation of one event is only a mark on that event."""
         if isinstance(gate, Negation) and gate not in self._names:
             return bool(gate.members[0].members)
         return bool(gate.members)
 
     def _size(self, path: Path) -> tuple[int, int]:
-        """In letters and rows. Closed inputs share one column."""
+        """The width in letters and the height in rows of an open gate.
+
+        Its closed inputs share one column.
+        """
         gate = self._open[path]
         shown = self._shown(gate)
         sizes = [self._size((*path, i)) for i in shown if (*path, i) in self._open]
@@ -107,6 +102,7 @@ class _Tree:
         return min(max(len(name), least), _NAME_WIDTH)
 
     def _shown(self, gate: Gate) -> list[int]:
+        """The inputs that are drawn: all of them, or the most critical."""
         every = range(len(gate.members))
         if len(every) <= _MOST_INPUTS:
             return list(every)
@@ -137,16 +133,15 @@ class _Tree:
             causes = self._tree.parts_of(gate.name)[1]
             node |= {"causes": [[name, self._criticality.get(name)] for name in causes]}
             return node | {"criticality": self._criticality.get(gate.name)}
-        name = (
-            self._names.get(gate)
-            or f"({self._symbol(gate).get('k') or self._symbol(gate)['type']})"
-        )
+        symbol = self._symbol(gate)
+        name = self._names.get(gate) or f"({symbol.get('k') or symbol['type']})"
         if gate in self._open.values():
             return {"type": "transfer", "name": name}
         return self._shut([gate], name)
 
-    def _shut(self, gates: list[Gate], name: str) -> Node:
-        events = _events(gates)
+    def _shut(self, roots: list[Gate], name: str) -> Node:
+        """One node that stands for some gates, and names their most critical event."""
+        events = _events(roots)
         top = max(events, key=self._share, default="")
         found = {"type": "shut", "name": name, "events": len(events), "top": top}
         return found | {"criticality": self._criticality.get(top)}

@@ -16,7 +16,7 @@ TOP_EVENT = "top_event"
 
 
 class EventSection(PartSection):
-    """Its `probability` is that of occurring."""
+    """An entry of `[events]`. Its `probability` is that of occurring, which is a failure."""
 
     shorthand = {"type": ["string", "number"]}
 

@@ -56,7 +56,7 @@ class FaultTree(SolvableBooleanModel):
 
     @cached_property
     def given_at_t(self) -> list[str]:
-        """Those whose probability is a formula of the mission time. It holds at no other time."""
+        """The events whose probability is a formula of the mission time, so holds only then."""
         time, compiled = self._names.prefix + TIME, self._names.compiled
         if TIME not in self._names.parameters:
             return []
@@ -67,7 +67,6 @@ class FaultTree(SolvableBooleanModel):
         ]
 
     def require_mission_time(self, scope: Scope, times: Num | None) -> None:
-        """None is for what no single time answers, such as the long run or a first failure."""
         if not self.given_at_t:
             return
         time = Name(self.elements[self.given_at_t[0]].terms()[0].span, self._names.prefix + TIME)
@@ -85,14 +84,12 @@ class FaultTree(SolvableBooleanModel):
 
     def _element(self, member: Member[PartSection]) -> Element:
         element = elements.read_block(member, self._names)
-        return (
-            FixedProbability(element.given, of_failure=True)
-            if isinstance(element, FixedProbability)
-            else element
-        )
+        if isinstance(element, FixedProbability):
+            return FixedProbability(element.given, of_failure=True)
+        return element
 
     def _leaves(self) -> list[str]:
-        """The smaller branch of each gate first, which halved the largest Aralia diagram."""
+        """The events, smaller branches first. That halved the BDD of the largest Aralia tree."""
         size: dict[Gate, int] = {}
         for gate in bottom_up(self.root):
             size[gate] = 1 + sum(size[member] for member in gate.members)

@@ -1,6 +1,7 @@
-"""A block diagram as a tree, with each block's criticality.
+"""The data for the picture of a block diagram, with each block's criticality.
 
-In a large one the groups with the most critical blocks are opened first, and the rest stay shut.
+In a large diagram the groups with the most critical blocks are opened first, and the rest stay
+shut.
 """
 
 from __future__ import annotations
@@ -101,6 +102,7 @@ class _Tree:
         return rounded(self._criticality.get(block, 0.0))
 
     def _shown(self, gate: Vote | Network, whole: bool) -> list[Gate]:
+        """The members that are drawn: all of them, or the most critical."""
         members = _members(gate)
         most = _MOST_IN_SERIES if self._type(gate) == "series" else _MOST_STACKED
         if isinstance(gate, Network) or len(members) <= (2 * most if whole else most):
@@ -109,7 +111,7 @@ class _Tree:
         return [members[index] for index in sorted(best)]
 
     def _opened(self, root: Gate, whole: bool) -> set[tuple[Gate, int]]:
-        """The gates to open, each at its depth. Nothing, if they must be all and cannot be."""
+        """The gates to open, each with its depth. With `whole`, that is all of them or none."""
         opened: set[tuple[Gate, int]] = set()
         waiting, boxes, turn = [(0.0, 0, root, 0)], 1, 0
         most = _MOST_BOXES if whole else _BOXES_IN_SUMMARY
@@ -119,9 +121,8 @@ class _Tree:
                 continue
             shown = self._shown(gate, whole)
             cut = len(shown) < len(_members(gate))
-            more = (
-                sum(bool(self.blocks(member)) for member in shown) + cut - bool(self.blocks(gate))
-            )
+            filled = sum(bool(self.blocks(member)) for member in shown)
+            more = filled + cut - bool(self.blocks(gate))
             dense = isinstance(gate, Network) and len(_links(gate)) > _MOST_LINKS
             if boxes + more > most or depth > _DEEPEST or dense or (cut and whole):
                 if whole:
@@ -135,6 +136,7 @@ class _Tree:
         return opened
 
     def _shut(self, gates: list[Gate], name: str) -> Node:
+        """One node that stands for some gates, and names their most critical block."""
         blocks = list({x: None for gate in gates for x in self.blocks(gate)})
         if not blocks:
             return {"type": "series", "name": None, "members": []}
@@ -143,7 +145,7 @@ class _Tree:
         return found | {"criticality": self._criticality.get(top)}
 
     def _leaf(self, leaf: Leaf) -> Node:
-        """A common cause is in series with each of the blocks that it strikes."""
+        """The node of a block. A common cause is drawn in series with each block that it fails."""
         causes = [self._block(x) | {"cause": True} for x in self._diagram.parts_of(leaf.name)[1]]
         block = self._block(leaf.name)
         return {"type": "series", "name": None, "members": [block, *causes]} if causes else block
@@ -152,9 +154,8 @@ class _Tree:
         node: Node = {"type": "block", "name": name, "criticality": self._criticality.get(name)}
         node["repeated"], element = name in self._repeated, self._diagram.elements[name]
         if name in self._submodels:
-            node["submodel"] = self._submodels[name][0].removeprefix(self._subject.names.prefix)[
-                :-1
-            ]
+            prefix = self._submodels[name][0]
+            node["submodel"] = prefix[:-1].removeprefix(self._subject.names.prefix)
         if isinstance(element, LifetimeComponent) and element.test:
             node["tested"] = True
         if isinstance(element, Standby):
@@ -182,7 +183,7 @@ class _Tree:
 
 
 def _members(gate: Gate) -> list[Gate]:
-    """Of a network: what each of its edges needs, and each of its nodes but the source."""
+    """A gate's members. For a network they are the gates of its edges and of its nodes."""
     if isinstance(gate, Network):
         ends = zip(gate.links, gate.members, strict=True)
         nodes = {end: _members(member)[1] for (_, end), member in ends if end != gate.source}
@@ -203,4 +204,5 @@ def _links(network: Network) -> list[tuple[str, str, Gate, bool]]:
 
 
 def _nests(gate: Gate) -> int:
+    """1 if a gate's members are drawn one level deeper, else 0."""
     return int(isinstance(gate, Network) or len(_members(gate)) > 1)

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from doe.core.schema import ModelSections, SystemSection
 from doe.formalisms.boolean.schema import BlockSection, CommonCauseSection, NetworkSection
-from doe.language.schema import (
-    Entries,
-    Expression,
-)
+from doe.language.schema import Entries, Expression
 
 
 class DiagramSections(ModelSections):

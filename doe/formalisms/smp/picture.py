@@ -13,21 +13,20 @@ from doe.core.picture_data import Outline, Subject, family_name
 from doe.core.solved import located
 from doe.core.states import StateSolution
 from doe.formalisms.smp.process import SemiMarkovModel
-from doe.language.errors import DoeError, Location
+from doe.language.errors import DoeError
 from doe.language.parser import parse
 
 _MOST_SOLVED = 3000
 _FEWEST_FAMILIES = 4
-"""With fewer, as in a birth-and-death chain, the families hide what there is to see."""
+"""Fewer families, as in a birth-and-death chain, would hide what there is to see."""
 
 
 def outline(subject: Subject) -> Outline:
-    machine = subject.names.structure
-    assert isinstance(machine, SemiMarkovModel)
-    members, graph, chances = list(subject.names.tokens), machine.moves.graph, _chances(subject)
-    chosen, how = state_picture.choose(
-        graph.source, graph.target, machine.start, machine.is_down, chances
-    )
+    model = subject.names.structure
+    assert isinstance(model, SemiMarkovModel)
+    members, graph, chances = list(subject.names.tokens), model.moves.graph, _chances(subject)
+    source, target = graph.source, graph.target
+    chosen, how = state_picture.choose(source, target, model.start, model.is_down, chances)
     nodes = [[state] for state in chosen]
     if how != "all":
         families: dict[tuple[str, str], list[int]] = {}
@@ -35,7 +34,7 @@ def outline(subject: Subject) -> Outline:
             families.setdefault((member.stem, member.entry), []).append(state)
         if _FEWEST_FAMILIES <= len(families) <= state_picture.MOST_STATES:
             folded = list(families.values())
-            if state_picture.fits(len(folded), len(_arrows(subject, machine, folded))):
+            if state_picture.fits(len(folded), len(_arrows(subject, model, folded))):
                 nodes, chosen, how = folded, list(range(len(members))), "families"
     return {
         "kind": "states",
@@ -45,35 +44,35 @@ def outline(subject: Subject) -> Outline:
             {
                 "name": family_name([members[state] for state in node]),
                 "count": len(node),
-                "down": bool(machine.is_down[node[0]]),
-                "initial": machine.start in node,
+                "down": bool(model.is_down[node[0]]),
+                "initial": model.start in node,
                 "probability": None if chances is None else chances.of(node),
             }
             for node in nodes
         ],
-        "arrows": _arrows(subject, machine, nodes),
-        "left_out": state_picture.left_out(chosen, machine.is_down, chances),
-        "values": subject.values(machine.moves.terms()),
+        "arrows": _arrows(subject, model, nodes),
+        "left_out": state_picture.left_out(chosen, model.is_down, chances),
+        "values": subject.values(model.moves.terms()),
     }
 
 
 def _chances(subject: Subject) -> state_picture.Chances | None:
     names = subject.names
     if sum(1 for _ in names.tokens) <= _MOST_SOLVED and subject.may_solve([names.prefix]):
-        with suppress(DoeError), located(Location(names.definition.file)):
+        with suppress(DoeError), located(names.location):
             solution = subject.solution()
             assert isinstance(solution, StateSolution)
             return state_picture.long_run(solution)
     return None
 
 
-def _arrows(subject: Subject, machine: SemiMarkovModel, nodes: list[list[int]]) -> list[Any]:
-    """One for each pair of nodes, with a label for each line of the file that joins them."""
-    node_of = np.full(len(machine.is_down), -1)
+def _arrows(subject: Subject, model: SemiMarkovModel, nodes: list[list[int]]) -> list[Any]:
+    """An arrow for each pair of nodes, with a label for each line of the file that joins them."""
+    node_of = np.full(len(model.is_down), -1)
     for index, node in enumerate(nodes):
         node_of[node] = index
     found: dict[tuple[int, int], dict[object, list[Any]]] = {}
-    for member, move in zip(subject.names.transitions, machine.moves.moves, strict=True):
+    for member, move in zip(subject.names.transitions, model.moves.moves, strict=True):
         for branch, target in enumerate(move.targets):
             ends = int(node_of[move.source]), int(node_of[target])
             if min(ends) >= 0:

@@ -42,10 +42,7 @@ class SemiMarkovModel(Structure):
         self.transitions = [member.name for member in names.transitions]
         moves = [self._move(member, names) for member in names.transitions]
         self.moves = Moves(len(self.number), self.start, moves)
-        self.conditions = {
-            member.name: names.term(member.entry, member.bindings, tokens=True)
-            for member in Families("component", sections.components, names)
-        }
+        self.conditions = names.conditions(sections.components)
         self.components = list(self.conditions)
 
     def terms(self) -> list[Term]:
@@ -122,35 +119,34 @@ class SemiMarkovModel(Structure):
                 targets.append(self.number[state.name])
                 chances.append(names.term(chance, inner))
         if not targets:
-            raise InputError(
-                "this transition leads nowhere", entry.key_location("to"), "name a state"
-            )
+            cause = "this transition leads nowhere"
+            raise InputError(cause, entry.key_location("to"), "name a state")
         return Move(self._one(entry.source, bindings), delay, tuple(targets), tuple(chances))
 
 
 class ProcessSolution(StateSolution):
     """A semi-Markov process, solved at a batch of points."""
 
-    def __init__(self, machine: SemiMarkovModel, process: Process, scope: Scope) -> None:
-        self._machine, self.process = machine, process
-        super().__init__(dynamics_of(process), process.graph.nodes, scope, machine.conditions)
-        self.is_down = machine.is_down
+    def __init__(self, model: SemiMarkovModel, process: Process, scope: Scope) -> None:
+        self._model, self.process = model, process
+        super().__init__(dynamics_of(process), process.graph.nodes, scope, model.conditions)
+        self.is_down = model.is_down
 
     def tokens(self, name: str) -> Array:
         if name == DEADLOCK:
             return 1.0 * _stuck(self.process)[:, :1]
-        return np.eye(self.process.graph.nodes, 1, -self._machine.number[name])
+        return np.eye(self.process.graph.nodes, 1, -self._model.number[name])
 
     def label(self, state: int) -> str:
-        return list(self._machine.number)[state]
+        return list(self._model.number)[state]
 
     def throughput(self, transitions: list[str], when: TimeHorizon) -> MeasureValue:
-        chosen = np.isin(self._machine.transitions, transitions)
+        chosen = np.isin(self._model.transitions, transitions)
         return total(self.dynamics.flows(when), chosen[self.process.edge_clock])
 
 
 def _ticking(process: Process) -> Array:
-    """Whether each clock ever runs out, as (clocks, points)."""
+    """Whether each clock ever runs out, with shape (clocks, points)."""
     rates = sum(
         ad.stack(ad.value(law.rate) if isinstance(law, Exponential) else 1.0 for law in epoch.laws)
         for epoch in process.epochs
@@ -159,6 +155,6 @@ def _ticking(process: Process) -> Array:
 
 
 def _stuck(process: Process) -> Array:
-    return np.asarray(
-        ad.sum_by(1.0 * _ticking(process), process.clock_state, process.graph.nodes) == 0
-    )
+    """Whether no transition can ever leave each state, with shape (states, points)."""
+    running = ad.sum_by(1.0 * _ticking(process), process.clock_state, process.graph.nodes)
+    return np.asarray(running == 0)

@@ -1,1 +1,4 @@
-"""Stochastic Petri nets: their markings are explored once for each shape, then refilled."""
+"""Stochastic Petri nets, with the semantics of Ajmone Marsan et al. (1995).
+
+The markings are explored once for each shape, and the rates are filled in for each point.
+"""

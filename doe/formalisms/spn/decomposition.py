@@ -1,4 +1,4 @@
-"""A net whose parts never interact: they are solved apart, and combined in each measure.
+"""A net whose parts never interact. They are solved separately, and combined in each measure.
 
 If a measure cannot be computed from the subnets separately, the full net is solved.
 """
@@ -6,30 +6,22 @@ If a measure cannot be computed from the subnets separately, the full net is sol
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
+from doe.core import terms
 from doe.core.scope import Scope
 from doe.core.structure import ComponentAnalysis, MeasureValue, Solution
-from doe.core.terms import (
-    DEADLOCK,
-    Apply,
-    Number,
-    Term,
-    Tokens,
-    has_tokens,
-    names_in,
-    walk,
-    with_tokens,
-)
+from doe.core.terms import DEADLOCK, Apply, Number, Term, Tokens
 from doe.formalisms.spn.lumping import Lumpable
-from doe.formalisms.spn.mdd_builder import DoesNotSplit, Residuals
+from doe.formalisms.spn.mdd_builder import DoesNotSplit, MDDBuilder
 from doe.formalisms.spn.part_components import PartComponents
 from doe.formalisms.spn.product_measures import ProductMeasures, added
 from doe.language import limits
-from doe.language.errors import Location, NeedsSimulation, SolveError
+from doe.language.errors import NeedsSimulation, SolveError
 from doe.numerics import autodiff as ad
 from doe.numerics import batch, split
 from doe.numerics.errors import TRY_SIMULATION
@@ -48,11 +40,10 @@ class DecomposedNet(Solution):
     parts: list[Lumpable]
     whole: Lumpable
     states: float
-    """Of the whole net."""
+    """The number of states of the whole net."""
     scope: Scope
     up: Term | None
     conditions: Mapping[str, Term]
-    _system: ProductMeasures | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self._part_of = {
@@ -63,22 +54,21 @@ class DecomposedNet(Solution):
         }
 
     def down(self, when: TimeHorizon) -> MeasureValue:
-        return self.with_fallback(lambda: self._judged().down(when), lambda x: x.down(when))
+        return self.with_fallback(lambda: self._system.down(when), lambda x: x.down(when))
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
-        return self.with_fallback(lambda: self._judged().failures(when), lambda x: x.failures(when))
+        return self.with_fallback(lambda: self._system.failures(when), lambda x: x.failures(when))
 
     def cycle(self) -> Cycle | None:
-        return self.with_fallback(lambda: self._judged().cycle(), lambda whole: whole.cycle())
+        return self.with_fallback(lambda: self._system.cycle(), lambda whole: whole.cycle())
 
     def periods(self) -> set[float]:
         return {period for part in self.parts for period in part.periods()}
 
     def until(self, goal: Term | None) -> Solution:
         def apart() -> Solution:
-            return _Stopped(
-                self, goal, self.combined(_negated(goal) if goal else self._up).stopped()
-            )
+            up = _negated(goal) if goal else self._up
+            return _Stopped(self, goal, self.combined(up).stopped())
 
         condition = self._closed(goal or _negated(self._up))
         if len(own := self._parts_in(condition)) == 1:
@@ -110,29 +100,30 @@ class DecomposedNet(Solution):
     def combined(
         self, term: Term, points: Sequence[int] = (0,), also: Sequence[tuple[int, Term]] = ()
     ) -> ProductMeasures:
-        """As it is at the first of some points. `also` are further terms of single parts."""
-        if any(each == Tokens(term.span, DEADLOCK) for each in walk([term])):
+        """The measures of a term over the parts, as the term is at the first of some points.
+
+        `also` are further terms that will be asked of single parts, which limits their lumping.
+        """
+        if DEADLOCK in terms.tokens_in([term]):
             raise DoesNotSplit("a deadlock involves all the parts at once")
-        residuals = Residuals(self._closed(term), self._part_of)
-        solutions = {
-            part: self.parts[part].solution_for(
-                [*atoms, *(term for own, term in also if own == part)]
-            )
-            for part, atoms in residuals.atoms.items()
-            if part is not None
-        }
+        builder = MDDBuilder(self._closed(term), self._part_of)
+        solutions = {}
+        for part, atoms in builder.atoms.items():
+            if part is not None:
+                further = [each for own, each in also if own == part]
+                solutions[part] = self.parts[part].solution_for([*atoms, *further])
 
         def values(part: int | None, atom: Term) -> ad.Num:
             found = self.scope.number(atom)[None] if part is None else solutions[part].reward(atom)
             return found[:, min(points[0], found.shape[1] - 1)]
 
-        levels = residuals.levels(values)
+        levels = builder.levels(values)
         if np.isnan(levels.outcomes).any():
             raise DoesNotSplit("it is undefined in some marking")
         return ProductMeasures(levels, solutions, self.scope)
 
     def single_part(self, term: Term) -> tuple[int, Term] | None:
-        """If it reads just one: which, and the term as that part can read it."""
+        """If a term reads only one part: that part, and the term as the part can read it."""
         own = self._parts_in(term := self._closed(term))
         return (own[0], term) if len(own) == 1 else None
 
@@ -141,28 +132,27 @@ class DecomposedNet(Solution):
         assert self.up
         return self.up
 
-    def _judged(self) -> ProductMeasures:
-        self._system = self._system or self.combined(self._up)
-        return self._system
+    @cached_property
+    def _system(self) -> ProductMeasures:
+        return self.combined(self._up)
 
     def _mean(self, reward: Term, when: TimeHorizon) -> MeasureValue:
+        """The mean of a reward. Sums and constant factors are taken out, as the mean is linear."""
         if len(own := self._parts_in(reward)) < 2:
             return added([self.parts[own[0] if own else 0].expectation(reward, when)])
         if not isinstance(reward, Apply):
             raise DoesNotSplit("a deadlock involves all the parts at once")
         if reward.operator == "+":
             return added([self._mean(operand, when) for operand in reward.operands])
-        varying = [operand for operand in reward.operands if has_tokens(operand)]
-        linear = len(varying) == 1 and getattr(varying[0], "operator", "") != "divisor"
+        varying = [operand for operand in reward.operands if terms.has_tokens(operand)]
+        linear = len(varying) == 1 and not terms.is_applied(varying[0], "divisor")
         if reward.operator in ("*", "negative") and linear:
             unit = tuple(Number(x.span, 1.0) if x is varying[0] else x for x in reward.operands)
-            factor, inner = (
-                self.scope.number(replace(reward, operands=unit)),
-                self._mean(varying[0], when),
-            )
+            factor = self.scope.number(replace(reward, operands=unit))
+            inner = self._mean(varying[0], when)
             value = split.multiply(inner.value, factor)
             return MeasureValue(value, inner.method, inner.error * np.abs(ad.value(factor)))
-        groups = self.scope.groups(names_in([reward]))
+        groups = self.scope.groups(terms.names_in([reward]))
         found = [self.combined(reward, points.tolist()).mean(when) for points in groups]
         parts = zip(*((*split.parts(each.value), each.error) for each in found), strict=True)
         base, rest, error = (
@@ -172,16 +162,16 @@ class DecomposedNet(Solution):
         return MeasureValue(split.Split(base, rest), found[0].method, error)
 
     def _closed(self, term: Term) -> Term:
-        """With the places that never change as their counts."""
+        """A term in which each place that never changes is replaced by its initial tokens."""
 
         def meaning(tokens: Tokens) -> Term:
             known = tokens.name in self._part_of or tokens.name == DEADLOCK
             return tokens if known else self.whole.net.initial[tokens.name]
 
-        return with_tokens(term, meaning)
+        return terms.with_tokens(term, meaning)
 
     def _parts_in(self, term: Term) -> list[int]:
-        names = {each.name for each in walk([term]) if isinstance(each, Tokens)}
+        names = terms.tokens_in([term])
         if DEADLOCK in names:
             return list(range(len(self.parts)))
         return sorted({self._part_of[name] for name in names})
@@ -200,7 +190,7 @@ class DecomposedNet(Solution):
             if self.states > limits.STATES.value and not self.whole.net.symmetry(self.scope):
                 cause = f"the full net has about {self.states:.2g} states"
                 raise SolveError(
-                    cause, Location(self.whole.net.file), limits.STATES.or_raise(TRY_SIMULATION)
+                    cause, self.whole.net.location, limits.STATES.or_raise(TRY_SIMULATION)
                 )
             return together(self.whole)
         except NeedsSimulation:
@@ -211,7 +201,10 @@ class DecomposedNet(Solution):
 
 @dataclass(eq=False)
 class _Stopped(Solution):
-    """Until a goal that, once the parts are stopped where they alone reach it, is never left."""
+    """A decomposed net until it first reaches a goal.
+
+    Each part is stopped where it alone reaches the goal, and the goal is then never left.
+    """
 
     net: DecomposedNet
     goal: Term | None
@@ -235,12 +228,8 @@ class _Stopped(Solution):
     def components(self) -> ComponentAnalysis:
         return self.net.whole.until(self.goal).components()
 
-    def _asked(
-        self, question: Callable[[ProductMeasures | Solution], MeasureValue]
-    ) -> MeasureValue:
-        return self.net.with_fallback(
-            lambda: question(self.combined), lambda whole: question(whole.until(self.goal))
-        )
+    def _asked(self, ask: Callable[[ProductMeasures | Solution], MeasureValue]) -> MeasureValue:
+        return self.net.with_fallback(lambda: ask(self.combined), lambda x: ask(x.until(self.goal)))
 
 
 def _negated(term: Term) -> Term:

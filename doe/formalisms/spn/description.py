@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from doe.core.families import stem_of
 from doe.core.structure import Inspection
 from doe.formalisms.spn.state_space import StateSpace
 from doe.formalisms.spn.subnet import Subnet
@@ -14,7 +15,7 @@ from doe.formalisms.spn.subnet import Subnet
 _MOST_LISTED = 1000
 
 
-def described(
+def describe(
     size: dict[str, int], parts: Sequence[Subnet], spaces: Sequence[StateSpace]
 ) -> Inspection:
     """The sizes of a net's state spaces, with its dead transitions and absorbing states."""
@@ -29,26 +30,19 @@ def described(
     absorbing: list[str] = []
     for part, space in zip(parts, spaces, strict=True):
         graph, states = space.between_markings, len(space.expanded.state_nodes)
-        count(
-            "vanishing markings in the parts" if is_split else "vanishing markings",
-            int(space.reachable.vanishing.sum()),
-        )
+        vanishing = "vanishing markings in the parts" if is_split else "vanishing markings"
+        count(vanishing, int(space.reachable.vanishing.sum()))
         if states > graph.nodes:
             count("states with their clocks", states)
         fired = set(space.reachable.case_transition.tolist())
         # In a lumped net one member's transitions may stand for those of all.
-        stems = {
-            part.transitions[index].name.partition("[")[0] for index in fired if space.is_lumped
-        }
+        stems = {stem_of(part.transitions[index].name) for index in fired if space.is_lumped}
         idle = (each.name for index, each in enumerate(part.transitions) if index not in fired)
-        dead += [name for name in idle if name.partition("[")[0] not in stems]
+        dead += [name for name in idle if stem_of(name) not in stems]
         stuck = np.ones(graph.nodes, dtype=bool)
         stuck[graph.source[graph.source != graph.target]] = False
         absorbing += map(space.markings.label, np.flatnonzero(stuck)[:_MOST_LISTED].tolist())
     if is_split:
         size["independent parts"] = len(parts)
-    remarks = {
-        "dead transitions": dead,
-        "absorbing states of parts" if is_split else "absorbing states": absorbing,
-    }
-    return Inspection(size, remarks)
+    heading = "absorbing states of parts" if is_split else "absorbing states"
+    return Inspection(size, {"dead transitions": dead, heading: absorbing})

@@ -13,7 +13,7 @@ import numpy as np
 
 from doe.core.scope import Scope
 from doe.flatnet.transitions import Markings, Transition
-from doe.formalisms.spn.reachability_graph import ReachabilityGraph, gathered
+from doe.formalisms.spn.reachability_graph import ReachabilityGraph, build_graph
 from doe.language import limits
 from doe.language.errors import InvalidPoint, Location, SolveError, listing
 from doe.numerics import autodiff as ad
@@ -25,28 +25,31 @@ _MOST_LUMPED, _GLIMPSED = 100_000, 2000
 
 
 def moves(
-    transition: Transition, markings: Markings, probes: Sequence[Scope], check: bool
+    transition: Transition, markings: Markings, probes: Sequence[Scope], check: bool = True
 ) -> Array:
     """Whether the speed is other than zero in any of the probes, as (markings or 1, points)."""
     found: Array = np.zeros((1, 1), dtype=bool)
     for probe in probes:
-        found = found | (
-            ad.value(transition.speeds(markings, probe, check and not probe.is_probe)) != 0
-        )
+        speeds = transition.speeds(markings, probe, check and not probe.is_probe)
+        found = found | (ad.value(speeds) != 0)
     return found
 
 
 @dataclass(frozen=True)
 class Exploration:
-    """`point` gives the arcs and guards; a firing is followed if it moves in any of `probes`."""
+    """The search for a net's reachability graph.
+
+    `point` gives the arcs and the guards. A firing is followed if its speed is other than zero in
+    any of the `probes`.
+    """
 
     initial: Markings
     transitions: Sequence[Transition]
     point: Scope
     probes: Sequence[Scope]
-    file: str
+    location: Location
     canonical: Callable[[Array], Array] | None = None
-    """Maps token counts to those that stand for all like them."""
+    """For lumping: maps each marking to the one that stands for all those symmetric to it."""
 
     def whole(self) -> ReachabilityGraph:
         reachable = self._by_levels(glimpse=False) or self._compiled()
@@ -54,19 +57,18 @@ class Exploration:
         return reachable
 
     def glimpse(self) -> ReachabilityGraph:
-        """It may end early, at markings from which nothing is followed."""
+        """The first few thousand markings. The last of them have no firings."""
         reachable = self._by_levels(glimpse=True)
         assert reachable
         return reachable
 
     def _by_levels(self, glimpse: bool) -> ReachabilityGraph | None:
+        """Search in numpy. Returns None if the net is large enough for the compiled search."""
         initial, transitions, point = self.initial, self.transitions, self.point
         number = {initial.counts.astype(np.int32).tobytes(): 0}
         levels, vanishing = [initial.counts.astype(np.int32)], []
         found: list[tuple[Array, ...]] = [(np.zeros(0, dtype=int),) * 3]
-        constant = {
-            t: moves(t, initial, self.probes, True) for t in transitions if not t.speed_varies
-        }
+        constant = {t: moves(t, initial, self.probes) for t in transitions if not t.speed_varies}
         while len(levels[-1]):
             frontier, first = Markings(initial.places, levels[-1]), len(number) - len(levels[-1])
             enabled, immediate = _enabled(frontier, transitions, point)
@@ -76,9 +78,8 @@ class Exploration:
                 if not len(rows) or last:
                     continue
                 live = constant.get(transition)
-                live = (
-                    moves(transition, frontier[rows], self.probes, True) if live is None else live
-                )
+                if live is None:
+                    live = moves(transition, frontier[rows], self.probes)
                 live, target = np.broadcast_to(live[:, 0], rows.shape), np.full(len(rows), -1)
                 if live.any():
                     after, known = self._after(transition, frontier[rows[live]]), len(number)
@@ -88,24 +89,18 @@ class Exploration:
                         fresh.append(after[rows_of[numbers >= known]])
                 found.append((first + rows, np.full(len(rows), index), target))
             levels.append(np.concatenate(fresh) if fresh else levels[0][:0])
-            if self.canonical and (
-                len(number) > _MOST_LUMPED or len(levels) > 10 * _DEEPEST_IN_NUMPY
-            ):
-                cause = f"the net has over {len(number) - 1:,} markings, with like members lumped"
+            too_large = len(number) > _MOST_LUMPED or len(levels) > 10 * _DEEPEST_IN_NUMPY
+            if self.canonical and too_large:
+                cause = f"the net has over {len(number) - 1:,} markings, even after lumping"
                 raise self._too_large(np.concatenate(levels), cause)
             wide = len(levels[-1]) > _WIDEST_IN_NUMPY or len(number) > _MOST_IN_NUMPY
             if (wide or len(levels) > _DEEPEST_IN_NUMPY) and not (glimpse or self.canonical):
                 return None
         source, fired, target = map(np.concatenate, zip(*found, strict=True))
-        order, markings = np.argsort(source, kind="stable"), np.concatenate(levels)
+        order = np.argsort(source, kind="stable")
+        markings = Markings(initial.places, np.concatenate(levels))
         firings = source[order], fired[order], target[order]
-        return gathered(
-            Markings(initial.places, markings),
-            np.concatenate(vanishing),
-            firings,
-            transitions,
-            point,
-        )
+        return build_graph(markings, np.concatenate(vanishing), firings, transitions, point)
 
     def _after(self, transition: Transition, before: Markings) -> Array:
         after = transition.fire(before, self.point)
@@ -122,7 +117,7 @@ class Exploration:
         states = [
             reachability.DEPENDS
             if each.speed_varies
-            else int(moves(each, self.initial, self.probes, True).any())
+            else int(moves(each, self.initial, self.probes).any())
             for each in program.transitions
         ]
         net = program.tables(program.probed(self.probes), np.zeros(0))
@@ -148,10 +143,13 @@ class Exploration:
         fired = found.fired if (order == np.arange(len(order))).all() else order[found.fired]
         source = np.repeat(np.arange(len(markings), dtype=np.int32), found.firings)
         firings = source, fired, found.targets
-        return gathered(markings, found.vanishing, firings, self.transitions, self.point)
+        return build_graph(markings, found.vanishing, firings, self.transitions, self.point)
 
     def _too_large(self, counts: Array, cause: str) -> SolveError:
-        """A place is growing if it, and the net as a whole, hold more than early in the search."""
+        """The error for too large a net, which names the places that may be unbounded.
+
+        A place is suspected if both it and the whole net hold more tokens than early in the search.
+        """
         early = np.concatenate([self.initial.counts, counts[: len(counts) // 16]])
         peak, hint = counts.max(axis=0, initial=0), "lower the token counts"
         gain = peak - early.max(axis=0).astype(np.int64)
@@ -160,11 +158,10 @@ class Exploration:
             names = list(self.initial.places)
             place, *others = (f'"{names[index]}"' for index in order)
             hint = f"bound it with inhibitors = {{ {place} = 100 }} on the transitions that fill it"
-            cause += (
-                f"; the place {place} has reached {peak[order[0]]:,} tokens and may be unbounded"
-            )
+            reached = peak[order[0]]
+            cause += f"; the place {place} has reached {reached:,} tokens and may be unbounded"
             cause += f" (also growing: {listing(others)})" if others else ""
-        return SolveError(cause, Location(self.file), f"{hint}, or {TRY_SIMULATION}")
+        return SolveError(cause, self.location, f"{hint}, or {TRY_SIMULATION}")
 
 
 def _enabled(
@@ -178,13 +175,8 @@ def _enabled(
             rows = transition.enabled(frontier, point)[0]
             here = frontier[rows]
             priority = ad.value(point.number(transition.priority, here.tokens))
-            here.require(
-                point,
-                np.isfinite(priority),
-                transition.priority,
-                priority,
-                "a priority must be finite",
-            )
+            rule = "a priority must be finite"
+            here.require(point, np.isfinite(priority), transition.priority, priority, rule)
             immediates[transition] = rows, priority.ravel()
             top[rows] = np.maximum(top[rows], priority.ravel())
     tangible = np.flatnonzero(np.isinf(top))
@@ -202,6 +194,7 @@ def _enabled(
 def _refuse_traps(
     reachable: ReachabilityGraph, transitions: Sequence[Transition], point: Scope
 ) -> None:
+    """Refuse a net that has vanishing markings from which no tangible one can be reached."""
     if not reachable.vanishing.any():
         return
     graph = reachable.graph

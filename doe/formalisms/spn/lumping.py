@@ -1,4 +1,4 @@
-"""A net at some points, solved with like members lumped for the questions that allow it."""
+"""A net at some points, solved with its symmetric components lumped where a question allows it."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ class Lumpable(Solution):
         self._systems: dict[bool, NetSolution] = {}
 
     def solution_for(self, terms: Sequence[Term], transitions: Sequence[str] = ()) -> NetSolution:
+        """The lumped solution if it can answer for these terms and transitions, else the full."""
         symmetry = self.net.symmetry(self._scope)
         lumps = symmetry is not None and symmetry.leaves_alone(terms, transitions)
         if symmetry and not lumps:
@@ -60,12 +61,14 @@ class Lumpable(Solution):
         return self._system(*self._parts.values()).components()
 
     def state_by_state(self) -> Solution:
-        return self._in_full.judged(self._up, self._parts)
+        return self._in_full.with_conditions(self._up, self._parts)
 
     def _system(self, *others: Term) -> NetSolution:
         solution = self.solution_for([*filter(None, [self._up]), *others])
         if solution.space.is_lumped not in self._systems:
-            self._systems[solution.space.is_lumped] = solution.judged(self._up, self._parts)
+            self._systems[solution.space.is_lumped] = solution.with_conditions(
+                self._up, self._parts
+            )
         return self._systems[solution.space.is_lumped]
 
     @cached_property

@@ -13,11 +13,11 @@ from doe.core.solved import located
 from doe.core.states import StateSolution
 from doe.flatnet.transitions import Markings, Transition
 from doe.formalisms.spn.net import Net
-from doe.language.errors import DoeError, Location
+from doe.language.errors import DoeError
 from doe.numerics.autodiff import Array
 
 _MOST_SPELT_OUT = 3
-"""Places with tokens. A fuller marking is given by how it differs from the initial one."""
+"""A marking with tokens in more places is labelled by how it differs from the initial one."""
 _MOST_FOLLOWED = 50
 
 
@@ -27,11 +27,11 @@ def outline(subject: Subject) -> Outline | None:
     if not subject.solve_nets or not any(names.tokens):
         return None
     try:
-        with located(Location(names.definition.file)):
+        with located(names.location):
             size = net.inspect(subject.batch.in_unit(names.unit)).size
             count = size.get("tangible states", 0)
             if "tangible states once lumped" in size:
-                subject.notes.append("the net's markings are not drawn: like members are lumped")
+                subject.notes.append("the net's markings are not drawn: they have been lumped")
                 return None
             if count > subject.most_markings:
                 hint = "doe draw --solve shows the likeliest"
@@ -83,9 +83,7 @@ def _graph(subject: Subject, net: Net, solution: StateSolution) -> Outline:
                 "from": source,
                 "to": target,
                 "labels": [each.name for each in firing[source, target]],
-                "general": any(
-                    each.delay and not each.delay.is_exponential for each in firing[source, target]
-                ),
+                "general": any(map(_is_general, firing[source, target])),
             }
             for source, target in sorted(set(zip(*ends, strict=True)))
             # A stage of a delay is a move that no transition makes.
@@ -94,6 +92,10 @@ def _graph(subject: Subject, net: Net, solution: StateSolution) -> Outline:
         "left_out": state_picture.left_out(chosen, solution.is_down, chances),
         "values": {},
     }
+
+
+def _is_general(transition: Transition) -> bool:
+    return transition.delay is not None and not transition.delay.is_exponential
 
 
 def _firings(
@@ -113,6 +115,7 @@ def _firings(
 
 
 def _live(subject: Subject, transition: Transition, markings: Markings) -> Array:
+    """The rows of the markings in which a transition is enabled and has a speed."""
     rows = transition.enabled(markings, subject.batch)[0]
     if not len(rows):
         return rows

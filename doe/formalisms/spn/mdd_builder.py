@@ -1,7 +1,7 @@
-"""A term over several independent parts, as a decision diagram with a level for each part.
+"""A term over independent parts, as a multi-valued decision diagram with a level for each part.
 
 Once a part's marking is put into the term, what is left of it is a term over the later parts.
-Markings that leave the same are not told apart, so `sum(#up) >= k` has a node for each count.
+Markings that leave the same term share a node, so `sum(#up) >= k` has a node for each count.
 """
 
 from __future__ import annotations
@@ -14,7 +14,15 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.core import arithmetic
-from doe.core.terms import COMPARISONS, Apply, Number, Piecewise, Term, Tokens, walk
+from doe.core.terms import (
+    CONDITIONS,
+    Apply,
+    Piecewise,
+    Term,
+    apply,
+    is_applied,
+    tokens_in,
+)
 from doe.language.syntax import Span
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Num
@@ -22,13 +30,12 @@ from doe.numerics.split import plain
 from doe.solvers.mdd import MDD, Level
 
 _MOST_NODES = 400_000
-_GATHERED = ("+", "*", "and", "or", "min", "max")
-_CONDITIONS = (*COMPARISONS, "and", "or", "not")
+_ASSOCIATIVE = ("+", "*", "and", "or", "min", "max")
 _NUMBER, _ATOM = "<number>", "<atom>"
 
 
 class DoesNotSplit(Exception):
-    """The message says why."""
+    """A measure cannot be computed from the parts separately. The message says why."""
 
 
 class _Node(NamedTuple):
@@ -39,13 +46,13 @@ class _Node(NamedTuple):
     number: float = 0.0
 
 
-class Residuals:
-    """`part_of` gives each changing place's part."""
+class MDDBuilder:
+    """Builds the MDD of a term. `part_of` gives the part of each place whose tokens change."""
 
     def __init__(self, term: Term, part_of: Mapping[str, int]) -> None:
         self._span, self._part_of = term.span, part_of
         self.atoms: dict[int | None, list[Term]] = {}
-        """By part, the largest pieces of the term that read nothing else; None for no part."""
+        """For each part, the largest subterms that read no other part. None is for constants."""
         self._smooth: set[Term] = set()
         self._nodes: list[_Node] = []
         self._first: list[float] = []
@@ -55,28 +62,21 @@ class Residuals:
         self._root = self._lifted(term, False)
 
     def levels(self, values: Callable[[int | None, Term], Num]) -> MDD:
-        """`values` gives an atom in each marking of its part."""
+        """The MDD. `values` gives the value of an atom in each marking of its part."""
         nodes, levels = [self._root], []
         for part, level in self._order.items():
-            found = [values(part, atom) for atom in self.atoms.get(part, [])]
+            atoms = self.atoms.get(part, [])
+            found = [values(part, atom) for atom in atoms]
             if any(
-                ad.is_traced(x) and a in self._smooth
-                for a, x in zip(self.atoms.get(part, []), found, strict=True)
+                ad.is_traced(x) and a in self._smooth for a, x in zip(atoms, found, strict=True)
             ):
                 raise DoesNotSplit("it has parameters inside a function of several parts")
             if not found:
                 continue
-            kinds, kind_of = np.unique(
-                np.array(list(map(ad.value, found))).T, axis=0, return_inverse=True
-            )
-            memos: list[dict[int, int]] = [{} for _ in kinds]
-            after = [
-                [
-                    self._put(node, level, row, memo)
-                    for row, memo in zip(kinds.tolist(), memos, strict=True)
-                ]
-                for node in nodes
-            ]
+            by_marking = np.array(list(map(ad.value, found))).T
+            kinds, kind_of = np.unique(by_marking, axis=0, return_inverse=True)
+            rows: list[tuple[list[float], dict[int, int]]] = [(row, {}) for row in kinds.tolist()]
+            after = [[self._put(node, level, row, memo) for row, memo in rows] for node in nodes]
             distinct, onward = np.unique(after, return_inverse=True)
             nodes = distinct.tolist()
             if part is not None:
@@ -86,10 +86,10 @@ class Residuals:
         return MDD(levels, np.array([self._nodes[node].number for node in nodes]))
 
     def _parts(self, term: Term) -> set[int]:
-        names = (each.name for each in walk([term]) if isinstance(each, Tokens))
-        return {self._part_of[name] for name in names if name in self._part_of}
+        return {self._part_of[name] for name in tokens_in([term]) if name in self._part_of}
 
     def _lifted(self, term: Term, in_condition: bool) -> int:
+        """The node for a term, whose subterms that read a single part become atoms."""
         if len(parts := self._parts(term)) < 2 and not _is_divisor(term):
             part = next(iter(parts), None)
             self.atoms.setdefault(part, []).append(term)
@@ -97,8 +97,8 @@ class Residuals:
             level = self._order.setdefault(part, len(self._order))
             return self._node(_Node(_ATOM, (level, len(self.atoms[part]) - 1)), level)
         assert isinstance(term, Apply) and not isinstance(term, Piecewise)
-        operator, in_condition = term.operator, in_condition or term.operator in _CONDITIONS
-        if operator not in _GATHERED or len(term.operands) == 1:
+        operator, in_condition = term.operator, in_condition or term.operator in CONDITIONS
+        if operator not in _ASSOCIATIVE or len(term.operands) == 1:
             return self._applied(operator, [self._lifted(x, in_condition) for x in term.operands])
         together: dict[object, list[Term]] = {}
         for index, operand in enumerate(term.operands):
@@ -108,9 +108,8 @@ class Residuals:
         pieces = [
             x[0] if len(x) == 1 else Apply(term.span, operator, tuple(x)) for x in together.values()
         ]
-        lifted = sorted(
-            (self._lifted(x, in_condition) for x in pieces), key=self._first.__getitem__
-        )
+        lifted = [self._lifted(piece, in_condition) for piece in pieces]
+        lifted.sort(key=self._first.__getitem__)
         # Nested to the right, so that what is left after each part shares its tail.
         node = lifted.pop()
         while lifted:
@@ -118,39 +117,40 @@ class Residuals:
         return node
 
     def _put(self, node: int, level: int, row: list[float], memo: dict[int, int]) -> int:
+        """What is left of a node once the atoms of one level have the values in `row`."""
         if self._first[node] > level:
             return node
         if node not in memo:
             operator, operands, _ = self._nodes[node]
-            memo[node] = (
-                self._constant(row[operands[1]])
-                if operator == _ATOM
-                else self._applied(operator, [self._put(x, level, row, memo) for x in operands])
-            )
+            if operator == _ATOM:
+                memo[node] = self._constant(row[operands[1]])
+            else:
+                memo[node] = self._applied(
+                    operator, [self._put(x, level, row, memo) for x in operands]
+                )
         return memo[node]
 
     def _applied(self, operator: str, operands: list[int]) -> int:
+        """The node for an operation, with its constants folded so that equal terms share a node."""
         nodes = [self._nodes[operand] for operand in operands]
         known = [node.number for node in nodes if node.operator == _NUMBER]
         if len(known) == len(nodes):
             return self._constant(_value(self._span, operator, *known))
         if operator == "if" and nodes[0].operator == _NUMBER and known[0] == known[0]:
             return operands[1] if known[0] else operands[2]
-        if operator in _GATHERED and known:
+        if operator in _ASSOCIATIVE and known:
             other = operands[nodes[0].operator == _NUMBER]
             if operator in ("and", "or") and known[0] == known[0]:
                 if bool(known[0]) == (operator == "or"):
                     return self._constant(float(operator == "or"))
                 inner = self._nodes[other].operator
-                return other if inner in _CONDITIONS else self._applied(operator, [other])
+                return other if inner in CONDITIONS else self._applied(operator, [other])
             inside = self._nodes[other]
             if inside.operator == operator and len(inside.operands) == 2:
                 head = self._nodes[inside.operands[0]]
                 if head.operator == _NUMBER:
-                    known[0], other = (
-                        _value(self._span, operator, known[0], head.number),
-                        inside.operands[1],
-                    )
+                    known[0] = _value(self._span, operator, known[0], head.number)
+                    other = inside.operands[1]
             operands = [self._constant(known[0]), other]
         return self._node(_Node(operator, tuple(operands)), min(self._first[x] for x in operands))
 
@@ -166,15 +166,14 @@ class Residuals:
 
 
 def _is_divisor(term: Term) -> bool:
-    return isinstance(term, Apply) and term.operator == "divisor"
+    return is_applied(term, "divisor")
 
 
 def _value(span: Span, operator: str, *numbers: float) -> float:
     if operator == "+":
         return sum(numbers)
-    operands: tuple[Term, ...] = tuple(Number(span, x) for x in numbers)
-    term = Apply(span, operator, operands)
-    return _evaluated(Apply(span, "*", (Number(span, 1.0), term)) if _is_divisor(term) else term)
+    term = apply(span, operator, *numbers)
+    return _evaluated(apply(span, "*", 1.0, term) if _is_divisor(term) else term)
 
 
 @lru_cache(maxsize=4096)

@@ -15,7 +15,7 @@ from doe.core.symbols import SymbolTable
 from doe.core.terms import Term, names_in, with_tokens
 from doe.flatnet.flat_net import FlatNet, Outputs
 from doe.formalisms.spn.decomposition import DecomposedNet
-from doe.formalisms.spn.description import described
+from doe.formalisms.spn.description import describe
 from doe.formalisms.spn.lumping import Lumpable
 from doe.formalisms.spn.reading import read_transition
 from doe.formalisms.spn.schema import NetSections
@@ -26,7 +26,7 @@ from doe.numerics import batch
 from doe.numerics.autodiff import Array
 
 _SMALL = 500
-"""States up to which a net is solved whole, which answers every question."""
+"""The most states of a net that is solved whole even though it has independent parts."""
 
 
 class Net(Structure):
@@ -38,17 +38,12 @@ class Net(Structure):
         names.tokens = Families("place", sections.places, names)
         names.transitions = Families("transition", sections.transitions, names)
         places = {member.name: index for index, member in enumerate(names.tokens)}
-        initial = {
-            member.name: names.term(member.entry, member.bindings) for member in names.tokens
-        }
+        initial = {each.name: names.term(each.entry, each.bindings) for each in names.tokens}
         self.transitions = [read_transition(m, names, places) for m in names.transitions]
-        self.whole = Subnet(initial, self.transitions, names.definition.file)
+        self.whole = Subnet(initial, self.transitions, names.location)
         self.up = names.term(sections.system.up, tokens=True) if sections.system else None
         self.has_system = self.up is not None
-        self.conditions = {
-            member.name: names.term(member.entry, member.bindings, tokens=True)
-            for member in Families("component", sections.components, names)
-        }
+        self.conditions = names.conditions(sections.components)
         self.components = list(self.conditions)
         self._judging = [*filter(None, [self.up]), *self.conditions.values()]
 
@@ -63,9 +58,8 @@ class Net(Structure):
         solutions: list[tuple[Array, Solution]] = []
         for alike in scope.groups(names_in([*self.whole.shape, *self._judging, *self._periods])):
             for points, spaces in self._part_spaces(scope.select(alike)):
-                solutions.append(
-                    (alike[points], self._solution(spaces, scope.select(alike[points])))
-                )
+                own = alike[points]
+                solutions.append((own, self._solution(spaces, scope.select(own))))
         return solutions
 
     def inspect(self, scope: Scope) -> Inspection:
@@ -78,7 +72,7 @@ class Net(Structure):
                 spaces = [self.whole.spaces(scope, self.whole.symmetry(scope))[0][1]]
         except NeedsSimulation:
             return Inspection(size)
-        return described(size, nets, spaces)
+        return describe(size, nets, spaces)
 
     def to_flat_net(self, flat_net: FlatNet) -> Outputs:
         first = len(flat_net.initial)
@@ -89,7 +83,7 @@ class Net(Structure):
         return Outputs(self.up and with_tokens(self.up, flat_net.own), flat_net.own)
 
     def _part_spaces(self, scope: Scope) -> list[tuple[Array, list[StateSpace]]]:
-        """The points that agree on the state space of every part, with those."""
+        """The groups of points that agree on the state space of every part, and those spaces."""
         found = [part.spaces(scope, part.symmetry(scope)) for part in self.whole.parts]
         which = np.zeros((len(found), scope.width), dtype=int)
         for row, own in zip(which, found, strict=True):
@@ -115,13 +109,13 @@ class Net(Structure):
         """What decides whether parts are in step, if several of them have a fixed delay."""
         delays = [[t.delay for t in part.transitions if t.delay] for part in self.whole.parts]
         fixed = [own for own in delays if any(delay.name == "deterministic" for delay in own)]
-        return (
-            [term for own in fixed for delay in own for term in delay.terms()] if fixed[1:] else []
-        )
+        if len(fixed) < 2:
+            return []
+        return [term for own in fixed for delay in own for term in delay.terms()]
 
 
 class _RankedByParts(Lumpable):
-    """A small net is solved whole, but only its parts give tiny Birnbaum values their digits."""
+    """A small net that is solved whole, and ranked by its parts to keep tiny Birnbaum values."""
 
     def __init__(
         self, net: Subnet, scope: Scope, up: Term | None, parts: Mapping[str, Term], apart: Solution
@@ -138,6 +132,6 @@ def _states(spaces: list[StateSpace]) -> float:
 
 
 def _worth_splitting(spaces: list[StateSpace]) -> bool:
-    """General delays that overlap only in the whole net are solved exactly in its parts."""
+    """Whether to solve the parts separately: if the net is large, lumped or has general delays."""
     general = any(space.expanded.generals or space.is_lumped for space in spaces)
     return len(spaces) > 1 and (general or _states(spaces) > _SMALL)

@@ -11,7 +11,7 @@ import numpy as np
 
 from doe.core.conditionals import Conditionals, from_joint
 from doe.core.structure import ComponentAnalysis, MeasureValue, Solution, Undefined
-from doe.core.terms import Apply, Number, Term
+from doe.core.terms import Term, apply
 from doe.formalisms.spn.product_measures import ProductMeasures
 from doe.language.errors import NeedsSimulation
 from doe.numerics import autodiff as ad
@@ -26,7 +26,7 @@ _T = TypeVar("_T")
 
 
 class Parts(Protocol):
-    """A net in independent parts."""
+    """What is used here of a `DecomposedNet`, which cannot be imported without a cycle."""
 
     up: Term | None
     conditions: Mapping[str, Term]
@@ -46,7 +46,7 @@ class PartComponents(ComponentAnalysis):
 
     net: Parts
     whole: Solution | None
-    """If it is small enough to give the further measures."""
+    """The whole net, if it is small enough for the measures that need it."""
 
     def conditionals(self, when: TimeHorizon, groups: bool = False) -> MeasureValue:
         return self.net.with_fallback(
@@ -95,17 +95,13 @@ class PartComponents(ComponentAnalysis):
             else:
                 row = from_joint(*self._jointly(up, condition, when))
             rows.append(row)
-        return MeasureValue(
-            np.stack(np.broadcast_arrays(*rows), axis=1), system.distribution(when).method
-        )
+        method = system.distribution(when).method
+        return MeasureValue(np.stack(np.broadcast_arrays(*rows), axis=1), method)
 
     def _jointly(self, up: Term, works: Term, when: TimeHorizon) -> list[Array]:
-        span = works.span
-        case = [
-            Apply(span, "if", (term, Number(span, weight), Number(span, 0.0)))
-            for term, weight in ((up, 1.0), (works, 2.0))
-        ]
-        both = self.net.combined(Apply(span, "+", tuple(case)))
+        """The four joint probabilities that `from_joint` takes, for any component."""
+        cases = apply(works.span, "if", up, 1.0, 0.0), apply(works.span, "if", works, 2.0, 0.0)
+        both = self.net.combined(apply(works.span, "+", *cases))
         chances = ad.value(both.distribution(when).values)
         return [chances[both.levels.outcomes == outcome].sum(axis=0) for outcome in range(4)]
 
@@ -116,7 +112,7 @@ def _without_subtraction(
     """A component's Birnbaum importance and its round-off.
 
     Draw one state of its part given that it works, and another given that it has failed. The
-    importance is the chance that the change brings the system down, less that it brings it up.
+    importance is the chance that the change brings the system down, minus that it brings it up.
     """
     level = next(each for each in system.levels.levels if each.part == part)
     kinds, state_of = np.unique(level.kind_of, return_index=True)

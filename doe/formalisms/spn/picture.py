@@ -1,4 +1,4 @@
-"""A net's places, transitions and arcs. Nothing is explored or solved for them."""
+"""The data for the picture of a net's places, transitions and arcs. Nothing is solved for it."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ from typing import Any
 
 from doe.core.families import Member, stem_of
 from doe.core.picture_data import Outline, Subject, family_name
-from doe.core.terms import Term, Tokens, walk
+from doe.core.terms import Term, Tokens, tokens_in
 from doe.flatnet.transitions import Transition
 from doe.formalisms.spn.net import Net
 from doe.formalisms.spn.schema import NetSections, TransitionSection
 from doe.language.parser import parse
 
 _MOST_NODES, _MOST_ARCS = 64, 130
-"""What a page holds legibly."""
+"""The most that a page holds legibly."""
+_ROLES = "input", "output", "inhibitor"
 
 
 def outline(subject: Subject) -> Outline:
@@ -26,7 +27,7 @@ def outline(subject: Subject) -> Outline:
     arcs = sum(len(t.inputs) + len(t.outputs) + len(t.inhibitors) for t in net.transitions)
     folded = not _fits(len(places) + len(members), arcs)
     drawn = _folded(subject) if folded else _in_full(subject, net)
-    watched = [t.name for t in walk([net.up]) if isinstance(t, Tokens)]
+    watched = tokens_in([net.up])
     drawn = _nearest(drawn, {stem_of(name) if folded else name for name in watched})
     return drawn | {
         "kind": "net",
@@ -68,7 +69,7 @@ def _folded(subject: Subject) -> Outline:
 
 
 def _place(subject: Subject, members: list[Member[Any]]) -> dict[str, Any]:
-    """Its tokens are None where they are unknown, or differ within the family."""
+    """The node of a place or a family. Its tokens are None if they are unknown or differ."""
     counts = {subject.value(subject.names.term(m.entry, m.bindings)) for m in members}
     first, alone = members[0], len(members) == 1
     same_line = all(member.key == first.key for member in members)
@@ -94,8 +95,10 @@ def _transition(subject: Subject, members: list[Member[TransitionSection]]) -> d
         delay = entry.distribution(members[0], subject.names)
         timing = delay.name if delay.name in ("exponential", "deterministic") else "general"
         details.insert(0, subject.timing(delay, bindings))
-    details += ["infinite servers"] if entry.servers is None and entry.given("servers") else []
-    details += [f"{entry.memory} memory"] if entry.memory != "enabling" else []
+    if entry.servers is None and entry.given("servers"):
+        details.append("infinite servers")
+    if entry.memory != "enabling":
+        details.append(f"{entry.memory} memory")
     return {
         "name": family_name(members),
         "count": len(members),
@@ -116,37 +119,31 @@ def _arcs(
             return f"#{term.name}"
         return subject.text(parse(term.span.source), member.bindings)
 
-    for role, arcs in (
-        ("input", transition.inputs),
-        ("output", transition.outputs),
-        ("inhibitor", transition.inhibitors),
-    ):
+    own = transition.inputs, transition.outputs, transition.inhibitors
+    for role, arcs in zip(_ROLES, own, strict=True):
         for place, term in arcs:
-            if (label := multiplicity(term)) != "0":
-                yield {"role": role, "place": places[place]["id"], "label": label * (label != "1")}
+            if (times := multiplicity(term)) != "0":
+                yield {"role": role, "place": places[place]["id"], "label": _label(times)}
 
 
 def _written_arcs(
     subject: Subject, members: list[Member[TransitionSection]], places: dict[str, dict[str, Any]]
 ) -> Iterator[dict[str, str]]:
-    """An arc says which member it means, unless that has the transition's own indices."""
+    """The arcs of a line of transitions. Each names its member if the indices differ."""
     entry, own = members[0].entry, _index_of(members[0].key)
-    for role, arcs in (
-        ("input", entry.source),
-        ("output", entry.to),
-        ("inhibitor", entry.inhibitors),
-    ):
+    for role, arcs in zip(_ROLES, (entry.source, entry.to, entry.inhibitors), strict=True):
         for text, node in arcs:
             stem, index = stem_of(text.value), _index_of(text.value)
             if stem not in places:  # a family with no members
                 continue
-            which = (
-                (index or "all") if places[stem]["count"] > 1 and (index != own or not own) else ""
-            )
-            times = subject.text(node) if node else "1"
-            if times != "0":
-                label = " × ".join(filter(None, [times * (times != "1"), which]))
-                yield {"role": role, "place": stem, "label": label}
+            is_plain = places[stem]["count"] <= 1 or (own and index == own)
+            which = "" if is_plain else index or "all"
+            if (times := subject.text(node) if node else "1") != "0":
+                yield {"role": role, "place": stem, "label": _label(times, which)}
+
+
+def _label(multiplicity: str, member: str = "") -> str:
+    return " × ".join(filter(None, ["" if multiplicity == "1" else multiplicity, member]))
 
 
 def _index_of(name: str) -> str:
@@ -154,7 +151,7 @@ def _index_of(name: str) -> str:
 
 
 def _nearest(net: Outline, watched: set[str]) -> Outline:
-    """As many whole transitions as fit, from the places that decide whether the system is up."""
+    """The part of a net that fits a page, grown from the places that say if the system is up."""
     places, transitions = net["places"], net["transitions"]
     if _fits(len(places) + len(transitions), sum(len(each["arcs"]) for each in transitions)):
         return net

@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from doe.core.scope import Scope
-from doe.core.states import expectation, total
+from doe.core.states import expectation, total, unavailability
 from doe.core.structure import MeasureValue
 from doe.formalisms.spn.mdd_builder import DoesNotSplit
 from doe.formalisms.spn.solution import NetSolution
@@ -38,28 +38,23 @@ class ProductMeasures:
     levels: MDD
     parts: Mapping[int, NetSolution]
     scope: Scope
-    """Its points agree on the parts' periods."""
+    """The points, which agree on the parts' periods."""
 
     def mean(self, when: TimeHorizon) -> MeasureValue:
         return expectation(self.distribution(when), self.levels.outcomes[:, None], when)
 
     def down(self, when: TimeHorizon) -> MeasureValue:
-        found, is_down = self.distribution(when), self.levels.outcomes == 0
-        down, up = total(found, is_down), total(found, ~is_down)
-        chance = split.probability(down.value, up.value)
-        base = chance.base * when.times if when.cumulative else chance.base
-        error = np.where(chance.base > 0, up.error, down.error)
-        return MeasureValue(split.Split(base, chance.rest), found.method, error)
+        return unavailability(self.distribution(when), self.levels.outcomes == 0, when)
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
-        found = (
-            self._integrated(self._failures, when.times)
-            if when.cumulative
-            else self._failures(when)
-        )
+        if when.cumulative:
+            found = self._integrated(self._failures, when.times)
+        else:
+            found = self._failures(when)
         return MeasureValue(found.values[0], found.method, found.errors[0])
 
     def distribution(self, when: TimeHorizon) -> Computed:
+        """The probability of each outcome of the term."""
         if when.cumulative:
             return self._integrated(self.distribution, when.times)
         return self._of_parts(self.levels.distribution, _occupancy, when)
@@ -69,9 +64,8 @@ class ProductMeasures:
 
     def cycle(self) -> Cycle | None:
         if len(self._periodic) > 1:
-            raise NoExactMethod(
-                "a net with several periodic parts is beside another periodic block"
-            )
+            cause = "a net with several periodic parts is beside another periodic block"
+            raise NoExactMethod(cause)
         return self.parts[self._periodic[0]].cycle() if self._periodic else None
 
     def needs_phases(self, when: TimeHorizon) -> bool:
@@ -95,7 +89,8 @@ class ProductMeasures:
             method += f"+{PhaseAverage.METHOD}" if errors.any() else "+quadrature"
         values = function(steady)
         if any(each.errors.any() for each in found.values()):
-            errors = errors + ad.value(function(_at_most(found))) - ad.value(values)
+            at_most = {part: ad.value(x.values) + x.errors for part, x in found.items()}
+            errors = errors + ad.value(function(at_most)) - ad.value(values)
         shape = np.broadcast_shapes(values.shape, ad.value(when.times).shape)
         errors = np.broadcast_to(errors, shape) if errors.any() else EXACT
         return Computed(ad.broadcast_to(values, shape), method, errors)
@@ -109,9 +104,8 @@ class ProductMeasures:
         cycles = [cycle for part in self._periodic if (cycle := self.parts[part].cycle())]
 
         def state(member: int, phases: Num) -> Num:
-            return ask(
-                self.parts[self._periodic[member]], TimeHorizon(phases, in_cycle=True)
-            ).values
+            part = self.parts[self._periodic[member]]
+            return ask(part, TimeHorizon(phases, in_cycle=True)).values
 
         def given(states: Mapping[int, Num], others: Mapping[int, Num] = steady) -> Num:
             return function({**others, **{self._periodic[m]: x for m, x in states.items()}})
@@ -135,25 +129,24 @@ class ProductMeasures:
         return mean, error
 
     def stopped(self) -> ProductMeasures:
-        """With each part stopped where it alone brings the system down."""
+        """A copy in which each part is stopped where it alone brings the system down."""
         anywhere = {part: np.ones((len(x.is_down), 1, 1)) for part, x in self.parts.items()}
         # Only whether a sum is zero matters here, and one that overflows is not.
-        hope = self.levels.given_each_state(anywhere, self.levels.outcomes != 0)
+        can_be_up = self.levels.given_each_state(anywhere, self.levels.outcomes != 0)
         parts, moves = {}, {}
         for part, solution in self.parts.items():
-            fatal, graph = hope[part][:, 0, 0] == 0, solution.dynamics.graph
+            fatal, graph = can_be_up[part][:, 0, 0] == 0, solution.dynamics.graph
             edges = np.flatnonzero(~fatal[graph.source])
             parts[part] = solution.stopped_at(fatal)
-            moves[part] = Moves(
-                graph.source[edges], graph.target[edges], np.ones((len(edges), 1, 1))
-            )
+            weights = np.ones((len(edges), 1, 1))
+            moves[part] = Moves(graph.source[edges], graph.target[edges], weights)
         before, after, _ = self.levels.changes(anywhere, moves)
         if ((before == 0) & (after != 0)).any():
-            raise DoesNotSplit("a repair in one part can undo a failure that took several")
+            raise DoesNotSplit("a repair in one part can undo a failure of several parts")
         return replace(self, parts=parts)
 
     def mean_time(self) -> MeasureValue:
-        """The area under the reliability."""
+        """The mean time to failure, as the area under the reliability."""
         is_up = self.levels.outcomes != 0
 
         def reliability(when: TimeHorizon) -> Computed:
@@ -211,9 +204,8 @@ class ProductMeasures:
         first = np.where(np.isfinite(positive), positive, 1.0) * np.maximum(earliest, 1e-100)
         edges = np.maximum(np.vstack([first, np.sort(plain, axis=0)]), first)
         pieces = integrate(lambda t: function(TimeHorizon(t)).values, edges, 1e-10, running=True)
-        areas = ad.cumulative_sum(pieces, 1)[
-            :, np.argsort(order, axis=0), np.arange(plain.shape[1])
-        ]
+        rows, points = np.argsort(order, axis=0), np.arange(plain.shape[1])
+        areas = ad.cumulative_sum(pieces, 1)[:, rows, points]
         moving = ad.value(at_ends.values) * ad.displacement(times)
         return Computed(areas + moving, method)
 
@@ -223,6 +215,7 @@ class ProductMeasures:
 
 
 def added(readings: Sequence[MeasureValue]) -> MeasureValue:
+    """The sum of some values of the parts."""
     value = reduce(split.add, (each.value for each in readings))
     return MeasureValue(value, _named(readings), reduce(np.add, (each.error for each in readings)))
 
@@ -240,10 +233,5 @@ def _occupancy_and_flows(part: NetSolution, when: TimeHorizon) -> Computed:
 
 
 def _named(found: Iterable[Computed | MeasureValue]) -> str:
-    return "+".join(
-        dict.fromkeys([_METHOD, *(name for x in found for name in x.method.split("+"))])
-    )
-
-
-def _at_most(found: Mapping[int, Computed]) -> dict[int, Array]:
-    return {part: ad.value(each.values) + each.errors for part, each in found.items()}
+    names = (name for each in found for name in each.method.split("+"))
+    return "+".join(dict.fromkeys([_METHOD, *names]))

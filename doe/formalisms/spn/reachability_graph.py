@@ -18,13 +18,13 @@ from doe.numerics.graph import Graph
 
 @dataclass(frozen=True)
 class Cases:
-    """The ways in which one transition is enabled that may differ in their weight."""
+    """The firings of one transition, in cases whose firings are sure to have the same weight."""
 
     markings: Markings
-    """One for each."""
+    """One marking for each case."""
     servers: Array
     followed: Array
-    """False where its speed is zero."""
+    """Whether each case has a speed other than zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +32,14 @@ class ReachabilityGraph:
     """The tangible and vanishing markings of a net, and the firings between them."""
 
     markings: Markings
-    """The first is the initial one."""
+    """All markings, starting with the initial one."""
     vanishing: Array
     cases: list[Cases]
-    """For each transition."""
+    """The cases of each transition."""
     graph: Graph
     """The firings that were followed, sorted by their source."""
     edge_case: Array
-    """Among the cases that are followed."""
+    """The case of each edge, numbered among the cases that are followed."""
 
     @cached_property
     def case_transition(self) -> Array:
@@ -54,20 +54,22 @@ class ReachabilityGraph:
         rows = [np.zeros((0, 1))]
         for transition, cases in zip(transitions, self.cases, strict=True):
             weights = transition.speeds(cases.markings, scope) * cases.servers[:, None]
-            rows.append(
-                weights if cases.followed.all() else weights[np.flatnonzero(cases.followed)]
-            )
+            followed = cases.followed
+            rows.append(weights if followed.all() else weights[np.flatnonzero(followed)])
         return ad.concatenate(rows)
 
 
-def gathered(
+def build_graph(
     markings: Markings,
     vanishing: Array,
     firings: tuple[Array, Array, Array],
     transitions: Sequence[Transition],
     point: Scope,
 ) -> ReachabilityGraph:
-    """`firings` are sources, transitions and targets; a target is -1 where the speed is zero."""
+    """Sort the firings that a search found into cases.
+
+    `firings` are their sources, transitions and targets. A target is -1 where the speed is zero.
+    """
     source, fired, target = firings
     followed, enabled = target >= 0, np.zeros(len(transitions), dtype=bool)
     enabled[fired] = True
@@ -77,11 +79,8 @@ def gathered(
         single = isinstance(transition.servers, Number) and transition.servers.value == 1
         if not enabled[index] or (single and not transition.speed_varies):
             count = int(enabled[index])
-            cases.append(
-                Cases(
-                    markings[np.zeros(count, int)], np.ones(count), np.full(count, ~stalled[index])
-                )
-            )
+            anywhere = markings[np.zeros(count, int)]
+            cases.append(Cases(anywhere, np.ones(count), np.full(count, ~stalled[index])))
             continue
         edges = np.flatnonzero(fired == index)
         here = markings[source[edges]]

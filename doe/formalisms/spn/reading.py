@@ -1,4 +1,4 @@
-"""A transition of a net's file, with its names resolved."""
+"""Reads a transition of a net's file, and resolves its names."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from doe.core.delays import NOT_NEGATIVE, Delay
 from doe.core.families import Member
 from doe.core.symbols import SymbolTable
-from doe.core.terms import Apply, Number, Term, has_tokens
+from doe.core.terms import Number, Term, apply, has_tokens
 from doe.flatnet.transitions import Arcs, Transition
 from doe.formalisms.spn.schema import TransitionSection, WrittenArcs
 from doe.language.syntax import Node, Span
@@ -30,18 +30,12 @@ def read_transition(
                 found.setdefault(places[place.name], []).append(weight)
         if not repeats_add:
             return [(place, each) for place, terms in found.items() for each in terms]
-        return [
-            (p, t[0] if len(t) == 1 else Apply(t[0].span, "+", tuple(t))) for p, t in found.items()
-        ]
+        return [(place, _sum(terms)) for place, terms in found.items()]
 
     clocked = None
     if entry.immediate:
         entry.forbid("is for timed transitions", "mean", "rate", "delay", "servers", "memory")
-        speed, is_mean, rule = (
-            term(entry.weight),
-            False,
-            (NOT_NEGATIVE[0], f"a weight {NOT_NEGATIVE[1]}"),
-        )
+        speed, is_mean, rule = term(entry.weight), False, NOT_NEGATIVE.about("a weight")
     else:
         entry.forbid("needs immediate = true", "weight", "priority")
         entry.one_of("mean", "rate", "delay", *([] if entry.given("immediate") else ["immediate"]))
@@ -68,3 +62,7 @@ def read_transition(
         delay=clocked,
         memory=entry.memory,
     )
+
+
+def _sum(terms: list[Term]) -> Term:
+    return terms[0] if len(terms) == 1 else apply(terms[0].span, "+", *terms)

@@ -23,7 +23,7 @@ from doe.solvers.stochastic_process import StochasticProcess, TimeHorizon
 
 
 class NetSolution(StateSolution):
-    """A net solved on one state space. It has no up and down states until it is `judged`."""
+    """A net solved on one state space. `with_conditions` tells it which states are down."""
 
     def __init__(self, transitions: list[Transition], space: StateSpace, scope: Scope) -> None:
         self._transitions, self.space = transitions, space
@@ -43,11 +43,8 @@ class NetSolution(StateSolution):
         # A mixture of stages may have a weight of 0, which only the reduced chain sees.
         mixed = any(is_chance for _, is_chance in space.expanded.factors)
         self._inner: StochasticProcess
-        if (
-            self.is_steady_chain
-            and solver != "elimination"
-            and (not mixed or ad.value(self._tables[0]).all())
-        ):
+        has_zero_weight = mixed and not ad.value(self._tables[0]).all()
+        if self.is_steady_chain and solver != "elimination" and not has_zero_weight:
             self._inner = ParametricCTMC(
                 space.pattern, self._tables[0], solver, lambda: self._on_states(scope)
             )
@@ -57,7 +54,7 @@ class NetSolution(StateSolution):
         scope.root.size = max(scope.root.size, size, 4 * len(space.expanded.generals) ** 2)
         super().__init__(self._on_markings(), len(space.markings), scope, {})
         for guard in (each.guard for each in transitions if each.guard and scope.root.tracing):
-            if names_in([guard]):  # the markings may be from before, so mark the guard's ties again
+            if names_in([guard]):  # a cached state space has not recorded this batch's ties
                 scope.value(guard, space.reachable.markings.tokens)
 
     def tokens(self, name: str) -> Array:
@@ -80,7 +77,7 @@ class NetSolution(StateSolution):
         from_states = (expanded.state_of[source] >= 0).all() and not expanded.generals
 
         def through(time: Num, epoch: int, moves: Num = None) -> Num:
-            """From the time in each state, and how often each move of a general clock is made."""
+            """The firings, from the time in each state and the moves that general clocks make."""
             if from_states:
                 return (time[expanded.state_of[source]] * self._tables[epoch][case][:, None]).sum(0)
             plan = self.space.reduction
@@ -106,7 +103,7 @@ class NetSolution(StateSolution):
         return MeasureValue(value, self._prefix + found[0].method, error)
 
     def _in_epoch(self, when: TimeHorizon, compute: Callable[[int], Num]) -> Num:
-        """What holds in the epoch that each time is in."""
+        """For each time, what `compute` gives for the epoch that the time is in."""
         found = compute(len(self._epochs) - 1 if when.long_run else 0)
         for epoch in range(1, 0 if when.long_run else len(self._epochs)):
             begun = ad.value(when.times) >= ad.value(self._epochs[epoch][0])
@@ -117,6 +114,7 @@ class NetSolution(StateSolution):
         return [table[self.space.expanded.case.astype(int)] for table in self._tables]
 
     def _reductions(self) -> list[Reduced]:
+        """For each epoch, the weights after the vanishing markings have been eliminated."""
         if not self._reduced:
             plan, origin = self.space.reduction.elimination, np.ones((1, 1))
             self._reduced += [plan.run(ad.concatenate([x, origin])) for x in self._edge_weights()]
@@ -124,12 +122,12 @@ class NetSolution(StateSolution):
             transitions = self._transitions
             culprit = next((t for t in transitions if t.immediate), transitions[0])
             cause = "some immediate transitions fire for ever, or all have weight 0"
-            raise InvalidPoint(
-                cause, culprit.location, "use guards, not weights of 0, to disable them"
-            )
+            hint = "use guards, not weights of 0, to disable them"
+            raise InvalidPoint(cause, culprit.location, hint)
         return self._reduced
 
     def _on_states(self, scope: Scope) -> Any:
+        """The process over the expanded states, which include the phases of clocks."""
         space = self.space
         scope.root.size = max(scope.root.size, 6 * len(space.expanded.case))
         if space.is_plain:
@@ -137,6 +135,7 @@ class NetSolution(StateSolution):
         return space.dynamics(self._epochs, [each.weights for each in self._reductions()])
 
     def _on_markings(self) -> StochasticProcess:
+        """The same process as it is seen on the tangible markings."""
         space = self.space
         if not (space.expanded.readings or self._prefix):
             return self._inner

@@ -1,7 +1,7 @@
 """A net's states: its tangible markings, each with what its clocks must remember.
 
-A delay that is made of exponential stages is followed stage by stage. Any other is a general
-clock, of which only the law is known here, not the time that it has left.
+A phase-type delay (Neuts, 1981) is followed stage by stage. Any other delay is a general clock, of
+which only the distribution is known here, not the time that it has left.
 """
 
 from __future__ import annotations
@@ -58,7 +58,7 @@ class ExpandedStates:
     state_of: Array
     """For each node that is kept when the instant ones are removed, its state; else -1."""
     factors: list[tuple[Clock, bool]] = field(default_factory=list)
-    """A stage's rate, or if true its chance of being chosen."""
+    """Each stands for the rate of a stage or, if its flag is set, the chance of choosing it."""
     readings: list[Delay] = field(default_factory=list)
     """Each delay as it is read in the markings where it starts."""
     generals: list[General] = field(default_factory=list)
@@ -67,19 +67,14 @@ class ExpandedStates:
 def expand_states(
     reachable: ReachabilityGraph, transitions: Sequence[Transition], point: Scope
 ) -> ExpandedStates:
-    """Raises `NoExactMethod` if the clocks overlap in a way that none of our methods can follow."""
+    """Add the clocks to the markings. Raises `NoExactMethod` if they overlap too much for that."""
     if not any(transition.delay for transition in transitions):
-        tangible = np.flatnonzero(~reachable.vanishing)
+        states, fired = np.flatnonzero(~reachable.vanishing), reachable.case_transition
         state_of = np.where(reachable.vanishing, NONE, np.cumsum(~reachable.vanishing) - 1)
-        fired = reachable.case_transition
         cases = np.column_stack([np.arange(len(fired)), np.full(len(fired), NONE), fired])
-        return ExpandedStates(
-            reachable.graph, reachable.edge_case, cases, tangible, tangible, state_of
-        )
-    if len(reachable.markings) > MAX_ADDED_NODES:
-        cause = (
-            f"{len(reachable.markings):,} markings are too many for delays that are not exponential"
-        )
+        return ExpandedStates(reachable.graph, reachable.edge_case, cases, states, states, state_of)
+    if (count := len(reachable.markings)) > MAX_ADDED_NODES:
+        cause = f"{count:,} markings are too many for delays that are not exponential"
         raise NumericalError(cause, TRY_SIMULATION)
     try:
         return _StateExpansion(reachable, transitions, point, in_stages=True).result()
@@ -115,13 +110,12 @@ class _StateExpansion:
         self._degrees: list[list[int]] = degrees.tolist()
         graph, fired = reachable.graph, reachable.edge_transition
         left = degrees[graph.source] - (fired[:, None] == self._indices)
-        # Where no clock is ever dropped or paused, their order is of no account.
+        # Where no clock is ever dropped or paused, their order does not matter.
         self._orderless = (degrees[graph.target] >= left).all(axis=0).tolist()
         self._leaving: list[list[tuple[int, int, int]]] = [[] for _ in range(graph.nodes)]
-        for edge, source in enumerate(graph.source.tolist()):
-            self._leaving[source].append(
-                (int(reachable.edge_case[edge]), int(fired[edge]), int(graph.target[edge]))
-            )
+        edges = np.column_stack([graph.source, reachable.edge_case, fired, graph.target])
+        for source, case, transition, target in edges.tolist():
+            self._leaving[source].append((case, transition, target))
 
         self._readings: dict[tuple[int, ...], int] = {}
         self._delays: list[Delay] = []
@@ -182,7 +176,10 @@ class _StateExpansion:
                 self._edges.append((node, self._after_firing(target, clocks), case, NONE, fired))
 
     def _start_clocks(self, node: int, marking: int, clocks: Clocks) -> bool:
-        """Those with stages one at a time, then the general ones together. False if none is due."""
+        """Start the clocks that are due in a tangible marking, and say whether there were any.
+
+        Those with stages start one at a time, and then the general ones together.
+        """
         started = clocks
         for column, degree in enumerate(self._degrees[marking]):
             if len(clocks[column]) >= degree:
@@ -202,17 +199,16 @@ class _StateExpansion:
             return False
         self._stands_for[node] = self._node(marking, started)
         if len(names := self._general_names(started)) > 1 and not self._race:
-            who = (
-                f"several servers of {names[0]}"
-                if names[0] == names[1]
-                else " and ".join(names[:2])
-            )
+            who = " and ".join(names[:2])
+            if names[0] == names[1]:
+                who = f"several servers of {names[0]}"
             self._race = f"{who} have general delays that run together in {self._label(marking)}"
         return True
 
     def _run_clocks(
         self, node: int, marking: int, clocks: Clocks, column: int, target: int
     ) -> None:
+        """Add an edge for each running clock of a transition: to its next stage, or its firing."""
         own, fired = clocks[column], self._indices[column]
         for place, clock in enumerate(own[: self._degrees[marking][column]]):
             stages, chosen = self._shapes[clock.reading]
@@ -221,9 +217,8 @@ class _StateExpansion:
                 after = self._arrival(marking, _with(clocks, column, further))
                 self._edges.append((node, after, NONE, self._factor(clock, False), NONE))
                 continue
-            after = self._after_firing(
-                target, _with(clocks, column, own[:place] + own[place + 1 :])
-            )
+            others = own[:place] + own[place + 1 :]
+            after = self._after_firing(target, _with(clocks, column, others))
             if stages:
                 self._edges.append((node, after, NONE, self._factor(clock, False), fired))
             else:
@@ -233,16 +228,14 @@ class _StateExpansion:
                 self._nodes += 1
 
     def _after_firing(self, marking: int, clocks: Clocks) -> int:
-        kept = []
-        for transition, own, degree in zip(
-            self._timed, clocks, self._degrees[marking], strict=True
-        ):
+        """The node that a firing leads to, with the clocks that the memory policies keep."""
+        kept, degrees = [], self._degrees[marking]
+        for transition, own, degree in zip(self._timed, clocks, degrees, strict=True):
             if transition.memory != "age":
                 own = own[: degree if transition.memory == "enabling" else 0]
             elif any(clock.stage == NONE for clock in own[degree:]):
-                raise NoExactMethod(
-                    f"the general delay of {transition.name} is paused in {self._label(marking)}"
-                )
+                where = self._label(marking)
+                raise NoExactMethod(f"the general delay of {transition.name} is paused in {where}")
             kept.append(own)
         return self._arrival(marking, tuple(kept))
 
@@ -261,6 +254,7 @@ class _StateExpansion:
         return self._numbers[key]
 
     def _reading(self, column: int, marking: int) -> int:
+        """The number of a transition's delay as it is read in one marking."""
         markings = self._reachable.markings
         key = (column, *markings.counts[marking, self._reads[column]].tolist())
         if key not in self._readings:
@@ -270,9 +264,7 @@ class _StateExpansion:
         return self._readings[key]
 
     def _shape(self, delay: Delay) -> tuple[int, bool]:
-        if not self._in_stages or any(
-            map(self._point.root.compiled.changes_with_time, delay.terms())
-        ):
+        if not self._in_stages or self._point.root.compiled.changes_with_time(*delay.terms()):
             return 0, False
         phases = delay.law(self._point).phases()
         if phases is None or len(phases.rates) > _MOST_STAGES:
@@ -291,4 +283,5 @@ class _StateExpansion:
 
 
 def _with(clocks: Clocks, column: int, own: tuple[Clock, ...]) -> Clocks:
+    """The clocks, with those of one transition replaced."""
     return (*clocks[:column], own, *clocks[column + 1 :])

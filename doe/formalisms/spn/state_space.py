@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
@@ -22,9 +21,10 @@ from doe.solvers.stochastic_process import StochasticProcess
 
 
 class VanishingElimination:
-    """The plan that removes all that takes no time.
+    """The plan for eliminating vanishing markings, and all other nodes that take no time.
 
-    An extra last node leads to the initial marking, so what is left of its edge is the start.
+    An extra last node leads to the initial marking. What is left of its edge afterwards is the
+    initial distribution.
     """
 
     def __init__(self, expanded: ExpandedStates) -> None:
@@ -36,9 +36,8 @@ class VanishingElimination:
         self.starting = np.flatnonzero(left.source == origin)
         self.start_states = state_of[left.target[self.starting]]
         self.source_nodes, target_nodes = left.source[self.moving], left.target[self.moving]
-        self.graph = Graph(
-            len(expanded.state_nodes), state_of[self.source_nodes], state_of[target_nodes]
-        )
+        ends = state_of[self.source_nodes], state_of[target_nodes]
+        self.graph = Graph(len(expanded.state_nodes), *ends)
         self.by_delay = self.source_nodes != expanded.state_nodes[self.graph.source]
         """The moves that a general clock makes. Their weights are probabilities."""
         self.law_of = np.full(self.graph.nodes, NONE)
@@ -57,22 +56,17 @@ class StateSpace:
     ) -> None:
         self.reachable, self.expanded, self.is_lumped = reachable, expanded, is_lumped
         self.is_plain = not (expanded.readings or reachable.vanishing.any())
-        """Its markings are its states, and its firings their moves."""
-        self.tangible = (
-            expanded.state_nodes if self.is_plain else np.flatnonzero(~reachable.vanishing)
-        )
-        self.markings = reachable.markings if self.is_plain else reachable.markings[self.tangible]
+        """Whether its markings are its states, and its firings their moves."""
+        if self.is_plain:
+            self.tangible, self.markings = expanded.state_nodes, reachable.markings
+        else:
+            self.tangible = np.flatnonzero(~reachable.vanishing)
+            self.markings = reachable.markings[self.tangible]
         self.pattern = SparsityPattern(expanded.graph, expanded.case, expanded.state_nodes)
 
     @cached_property
     def reduction(self) -> VanishingElimination:
         return VanishingElimination(self.expanded)
-
-    @property
-    def kind(self) -> Literal["chain", "phase-type", "semi-Markov", "regenerative"]:
-        if self.expanded.generals:
-            return "regenerative" if self.reduction.carries.any() else "semi-Markov"
-        return "phase-type" if self.expanded.factors else "chain"
 
     @cached_property
     def marking_of(self) -> Array:
@@ -82,13 +76,11 @@ class StateSpace:
     def between_markings(self) -> Graph:
         if self.is_plain:
             return self.reachable.graph
-        graph = self.reduction.graph
-        return Graph(
-            len(self.tangible), self.marking_of[graph.source], self.marking_of[graph.target]
-        )
+        graph, marking_of = self.reduction.graph, self.marking_of
+        return Graph(len(self.tangible), marking_of[graph.source], marking_of[graph.target])
 
     def table(self, firings: Num, scope: Scope) -> Num:
-        """The weight of each case of the unfolded graph, from those of the net's own."""
+        """The weight of each case of the expanded graph, from those of the net's own."""
         expanded = self.expanded
         if not expanded.readings:
             return firings
@@ -100,15 +92,16 @@ class StateSpace:
             assert own
             factors.append((own.weights if is_chance and own.weights else own.rates)[clock.stage])
         one = np.ones((1, 1))  # which the index -1 picks
-        return (
-            ad.concatenate([firings, one])[expanded.cases[:, 0]]
-            * ad.concatenate([ad.stack(factors), one])[expanded.cases[:, 1]]
-        )
+        firings, stages = ad.concatenate([firings, one]), ad.concatenate([ad.stack(factors), one])
+        return firings[expanded.cases[:, 0]] * stages[expanded.cases[:, 1]]
 
     def dynamics(
         self, epochs: Sequence[tuple[Num, Scope]], reduced: Sequence[Num]
     ) -> StochasticProcess:
-        """`reduced` holds each epoch's weights after the reduction, or before if it is plain."""
+        """The CTMC, the semi-Markov process or the MRGP (Choi et al., 1994) at some points.
+
+        `reduced` holds each epoch's weights, after any vanishing markings have been eliminated.
+        """
         begins = [begins for begins, _ in epochs]
         if self.is_plain:
             return CTMC(self.reachable.graph, np.eye(len(self.tangible), 1), begins, list(reduced))
@@ -117,7 +110,7 @@ class StateSpace:
         weights = [each[plan.moving] for each in reduced]
         if not self.expanded.generals:
             return CTMC(plan.graph, start, begins, weights)
-        if self.kind == "semi-Markov":
+        if not plan.carries.any():
             return self._semi_markov(epochs, weights, start)
         if len(epochs) > 1:
             raise NoExactMethod("parameters change with time while general delays keep running")
@@ -137,7 +130,7 @@ class StateSpace:
     def _semi_markov(
         self, epochs: Sequence[tuple[Num, Scope]], weights: Sequence[Num], start: Num
     ) -> StochasticProcess:
-        """Each general clock is one of the process, and so is each exponential move."""
+        """The SMP that has a clock for each general clock and for each exponential move."""
         from doe.numerics.distributions import Exponential
         from doe.solvers.smp.process import Epoch, Process
         from doe.solvers.smp.semi_markov import RandomStart, SemiMarkov
@@ -152,14 +145,12 @@ class StateSpace:
         filled = []
         for (begins, during), own in zip(epochs, weights, strict=True):
             laws = [
-                delay.law(during) if any(map(changes, delay.terms())) else law
+                delay.law(during) if changes(*delay.terms()) else law
                 for delay, law in zip(delays, first, strict=True)
             ]
             clocks = [laws[general.reading] for general in generals]
             clocks += [Exponential(own[edge]) for edge in plain.tolist()]
             filled.append(Epoch(begins, clocks, ad.where(plan.by_delay[:, None], own, 1.0)))
         starts = np.unique(plan.start_states)
-        processes = [
-            Process(plan.graph, s, clock_state, edge_clock, filled) for s in starts.tolist()
-        ]
+        processes = (Process(plan.graph, int(s), clock_state, edge_clock, filled) for s in starts)
         return RandomStart(list(map(SemiMarkov, processes)), start[starts])

@@ -1,22 +1,23 @@
-"""A net or an independent part of one, and the state spaces that it has shown so far."""
+"""A net or an independent part of one, with the state spaces that have been built for it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from doe.core.scope import Scope
 from doe.core.solved import located
-from doe.core.terms import Term, Tokens, walk
+from doe.core.terms import Term, tokens_in
 from doe.flatnet.transitions import Markings, Transition
 from doe.formalisms.spn.exploration import Exploration, moves
 from doe.formalisms.spn.reachability_graph import ReachabilityGraph
 from doe.formalisms.spn.solution import NetSolution
 from doe.formalisms.spn.state_expansion import expand_states
 from doe.formalisms.spn.state_space import StateSpace
-from doe.formalisms.spn.symmetry import Symmetry
+from doe.formalisms.spn.symmetry import Symmetry, find_symmetry
 from doe.language.errors import Location, SolveError
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array
@@ -25,23 +26,30 @@ from doe.numerics.split import plain
 _SHAPES_KEPT, _EDGES_KEPT = 64, 3_000_000
 
 
+@dataclass(eq=False, repr=False)
 class Subnet:
     """Places and transitions that are solved together, with a cache of their state spaces."""
 
-    def __init__(
-        self, initial: Mapping[str, Term], transitions: list[Transition], file: str
-    ) -> None:
-        self.initial, self.transitions, self.file = initial, transitions, file
-        self.places = {name: index for index, name in enumerate(initial)}
-        self.timing = [term for transition in transitions for term in transition.timing()]
-        self.shape = [*initial.values(), *(t for each in transitions for t in each.shape_terms())]
+    initial: Mapping[str, Term]
+    transitions: list[Transition]
+    location: Location
+
+    def __post_init__(self) -> None:
+        self.places = {name: index for index, name in enumerate(self.initial)}
+        self.timing = [term for each in self.transitions for term in each.timing()]
+        self.shape = [*self.initial.values()]
+        self.shape += (term for each in self.transitions for term in each.shape_terms())
         self._spaces: list[tuple[tuple[object, ...], StateSpace]] = []
         self._refused: dict[tuple[object, ...], SolveError] = {}
         self._symmetries: dict[bool, Symmetry | None] = {}
 
     @cached_property
     def parts(self) -> list[Subnet]:
-        """Those that share no place whose tokens change. A place that never does is in each."""
+        """The independent subnets, which share no place whose tokens change.
+
+        They are found by union-find. A place whose tokens never change is in each part that uses
+        it.
+        """
         if any(each.delay and each.memory == "resample" for each in self.transitions):
             return [self]
         changing = {p for t in self.transitions for p in t.changed_places()}
@@ -58,33 +66,32 @@ class Subnet:
                 group[root(place)] = root(linked[0])
         members: dict[int, list[int]] = {}
         for index, own in enumerate(touched):
-            members.setdefault(root(min(own & changing)) if own & changing else -1, []).append(
-                index
-            )
+            key = root(min(own & changing)) if own & changing else -1
+            members.setdefault(key, []).append(index)
         if len(members) < 2:
             return [self]
         names, parts = list(self.initial), []
         for own_transitions in members.values():
             places = sorted(set().union(*(touched[index] for index in own_transitions)))
             number = {place: index for index, place in enumerate(places)}
-            moved = [
-                self.transitions[i].moved(number.__getitem__, lambda t: t) for i in own_transitions
-            ]
-            parts.append(
-                Subnet({names[p]: self.initial[names[p]] for p in places}, moved, self.file)
-            )
+            chosen = (self.transitions[index] for index in own_transitions)
+            moved = [each.moved(number.__getitem__, lambda term: term) for each in chosen]
+            initial = {names[place]: self.initial[names[place]] for place in places}
+            parts.append(Subnet(initial, moved, self.location))
         return parts
 
     def symmetry(self, scope: Scope) -> Symmetry | None:
-        tracing = scope.root.tracing
+        compiled, tracing = scope.root.compiled, scope.root.tracing
         if tracing not in self._symmetries:
-            self._symmetries[tracing] = Symmetry.of(
-                self.initial, self.transitions, scope.root.compiled, tracing
-            )
+            found = find_symmetry(self.initial, self.transitions, compiled, tracing)
+            self._symmetries[tracing] = found
         return self._symmetries[tracing]
 
     def spaces(self, scope: Scope, symmetry: Symmetry | None) -> list[tuple[Array, StateSpace]]:
-        """For points of one shape. A speed of zero cuts markings off, so they may still differ."""
+        """The state spaces of some points of one shape, each with the points that have it.
+
+        They may differ, since a speed of zero cuts markings off.
+        """
         left, found = np.arange(scope.width), []
         while len(left):
             space = self._space_at(scope.select(left[:1]), symmetry)
@@ -94,14 +101,14 @@ class Subnet:
         return found
 
     def solution(self, scope: Scope, symmetry: Symmetry | None = None) -> NetSolution:
-        """For points that have one state space."""
+        """Solve the net at points that have one state space."""
         space = self._space_at(scope.select(np.zeros(1, dtype=int)), symmetry)
         return NetSolution(self.transitions, space, scope)
 
     def _touched(self, transition: Transition) -> set[int]:
-        arcs = {p for p, _ in (*transition.inputs, *transition.outputs, *transition.inhibitors)}
-        terms = walk([*transition.shape_terms(), *transition.timing()])
-        return arcs | {self.places[term.name] for term in terms if isinstance(term, Tokens)}
+        """The places that a transition has an arc to, or counts in an expression."""
+        counted = tokens_in([*transition.shape_terms(), *transition.timing()])
+        return {*transition.arc_places(), *(self.places[name] for name in counted)}
 
     def _probes(self, scope: Scope) -> Sequence[Scope]:
         """The values at which a speed may be other than zero.
@@ -121,6 +128,7 @@ class Subnet:
         return fits
 
     def _space_at(self, point: Scope, symmetry: Symmetry | None) -> StateSpace:
+        """The state space at one point, from the cache or newly explored."""
         shape = (_values(point, self.shape), symmetry)
         for known, space in self._spaces:
             if known == shape and self._fits(space.reachable, point)[0]:
@@ -130,25 +138,22 @@ class Subnet:
 
         # Finding out that a net is too large is slow, so do it once for all points alike.
         varying = [t.speed for t in self.transitions if t.speed_varies]
-        steady = [
-            moves(t, initial, probes, True).any() for t in self.transitions if not t.speed_varies
-        ]
+        steady = [moves(t, initial, probes).any() for t in self.transitions if not t.speed_varies]
         alike = (*shape, _values(point, varying), *steady)
         if alike in self._refused:
             raise self._refused[alike]
         edges = np.cumsum([len(space.reachable.edge_case) for _, space in self._spaces])
         del self._spaces[min(_SHAPES_KEPT, int(np.searchsorted(edges, _EDGES_KEPT))) :]
         canonical = symmetry.canonical if symmetry else None
-        exploration = Exploration(initial, self.transitions, point, probes, self.file, canonical)
+        search = Exploration(initial, self.transitions, point, probes, self.location, canonical)
         try:
-            with located(Location(self.file)):
+            with located(self.location):
                 if any(transition.delay for transition in self.transitions):
                     # An endless net that needs simulation anyway is not to be refused as too large.
-                    expand_states(exploration.glimpse(), self.transitions, point)
-                reachable = exploration.whole()
-                space = StateSpace(
-                    reachable, expand_states(reachable, self.transitions, point), bool(symmetry)
-                )
+                    expand_states(search.glimpse(), self.transitions, point)
+                reachable = search.whole()
+                expanded = expand_states(reachable, self.transitions, point)
+                space = StateSpace(reachable, expanded, is_lumped=bool(symmetry))
         except SolveError as error:
             self._refused[alike] = error.with_traceback(None)
             raise
