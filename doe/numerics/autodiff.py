@@ -18,9 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Num: TypeAlias = Any
-"""A float, an array or a `Traced` array."""
 Pullback: TypeAlias = Callable[[Array], Array]
+
+ZERO: Array = np.broadcast_to(0.0, ())
+"""A read-only zero of no dimensions, from which a sum of arrays can start."""
 
 _creation_order = itertools.count()
 
@@ -46,27 +47,27 @@ class Traced:
     def __neg__(self) -> Num:
         return primitive(-self.value, (self, np.negative))
 
-    def __add__(self, other: Num) -> Num:
+    def __add__(self, other: Operand) -> Num:
         return primitive(self.value + value(other), (self, _same), (other, _same))
 
     __radd__ = __add__
 
-    def __sub__(self, other: Num) -> Num:
+    def __sub__(self, other: Operand) -> Num:
         return primitive(self.value - value(other), (self, _same), (other, np.negative))
 
-    def __rsub__(self, other: Num) -> Num:
+    def __rsub__(self, other: Operand) -> Num:
         return primitive(other - self.value, (self, np.negative))
 
-    def __mul__(self, other: Num) -> Num:
+    def __mul__(self, other: Operand) -> Num:
         a, b = self.value, value(other)
         return elementwise(a * b, (self, lambda: b), (other, lambda: a))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Num) -> Num:
+    def __truediv__(self, other: Operand) -> Num:
         return _divide(self, other)
 
-    def __rtruediv__(self, other: Num) -> Num:
+    def __rtruediv__(self, other: Operand) -> Num:
         return _divide(other, self)
 
     def __matmul__(self, other: Num) -> Num:
@@ -78,7 +79,7 @@ class Traced:
     def __getitem__(self, index: Any) -> Num:
         def scatter(gradient: Array) -> Array:
             if isinstance(index, np.ndarray) and index.ndim == 1 and index.dtype.kind == "i":
-                return _sum_rows(gradient, index % len(self), len(self))
+                return sum_rows(gradient, index % len(self), len(self))
             result = np.zeros(self.shape)
             parts = index if isinstance(index, tuple) else (index,)
             if any(isinstance(part, np.ndarray | list) for part in parts):
@@ -104,28 +105,34 @@ class Traced:
         return primitive(self.value.transpose(axes), (self, lambda g: g.transpose(back)))
 
 
-def value(x: Num) -> Array:
+Num: TypeAlias = Array | Traced
+"""An array that may carry derivatives. `value` gives the plain array."""
+Operand: TypeAlias = Num | float
+"""An argument that may also be a plain number."""
+
+
+def value(x: Operand) -> Array:
     """The plain numbers, through which no gradient flows."""
     return x.value if isinstance(x, Traced) else np.asarray(x)
 
 
-def is_traced(*xs: Num) -> bool:
+def is_traced(*xs: Operand | None) -> bool:
     return any(isinstance(x, Traced) for x in xs)
 
 
-def primitive(result: Any, *inputs: tuple[Num, Pullback]) -> Num:
+def primitive(result: Any, *inputs: tuple[Operand, Pullback]) -> Num:
     """Define an operation. Each pullback maps the result's gradient to its input's."""
-    parents = [pair for pair in inputs if isinstance(pair[0], Traced)]
+    parents = [(x, pullback) for x, pullback in inputs if isinstance(x, Traced)]
     return Traced(result, parents) if parents else result
 
 
-def elementwise(result: Any, *inputs: tuple[Num, Callable[[], Any]]) -> Num:
+def elementwise(result: Any, *inputs: tuple[Operand, Callable[[], Any]]) -> Num:
     """Define an operation from its partial derivatives, which are computed only if needed."""
     parents = [(x, _chain_rule(partial)) for x, partial in inputs if isinstance(x, Traced)]
     return Traced(result, parents) if parents else result
 
 
-def gradients(output: Num, inputs: Sequence[Traced], seed: Any = 1.0) -> list[Array]:
+def gradients(output: Operand, inputs: Sequence[Traced], seed: Any = 1.0) -> list[Array]:
     """The derivative of sum(seed · output) with respect to each input.
 
     Points never mix, so with inputs as wide as the batch each point gets its own gradient.
@@ -149,23 +156,23 @@ def gradients(output: Num, inputs: Sequence[Traced], seed: Any = 1.0) -> list[Ar
     return [wanted[node.order] for node in inputs]
 
 
-def watch(x: Num, width: int) -> Traced:
+def watch(x: Operand, width: int) -> Traced:
     """A copy of `x`, one entry a point, whose gradient can be asked for."""
     parents = [(x, _same)] if isinstance(x, Traced) else []
     return Traced(np.broadcast_to(value(x), (width,)), parents)
 
 
-def without_derivative(x: Num, where: Any) -> Num:
+def without_derivative(x: Operand, where: Any) -> Num:
     """`x`, marked as having no derivative where the result jumps when it moves."""
     return primitive(value(x), (x, lambda g: np.where(where, np.nan, g)))
 
 
-def jump(x: Num, where: Any) -> Num:
+def jump(x: Operand, where: Any) -> Num:
     """Zero. Adding it marks a result that jumps at some points when `x` moves."""
     return primitive(np.zeros(value(x).shape), (x, lambda g: np.where(where, np.nan, 0 * g)))
 
 
-def displacement(x: Num) -> Num:
+def displacement(x: Operand) -> Num:
     """Zero, with the derivative of `x`."""
     return primitive(np.zeros(value(x).shape), (x, _same))
 
@@ -178,39 +185,39 @@ def times(a: Any, b: Any) -> Array:
     return product
 
 
-def weigh(a: Num, b: Num) -> Num:
+def weigh(a: Operand, b: Operand) -> Num:
     """The differentiable `times`: what has no weight counts for nothing, whatever its value."""
     x, y = value(a), value(b)
     return elementwise(times(x, y), (a, lambda: y), (b, lambda: x))
 
 
-def exp(x: Num) -> Num:
+def exp(x: Operand) -> Num:
     result = np.exp(value(x))
     return elementwise(result, (x, lambda: result))
 
 
-def expm1(x: Num) -> Num:
+def expm1(x: Operand) -> Num:
     return elementwise(np.expm1(value(x)), (x, lambda: np.exp(value(x))))
 
 
-def log(x: Num) -> Num:
+def log(x: Operand) -> Num:
     return elementwise(np.log(value(x)), (x, lambda: 1 / value(x)))
 
 
-def log1p(x: Num) -> Num:
+def log1p(x: Operand) -> Num:
     return elementwise(np.log1p(value(x)), (x, lambda: 1 / (1 + value(x))))
 
 
-def sqrt(x: Num) -> Num:
+def sqrt(x: Operand) -> Num:
     result = np.sqrt(value(x))
     return elementwise(result, (x, lambda: 0.5 / result))
 
 
-def absolute(x: Num) -> Num:
+def absolute(x: Operand) -> Num:
     return elementwise(np.abs(value(x)), (x, lambda: np.sign(value(x))))
 
 
-def power(base: Num, exponent: Num) -> Num:
+def power(base: Operand, exponent: Operand) -> Num:
     a, b = np.asarray(value(base), dtype=float), value(exponent)
     result = a**b
     return elementwise(
@@ -220,7 +227,7 @@ def power(base: Num, exponent: Num) -> Num:
     )
 
 
-def where(condition: Any, a: Num, b: Num) -> Num:
+def where(condition: Any, a: Operand, b: Operand) -> Num:
     return primitive(
         np.where(condition, value(a), value(b)),
         (a, lambda g: np.where(condition, g, 0.0)),
@@ -228,21 +235,22 @@ def where(condition: Any, a: Num, b: Num) -> Num:
     )
 
 
-def minimum(a: Num, b: Num) -> Num:
+def minimum(a: Operand, b: Operand) -> Num:
     return where((value(a) <= value(b)) | np.isnan(value(a)), a, b)
 
 
-def maximum(a: Num, b: Num) -> Num:
+def maximum(a: Operand, b: Operand) -> Num:
     return where((value(a) >= value(b)) | np.isnan(value(a)), a, b)
 
 
-def broadcast_to(x: Num, shape: tuple[int, ...]) -> Num:
-    if np.shape(value(x)) == shape:
-        return x
-    return primitive(np.broadcast_to(value(x), shape), (x, _same))
+def broadcast_to(x: Operand, shape: tuple[int, ...]) -> Num:
+    plain = value(x)
+    if plain.shape == shape:
+        return x if isinstance(x, Traced) else plain
+    return primitive(np.broadcast_to(plain, shape), (x, _same))
 
 
-def stack(rows: Iterable[Num]) -> Num:
+def stack(rows: Iterable[Operand]) -> Num:
     """Arrays that broadcast together, along a new first axis. No rows give shape (0, 1)."""
     rows = list(rows)
     plain = [value(row) for row in rows]
@@ -269,10 +277,10 @@ def concatenate(parts: Sequence[Num], axis: int = 0) -> Num:
 
 def sum_by(rows: Num, group: Array, groups: int) -> Num:
     """Row g of the result is the sum of the rows whose `group` is g."""
-    return primitive(_sum_rows(value(rows), group, groups), (rows, lambda g: g[group]))
+    return primitive(sum_rows(value(rows), group, groups), (rows, lambda g: g[group]))
 
 
-def cumulative_sum(x: Num, axis: int) -> Num:
+def cumulative_sum(x: Operand, axis: int) -> Num:
     def backwards(gradient: Array) -> Array:
         return np.flip(np.cumsum(np.flip(gradient, axis), axis), axis)
 
@@ -284,7 +292,8 @@ def sort(rows: Num) -> Num:
     return rows[np.argsort(value(rows), axis=0, kind="stable"), np.arange(rows.shape[1])]
 
 
-def _sum_rows(rows: Array, group: Array, groups: int) -> Array:
+def sum_rows(rows: Array, group: Array, groups: int) -> Array:
+    """`sum_by` for plain arrays."""
     shape = (groups, *rows.shape[1:])
     if rows.size == 0:
         return np.zeros(shape)
@@ -312,7 +321,7 @@ def _chain_rule(partial: Callable[[], Any]) -> Pullback:
     return lambda gradient: times(gradient, partial())
 
 
-def _divide(top: Num, bottom: Num) -> Num:
+def _divide(top: Operand, bottom: Operand) -> Num:
     b = value(bottom)
     result = value(top) / b
     return primitive(

@@ -59,7 +59,7 @@ class Distribution(ABC):
     def phases(self) -> Phases | None:
         return None
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         """Roughly, the times with mass `early` before them and with mass `late` after them."""
         kinks = self.kinks()
         return kinks[0] + 0 * early, kinks[-1] + 0 * late
@@ -70,7 +70,7 @@ class Distribution(ABC):
         Only 1e-30 of the mass lies before the first, and 1e-300 after the last.
         """
         times = ad.concatenate(self.map(ad.value)._quantiles(_EARLY, _LATE))
-        return np.sort(np.clip(times, SHORTEST, LONGEST), axis=0)
+        return np.sort(np.clip(ad.value(times), SHORTEST, LONGEST), axis=0)
 
     def parameters(self) -> list[Num]:
         values = [getattr(self, field.name) for field in fields(self)]
@@ -104,7 +104,7 @@ class Exponential(Distribution):
     def phases(self) -> Phases:
         return Phases([self.rate])
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return early / self.rate, -np.log(late) / self.rate
 
 
@@ -151,7 +151,7 @@ class Uniform(Distribution):
     def kinks(self) -> list[Num]:
         return [self.low, self.high]
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return self.low + early * (self.high - self.low), self.high + 0 * late
 
 
@@ -192,7 +192,7 @@ class Triangular(Distribution):
     def kinks(self) -> list[Num]:
         return [self.low, self.mode, self.high]
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return self.low + early * (self.high - self.low) / 2, self.high + 0 * late
 
 
@@ -213,9 +213,9 @@ class Weibull(Distribution):
     def mean(self) -> Num:
         return self.scale * ad.exp(special.log_gamma(1 + 1 / self.shape))
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         root = 1 / self.shape
-        return self.scale * early**root, self.scale * (-np.log(late)) ** root
+        return self.scale * ad.power(early, root), self.scale * ad.power(-np.log(late), root)
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,7 +243,7 @@ class Gamma(Distribution):
     def mean(self) -> Num:
         return self.shape * self.scale
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return (
             self.scale * scipy.special.gammaincinv(self.shape, early),
             self.scale * scipy.special.gammainccinv(self.shape, late),
@@ -286,12 +286,12 @@ class Hypoexponential(Distribution):
         return self.stages(t)[-2] * self.rates[-1]
 
     def mean(self) -> Num:
-        return sum(1 / rate for rate in self.rates)
+        return sum((1 / rate for rate in self.rates), ad.ZERO)
 
     def phases(self) -> Phases:
         return Phases(list(self.rates))
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         rates, count = ad.value(ad.stack(self.rates)), len(self.rates)
         return (
             scipy.special.gammaincinv(count, early) / rates.max(axis=0),
@@ -309,7 +309,7 @@ class Hyperexponential(Distribution):
 
     def _mix(self, part: Callable[[Exponential], Num]) -> Num:
         pairs = zip(self.weights, self.rates, strict=True)
-        return sum(weight * part(Exponential(rate)) for weight, rate in pairs)
+        return sum((weight * part(Exponential(rate)) for weight, rate in pairs), ad.ZERO)
 
     def tails(self, t: Num) -> tuple[Num, Num]:
         return self._mix(lambda law: law.tails(t)[0]), self._mix(lambda law: law.tails(t)[1])
@@ -323,8 +323,8 @@ class Hyperexponential(Distribution):
     def phases(self) -> Phases:
         return Phases(list(self.rates), list(self.weights))
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
-        rates = ad.stack(self.rates)
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
+        rates = ad.value(ad.stack(self.rates))
         return early / rates.max(axis=0), -np.log(late) / rates.min(axis=0)
 
 
@@ -346,7 +346,7 @@ class Lognormal(Distribution):
     def mean(self) -> Num:
         return ad.exp(self.mu + self.sigma * self.sigma / 2)
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return (
             np.exp(self.mu + self.sigma * scipy.special.ndtri(early)),
             np.exp(self.mu - self.sigma * scipy.special.ndtri(late)),
@@ -375,9 +375,9 @@ class Pareto(Distribution):
     def kinks(self) -> list[Num]:
         return [self.scale]
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         root = -1 / self.shape
-        return self.scale * (1 - early) ** root, self.scale * late**root
+        return self.scale * ad.power(1 - early, root), self.scale * ad.power(late, root)
 
 
 @dataclass(frozen=True, eq=False)
@@ -406,9 +406,9 @@ class TruncatedNormal(Distribution):
     def mean(self) -> Num:
         return self.centre + self.sd * special.normal_density(self.centre / self.sd) / self._kept()
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return (
-            np.maximum(self.centre + self.sd * scipy.special.ndtri(early), self.sd * early),
+            ad.maximum(self.centre + self.sd * scipy.special.ndtri(early), self.sd * early),
             self.centre - self.sd * scipy.special.ndtri(late),
         )
 

@@ -14,8 +14,8 @@ def limit_of(terms: Num) -> tuple[Num, Array]:
     Column 2k of the table is exact for k geometric sequences. The first column whose last entries
     agree is taken, or else the one in which they agree best.
     """
-    before, column = np.zeros((len(terms) + 1, 1)), terms
-    limit, error = terms[-1], np.full(terms.shape[1], np.inf)
+    before: Num = np.zeros((len(terms) + 1, 1))
+    column, limit, error = terms, terms[-1], np.full(terms.shape[1], np.inf)
     while len(column) >= 5:
         for _ in range(2):
             before, column = column, before[1:-1] + 1 / (column[1:] - column[:-1])

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array
 from doe.numerics.errors import NumericalError
 from doe.numerics.split import Split
@@ -45,7 +46,7 @@ def solve(g: Map, guess: Split, first: tuple[Split, Array]) -> FixedPoint:
     """`first` is g(guess). Of a value such as 1 - 1e-9, it is the small rest that must converge."""
     x, (image, noise) = guess, first
     points = x.rest.shape[1]
-    typical = np.maximum(np.abs(x.rest), np.abs(image.rest))
+    typical = np.maximum(np.abs(ad.value(x.rest)), np.abs(ad.value(image.rest)))
     growth, done, last = np.full(points, 2.0), np.zeros(points, dtype=bool), np.full(points, np.inf)
     past: list[tuple[Split, Array]] = []
     changes = []
@@ -98,9 +99,14 @@ def _minus(a: Split, b: Split) -> Array:
     return np.asarray((a.base - b.base) + (a.rest - b.rest))
 
 
+def _rests(x: Split, image: Split) -> tuple[Array, Array]:
+    """How far x and g(x) are from the base of g(x)."""
+    return ad.value((x.base - image.base) + x.rest), ad.value(image.rest)
+
+
 def _size(x: Split, image: Split) -> Array:
     """What a change is relative to: the part of the value that is not round."""
-    size = np.maximum(np.abs(image.rest), np.abs((x.base - image.base) + x.rest))
+    size = np.abs(_rests(x, image)).max(axis=0)
     return np.where(size > 0, size, 1.0)
 
 
@@ -136,27 +142,28 @@ def _step(x: Split, residual: Array, past: list[tuple[Split, Array]], scale: Arr
 
 def _moved(x: Split, image: Split, step: Array, typical: Array) -> Split:
     """x after a step, written with the base of g(x). It changes no sign that those two share."""
-    here = (x.base - image.base) + x.rest
-    rest = np.where(step == _minus(image, x), image.rest, here + step)
+    here, there = _rests(x, image)
+    rest = np.where(step == _minus(image, x), there, here + step)
     sign = np.sign(here)
-    ends = np.abs([here, image.rest])
+    ends = np.abs([here, there])
     kept = sign * np.clip(sign * rest, ends.min(axis=0) / _STRIDE, ends.max(axis=0) * _STRIDE)
-    rest = np.where((sign == np.sign(image.rest)) & (sign != 0), kept, rest)
+    rest = np.where((sign == np.sign(there)) & (sign != 0), kept, rest)
     # A solution of 0 is never reached in relative terms, so it is tried.
     fading = (np.abs(rest) < 1e-40 * typical) & (ends[1] < ends[0]) & (ends[1] > 1e-3 * ends[0])
     still = step == 0
     return Split(
-        np.where(still, x.base, image.base), np.where(still, x.rest, np.where(fading, 0.0, rest))
+        ad.where(still, x.base, image.base), ad.where(still, x.rest, np.where(fading, 0.0, rest))
     )
 
 
 def _error(g: Map, x: Split, image: Split, noise: Array, typical: Array) -> Array:
     """A small residual proves little where g has a slope near 1, so the slopes are measured."""
-    scale = np.where(x.rest != 0, np.abs(x.rest), np.where(typical > 0, typical, 1.0))
+    rest = ad.value(x.rest)
+    scale = np.where(rest != 0, np.abs(rest), np.where(typical > 0, typical, 1.0))
     columns = []
     for unknown in np.eye(len(scale))[..., None]:
         # Towards 0, and inwards from an end of a probability's range.
-        inwards = np.where(x.rest != 0, -np.sign(x.rest), np.where(x.base == 1, -1.0, 1.0))
+        inwards = np.where(rest != 0, -np.sign(rest), np.where(x.base == 1, -1.0, 1.0))
         for shift in (_PROBE * inwards, -_PROBE * inwards):
             if found := g(Split(x.base, x.rest + unknown * shift * scale)):
                 columns.append((_minus(found[0], image) / scale / (unknown * shift).sum(axis=0)).T)

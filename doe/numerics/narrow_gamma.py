@@ -48,7 +48,7 @@ def _distance(shape: Num, x: Num) -> tuple[Num, Num]:
 
 
 def _polynomial(coefficients: Sequence[float], x: Num) -> Num:
-    total: Num = coefficients[-1]
+    total: Num = np.asarray(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
     return total

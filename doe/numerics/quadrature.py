@@ -57,14 +57,14 @@ def integrate(
         return ad.weigh(values, weights).sum(2).transpose(1, 0, 2)
 
     coarse = ad.value(rule(segment, begin, size))
-    total: Num = 0.0
+    total: Num = ad.ZERO
     for halvings in range(_MAX_HALVINGS + 1):
         count = len(segment)
         segment, size = np.tile(segment, 2), np.tile(size / 2, 2)
         begin = np.concatenate([begin, begin + size[:count]])
         halves = rule(segment, begin, size)
         fine = ad.value(halves)
-        sums = ad.value(total) + ad.sum_by(fine, segment, segments)
+        sums = ad.value(total) + ad.sum_rows(fine, segment, segments)
         scale = np.cumsum(sums, axis=0)[segment[:count]] if running else sums.sum(axis=0)
         error = (np.abs(fine[:count] + fine[count:] - coarse) / (scale + _NEGLIGIBLE))[:, :judged]
         done = np.tile((error <= tolerance).all(axis=(1, 2)), 2)
@@ -95,7 +95,7 @@ def moving_jumps(
     Kinks that coincide share their jump; the second result is their relative gaps, all zero.
     """
     if not ad.is_traced(*kinks):
-        return np.zeros((1, 1, 1)), 0.0
+        return np.zeros((1, 1, 1)), ad.ZERO
     moving = ad.sort(ad.stack(kinks))
     at = np.minimum(ad.value(moving), ends.max(axis=0))
     before, after = (ad.value(function(at * (1 + side * 4 * TIE))) for side in (-1, 1))

@@ -1,10 +1,12 @@
 """Differentiable special functions."""
 
+import math
+
 import numpy as np
 import scipy  # which loads scipy.special only when it is used
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 
 
 def log_gamma(x: Num) -> Num:
@@ -14,7 +16,7 @@ def log_gamma(x: Num) -> Num:
 
 
 def normal_density(z: Num) -> Num:
-    return ad.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+    return ad.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
 
 
 def normal_cdf(z: Num) -> Num:
@@ -28,7 +30,7 @@ def poisson(count: Array, mean: Num) -> Num:
     return ad.elementwise(result, (mean, lambda: _poisson(count - 1, x) - result))
 
 
-def gamma_tails(shape: Num, x: Num) -> tuple[Num, Num]:
+def gamma_tails(shape: Operand, x: Num) -> tuple[Num, Num]:
     """The regularised upper and lower incomplete gamma functions."""
     a, z = ad.value(shape), ad.value(x)
     upper, lower = scipy.special.gammaincc(a, z), scipy.special.gammainc(a, z)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Num
+from doe.numerics.autodiff import Array, Num
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ def log(x: Num | Split) -> Num | Split:
     return Split(ad.where(small, ad.log(x.base), 0.0), rest)
 
 
-def where(condition: Num, a: Num | Split, b: Num | Split) -> Num | Split:
+def where(condition: Array, a: Num | Split, b: Num | Split) -> Num | Split:
     if not isinstance(a, Split) and not isinstance(b, Split):
         return ad.where(condition, a, b)
     return Split(*(ad.where(condition, x, y) for x, y in zip(parts(a), parts(b), strict=True)))

@@ -93,7 +93,9 @@ class Transient:
             return _by_scaled_rates(graph, rates, start, times, cumulative), "squaring"
         if self.tries_steady_state_detection:
             chain = _Uniformized(graph, rates)
-            found = _with_steady_state_detection(chain, start, times, cumulative)
+            found = _with_steady_state_detection(
+                chain, ad.value(start), ad.value(times), cumulative
+            )
             if found is not None:
                 return found.transpose(2, 1, 0), "uniformization"
         return self._in_chunks(_by_squaring, graph.nodes), "squaring"
@@ -167,7 +169,7 @@ def _terms(ticks: float) -> float:
 
 def _predicted_costs(graph: Graph, rates: Num, start: Num, times: Num) -> Costs:
     nodes, edges, width = graph.nodes, len(graph.source), batch.width_of(rates, start, times)
-    clock = _clock_rate(ad.sum_by(ad.value(rates), graph.source, nodes))
+    clock = _clock_rate(ad.sum_rows(ad.value(rates), graph.source, nodes))
     ticks = float((clock * ad.value(times)).max())
     if not np.isfinite(ticks):
         raise NumericalError("the time is too long for the rates", "use the long-run measure")
@@ -199,7 +201,8 @@ def _weighted(blocks: Iterable[Num], clock: Array, times: Num, cumulative: bool)
     """Returns (points, times, nodes)."""
     from doe.numerics import special
 
-    ticks, total = (times * clock).transpose(1, 0)[:, :, None], 0.0
+    ticks = (times * clock).transpose(1, 0)[:, :, None]
+    total: Num = ad.ZERO
     for number, states in enumerate(blocks):
         counts = number * _BLOCK + np.arange(states.shape[1], dtype=float)
         if cumulative:
@@ -229,7 +232,8 @@ def _with_steady_state_detection(
     allowed = _BLOCK * (_DRIFT / _terms(float(ticks.max())) - np.finfo(float).eps / 2)
     steps = min(chain.nodes**3 // (10 * len(chain.source)), 5 * _CHUNK_NUMBERS // chain.nodes)
     blocks = []
-    for states in _blocks(chain, start, steps if allowed > 0 else 0):
+    for block in _blocks(chain, start, steps if allowed > 0 else 0):
+        states = ad.value(block)
         blocks.append(states)
         last = states[:, -1:]
         if states.shape[1] == _BLOCK and (np.abs(states - last) <= allowed * last).all():
@@ -237,11 +241,11 @@ def _with_steady_state_detection(
             rest = special.gamma_tails(done, ticks)[1]  # the chance of so many ticks or more
             if cumulative:
                 further = ticks * rest - done * special.gamma_tails(done + 1, ticks)[1]
-                rest = np.maximum(further, 0.0) / chain.clock
-            found = _weighted(blocks, chain.clock, times, cumulative) + rest * last
+                rest = ad.maximum(further, 0.0) / chain.clock
+            found: Num = _weighted(blocks, chain.clock, times, cumulative) + rest * last
             # Scaled to its known sum, which removes the round-off of far Poisson weights.
-            known = start.sum() * (times.T[:, :, None] if cumulative else 1.0)
-            return found * known / np.maximum(found.sum(axis=-1, keepdims=True), _NEGLIGIBLE)
+            known: Array = start.sum() * (times.T[:, :, None] if cumulative else 1.0)
+            return found * known / ad.maximum(found.sum(axis=-1, keepdims=True), _NEGLIGIBLE)
     return None
 
 
@@ -250,7 +254,7 @@ def _by_squaring(chain: _Uniformized, start: Num, times: Num, cumulative: bool) 
     rung = _FIRST_RUNG / chain.clock
     digits = np.floor(ad.value(times) / rung)
     result = _by_uniformization(chain, start, times - digits * rung, cumulative)
-    whole_rung = _by_uniformization(chain, start, rung[None], True) if cumulative else 0.0
+    whole_rung = _by_uniformization(chain, start, rung[None], True) if cumulative else ad.ZERO
 
     matrix = exponential_of(chain.dense() * (_FIRST_RUNG / 2**_SQUARINGS_TO_FIRST_RUNG))
     for _ in range(_SQUARINGS_TO_FIRST_RUNG - 1):

@@ -69,5 +69,5 @@ def note_declined(method: str, reason: str) -> None:
 
 def placeholder(rows: int, when: TimeHorizon, method: str) -> Computed:
     """A uniform distribution, with the shape and the method's name of a real answer."""
-    times = 1 if when.long_run else len(when.times)
+    times = 1 if when.long_run else len(when.finite_times)
     return Computed(np.full((rows, times, 1), 1 / max(rows, 1)), method)

@@ -18,7 +18,7 @@ EXACT = np.zeros((1, 1, 1))
 class TimeHorizon:
     """The long run, or given (times, points); or the integral from 0 to each of those."""
 
-    times: Num = None
+    times: Num | None = None
     cumulative: bool = False
     in_cycle: bool = False
     """The times are phases of a periodic part's cycle, long after its start."""
@@ -26,6 +26,12 @@ class TimeHorizon:
     @property
     def long_run(self) -> bool:
         return self.times is None
+
+    @property
+    def finite_times(self) -> Num:
+        """The times, for code that has already dealt with the long run."""
+        assert self.times is not None
+        return self.times
 
 
 LONG_RUN = TimeHorizon()

@@ -89,11 +89,11 @@ class CTMC:
     def _at(self, when: TimeHorizon) -> list[Computed]:
         if len(self.rates) == 1:
             return [solve(HomogeneousCTMC(self.graph, self.rates[0], self.start), Query(when))]
-        parts, start, now = [], self.start, ad.value(when.times)
+        parts, start, now = [], self.start, ad.value(when.finite_times)
         ends = [*self.begins[1:], np.full(1, np.inf)]
         for begin, end, rates in zip(self.begins, ends, self.rates, strict=True):
             within = (ad.value(begin) <= now) & (now < ad.value(end))
-            elapsed = ad.where(within, when.times - begin, 0.0)
+            elapsed = ad.where(within, when.finite_times - begin, 0.0)
             if when.cumulative:
                 elapsed = ad.where(now >= ad.value(end), end - begin, elapsed)
             epoch = HomogeneousCTMC(self.graph, rates, start)

@@ -140,7 +140,9 @@ class Uniformization:
 
 def _transient(problem: Problem, query: Query) -> Transient:
     when = query.when
-    return Transient(problem.graph, problem.rates, problem.start, when.times, when.cumulative)
+    return Transient(
+        problem.graph, problem.rates, problem.start, when.finite_times, when.cumulative
+    )
 
 
 def _goal_nodes(problem: ParametricCTMC, query: Query) -> Array | None:

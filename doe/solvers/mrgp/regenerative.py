@@ -58,7 +58,7 @@ class MRGP:
 
     def occupancy(self, when: TimeHorizon) -> Computed:
         if when.in_cycle:
-            return Computed(self._lattice.occupancy(when.times), _METHOD)
+            return Computed(self._lattice.occupancy(when.finite_times), _METHOD)
         return Computed(self._long_run(when)[0][:, None], _METHOD)
 
     def cycle(self) -> Cycle | None:

@@ -55,8 +55,8 @@ class SemiMarkov:
         if when.long_run:
             return Computed(ad.weigh(self._visits, self._embedded[1])[:, None], _EMBEDDED)
         if when.in_cycle:
-            return Computed(self._lattice.occupancy(when.times), _EMBEDDED)
-        values, errors = self._renewal.occupancy(when.times, when.cumulative)
+            return Computed(self._lattice.occupancy(when.finite_times), _EMBEDDED)
+        values, errors = self._renewal.occupancy(when.finite_times, when.cumulative)
         return Computed(values, _RENEWAL, errors)
 
     def flows(self, when: TimeHorizon) -> Computed:
@@ -67,7 +67,7 @@ class SemiMarkov:
             return Computed(flows[:, None], _EMBEDDED)
         if when.in_cycle:
             return _at_instants(self)
-        values, errors = self._renewal.flows(when.times, when.cumulative)
+        values, errors = self._renewal.flows(when.finite_times, when.cumulative)
         return Computed(values, _RENEWAL, errors)
 
     def cycle(self) -> Cycle | None:
@@ -213,7 +213,7 @@ class RandomStart:
 
     def occupancy(self, when: TimeHorizon) -> Computed:
         if when.in_cycle:
-            return Computed(self._lattice.occupancy(when.times), _EMBEDDED)
+            return Computed(self._lattice.occupancy(when.finite_times), _EMBEDDED)
         return self._mixed(lambda process: process.occupancy(when), when.long_run)
 
     def flows(self, when: TimeHorizon) -> Computed:
