@@ -116,6 +116,11 @@ def value(x: Operand) -> Array:
     return x.value if isinstance(x, Traced) else np.asarray(x)
 
 
+def scalar(x: Operand) -> float:
+    """The plain value of an array that holds one number."""
+    return float(value(x).item())
+
+
 def is_traced(*xs: Operand | None) -> bool:
     return any(isinstance(x, Traced) for x in xs)
 

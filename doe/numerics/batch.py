@@ -1,18 +1,21 @@
 """Taking a batch of points apart and putting it together again."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 
+_Same = TypeVar("_Same", Array, Num)
+
 
 def width_of(*arrays: Num) -> int:
     return int(max(x.shape[-1] for x in arrays))
 
 
-def columns(x: Num, points: Array) -> Num:
+def columns(x: _Same, points: Array) -> _Same:
     """`x` at some of its points. A value that all points share stays as it is."""
     shape = ad.value(x).shape
     return x if shape[-1:] in ((), (1,)) else x[..., points]

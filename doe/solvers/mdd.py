@@ -55,7 +55,8 @@ class MDD:
         self, chances: Mapping[int, Num], moves: Mapping[int, Moves]
     ) -> tuple[Array, Array, Num]:
         """Each way in which one part's move changes the outcome: from, to, and how often."""
-        pairs, flow = np.zeros((0, 2), dtype=int), np.zeros((0, 1, 1))
+        pairs = np.zeros((0, 2), dtype=int)
+        flow: Num = np.zeros((0, 1, 1))
         for level, mass in zip(self.levels, self._masses(chances), strict=False):
             own, (source, target, flows) = level.by_kind(chances), moves[level.part]
             kinds = np.column_stack([level.kind_of[source], level.kind_of[target]])
@@ -77,8 +78,9 @@ class MDD:
         """By part, the probability of the `wanted` outcomes if it is in each of its states."""
         found, below = {}, 1.0 * wanted[:, None, None]
         for level, mass in reversed(list(zip(self.levels, self._masses(chances), strict=False))):
-            found[level.part] = (mass[:, None] * below[level.onward]).sum(axis=0)[level.kind_of]
-            below = (level.by_kind(chances) * below[level.onward]).sum(axis=1)
+            onward = below[level.onward]
+            found[level.part] = (ad.value(mass)[:, None] * onward).sum(axis=0)[level.kind_of]
+            below = (ad.value(level.by_kind(chances)) * onward).sum(axis=1)
         return found
 
     def _masses(self, chances: Mapping[int, Num]) -> Iterator[Num]:

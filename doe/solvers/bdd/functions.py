@@ -67,10 +67,10 @@ def in_slices(compute: Callable[[slice], Array], rows: int, columns_each: int, n
     return result
 
 
-def _dense(*chances: Array) -> list[Array]:
+def _dense(*chances: Num) -> list[Array]:
     """Of one shape and one array type, so that a kernel is compiled only once."""
     shape = np.broadcast_shapes(*(x.shape for x in chances))
-    return [np.require(ad.broadcast_to(x, shape), float, ["C", "W"]) for x in chances]
+    return [np.require(ad.value(ad.broadcast_to(x, shape)), float, ["C", "W"]) for x in chances]
 
 
 class BDDBuilder:
@@ -172,7 +172,7 @@ class Nodes:
             return total
 
         def through(children: Array) -> ad.Pullback:
-            return lambda g: ad.sum_by(ad.times(g, total[children])[2:], self.variable[2:], len(p))
+            return lambda g: self.by_variable(ad.times(g, total[children]), len(p))
 
         local = ad.primitive(
             total,
@@ -181,6 +181,10 @@ class Nodes:
             (false, through(self.if_false)),
         )
         return ad.primitive(total, (local, lambda g: self.pass_down(g, p, q)))
+
+    def by_variable(self, shares: Array, variables: int) -> Array:
+        """Sum the rows of the nodes that decide on each variable."""
+        return ad.sum_rows(shares[2:], self.variable[2:], variables)
 
     def pass_down(self, weight: Array, true: Array, false: Array) -> Array:
         """How much of a weight that is put on some nodes goes through each node."""
@@ -214,7 +218,8 @@ class System:
         It must be monotone in the variables that have a rate.
         """
         if not ad.is_traced(true, false, rates):
-            return ad.times(self.birnbaum(true, false), rates).sum(axis=0)
+            birnbaum = self.birnbaum(ad.value(true), ad.value(false))
+            return np.asarray(ad.times(birnbaum, rates).sum(axis=0))
         deciding = self.differences.of_roots(true, false)
         own = ad.weigh(deciding, rates[np.maximum(self.nodes.variable, 0)])
         return self.nodes.accumulate(own, true, false)[self._root]
@@ -235,8 +240,8 @@ class System:
 
             chances = _dense(true, false)
             return kernels.birnbaum(table, differences.table, differences.roots, *chances)
-        deciding = differences.chance(True, true, false)[differences.roots]
-        return self._by_variable(self._reached(true, false) * deciding, len(true))
+        deciding = ad.value(differences.chance(True, true, false))[differences.roots]
+        return self.nodes.by_variable(self._reached(true, false) * deciding, len(true))
 
     @property
     def birnbaum_floor(self) -> float:
@@ -245,20 +250,18 @@ class System:
         return PAIR_NOISE if subtracts else 0.0
 
     def _by_subtraction(self, true: Array, false: Array) -> Array:
-        rare = np.less(*self.chances(true, false))
+        rare = np.less(*map(ad.value, self.chances(true, false)))
         gaps = of_branches(self.nodes.table, self.nodes.levels, rare, true, false)
         shares = self._reached(true, false) * gaps
-        helps, harms = (self._by_variable(np.maximum(x, 0.0), len(true)) for x in (shares, -shares))
+        helps, harms = (
+            self.nodes.by_variable(np.maximum(x, 0.0), len(true)) for x in (shares, -shares)
+        )
         return difference(helps, harms)
 
     def _reached(self, true: Array, false: Array) -> Array:
         weight = np.zeros((len(self.nodes.table), true.shape[1]))
         weight[self._root] = 1.0
         return self.nodes.pass_down(weight, true, false)
-
-    def _by_variable(self, shares: Array, variables: int) -> Array:
-        result: Array = ad.sum_by(shares[2:], self.nodes.variable[2:], variables)
-        return result
 
     @cached_property
     def differences(self) -> Nodes:

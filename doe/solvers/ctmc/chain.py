@@ -67,8 +67,8 @@ class CTMC:
         """The occupancy, split by the epoch that it belongs to."""
         # Measures that differ only in their reward ask with equal times, and share the work.
         times = when.times
-        key = None if when.long_run else times if ad.is_traced(times) else times.tobytes()
-        key = (key, ad.value(times).shape, when.cumulative)
+        contents = (times.tobytes(), times.shape) if isinstance(times, np.ndarray) else times
+        key = (contents, when.cumulative)
         if key not in self._known:
             if len(self._known) > 4:
                 self._known.clear()

@@ -149,7 +149,7 @@ class Reduced:
     weights: Num
     """Of the edges of `plan.graph`."""
     _shares: list[Num]
-    _visits: Num
+    _visits: Num | None
 
     def spread(self, mass: Num) -> Num:
         """Fill in the removed nodes so that inflow equals outflow at each of them.
@@ -158,7 +158,7 @@ class Reduced:
         its weight times the mass of its source.
         """
         plan, tail = self.plan, self.plan._tail
-        if tail:
+        if tail and self._visits is not None:
             inside = mass[tail.entries].transpose(2, 1, 0) @ self._visits
             mass = mass + ad.sum_by(inside.transpose(2, 1, 0), tail.inside, plan.nodes)
         for step, share in zip(reversed(plan._rounds), reversed(self._shares), strict=True):

@@ -66,12 +66,12 @@ class Iterated:
         alone = np.flatnonzero(self._closed & (np.bincount(self._label)[self._label] == 1))
         parts.append((alone, np.ones(len(alone)), np.zeros(len(alone))))
         nodes = np.concatenate([each[0] for each in parts])
-        within, errors = (ad.concatenate([each[i] for each in parts]) for i in (1, 2))
-        shares, share_errors = (x[self._label[nodes]] for x in self._endings(table))
-        errors = errors * ad.value(shares) + ad.value(within) * share_errors
-        return ad.sum_by(within * shares, nodes, graph.nodes), np.bincount(
-            nodes, errors, graph.nodes
-        )
+        within = ad.concatenate([each[1] for each in parts])
+        errors = np.concatenate([each[2] for each in parts])
+        (shares, share_errors), label = self._endings(table), self._label[nodes]
+        errors = errors * ad.value(shares)[label] + ad.value(within) * share_errors[label]
+        mass = ad.sum_by(within * shares[label], nodes, graph.nodes)
+        return mass, np.bincount(nodes, errors, graph.nodes)
 
     def mean_time(self, table: Num, stay: Array, goal: Array) -> tuple[Num, Array]:
         if goal[0]:
@@ -79,8 +79,8 @@ class Iterated:
         passage = self._passage(goal)
         if not passage.is_certain:
             return ad.jump(table.sum(0, keepdims=True), True) + np.inf, np.zeros(1)
-        times, errors = (x * stay[passage.nodes] for x in passage.times(table))
-        return times.sum(0, keepdims=True), errors.sum(keepdims=True)
+        (times, errors), stay = passage.times(table), stay[passage.nodes]
+        return (times * stay).sum(0, keepdims=True), (errors * stay).sum(keepdims=True)
 
     def _passage(self, ends: Array) -> _Passage:
         if ends.tobytes() not in self._passages:

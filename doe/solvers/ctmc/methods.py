@@ -43,8 +43,8 @@ class Iteration:
                 continue
             mass, errors = solver.long_run(table[:, point], pattern.stay)
             found.append((mass[pattern.states], errors[pattern.states]))
-        values, errors = (ad.stack(x).transpose(1, 0)[:, None] for x in zip(*found, strict=True))
-        return Computed(values, self.info.key, errors)
+        values, bounds = (ad.stack(x).transpose(1, 0)[:, None] for x in zip(*found, strict=True))
+        return Computed(values, self.info.key, ad.value(bounds))
 
 
 class CompiledGTH:
@@ -67,7 +67,7 @@ class CompiledGTH:
         assert program
         if query.goal is not None:
             states = states[~query.goal]
-        mass = gth_simd.run(program, problem.table, program.mass[states])
+        mass = gth_simd.run(program, ad.value(problem.table), program.mass[states])
         total = mass.sum(axis=0)
         if not (total < 1e280).all():  # the other path starts again from a likelier node
             return GTH().solve(problem, query)

@@ -141,7 +141,7 @@ class MRGP:
         chain = Embedded(
             Graph(graph.nodes, kept[embedded.source], kept[embedded.target]),
             ad.value(chances) > 0,
-            ad.sum_by(ad.value(start), kept, graph.nodes) > 0,
+            ad.sum_rows(ad.value(start), kept, graph.nodes) > 0,
             np.where(fixed, np.searchsorted(list(timers), self.law_of), -1)[:, None],
             with_jumps_at_zero(ad.stack(timers.values()), self.weights),
             self._visits,
@@ -184,7 +184,8 @@ class MRGP:
         for spell in self._spells:
             stays = stays + ad.sum_by(spell.time_in.sum(1), spell.entries, nodes)
             exits = np.unique(graph.target[np.isin(graph.source, spell.states) & ~self.carries])
-            column, chances = np.searchsorted(exits, graph.target), 0.0
+            column = np.searchsorted(exits, graph.target)
+            chances: Num = ad.ZERO
             # A stay is infinite only in a state that no rate leaves.
             time_in = ad.where(np.isinf(ad.value(spell.time_in)), 0.0, spell.time_in)
             for mass, edges in ((spell.ends_in, self.by_delay), (time_in, ~self.by_delay)):

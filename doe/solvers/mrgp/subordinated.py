@@ -65,10 +65,10 @@ def _converged(rates: Num, law: Distribution) -> Num:
     plain_rates, plain_law = ad.value(rates), law.map(ad.value)
     fastest = plain_rates.sum(axis=2).max(axis=1)
     meshes = [stretch.mesh(fastest) for stretch in _stretches(plain_law)]
-    coarse = _integrals(plain_rates, plain_law, meshes)
+    coarse = ad.value(_integrals(plain_rates, plain_law, meshes))
     for _ in range(_MOST_HALVINGS):
         meshes = [{level + 1: _halves(own) for level, own in mesh.items()} for mesh in meshes]
-        fine = _integrals(plain_rates, plain_law, meshes)
+        fine = ad.value(_integrals(plain_rates, plain_law, meshes))
         agreed = (fine == coarse) | (np.abs(fine - coarse) <= _TOLERANCE * fine + _SMALLEST_JUDGED)
         if agreed[:, :, :-1, :-1].all() and (np.abs(fine[:, 0].sum(axis=2) - 1) < 1e-8).all():
             traced = ad.is_traced(rates, *law.parameters())
@@ -79,7 +79,7 @@ def _converged(rates: Num, law: Distribution) -> Num:
 
 def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
     """As (points, 2, states, states)."""
-    total: Num = 0.0
+    total: Num = ad.ZERO
     so_far: Num = np.eye(rates.shape[1])[None, None]
     stretches = _stretches(law)
     for stretch, mesh in zip(stretches, meshes, strict=True):
@@ -87,7 +87,7 @@ def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
         total, so_far = total + so_far @ within, so_far @ across[:, None]
     end = stretches[-1].begin + stretches[-1].length
     left = np.ones(len(rates)) if isinstance(law, Deterministic) else law.tails(end)[0]
-    time_left: Num = 0.0
+    time_left: Num = ad.ZERO
     if isinstance(law, Pareto):
         time_left = ad.where(ad.value(law.shape) > 1, end * left / (law.shape - 1), np.inf)
     return total + ad.weigh(so_far, ad.stack([left, time_left]).transpose(1, 0)[:, :, None, None])
@@ -139,7 +139,8 @@ class _Stretch:
         base = max(max(mesh) + _LEVELS_BELOW, int(np.log2(clock.max())) + 6)
         jump = rates + (clock - leaving)[:, :, None] * np.eye(states)
         table = exponential_of(jump[:, None] * (np.append(_NODES, 1) * 0.5**base)[:, None, None])
-        panels, sums = np.zeros(0), np.zeros((1, 0, 2, states, states))
+        panels = np.zeros(0)
+        sums: Num = np.zeros((1, 0, 2, states, states))
         for level in range(base - 1, -1, -1):
             table = squared(table)
             if len(own := mesh.get(level, panels[:0])):
@@ -159,7 +160,7 @@ class _Stretch:
         times = self.begin + (panels[:, None] + _NODES).reshape(-1, 1) * width
         shape = (len(panels), len(_NODES), -1)
         if isinstance(self.law, Deterministic):
-            curves = [np.zeros(times.shape), np.ones(times.shape)]
+            curves: list[Num] = [np.zeros(times.shape), np.ones(times.shape)]
         else:
             curves = [self.law.density(times), self.law.tails(times)[0]]
         mass, alive = (ad.weigh(x.reshape(*shape), _WEIGHTS[:, None] * width) for x in curves)
@@ -175,7 +176,8 @@ class _Stretch:
         if isinstance(self.law, Deterministic):
             return np.zeros((len(panels), len(width)))
         starts = self.begin + panels[:, None] * width
-        (alive, failed), (still, since) = self.law.tails(starts), self.law.tails(starts + width)
+        alive, failed = map(ad.value, self.law.tails(starts))
+        still, since = map(ad.value, self.law.tails(starts + width))
         exact = np.where(since < 0.5, since - failed, alive - still)
         times = (starts[:, None] + _NODES[:, None] * width).reshape(-1, len(width))
         density = self.law.density(times).reshape(len(panels), len(_NODES), -1)

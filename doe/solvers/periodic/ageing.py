@@ -108,7 +108,8 @@ class ReplacedAtTests:
         for very many phases.
         """
         x = 2 * phases - 1
-        series, before, term = self._smooth_series, x, np.ones(phases.shape)
+        series, before = self._smooth_series, x
+        term: Num = np.ones(phases.shape)
         smooth = series[0] * term
         for coefficients in (series[degree] for degree in range(1, len(series))):
             before, term = term, 2 * x * term - before

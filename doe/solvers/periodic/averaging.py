@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +66,7 @@ class CommonCycle:
         self.gaps.append(ad.where(empty, lengths, 0.0))
         kept = np.flatnonzero(~empty.all(axis=1))
         self._starts, self._lengths = starts[kept], ad.where(empty, 0.0, lengths)[kept]
-        fastest = ad.stack(x.fastest / n for x, n in zip(own, group.turns, strict=True)).min(axis=0)
+        fastest = reduce(np.minimum, (x.fastest / n for x, n in zip(own, group.turns, strict=True)))
         # Nodes are even in log(1 + t / fastest), which resolves a quick change after a breakpoint.
         self._stretch = np.clip(np.log1p(ad.value(self._lengths) / fastest), 1e-3, 80.0)
 

@@ -51,12 +51,13 @@ class Cycle:
             batch.merge(parts, [cycle.period for cycle in each]),
             batch.merge(parts, [cycle.origin for cycle in each]),
             batch.merge(parts, padded),
-            batch.merge(parts, [cycle.fastest for cycle in each]),
+            ad.value(batch.merge(parts, [cycle.fastest for cycle in each])),
         )
 
     def at(self, points: Array) -> Cycle:
-        fields = self.period, self.origin, self.breakpoints, self.fastest
-        return Cycle(*(batch.columns(field, points) for field in fields))
+        fields = self.period, self.origin, self.breakpoints
+        period, origin, breakpoints = (batch.columns(field, points) for field in fields)
+        return Cycle(period, origin, breakpoints, batch.columns(self.fastest, points))
 
     def scaled(self, factor: float) -> Cycle:
         """In another unit of time."""

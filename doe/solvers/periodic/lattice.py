@@ -61,10 +61,10 @@ class Lattice:
 
     def __init__(self, chain: Embedded, moves: Subordinated | None = None) -> None:
         shapes = ad.concatenate([chain.possible, chain.start, chain.timer_of])
-        self._parts = batch.groups(shapes)
+        self._parts = batch.groups(ad.value(shapes))
         self._shapes = []
         for points in self._parts:
-            own = Embedded(chain.graph, *(batch.columns(x, points) for x in chain[1:]))
+            own = Embedded._make([chain.graph, *(batch.columns(x, points) for x in chain[1:])])
             within = moves and moves._replace(rates=batch.columns(moves.rates, points))
             self._shapes.append(_OneShape(own, within))
 
@@ -125,7 +125,7 @@ class _OneShape:
         breakpoints = ad.concatenate([self._times(recurrent - self._origin) / divisor, closing])
         fastest = np.ones(1)
         if self.moves:
-            leaving = ad.sum_by(ad.value(self.moves.rates), self.moves.graph.source, graph.nodes)
+            leaving = ad.sum_rows(ad.value(self.moves.rates), self.moves.graph.source, graph.nodes)
             fastest = np.clip(1 / (leaving.max(axis=0) * ad.value(divisor)), 1e-10, 1.0)
         return Cycle(period, self._times(self._origin[None])[0], breakpoints, fastest)
 
@@ -162,7 +162,7 @@ class _OneShape:
 
     def _after(self, mass: Num, times: Num) -> Num:
         assert self.moves
-        total = ad.value(mass).sum(axis=0)
+        total: Array = ad.value(mass).sum(axis=0)
         start = ad.where(total > 0, mass / np.where(total > 0, total, 1.0), 1 / len(mass))
         return propagate(*self.moves, start, times)[0] * total
 

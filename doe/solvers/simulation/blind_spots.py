@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array
 from doe.numerics.distributions import (
     TIE,
@@ -99,9 +100,10 @@ class BlindSpots:
                 needed = _draws_needed(law, moments, precision, until / self.scales[index])
                 share = moments.of_mean[moments.survival >= RULE_OF_THREE / draws].min(initial=1)
             if isinstance(law, Hyperexponential) and splits:
-                needed = max(needed, _SIGHTINGS / min(w[0] for w in law.weights if w[0] > 0))
+                rarest = min(weight for weight in map(ad.scalar, law.weights) if weight > 0)
+                needed = max(needed, _SIGHTINGS / rarest)
             if splits and until < np.inf:
-                in_time = float(law.tails(np.array([[until / self.scales[index]]]))[1].item())
+                in_time = ad.scalar(law.tails(np.array([[until / self.scales[index]]]))[1])
                 if precision / 4 * smallest < in_time < precision / 4:
                     needed = max(needed, _SIGHTINGS / in_time)
             if draws < needed:
@@ -117,8 +119,10 @@ class BlindSpots:
                 if runs_out and draws * longest > 0.9 * tally.total(tables.TIME):
                     ticking[longest] = name
             elif runs_out:
-                is_heavy = isinstance(law, _MAY_BE_HEAVY)
-                usual = self._moments_of(law, np.inf).biased_mean if is_heavy else law.mean().item()
+                if isinstance(law, _MAY_BE_HEAVY):
+                    usual = self._moments_of(law, np.inf).biased_mean
+                else:
+                    usual = ad.scalar(law.mean())
                 usual *= self.scales[index]
                 if usual < longest:  # otherwise it is the tail that is unseen
                     timers.append(Timer(f"a long delay of {name}", usual, False))
@@ -146,7 +150,7 @@ class BlindSpots:
             yield index, float(own[:, tables.DRAWS].sum()), self._laws[key], not cut_short
 
     def _moments_of(self, law: Distribution, until: float) -> _Moments:
-        key = type(law), until, *(float(x[0]) for x in law.parameters())
+        key = type(law), until, *map(ad.scalar, law.parameters())
         if key not in self._moments:
             self._moments[key] = _moments(law, until)
         return self._moments[key]
@@ -157,7 +161,7 @@ def _moments(law: Distribution, until: float) -> _Moments:
     marks = law.landmarks()[:, 0]
     end = max(min(marks[-1], until, 1e100 * marks[3]), 1e-200)
     times = np.geomspace(min(marks[3], end) * 1e-4, end, 4000)
-    survival = law.tails(times[:, None])[0][:, 0]
+    survival = ad.value(law.tails(times[:, None])[0])[:, 0]
     first, second = (np.cumsum((survival * (times / times[0]) ** k)[::-1])[::-1] for k in (1, 2))
     return _Moments(
         survival, first / first[0], second / second[0], 2 * times[0] * second[0] / first[0]
@@ -171,7 +175,7 @@ def _draws_needed(law: Distribution, moments: _Moments, precision: float, until:
     """
     if isinstance(law, Hyperexponential):
         # Each branch has a time scale of its own, and a queue's length follows the second moment.
-        rates, weights = np.ravel(law.rates), np.ravel(law.weights)
+        rates, weights = (ad.value(ad.stack(x)).ravel() for x in (law.rates, law.weights))
         squares = weights * np.minimum(1 / rates, until) ** 2
         rarest = weights[squares > precision / 4 * squares.sum()].min(initial=1.0)
         return float(5 * _SIGHTINGS / rarest) if rarest < precision / 4 else 0.0

@@ -30,7 +30,7 @@ def race(laws: Sequence[Distribution], rate: Num) -> Num:
     exponential clock's chance is its rate times that mean.
     """
     rate = ad.broadcast_to(rate, (batch.width_of(rate, *_parameters(laws)),))
-    if len(laws) == 1 and not ad.is_traced(rate) and not rate.any():
+    if len(laws) == 1 and not ad.is_traced(rate) and not ad.value(rate).any():
         return ad.stack([1.0 + rate, laws[0].mean()])
 
     def solve(rate: Num, *parameters: Num) -> Num:
@@ -56,7 +56,7 @@ def _parameters(laws: Sequence[Distribution]) -> list[Num]:
 def _race(laws: list[Distribution], rate: Num) -> Num:
     timers = [law.delay for law in laws if isinstance(law, Deterministic)]
     smooth = [Exponential(rate), *(law for law in laws if not isinstance(law, Deterministic))]
-    deadline = reduce(ad.minimum, timers, np.full(len(rate), np.inf))
+    deadline = reduce(ad.minimum, [np.full(len(rate), np.inf), *timers])
     end = reduce(np.minimum, [law.landmarks()[-1] for law in smooth], ad.value(deadline))
     begin = reduce(np.minimum, [law.landmarks()[0] for law in smooth])
     soonest = reduce(np.minimum, [law.landmarks()[-4] for law in smooth], end)
@@ -75,7 +75,7 @@ def _race(laws: list[Distribution], rate: Num) -> Num:
 
     marks = [law.landmarks() for law in smooth] + [begin[None], end[None]]
     marks += [ad.value(kink)[None] for law in smooth for kink in law.kinks()]
-    edges = np.sort(np.clip(ad.concatenate(marks), begin, np.maximum(begin, end)), axis=0)
+    edges = np.sort(np.clip(ad.value(ad.concatenate(marks)), begin, np.maximum(begin, end)), axis=0)
     head = weighted([law.tails(begin[None])[1] for law in smooth[1:]], begin[None])[1:, 0]
     totals = integrate(integrand, edges).sum(1)
     if ad.is_traced(deadline):

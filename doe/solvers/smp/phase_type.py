@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import Exponential, Phases
 from doe.numerics.graph import Graph
 from doe.solvers.ctmc.chain import CTMC
@@ -68,7 +68,7 @@ class Expanded:
     def _summed(self, found: Computed, onto: Array, count: int) -> Computed:
         real = np.flatnonzero(onto != _NONE)
         values, method, errors = found
-        errors = ad.sum_by(errors[real], onto[real], count) if errors.any() else EXACT
+        errors = ad.sum_rows(errors[real], onto[real], count) if errors.any() else EXACT
         return Computed(ad.sum_by(values[real], onto[real], count), self.prefix + method, errors)
 
 
@@ -133,7 +133,7 @@ class _Layout:
         """The probability of each node, given that its state is entered in epoch `now`."""
         chances = []
         for node in self.nodes:
-            chance: Num = float(node.entered_in in (_NONE, now))
+            chance: Operand = float(node.entered_in in (_NONE, now))
             for clock, stage in zip(self.clocks_of[node.state], node.stages, strict=True):
                 weights = phases[clock].weights
                 chance = chance * (weights[stage] if weights else stage == 0)

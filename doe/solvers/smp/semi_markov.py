@@ -12,7 +12,7 @@ import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics import batch
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import Deterministic, Distribution, Exponential
 from doe.numerics.errors import NoExactMethod, NumericalError
 from doe.numerics.graph import Graph
@@ -84,10 +84,10 @@ class SemiMarkov:
         is_random = np.array([not isinstance(law, Deterministic) for law in laws])
         possible = ad.value(chances) > 0
         ended, at_random = (
-            ad.sum_by(1.0 * edges, self.graph.source, states) > 0
+            ad.sum_rows(1.0 * edges, self.graph.source, states) > 0
             for edges in (possible, possible & is_random[process.edge_clock, None])
         )
-        deadlines: list[Num] = [np.inf] * states
+        deadlines: list[Operand] = [np.inf] * states
         for state, law in zip(process.clock_state, laws, strict=True):
             if isinstance(law, Deterministic):
                 deadlines[state] = ad.minimum(deadlines[state], law.delay)
@@ -231,8 +231,8 @@ class RandomStart:
         return Lattice(
             chains[0]._replace(
                 start=np.any([chain.start * ad.value(x) > 0 for chain, x in weighted], axis=0),
-                entries=sum(ad.weigh(chain.entries, chance) for chain, chance in weighted),
-                shares=sum(ad.weigh(chain.shares, chance) for chain, chance in weighted),
+                entries=self._mean([chain.entries for chain in chains]),
+                shares=self._mean([chain.shares for chain in chains]),
             )
         )
 
@@ -242,12 +242,15 @@ class RandomStart:
     def mean_time_to(self, goal: Array) -> Computed:
         return self._mixed(lambda process: process.mean_time_to(goal), True)
 
+    def _mean(self, values: list[Num]) -> Num:
+        return sum((ad.weigh(x, self.chances[i]) for i, x in enumerate(values)), ad.ZERO)
+
     def _mixed(self, ask: Callable[[SemiMarkov], Computed], long_run: bool) -> Computed:
         try:
             found = [ask(process) for process in self.processes]
         except NumericalError as refusal:
             raise refusal if long_run else NoExactMethod(refusal.cause) from None
-        values = sum(ad.weigh(x.values, self.chances[i]) for i, x in enumerate(found))
+        values = self._mean([each.values for each in found])
         errors = sum(x.errors * ad.value(self.chances)[i] for i, x in enumerate(found))
         return Computed(values, found[0].method, np.asarray(errors) if np.any(errors) else EXACT)
 

@@ -139,21 +139,15 @@ class Solution:
     def _last_resort(self, step: Step) -> Step:
         """On a panel that cannot be resolved, at least get the number of firings right."""
         self.unresolved.append(len(self.fine.steps))
-        counted = step.missed > _TOLERANCE * _masses(step)
+        counted = step.missed > _TOLERANCE * step.masses()
         if counted.any():
             step = self.fine.attempt(step.panel.end, counted)
-        if not np.isfinite(step.values).all():
+        if not np.isfinite(ad.value(step.values)).all():
             raise NumericalError(
                 "the delays of the model are too extreme to be solved at a given time",
                 "check their parameters, or use the long-run measure",
             )
         return step
-
-
-def _masses(step: Step) -> Array:
-    firings = np.abs(step.values[:, -len(step.missed) :])
-    masses: Array = step.panel.width * (step.panel.basis.weights @ firings)
-    return masses
 
 
 def _excess(step: Step, thorough: bool) -> tuple[float, bool]:
@@ -178,7 +172,7 @@ def _excess(step: Step, thorough: bool) -> tuple[float, bool]:
     rounding = 4e-15 * narrowness * (most - least)
     steep = steepness(least, most, narrowness, slack if thorough else slack + rounding)
     ratio = np.maximum(error / (slack + rounding), steep)
-    missed = step.missed / (_TOLERANCE * _masses(step) + NEGLIGIBLE)
+    missed = step.missed / (_TOLERANCE * step.masses() + NEGLIGIBLE)
     worst = float(np.max([ratio.max(), missed.max()]))
     blamed = ratio > 1
     falling = (sizes[-1] <= 1e-4 * most) & (error < 1e-10 * most + rounding)

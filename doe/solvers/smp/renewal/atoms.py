@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import TIE
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.renewal.convolution import Atoms
@@ -32,7 +32,7 @@ class Entry:
     size: float
     """The weight, but not 0 where a derivative could make it grow."""
     weight: Num
-    moment: Num = 0.0
+    moment: Num
 
 
 class Firing(NamedTuple):
@@ -55,7 +55,7 @@ class AtomTrain:
         self._timeouts: dict[tuple[int, int], tuple[list[int], Num, Num]] = {}
         self._queue: list[tuple[float, int, Entry]] = []
         self._added = self._times = 0
-        self.add(Entry(0.0, 0, system.start, 1.0, 1.0))
+        self.add(Entry(0.0, 0, system.start, 1.0, np.ones(()), ad.ZERO))
 
     def add(self, entry: Entry) -> None:
         if entry.size > _NEGLIGIBLE:
@@ -123,7 +123,8 @@ class AtomTrain:
         index = system.stage_at(time)
         last = system.stages[index]
 
-        hazard, since = 0.0, entry.time
+        hazard: Num = ad.ZERO
+        since: Operand = entry.time
         for stage, following in zip(
             system.stages[entry.stage : index], system.stages[entry.stage + 1 :], strict=False
         ):
@@ -141,7 +142,7 @@ class AtomTrain:
             # kernels account for that.
             for clock in (c for c in system.clocks_of[state] if system.memoryless[c]):
                 gained = moment * len(winners) * ad.value(last.rates)[clock]
-                self._fire(time, index, clock, size, gained, 0.0)
+                self._fire(time, index, clock, size, gained, ad.ZERO)
 
     def _fire(
         self, time: float, index: int, clock: int, size: float, weight: Num, moment: Num

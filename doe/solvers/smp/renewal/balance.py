@@ -52,7 +52,7 @@ def entry_densities(
     except RuntimeError:  # singular to working precision: the caller takes a shorter panel
         return m * np.nan
     for _ in range(_REFINEMENTS):
-        correction = solve(residual(m, *plain).ravel()).reshape(m.shape)
+        correction = solve(ad.value(residual(m, *plain)).ravel()).reshape(m.shape)
         m = m + correction
         if (np.abs(correction).max(axis=1) <= 1e-12 * np.abs(m).max(axis=1)).all():
             break
@@ -91,7 +91,7 @@ def _matrix(
 def _exact_sums(rows: Num, group: Array, groups: int) -> Num:
     """`ad.sum_by`, with each term split into a part that sums exactly and a tiny remainder."""
     x = ad.value(rows)
-    grid = 4 * ad.sum_by(np.abs(x), group, groups)[group]
+    grid = 4 * ad.sum_rows(np.abs(x), group, groups)[group]
     coarse = (grid + x) - grid
-    total = ad.sum_by(coarse, group, groups) + ad.sum_by(x - coarse, group, groups)
+    total = ad.sum_rows(coarse, group, groups) + ad.sum_rows(x - coarse, group, groups)
     return ad.primitive(total, (rows, lambda gradient: gradient[group]))

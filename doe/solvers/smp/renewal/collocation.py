@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import TIE
 from doe.solvers.smp.renewal.atoms import AtomTrain
 from doe.solvers.smp.renewal.balance import entry_densities
@@ -61,7 +61,7 @@ class _Cohort:
     make_kernels: Callable[[], Kernels]
     openings: list[Array]
     """The entry densities just after the start of each panel of the history."""
-    hazard: Num = 0.0
+    hazard: Operand = 0.0
     """Of the exponential clocks of each state, from the end of that epoch to this one's start."""
 
     @cached_property
@@ -85,6 +85,11 @@ class Step(NamedTuple):
     """(clocks,): firings that fell between the nodes, beyond what rounding can explain."""
     counted: Array
     """(clocks,): which were found from their number on request."""
+
+    def masses(self) -> Array:
+        """The expected number of firings of each clock within the panel."""
+        firings = np.abs(ad.value(self.values)[:, -len(self.missed) :])
+        return np.asarray(self.panel.width * (self.panel.basis.weights @ firings))
 
 
 class Collocation:
@@ -230,12 +235,12 @@ class _Carried(NamedTuple):
     missed: Array
 
 
-def _observe(panel: Panel, cohort: _Cohort, current: bool) -> tuple[Num, Num, Num]:
+def _observe(panel: Panel, cohort: _Cohort, current: bool) -> tuple[Num, Num, Array]:
     known, response = convolve(panel, cohort.history, cohort.kernels, current)
     times, weights = cohort.atoms
     count = int(np.searchsorted(times, max(panel.end * (1 - TIE), panel.start * (1 + TIE))))
     if not count:
-        return known, response, 0.0
+        return known, response, ad.ZERO
     # Atoms too old for any table to change still count, but as one.
     old = int(np.searchsorted(times, (panel.start - cohort.kernels.settled) * (1 - 1e-6))) - 1
     atoms = Atoms(times[:count], weights[:count])

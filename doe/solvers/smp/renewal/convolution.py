@@ -108,7 +108,7 @@ def convolve(panel: Panel, history: Piecewise, kernels: Kernels, current: bool) 
     used, index = np.unique(past.entry, return_inverse=True)
     entries = ad.stack(history.nodes[node] for node in used.tolist())
     known = _contract(panel, replace(past, entry=index), entries, kernels)
-    return known, _response(panel, pieces.only(own), kernels) if current else None
+    return known, _response(panel, pieces.only(own), kernels) if current else ad.ZERO
 
 
 def convolve_atoms(panel: Panel, atoms: Atoms, kernels: Kernels) -> tuple[Num, Array]:

@@ -51,7 +51,7 @@ class Curves:
             return (self.basis.at(x)[:, None] @ self.series[panel])[:, 0]
         x = np.maximum(times - self.edges[panel], 0.0) / self.widths[panel]
         terms = self.basis.integral_to(x) * self.widths[panel, None]
-        inside = (terms[:, None] @ self.series[panel])[:, 0]
+        inside: Num = (terms[:, None] @ self.series[panel])[:, 0]
         return sums_before(self.masses)[panel] + inside + self._from_atoms(times)
 
     def at(self, times: Array, cumulative: bool) -> Array:
@@ -102,10 +102,10 @@ class Estimate:
         self.fine = fine = Curves(solution.fine, flows)
         self.coarse = coarse = Curves(solution.coarse, flows)
         steps, self._steep = solution.fine.steps, list(solution.steep)
-        apart = fine.series.copy()
-        apart[:, : coarse.basis.terms] -= coarse.series
-        self.most = most = np.abs(fine.values).max(axis=1)
-        spread = np.ptp(fine.values, axis=1)
+        apart = ad.value(fine.series).copy()
+        apart[:, : coarse.basis.terms] -= ad.value(coarse.series)
+        self.most = most = np.abs(ad.value(fine.values)).max(axis=1)
+        spread = np.ptp(ad.value(fine.values), axis=1)
         # What has begun and has no last moment is never exactly 0 again, however it was rounded.
         lasting = np.maximum.accumulate(most > 0) & (
             False if flows else fine.march.system.unbounded
@@ -120,8 +120,8 @@ class Estimate:
             wild = np.abs(apart[panel]).sum(axis=0) > 1e-4 * spread[panel]
             self.bound[panel] += spread[panel] * wild
             self.pointwise[panel] += 1e3 * spread[panel] * wild
-        whole = _SAFETY * np.abs(fine.masses - coarse.masses) + floor * fine.widths[:, None]
-        self.accumulated = sums_before(whole)
+        whole = _SAFETY * np.abs(ad.value(fine.masses - coarse.masses))
+        self.accumulated = sums_before(whole + floor * fine.widths[:, None])
 
     def too_steep(self, times: Array, values: Array, errors: Array) -> bool:
         """Whether a thorough solution would mend a poor result."""

@@ -6,12 +6,12 @@ All states share one mesh of ages, so the geometry of a convolution is worked ou
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import TIE, Distribution, Exponential
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.renewal.basis import COARSE, FINE, NARROWEST, Basis, basis_of, steepness
 from doe.solvers.smp.renewal.piecewise import Piecewise, sums_before
-from doe.solvers.smp.renewal.system import Stage, System, motion, plain
+from doe.solvers.smp.renewal.system import Stage, System, motion
 
 DENSITY, FIRED, PENDING, STAYING = range(4)
 """The tables of a clock: the density of its wins, the probability that it has won, that it is
@@ -41,7 +41,9 @@ class Race:
     def kinks(self, state: int) -> list[float]:
         """The ages at which the kernels of a state are not smooth."""
         timeout = self.stage.timeouts[state]
-        ages = {plain(kink) for clock in self.running(state) for kink in self.laws[clock].kinks()}
+        ages = {
+            ad.scalar(kink) for clock in self.running(state) for kink in self.laws[clock].kinks()
+        }
         return sorted(age for age in ages | {timeout} if age <= timeout and age < np.inf)
 
     def survival(self, state: int, ages: Num, without: int = -1) -> Num:
@@ -58,14 +60,16 @@ class Race:
     def sample(self, ages: Array) -> tuple[Num, Num, Array]:
         """At (ages, 1), for each clock: its density of wins, its state's survival, its own cdf."""
         clocks, zero = self.system.clocks, np.zeros(ages.shape)
-        density, staying, drawn = [zero] * clocks, [zero] * clocks, [zero] * clocks
+        density: list[Num] = [zero] * clocks
+        staying: list[Num] = [zero] * clocks
+        drawn = [zero] * clocks
         for state in range(self.system.states):
             running = self.running(state)
             tails = [self.laws[clock].tails(ages) for clock in running]
             before: list[Num] = [1.0 * (ages < self.stage.timeouts[state])]
             for upper, _ in tails:
                 before.append(before[-1] * upper)
-            after: Num = 1.0
+            after: Operand = 1.0
             for i, clock in reversed(list(enumerate(running))):
                 density[clock] = ad.weigh(self.laws[clock].density(ages), before[i] * after)
                 drawn[clock] = ad.value(tails[i][1]) * before[0]
@@ -200,15 +204,15 @@ class Kernels:
         weights: list[Num] = []
 
         def add(age: Num, clock: int, table: int, weight: Num, shift: bool = False) -> None:
-            if plain(age) < self.edges[-1]:
-                kink = shift * len(self.kinks) + int(np.abs(self.kinks - plain(age)).argmin())
+            if ad.scalar(age) < self.edges[-1]:
+                kink = shift * len(self.kinks) + int(np.abs(self.kinks - ad.scalar(age)).argmin())
                 cells.append((kink * system.clocks + clock) * TABLES + table)
                 weights.append(weight.reshape(1))
 
         for state in range(system.states):
             for clock in race.running(state):
                 for kink in race.laws[clock].kinks():
-                    if ad.is_traced(kink) and plain(kink) < race.stage.timeouts[state]:
+                    if ad.is_traced(kink) and ad.scalar(kink) < race.stage.timeouts[state]:
                         add(kink, clock, DENSITY, motion(kink) * self._drop(state, clock, kink))
             winners = system.winners(race.stage, state)
             if not winners:
@@ -221,7 +225,7 @@ class Kernels:
                 add(delay, clock, DENSITY, moved / len(winners), shift=True)
                 add(delay, clock, FIRED, -moved / len(winners))
                 add(delay, clock, PENDING, moved / len(winners))
-            if ad.is_traced(delay) and plain(delay) > 0:
+            if ad.is_traced(delay) and ad.scalar(delay) > 0:
                 for clock in system.clocks_of[state]:
                     add(delay, clock, STAYING, moved)
                 for clock in race.running(state):

@@ -20,7 +20,7 @@ from doe.solvers.smp.renewal.atoms import AtomTrain, Entry, Firing
 from doe.solvers.smp.renewal.basis import COARSE, FINE, NARROWEST, basis_of
 from doe.solvers.smp.renewal.collocation import Collocation
 from doe.solvers.smp.renewal.curves import Curves
-from doe.solvers.smp.renewal.system import System, motion, parameters, plain, with_parameters
+from doe.solvers.smp.renewal.system import System, motion, parameters, with_parameters
 
 _AGREEMENT = 1e-5
 """Between the degrees. The finer result, which is the one returned, is much closer."""
@@ -37,9 +37,9 @@ class Sensitivity:
     def __init__(self, process: Process, solution: Solution, chances_traced: Array) -> None:
         self.solution = solution
         self.process = with_parameters(
-            process, lambda x: ad.Traced(x.value) if ad.is_traced(x) else x
+            process, lambda x: ad.Traced(x.value) if isinstance(x, ad.Traced) else x
         )
-        self.leaves = [x for x in parameters(self.process) if ad.is_traced(x)]
+        self.leaves = [x for x in parameters(self.process) if isinstance(x, ad.Traced)]
         self.system = System(self.process, chances_traced)
         self.reach = solution.fine.time
         self.breaks = break_times(solution)
@@ -116,10 +116,10 @@ class Sensitivity:
                 flows = np.where(np.isfinite(flows), flows, 0.0)  # an atom is there: see _tied
                 for edge in np.flatnonzero(flows):
                     weight, target = sliver * flows[edge], system.target[edge]
-                    train.firings.append(Firing(stage.start, int(edge), weight, 0.0))
+                    train.firings.append(Firing(stage.start, int(edge), weight, ad.ZERO))
                     # The flows out of a state that is left at once are among these already.
                     if system.stages[side].timeouts[target] > 0:
-                        train.add(Entry(stage.start, side, target, 1.0, weight))
+                        train.add(Entry(stage.start, side, target, 1.0, weight, ad.ZERO))
         train.advance(self.reach * 1.001)
         return train
 
@@ -154,13 +154,17 @@ class Sensitivity:
                 delays = [
                     law.delay
                     for law in laws
-                    if isinstance(law, Deterministic) and plain(law.delay) <= timeout * (1 + TIE)
+                    if isinstance(law, Deterministic)
+                    and ad.scalar(law.delay) <= timeout * (1 + TIE)
                 ]
                 others = [k for law in laws for k in law.kinks()]
                 pairs += [(delay, k) for delay in delays for k in others if k is not delay]
                 tied |= {id(delay) for delay in delays if timeout == 0}
         for one, two in pairs:
-            if abs(plain(one) - plain(two)) <= TIE * plain(one) and plain(one) < np.inf:
+            if (
+                abs(ad.scalar(one) - ad.scalar(two)) <= TIE * ad.scalar(one)
+                and ad.scalar(one) < np.inf
+            ):
                 tied |= {id(one), id(two)}
         return tied
 
@@ -169,10 +173,8 @@ class Sensitivity:
 
         Such firings are not moved with their break, so a part of that share is lost.
         """
-        steps, states = self.solution.fine.steps, self.system.states
-        masses = np.array(
-            [s.panel.width * (s.panel.basis.weights @ np.abs(s.values[:, states:])) for s in steps]
-        )
+        steps = self.solution.fine.steps
+        masses = np.array([step.masses() for step in steps])
         sharp = [i for i in self.solution.unresolved if 0 < steps[i].panel.start <= latest]
         starts = np.array([step.panel.start for step in steps])
         totals = masses[starts <= latest].sum(axis=0)
@@ -192,14 +194,12 @@ def with_zeros_opened(process: Process, horizon: float) -> Process | None:
     for law in (law for epoch in process.epochs for law in epoch.laws):
         if isinstance(law, Exponential):
             least[id(law.rate)] = _OPENING / max(horizon, 1.0)
-    closed = {
-        id(x)
-        for x in parameters(process)
-        if id(x) in least and ad.is_traced(x) and not x.value.all()
-    }
+    traced = (x for x in parameters(process) if isinstance(x, ad.Traced))
+    closed = {id(x) for x in traced if id(x) in least and not x.value.all()}
 
     def opened(x: Num) -> Array:
-        return np.where(x.value == 0, least[id(x)], x.value) if id(x) in closed else ad.value(x)
+        plain = ad.value(x)
+        return np.where(plain == 0, least[id(x)], plain) if id(x) in closed else plain
 
     return with_parameters(process, opened) if closed else None
 

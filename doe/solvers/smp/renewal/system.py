@@ -16,10 +16,6 @@ from doe.solvers.smp.process import Epoch, Process
 _IDLE_CHANCE = 1e-6
 
 
-def plain(x: Num) -> float:
-    return float(ad.value(x).item())
-
-
 def motion(x: Num) -> Num:
     """Zero, with the derivative of `x`: how far `x` has moved."""
     return x - ad.value(x)
@@ -87,7 +83,7 @@ class System:
         ending = self.owner[[law.bounded for law in laws]]
         self.unbounded: Array = ~np.isin(np.arange(self.states), ending)
         """A mask of the states in which a stay can be of any length."""
-        starts = [plain(epoch.begins) for epoch in process.epochs] + [np.inf]
+        starts = [ad.scalar(epoch.begins) for epoch in process.epochs] + [np.inf]
         self.stages = [
             self._stage(epoch, epoch.laws + never, differentiable is not None and differentiable[i])
             for i, epoch in enumerate(process.epochs)
@@ -104,7 +100,7 @@ class System:
             clock
             for clock in self.clocks_of[state]
             if self.fixed[clock]
-            and plain(stage.laws[clock].mean()) <= stage.timeouts[state] * (1 + TIE)
+            and ad.scalar(stage.laws[clock].mean()) <= stage.timeouts[state] * (1 + TIE)
         ]
 
     def _stage(self, epoch: Epoch, laws: list[Distribution], differentiable: bool) -> Stage:
@@ -112,14 +108,14 @@ class System:
         timeouts = np.full(self.states, np.inf)
         for clock in np.flatnonzero(self.fixed):
             state = self.owner[clock]
-            timeouts[state] = min(timeouts[state], plain(laws[clock].mean()))
+            timeouts[state] = min(timeouts[state], ad.scalar(laws[clock].mean()))
         chances = epoch.chances[:, 0]
         # Normalised, or the derivative for each chance alone would grow with every cycle.
         chances = chances / ad.sum_by(chances, self.edge_clock, self.clocks)[self.edge_clock]
         likelihood = np.where(differentiable & (ad.value(chances) == 0), _IDLE_CHANCE, 0.0)
         stage = Stage(
             epoch.begins[0],
-            plain(epoch.begins),
+            ad.scalar(epoch.begins),
             laws,
             chances,
             likelihood + ad.value(chances),
