@@ -306,9 +306,8 @@ def sum_rows(rows: Array, group: Array, groups: int) -> Array:
     if width > 8 and rows.size > 20_000:
         from scipy.sparse import csc_array
 
-        adder = csc_array(
-            (np.ones(len(group)), group, np.arange(len(group) + 1)), (groups, len(group))
-        )
+        entries = np.ones(len(group)), group, np.arange(len(group) + 1)
+        adder = csc_array(entries, (groups, len(group)))
         return np.asarray(adder @ rows.reshape(len(rows), width)).reshape(shape)
     cells = group if width == 1 else (group[:, None] * width + np.arange(width)).ravel()
     return np.bincount(cells, rows.ravel(), groups * width).reshape(shape)

@@ -3,8 +3,6 @@
 Parameters have one entry a point, or a single one; times broadcast against them.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -182,9 +180,8 @@ class Triangular(Distribution):
     def density(self, t: Num) -> Num:
         low, mode, high = self.low, self.mode, self.high
         falling = ad.where(_between(mode, t, high), (high - t) / (high - mode), 0.0)
-        return (
-            2 * ad.where(_between(low, t, mode), (t - low) / (mode - low), falling) / (high - low)
-        )
+        height = ad.where(_between(low, t, mode), (t - low) / (mode - low), falling)
+        return 2 * height / (high - low)
 
     def mean(self) -> Num:
         return (self.low + self.mode + self.high) / 3

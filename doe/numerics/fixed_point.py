@@ -6,8 +6,6 @@ limit on each step. Arrays are (unknowns, points), and each point goes its own w
 Source: Anderson (1965).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -59,26 +57,23 @@ def solve(g: Map, guess: Split, first: tuple[Split, Array]) -> FixedPoint:
         floor = _STALLED + (noise / scale).max(axis=0)
         done |= (change <= _SETTLED) | ((change <= floor) & (change > last / 2))
         if done.all():
-            error = _error(g, x, image, noise, typical)
-            return FixedPoint(x, np.array(changes), error)
+            return FixedPoint(x, np.array(changes), _error(g, x, image, noise, typical))
         step = plain = residual
         if past:
             before, earlier = past[-1]
             growth = _growth(growth, residual, earlier, scale)
             longest = growth * _length(_minus(x, before), scale)
-            step, plain = (
-                _at_most(longest, each, scale)
-                for each in (_step(x, residual, past, scale), residual)
-            )
+            step = _at_most(longest, _anderson_step(x, residual, past, scale), scale)
+            plain = _at_most(longest, residual, scale)
         past, last = [*past, (x, residual)][-min(len(residual), _MEMORY) :], change
-        bold = _moved(x, image, np.where(done, 0.0, step), typical)
-        found = g(bold)
+        trial = _moved(x, image, np.where(done, 0.0, step), typical)
+        found = g(trial)
         if found is None:  # between x and g(x), all values are as valid as those two
-            bold = _moved(x, image, np.where(done, 0.0, plain), typical)
-            found = g(bold)
+            trial = _moved(x, image, np.where(done, 0.0, plain), typical)
+            found = g(trial)
         if found is None:
             raise NumericalError("it reached values that the models do not accept")
-        x, (image, noise) = bold, found
+        x, (image, noise) = trial, found
     raise NumericalError(
         f"after {MOST_ITERATIONS} iterations the values still change by {last[~done].max():.1e}, "
         "relatively"
@@ -126,7 +121,9 @@ def _at_most(longest: Array, step: Array, scale: Array) -> Array:
     return np.asarray(step * np.where(length > longest, longest / np.maximum(length, 1e-300), 1.0))
 
 
-def _step(x: Split, residual: Array, past: list[tuple[Split, Array]], scale: Array) -> Array:
+def _anderson_step(
+    x: Split, residual: Array, past: list[tuple[Split, Array]], scale: Array
+) -> Array:
     """To where a linear fit through the last few iterations has no residual."""
     moves = np.stack([(_minus(x, old) / scale).T for old, _ in past], axis=2)
     effects = np.stack([((residual - old) / scale).T for _, old in past], axis=2)
@@ -151,9 +148,8 @@ def _moved(x: Split, image: Split, step: Array, typical: Array) -> Split:
     # A solution of 0 is never reached in relative terms, so it is tried.
     fading = (np.abs(rest) < 1e-40 * typical) & (ends[1] < ends[0]) & (ends[1] > 1e-3 * ends[0])
     still = step == 0
-    return Split(
-        ad.where(still, x.base, image.base), ad.where(still, x.rest, np.where(fading, 0.0, rest))
-    )
+    rest = np.where(fading, 0.0, rest)
+    return Split(ad.where(still, x.base, image.base), ad.where(still, x.rest, rest))
 
 
 def _error(g: Map, x: Split, image: Split, noise: Array, typical: Array) -> Array:
@@ -176,5 +172,5 @@ def _error(g: Map, x: Split, image: Split, noise: Array, typical: Array) -> Arra
         raise NumericalError("values near the solution fit the equations about as well")
     if (np.linalg.eigvals(slopes).real > 1).any():
         raise NumericalError("the solution that it found is unstable: nearby values move away")
-    doubt = (np.abs(_minus(image, x)) + noise) / scale + np.finfo(float).eps
-    return np.asarray((gain @ doubt.T[..., None]).max(axis=(1, 2)))
+    uncertainty = (np.abs(_minus(image, x)) + noise) / scale + np.finfo(float).eps
+    return np.asarray((gain @ uncertainty.T[..., None]).max(axis=(1, 2)))

@@ -38,26 +38,42 @@ class Graph:
     def only(self, edges: Array) -> "Graph":
         return Graph(self.nodes, self.source[edges], self.target[edges])
 
+    def plus(self, source: Array, target: Array) -> "Graph":
+        """The graph with some more edges, which are numbered after its own."""
+        return Graph(self.nodes, np.append(self.source, source), np.append(self.target, target))
+
+    def reversed(self) -> "Graph":
+        return Graph(self.nodes, self.target, self.source)
+
+    def with_origin(self, entries: Array) -> "Graph":
+        """The graph with one more node, the last, which has an edge to each of `entries`."""
+        larger = Graph(self.nodes + 1, self.source, self.target)
+        return larger.plus(np.full(len(entries), self.nodes), entries)
+
+    def stopped(self, goal: Array) -> tuple["Graph", Array]:
+        """The graph without the edges that leave the mask `goal`, and the edges that remain."""
+        edges = np.flatnonzero(~goal[self.source])
+        return self.plan(("stopped", goal.tobytes()), lambda: self.only(edges)), edges
+
     def reachable(self, start: Array) -> Array:
         """A mask of the nodes that can be reached from a mask of nodes."""
         from scipy.sparse.csgraph import breadth_first_order
 
-        entries = np.flatnonzero(start)
-        rooted = Graph(
-            self.nodes + 1,
-            np.concatenate([self.source, np.full(len(entries), self.nodes)]),
-            np.concatenate([self.target, entries]),
-        )
+        matrix = self.with_origin(np.flatnonzero(start))._matrix()
         found = np.zeros(self.nodes + 1, dtype=bool)
-        found[breadth_first_order(rooted._matrix(), self.nodes, return_predecessors=False)] = True
+        found[breadth_first_order(matrix, self.nodes, return_predecessors=False)] = True
         return found[:-1]
+
+    def components(self) -> Array:
+        """For each node, the number of its strongly connected component."""
+        from scipy.sparse.csgraph import connected_components
+
+        return np.asarray(connected_components(self._matrix(), connection="strong")[1])
 
     def closed_classes(self) -> Array:
         """For each node the number of the class that it can never leave, or -1."""
-        from scipy.sparse.csgraph import connected_components
-
-        count, component = connected_components(self._matrix(), connection="strong")
-        closed = np.ones(count, dtype=bool)
+        component = self.components()
+        closed = np.ones(component.max(initial=-1) + 1, dtype=bool)
         leaving = component[self.source] != component[self.target]
         closed[component[self.source[leaving]]] = False
         return np.where(closed[component], (np.cumsum(closed) - 1)[component], -1)

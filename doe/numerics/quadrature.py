@@ -1,6 +1,7 @@
 """Adaptive integration over time on a log scale, for a whole batch of points at once."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +20,13 @@ _JUMP_HALVINGS = 22  # a panel that still has not converged holds a jump
 _MAX_PANELS = 40_000
 _NEGLIGIBLE = 1e-130  # chains drop probabilities below 1e-150
 _SLACK = 100  # how far round-off may keep the error above the tolerance
+
+
+@cache
+def gauss_rule(order: int) -> tuple[Array, Array]:
+    """The nodes and weights of the Gauss-Legendre rule on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
 
 
 def integrate(

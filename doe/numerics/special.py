@@ -10,9 +10,8 @@ from doe.numerics.autodiff import Array, Num, Operand
 
 
 def log_gamma(x: Num) -> Num:
-    return ad.elementwise(
-        scipy.special.gammaln(ad.value(x)), (x, lambda: scipy.special.digamma(ad.value(x)))
-    )
+    plain = ad.value(x)
+    return ad.elementwise(scipy.special.gammaln(plain), (x, lambda: scipy.special.digamma(plain)))
 
 
 def normal_density(z: Num) -> Num:

@@ -4,8 +4,6 @@ Arithmetic on them keeps the rest's digits, so `1 - availability`, effects on an
 its derivatives are as accurate as the unavailability itself.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

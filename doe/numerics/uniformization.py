@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics import batch
+from doe.numerics import batch, special
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.errors import TRY_SIMULATION, NumericalError
 from doe.numerics.graph import Graph
@@ -149,17 +149,15 @@ class _Uniformized:
         return lambda x: ad.sum_by(x[self.source] * self.chance, self.target, self.nodes)
 
     def dense(self) -> Num:
-        cells = ad.sum_by(
-            self.chance, self.source.astype(np.int64) * self.nodes + self.target, self.nodes**2
-        )
+        cell = self.source.astype(np.int64) * self.nodes + self.target
+        cells = ad.sum_by(self.chance, cell, self.nodes**2)
         return cells.transpose(1, 0).reshape(-1, self.nodes, self.nodes)
 
 
 def _clock_rate(leaving: Array) -> Array:
     """A power of two, so that a time splits exactly into rungs and a remainder."""
     fastest = leaving.max(axis=0)
-    clock: Array = 2.0 ** np.ceil(np.log2(np.where(fastest > 0, 1.02 * fastest, 1.0)))
-    return clock
+    return np.asarray(2.0 ** np.ceil(np.log2(np.where(fastest > 0, 1.02 * fastest, 1.0))))
 
 
 def _terms(ticks: float) -> float:
@@ -199,8 +197,6 @@ def _blocks(chain: _Uniformized, start: Num, steps: int) -> Iterator[Num]:
 
 def _weighted(blocks: Iterable[Num], clock: Array, times: Num, cumulative: bool) -> Num:
     """Returns (points, times, nodes)."""
-    from doe.numerics import special
-
     ticks = (times * clock).transpose(1, 0)[:, :, None]
     total: Num = ad.ZERO
     for number, states in enumerate(blocks):
@@ -226,8 +222,6 @@ def _with_steady_state_detection(
     A small change is proof here, and no guess: a step keeps order, so if no state changed by more
     than some factor over a block of steps, none does over any later block.
     """
-    from doe.numerics import special
-
     ticks = (times * chain.clock).T[:, :, None]
     allowed = _BLOCK * (_DRIFT / _terms(float(ticks.max())) - np.finfo(float).eps / 2)
     steps = min(chain.nodes**3 // (10 * len(chain.source)), 5 * _CHUNK_NUMBERS // chain.nodes)
@@ -290,7 +284,6 @@ def squared(matrix: Num) -> Num:
     def pullback(gradient: Array) -> Array:
         unscaled = (gradient - (gradient * new).sum(axis=-1, keepdims=True)) / sums
         transposed = old.swapaxes(-1, -2)
-        back: Array = unscaled @ transposed + transposed @ unscaled
-        return back
+        return np.asarray(unscaled @ transposed + transposed @ unscaled)
 
     return ad.primitive(new, (matrix, pullback))

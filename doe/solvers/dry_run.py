@@ -4,8 +4,6 @@ Such a solver returns placeholders under its method's name. Code that knows noth
 simply solves, so its plan is slower to find but still right.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar

@@ -3,8 +3,6 @@
 Chances are by part: (states, times, points). An outcome is a node below the last level.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -3,8 +3,6 @@
 A value names its methods by their keys, joined with "+", as in "parts+gth".
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cache

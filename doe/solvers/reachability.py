@@ -4,8 +4,6 @@ Threads find the successors of a block of markings and look them up. One thread 
 that are new, so the numbering does not depend on the threads.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -25,6 +23,9 @@ _NEW, _BLOCK, _WORTH_THREADS = -2, 100_000, 8000  # the last two in possible fir
 DONE, OVERFLOW, INVALID, TOO_LARGE = range(4)
 NEVER, ALWAYS, DEPENDS = range(3)
 """Whether a transition's speed is other than zero."""
+
+_Scratch = tuple[Array, Array, Array]
+"""One thread's registers, its counts after a firing, and the priority of each transition."""
 
 
 class Rules(NamedTuple):
@@ -52,6 +53,16 @@ class Table(NamedTuple):
     vanishing: Array
 
 
+class Progress(NamedTuple):
+    """The firings that have been found so far. See `Found` for the arrays."""
+
+    tally: Array
+    """The numbers of markings expanded, of markings known, and of firings."""
+    firings: Array
+    fired: Array
+    targets: Array
+
+
 class Block(NamedTuple):
     """The firings out of some markings. Each marking has room for all transitions."""
 
@@ -76,13 +87,11 @@ class Found(NamedTuple):
 
 def search(net: Tables, moves: Array, most_markings: int, most_firings: int) -> Found:
     bits = max(int(net.registers[0, : net.places].max(initial=1)).bit_length(), 1)
-    while (
-        found := _attempt(_rules(net, moves, bits), most_markings, most_firings)
-    ).status == OVERFLOW:
-        if bits >= 31:
-            break
+    while True:
+        found = _attempt(_rules(net, moves, bits), most_markings, most_firings)
+        if found.status != OVERFLOW or bits >= 31:
+            return found
         bits = min(2 * bits, 31)
-    return found
 
 
 def _rules(net: Tables, moves: Array, bits: int) -> Rules:
@@ -93,22 +102,13 @@ def _rules(net: Tables, moves: Array, bits: int) -> Rules:
         changes = slice(own["changes"], own["arcs_end"])
         amount[changes] = numbers[net.arcs[changes, 2]] - amount[changes]
         fixed = constant[net.arcs[own["inputs"] : own["arcs_end"], 1:]].all()
-        served = own["servers"] == NONE or (
-            constant[own["servers"]] and numbers[own["servers"]] > 0
-        )
-        simple[index] = (
-            fixed and served and own["guard"] == NONE and own["inhibitors"] == own["changes"]
-        )
+        servers = own["servers"]
+        served = servers == NONE or (constant[servers] and numbers[servers] > 0)
+        unconditional = own["guard"] == NONE and own["inhibitors"] == own["changes"]
+        simple[index] = fixed and served and unconditional
     word, position = np.divmod(np.arange(net.places, dtype=np.uint64), np.uint64(64 // bits))
-    return Rules(
-        net,
-        moves,
-        simple,
-        amount,
-        word,
-        position * np.uint64(bits),
-        np.full(net.places, 2.0**bits - 1),
-    )
+    shift, most = position * np.uint64(bits), np.full(net.places, 2.0**bits - 1)
+    return Rules(net, moves, simple, amount, word, shift, most)
 
 
 def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
@@ -126,17 +126,19 @@ def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
     )
     # Untouched memory costs nothing, so only the buckets need to grow.
     markings = np.zeros((most_markings + size * count + 1, words), np.uint64)
-    np.add.at(
-        markings[0], rules.word, net.registers[0, : net.places].astype(np.uint64) << rules.shift
-    )
+    initial = net.registers[0, : net.places].astype(np.uint64)
+    np.add.at(markings[0], rules.word, initial << rules.shift)
     table = Table(markings, np.zeros(0, np.int32), np.zeros(len(markings), bool))
     firings = np.zeros(len(markings), np.int32)
     fired, targets = (np.zeros(most_firings + size * count, x.dtype) for x in block[1:3])
-    tally, faults = np.array([0, 1, 0]), [(DONE, 0)]  # markings expanded and known; firings
+    tally, faults = np.array([0, 1, 0]), [(DONE, 0)]
+    progress = Progress(tally, firings, fired, targets)
+
+    def scratch() -> _Scratch:
+        return net.registers.copy(), np.zeros(net.places + 1), np.zeros(count)
 
     def expand(first: int, end: int) -> None:
-        work = net.registers.copy(), np.zeros(net.places + 1), np.zeros(count)
-        faults.append(_expand(rules, table, block, *work, tally[0], first, end))
+        faults.append(_expand(rules, table, block, scratch(), tally[0], first, end))
 
     while tally[0] < tally[1] and max(faults)[0] == DONE:
         if tally[1] > most_markings or tally[2] > most_firings:
@@ -149,25 +151,22 @@ def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
         faults[:] = [(DONE, 0)]
         waiting = int(min(tally[1] - tally[0], size))
         if waiting * count < _WORTH_THREADS:
-            work = net.registers.copy(), np.zeros(net.places + 1), np.zeros(count)
-            faults.append(_while_narrow(rules, table, block, *work, tally, firings, fired, targets))
+            faults.append(_while_narrow(rules, table, block, scratch(), progress))
             continue
         in_threads(expand, waiting, 30 * count)
         if max(faults)[0] == DONE:
-            _admit(table, block, waiting, tally, firings, fired, targets)
+            _admit(table, block, waiting, progress)
     status, at = max(faults)
     kept = markings[at : at + 1] if status in (INVALID, OVERFLOW) else markings[: tally[1]]
     tokens = np.empty((len(kept), net.places), whole, order="F")
     for place in range(net.places):
-        tokens[:, place] = kept[:, int(rules.word[place])] >> rules.shift[place] & np.uint64(
-            rules.most[place]
-        )
+        packed = kept[:, int(rules.word[place])] >> rules.shift[place]
+        tokens[:, place] = packed & np.uint64(rules.most[place])
     known, made = tally[1:]
     if made < 1_000_000:  # let go of the room that was reserved
         fired, targets = fired[:made].copy(), targets[:made].copy()
-    return Found(
-        status, tokens, table.vanishing[:known], firings[:known], fired[:made], targets[:made]
-    )
+    vanishing = table.vanishing[:known]
+    return Found(status, tokens, vanishing, firings[:known], fired[:made], targets[:made])
 
 
 @inlined
@@ -195,16 +194,13 @@ def _rehash(table: Table, known: int) -> None:
 
 @kernel
 def _expand(
-    rules: Rules,
-    table: Table,
-    block: Block,
-    registers: Array,
-    after: Array,
-    rank: Array,
-    base: int,
-    first: int,
-    end: int,
+    rules: Rules, table: Table, block: Block, scratch: _Scratch, base: int, first: int, end: int
 ) -> tuple[int, int]:
+    """Fill the rows `first` to `end` of the block, whose row 0 is marking number `base`.
+
+    Returns a status, and the marking at fault.
+    """
+    registers, after, rank = scratch
     net, here = rules.net, registers[0]
     for row in range(first, end):
         marking, slot, top = base + row, row * len(rank), -math.inf
@@ -251,9 +247,8 @@ def _expand(
                 change = rules.amount[arc] if simple else after[arc - own.changes] - here[place]
                 if here[place] + change > rules.most[place]:
                     return OVERFLOW, marking
-                block.successors[slot, rules.word[place]] += (
-                    np.uint64(np.int64(change)) << rules.shift[place]
-                )
+                packed_change = np.uint64(np.int64(change)) << rules.shift[place]
+                block.successors[slot, rules.word[place]] += packed_change
             slot += 1
         block.counts[row] = slot - row * len(rank)
     # Apart from the rest, so that the processor can wait for many of these at once.
@@ -266,15 +261,9 @@ def _expand(
 
 
 @kernel
-def _admit(
-    table: Table,
-    block: Block,
-    rows: int,
-    tally: Array,
-    firings: Array,
-    fired: Array,
-    targets: Array,
-) -> None:
+def _admit(table: Table, block: Block, rows: int, progress: Progress) -> None:
+    """Number the new markings among the successors in a block, and record its firings."""
+    tally, firings, fired, targets = progress
     known, made, room = tally[1], tally[2], len(block.fired) // len(block.counts)
     for row in range(rows):
         firings[tally[0] + row] = block.counts[row]
@@ -294,23 +283,18 @@ def _admit(
 
 @kernel
 def _while_narrow(
-    rules: Rules,
-    table: Table,
-    block: Block,
-    registers: Array,
-    after: Array,
-    rank: Array,
-    tally: Array,
-    firings: Array,
-    fired: Array,
-    targets: Array,
+    rules: Rules, table: Table, block: Block, scratch: _Scratch, progress: Progress
 ) -> tuple[int, int]:
-    """A long, thin net would otherwise come back to Python after every few markings."""
+    """Expand and admit markings on one thread, until a block's worth are done.
+
+    A long, thin net would otherwise come back to Python after every few markings.
+    """
+    tally = progress.tally
     end = tally[0] + len(block.counts)
     while tally[0] < min(tally[1], end):
         rows = min(tally[1], end) - tally[0]
-        found = _expand(rules, table, block, registers, after, rank, tally[0], 0 * rows, rows)
+        found = _expand(rules, table, block, scratch, tally[0], 0 * rows, rows)
         if found[0] != DONE:
             return found
-        _admit(table, block, rows, tally, firings, fired, targets)
+        _admit(table, block, rows, progress)
     return DONE, 0

@@ -21,7 +21,8 @@ from doe.numerics.distributions import (
 from doe.numerics.errors import NumericalError
 from doe.numerics.graph import Graph
 from doe.solvers.smp.process import Epoch, Process
-from doe.solvers.smp.renewal import Renewal, adaptive
+from doe.solvers.smp.renewal import adaptive
+from doe.solvers.smp.renewal.solver import Renewal
 
 
 @pytest.fixture(autouse=True)

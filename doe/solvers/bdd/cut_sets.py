@@ -4,9 +4,8 @@ Method: Rauzy's recursion (1993) on a binary decision diagram. The sets are kept
 suppressed diagram.
 """
 
-from __future__ import annotations
-
 import heapq
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -75,10 +74,8 @@ class CutSets:
             # Straight down to this branch's best set: among equal chances a search would fan out.
             while node > 1:
                 variable, inside, outside = table[node]
-                ways = [
-                    ((*cut, variable), inside, chance * chances[variable]),
-                    (cut, outside, chance),
-                ]
+                with_it = (*cut, variable), inside, chance * chances[variable]
+                ways = [with_it, (cut, outside, chance)]
                 (cut, node, chance), other = sorted(ways, key=lambda way: -way[2] * best[way[1]])
                 heapq.heappush(waiting, (-other[2] * best[other[1]], *other))
             if not chance * best[node]:
@@ -106,8 +103,7 @@ def _below(manager: ZBDDManager, alone: list[ZBDDFunction], size: int) -> ZBDDFu
     """The family of all sets with fewer members than this."""
     families = [manager.empty(), *[manager.base()] * size]
     for variable in reversed(alone):
-        pairs = zip(families, families[1:], strict=False)  # noqa: RUF007
-        families = [families[0], *(variable.make_node(*pair) for pair in pairs)]
+        families = [families[0], *(variable.make_node(*pair) for pair in pairwise(families))]
     return families[-1]
 
 

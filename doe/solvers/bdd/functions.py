@@ -4,8 +4,6 @@ The functions are oxidd's binary decision diagrams. Their nodes are exported onc
 evaluated level by level, with no subtraction: `true` and `false` chances are both given.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -151,8 +149,7 @@ class Nodes:
             return [self.chance(outcome, true, false)[self.roots] for outcome in outcomes]
         from doe.solvers.bdd import kernels
 
-        chances = _dense(true, false)
-        return list(kernels.of_roots(self.table, self.roots, outcomes, *chances))
+        return list(kernels.of_roots(self.table, self.roots, outcomes, *_dense(true, false)))
 
     def chance(self, outcome: bool, true: Num, false: Num) -> Num:
         """For every node, the probability of the outcome. Chances are (variables, points)."""
@@ -174,12 +171,8 @@ class Nodes:
         def through(children: Array) -> ad.Pullback:
             return lambda g: self.by_variable(ad.times(g, total[children]), len(p))
 
-        local = ad.primitive(
-            total,
-            (own, lambda g: g),
-            (true, through(self.if_true)),
-            (false, through(self.if_false)),
-        )
+        branches = (true, through(self.if_true)), (false, through(self.if_false))
+        local = ad.primitive(total, (own, lambda g: g), *branches)
         return ad.primitive(total, (local, lambda g: self.pass_down(g, p, q)))
 
     def by_variable(self, shares: Array, variables: int) -> Array:

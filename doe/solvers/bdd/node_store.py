@@ -5,8 +5,6 @@ diagrams that are kept only to save time are dropped, and the work is tried once
 refused only if it does not fit by itself.
 """
 
-from __future__ import annotations
-
 import gc
 import time
 from collections.abc import Callable

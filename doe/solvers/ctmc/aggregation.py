@@ -43,9 +43,8 @@ class WeakBlocks:
         for weak in _WEAK:
             strong = weights >= weak * heaviest[source]
             start, end = source[strong], rows.target[strong]
-            label = gauss_seidel.components(
-                gauss_seidel.rows_of(rows.nodes, start, end, rows.case[strong])
-            )
+            strong_rows = gauss_seidel.rows_of(rows.nodes, start, end, rows.case[strong])
+            label = gauss_seidel.components(strong_rows)
             onward, leaving = np.arange(label.max() + 1), label[start] != label[end]
             onward[label[start[leaving]]] = label[end[leaving]]
             while (onward[onward] != onward).any():
@@ -90,6 +89,6 @@ class WeakBlocks:
         return within, of_block, reward + np.bincount(source, added, len(mass))
 
     def waiting(self, mass: Array) -> Array:
-        """What `sweeps.push` would have left over from these masses."""
+        """What `gauss_seidel.push` would have left over from these masses."""
         source, target, weights = self._back
         return np.bincount(target, mass[source] * weights, len(mass))

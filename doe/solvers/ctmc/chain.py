@@ -50,8 +50,7 @@ class CTMC:
         return None
 
     def stopped(self, goal: Array) -> CTMC:
-        active = np.flatnonzero(~goal[self.graph.source])
-        graph = self.graph.plan(("stopped", goal.tobytes()), lambda: self.graph.only(active))
+        graph, active = self.graph.stopped(goal)
         return CTMC(graph, self.start, self.begins, [rates[active] for rates in self.rates])
 
     def mean_time_to(self, goal: Array) -> Computed:

@@ -1,7 +1,5 @@
 """The interface of a CTMC solver, and the choice among those that are registered."""
 
-from __future__ import annotations
-
 from typing import Literal, NamedTuple, Protocol
 
 from doe.numerics.autodiff import Array, Num

@@ -72,22 +72,15 @@ def pull(rows: Rows, table: Array, stay: Array, reward: Array, potential: Array)
 
 def components(rows: Rows) -> Array:
     """Each node's strongly connected component. An edge never leads to a higher number."""
-    label, *work = (np.zeros(rows.nodes, dtype=np.int32) for _ in range(5))
-    _pearce(rows.first, rows.target, label, *work)
+    label = np.zeros(rows.nodes, dtype=np.int32)
+    _pearce(rows.first, rows.target, label, np.zeros((4, rows.nodes), dtype=np.int32))
     return np.asarray(label.max() - label)
 
 
 @kernel
-def _pearce(
-    first: Array,
-    target: Array,
-    label: Array,
-    path: Array,
-    edges: Array,
-    entered: Array,
-    held: Array,
-) -> None:
+def _pearce(first: Array, target: Array, label: Array, work: Array) -> None:
     """Pearce's form of Tarjan's algorithm, without recursion. Labels count down from above."""
+    path, edges, entered, held = work[0], work[1], work[2], work[3]
     count, waiting, component = 1, 0, len(label) + 1
     for root in range(len(label)):
         depth = -1

@@ -86,8 +86,8 @@ class Elimination:
                     break
                 raise NumericalError(
                     f"the {self.nodes - 1:,} states are too interconnected for exact elimination",
-                    "move independent parts into submodels, lower the "
-                    f"token counts, or {TRY_SIMULATION}",
+                    "move independent parts into submodels, lower the token counts, "
+                    f"or {TRY_SIMULATION}",
                 )
             step, left = _plan_round(left, chosen)
             self._rounds.append(step)
@@ -100,7 +100,7 @@ class Elimination:
         self.dense_nodes = int(waiting.sum())
         self.cost += 2 * self.dense_nodes**2
 
-    def written_out(self, case: Array, cases: int, seed: int) -> Arithmetic:
+    def unrolled(self, case: Array, cases: int, seed: int) -> Arithmetic:
         """`run`, then `spread` from one kept node. `case` is each edge's row of a table, or -1."""
         assert self._tail is None
         cell, free = 1 + cases + np.arange(self._edges), 1 + cases + self._edges
@@ -120,9 +120,8 @@ class Elimination:
             backwards.append((step.removed[step.entering_node], step.entering_source, share))
             cell = onward
         mass = free + np.arange(self.nodes)
-        spread = [
-            _steps(mass[node], mass[source], share) for node, source, share in backwards[::-1]
-        ]
+        backwards.reverse()
+        spread = [_steps(mass[node], mass[source], share) for node, source, share in backwards]
         runs[-1] = np.concatenate([runs[-1], _steps(mass[[seed]], 0, 0), *spread])
         ends = np.cumsum([0, *map(len, runs)])
         return Arithmetic(np.concatenate(runs), ends, free + self.nodes, mass)
@@ -178,11 +177,7 @@ class _DenseTail:
         self._direct = np.flatnonzero(~starts & ~ends)
         self._source = graph
         rows, columns = np.meshgrid(self.entries, self._exits, indexing="ij")
-        self.graph = Graph(
-            graph.nodes,
-            np.concatenate([graph.source[self._direct], rows.ravel()]),
-            np.concatenate([graph.target[self._direct], columns.ravel()]),
-        )
+        self.graph = graph.only(self._direct).plus(rows.ravel(), columns.ravel())
 
     def run(self, weights: Num) -> tuple[Num, Num]:
         exits = self._block(weights, self.inside, self._exits)
@@ -209,9 +204,8 @@ def _fundamental(within: Num, exits: Num) -> Num:
     forth, back = within[:, :half, half:], within[:, half:, :half]
     first = _fundamental(within[:, :half, :half], exits[:, :half] + forth.sum(2, keepdims=True))
     through = back @ first
-    second = _fundamental(
-        within[:, half:, half:] + through @ forth, exits[:, half:] + through @ exits[:, :half]
-    )
+    reduced = within[:, half:, half:] + through @ forth
+    second = _fundamental(reduced, exits[:, half:] + through @ exits[:, :half])
     upper = (first @ forth) @ second
     top = ad.concatenate([first + upper @ through, upper], axis=2)
     return ad.concatenate([top, ad.concatenate([second @ through, second], axis=2)], axis=1)
@@ -224,9 +218,8 @@ def _dense_from(nodes: int) -> float:
 
 def _merge_parallel(graph: Graph) -> tuple[Graph, Array]:
     """One edge for each pair of nodes, sorted by source, and where each old edge went."""
-    pairs, merged = np.unique(
-        graph.source.astype(np.int64) * graph.nodes + graph.target, return_inverse=True
-    )
+    keys = graph.source.astype(np.int64) * graph.nodes + graph.target
+    pairs, merged = np.unique(keys, return_inverse=True)
     return Graph(graph.nodes, *np.divmod(pairs, graph.nodes)), merged
 
 
@@ -262,13 +255,7 @@ def _plan_round(graph: Graph, chosen: Array) -> tuple[_Round, Graph]:
     source, target = graph.source[entering][path_entering], graph.target[path_leaving]
     moves = source != target
 
-    after, next_edge = _merge_parallel(
-        Graph(
-            graph.nodes,
-            np.concatenate([graph.source[untouched], source[moves]]),
-            np.concatenate([graph.target[untouched], target[moves]]),
-        )
-    )
+    after, next_edge = _merge_parallel(graph.only(untouched).plus(source[moves], target[moves]))
     step = _Round(
         removed=np.flatnonzero(chosen),
         leaving=leaving,

@@ -16,6 +16,7 @@ from doe.solvers.ctmc.gth import Arithmetic
 LANES = 8
 """Points in one vector. More would push a plan of ten thousand numbers out of the cache."""
 
+_Range = tuple[int, int]
 _intrinsic: Callable[[Any], Callable[..., None]] = intrinsic
 
 
@@ -30,7 +31,7 @@ def run(program: Arithmetic, table: Array, wanted: Array) -> Array:
         raw = np.empty((program.cells + 1) * LANES)
         skip = -raw.ctypes.data // 8 % LANES  # so that no vector straddles two cache lines
         cells = raw[skip : skip + program.cells * LANES]
-        _execute(program.steps, program.runs, padded, wanted, cells, found, first, end)
+        _execute(program, padded, wanted, cells, found, (first, end))
 
     in_threads(work, blocks, len(program.steps))
     return found[:, :points]
@@ -66,16 +67,11 @@ def _divide(_: Any, cells: Any, target: Any, by: Any) -> Any:
 
 @kernel
 def _execute(
-    steps: Array,
-    runs: Array,
-    table: Array,
-    wanted: Array,
-    cells: Array,
-    found: Array,
-    first: int,
-    end: int,
+    program: Arithmetic, table: Array, wanted: Array, cells: Array, found: Array, blocks: _Range
 ) -> None:
-    for block in range(first, end):
+    """Run the program on each block of `LANES` points."""
+    steps, runs = program.steps, program.runs
+    for block in range(blocks[0], blocks[1]):
         for index in range(len(cells)):
             cells[index] = 0.0
         for lane in range(LANES):

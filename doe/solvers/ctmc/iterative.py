@@ -10,8 +10,6 @@ solved twice, from very different starts, and the error is estimated from how th
 Sources: Stewart (1994) and van der Vorst (1992).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

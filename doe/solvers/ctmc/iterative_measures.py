@@ -4,8 +4,6 @@ Whatever ends somewhere is sent back to the start, which is node 0. The masses o
 the mean times spent in each node on one passage.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from doe.numerics import autodiff as ad
@@ -24,9 +22,8 @@ class _Passage:
     def __init__(self, graph: Graph, case: Array, cases: int, ends: Array) -> None:
         last, edges = graph.nodes, np.flatnonzero(~ends[graph.source])
         source = np.append(graph.source[edges], np.int32(last))
-        target = np.append(
-            np.where(ends[graph.target[edges]], last, graph.target[edges]), np.int32(0)
-        )
+        target = graph.target[edges]
+        target = np.append(np.where(ends[target], last, target), np.int32(0))
         case = np.append(case[edges], np.uint32(cases))
         label = gauss_seidel.components(gauss_seidel.rows_of(last + 1, source, target, case))
         inside = label == label[0]
@@ -119,12 +116,9 @@ class Iterated:
             return np.ones(count), np.zeros(count)
         passage = self._passage(self._closed)
         edges = np.flatnonzero(~self._closed[graph.source] & self._closed[graph.target])
-        source, weights = (
-            np.searchsorted(passage.nodes, graph.source[edges]),
-            table[self._case[edges].astype(int)],
-        )
+        source = np.searchsorted(passage.nodes, graph.source[edges])
+        weights = table[self._case[edges].astype(int)]
         times, errors = passage.times(table)
         ending = label[graph.target[edges]].astype(int)
-        return ad.sum_by(times[source] * weights, ending, count), np.bincount(
-            ending, errors[source] * ad.value(weights), count
-        )
+        shares = ad.sum_by(times[source] * weights, ending, count)
+        return shares, np.bincount(ending, errors[source] * ad.value(weights), count)

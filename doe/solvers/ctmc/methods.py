@@ -1,6 +1,6 @@
 """The built-in CTMC solvers, each with the conditions under which it applies."""
 
-from __future__ import annotations
+from typing import TypeGuard
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from doe.solvers.stochastic_process import Computed
 
 _WORTH_FALLING_BACK = 400_000  # edges
 _WITHOUT_TIME: tuple[Kind, ...] = ("steady state", "mean time")
+_AT_TIMES: tuple[Kind, ...] = ("transient",)
 
 
 class Iteration:
@@ -26,7 +27,7 @@ class Iteration:
     info, answers = METHODS["iteration"], _WITHOUT_TIME
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
-        if isinstance(problem, ParametricCTMC) and problem.solver == ITERATION:
+        if _is_for_iteration(problem):
             return None
         reason = "it is only for large nets with constant rates that are slow to eliminate"
         return Declines(reason, is_usual=True)
@@ -86,11 +87,7 @@ class GTH:
     info, answers = METHODS["gth"], _WITHOUT_TIME
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
-        if (
-            isinstance(problem, ParametricCTMC)
-            and problem.solver == ITERATION
-            and len(problem.pattern.case) > _WORTH_FALLING_BACK
-        ):
+        if _is_for_iteration(problem) and len(problem.pattern.case) > _WORTH_FALLING_BACK:
             return Declines("the chain is too large to eliminate")
         return None
 
@@ -104,8 +101,7 @@ class GTH:
 class Squaring:
     """Repeated squaring of the transition matrix, for a stiff chain or a long time."""
 
-    info = METHODS["squaring"]
-    answers: tuple[Kind, ...] = ("transient",)
+    info, answers = METHODS["squaring"], _AT_TIMES
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
         transient = _transient(problem, query)
@@ -124,8 +120,7 @@ class Squaring:
 class Uniformization:
     """Jensen's (1953) uniformization, with one sparse step for each event of the fastest state."""
 
-    info = METHODS["uniformization"]
-    answers: tuple[Kind, ...] = ("transient",)
+    info, answers = METHODS["uniformization"], _AT_TIMES
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
         transient = _transient(problem, query)
@@ -136,6 +131,10 @@ class Uniformization:
 
     def solve(self, problem: Problem, query: Query) -> Computed:
         return Computed(*_transient(problem, query).by_uniformization())
+
+
+def _is_for_iteration(problem: Problem) -> TypeGuard[ParametricCTMC]:
+    return isinstance(problem, ParametricCTMC) and problem.solver == ITERATION
 
 
 def _transient(problem: Problem, query: Query) -> Transient:

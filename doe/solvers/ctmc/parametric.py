@@ -67,6 +67,7 @@ class SparsityPattern:
 
     @cached_property
     def stay(self) -> Array:
+        """For each node, 1 if it takes time and 0 if it is vanishing."""
         stay = np.zeros(self.graph.nodes)
         stay[self.states] = 1.0
         return stay
@@ -91,20 +92,16 @@ class SparsityPattern:
                 return None
         else:
             active = ~goal[graph.source]
-            source, target = (
-                np.append(graph.source[active], origin),
-                np.append(graph.target[active], 0),
-            )
-            graph, case = Graph(origin + 1, source, target), np.append(case[active], -1)
+            graph = graph.only(active).with_origin(np.array([0]))
+            case = np.append(case[active], -1)
             keep, seed = np.append(goal, True), origin
             if ((graph.closed_classes() >= 0) & ~keep).any():
                 return None
         try:
-            return Elimination(graph, keep, dense=False, most=_MOST_STEPS).written_out(
-                case, cases, seed
-            )
+            plan = Elimination(graph, keep, dense=False, most=_MOST_STEPS)
         except NumericalError:
             return None
+        return plan.unrolled(case, cases, seed)
 
 
 @dataclass(eq=False)

@@ -5,8 +5,6 @@ from i to j is then π(i)·(h(j) − h(i)). See Cao and Chen, "Perturbation real
 and sensitivity analysis of Markov processes", IEEE Transactions on Automatic Control 42 (1997).
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from doe.numerics.autodiff import Array

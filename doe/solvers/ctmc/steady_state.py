@@ -58,16 +58,14 @@ def mean_time_to(graph: Graph, weights: Num, stay: Num, start: Num, goal: Array)
             return ad.jump(weights.sum(0), True) + np.inf
         origin = np.eye(sink + 2, 1, -(sink + 1))[:, None]
         mass = classes.plan.run(weights).spread(origin)[: sink + 1, 0]
-        return ad.where(
-            np.isfinite(ad.value(mass)).all(axis=0), ad.weigh(mass, stay).sum(0), np.nan
-        )
+        is_finite = np.isfinite(ad.value(mass)).all(axis=0)
+        return ad.where(is_finite, ad.weigh(mass, stay).sum(0), np.nan)
 
     stay = ad.concatenate([stay[others], np.zeros((1, 1))])
     time = _by_zeros(merged, weights[active], stay, ad.sum_by(start, number, sink + 1), solve)
     if np.isnan(ad.value(time)).any():
         raise NumericalError(
-            "the mean time is too large for floating point",
-            "use a measure at a time t",
+            "the mean time is too large for floating point", "use a measure at a time t"
         )
     return time
 
@@ -75,14 +73,7 @@ def mean_time_to(graph: Graph, weights: Num, stay: Num, start: Num, goal: Array)
 def _by_zeros(graph: Graph, weights: Num, stay: Num, start: Num, solve: Callable[..., Num]) -> Num:
     """Add an origin node whose edges are the start, and solve each pattern of zeros."""
     entries = np.flatnonzero(ad.value(start).any(axis=1) | ad.is_traced(start))
-    rooted = graph.plan(
-        ("origin", entries.tobytes()),
-        lambda: Graph(
-            graph.nodes + 1,
-            np.concatenate([graph.source, np.full(len(entries), graph.nodes)]),
-            np.concatenate([graph.target, entries]),
-        ),
-    )
+    rooted = graph.plan(("origin", entries.tobytes()), lambda: graph.with_origin(entries))
     weights = ad.concatenate([weights, start[entries]])
     weights = ad.broadcast_to(weights, (len(weights), batch.width_of(weights, stay)))
 
@@ -159,5 +150,4 @@ class _Classes:
         following[graph.source[lightest_first]] = graph.target[lightest_first]
         for _ in range(graph.nodes.bit_length()):
             following = following[following]
-        roots: Array = following[self.roots]
-        return roots
+        return following[self.roots]

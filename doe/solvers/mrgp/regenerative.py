@@ -7,7 +7,7 @@ and Trivedi, "Markov regenerative stochastic Petri nets", Performance Evaluation
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ from doe.solvers.stochastic_process import LONG_RUN, Computed, TimeHorizon
 _METHOD = "regenerative+gth"
 
 
-class _Spell(NamedTuple):
+class _DelayRegion(NamedTuple):
     """The states in which one law runs, and what becomes of a start in each of `entries`."""
 
     states: Array
@@ -75,17 +75,14 @@ class MRGP:
         return Computed(flows[:, None], _METHOD)
 
     def stopped(self, goal: Array) -> MRGP:
-        active = np.flatnonzero(~goal[self.graph.source])
-        graph = self.graph.plan(("stopped", goal.tobytes()), lambda: self.graph.only(active))
-        return MRGP(
-            graph,
-            self.start,
-            self.entered,
-            self.laws,
-            np.where(goal, -1, self.law_of),
-            self.weights[active],
-            self.by_delay[active],
-            self.carries[active] & ~goal[graph.target],
+        graph, active = self.graph.stopped(goal)
+        return replace(
+            self,
+            graph=graph,
+            law_of=np.where(goal, -1, self.law_of),
+            weights=self.weights[active],
+            by_delay=self.by_delay[active],
+            carries=self.carries[active] & ~goal[graph.target],
         )
 
     def mean_time_to(self, goal: Array) -> Computed:
@@ -117,10 +114,10 @@ class MRGP:
         nodes, visits = self.graph.nodes, self._visits
         time: Num = ad.where((self.law_of < 0)[:, None], visits, 0.0)
         ends: Num = np.zeros((nodes, 1))
-        for spell in self._spells:
-            starts = visits[spell.entries][:, None]
-            time = time + ad.sum_by(ad.weigh(starts, spell.time_in).sum(0), spell.states, nodes)
-            ends = ends + ad.sum_by(ad.weigh(starts, spell.ends_in).sum(0), spell.states, nodes)
+        for region in self._regions:
+            starts = visits[region.entries][:, None]
+            time = time + ad.sum_by(ad.weigh(starts, region.time_in).sum(0), region.states, nodes)
+            ends = ends + ad.sum_by(ad.weigh(starts, region.ends_in).sum(0), region.states, nodes)
         return time, ends
 
     @cached_property
@@ -134,7 +131,7 @@ class MRGP:
         exponential = ~self.by_delay & (ad.value(self.weights) > 0).any(axis=1)
         carrying = np.flatnonzero(exponential & self.carries)
         cutting = np.isin(np.arange(graph.nodes), graph.source[exponential & ~self.carries])
-        backwards = Graph(graph.nodes, graph.target[carrying], graph.source[carrying])
+        backwards = graph.only(carrying).reversed()
         timers = {i: law.delay for i, law in enumerate(self.laws) if isinstance(law, Deterministic)}
         fixed = np.isin(self.law_of, list(timers)) & ~backwards.reachable(cutting)
         embedded, chances, _, start = self._embedded
@@ -156,44 +153,40 @@ class MRGP:
         return np.flatnonzero(fresh)
 
     @cached_property
-    def _spells(self) -> list[_Spell]:
-        spells = []
+    def _regions(self) -> list[_DelayRegion]:
+        regions = []
         for law in np.unique(self.law_of[self._regenerating]):
             if law >= 0:
                 states = np.flatnonzero(self.law_of == law)
-                column = np.where(
-                    self.carries, np.searchsorted(states, self.graph.target), len(states)
-                )
+                position = np.searchsorted(states, self.graph.target)
+                column = np.where(self.carries, position, len(states))
                 rates = self._matrix(states, ~self.by_delay, column, len(states) + 1)
                 rows = np.flatnonzero(np.isin(states, self._regenerating))
                 found = while_running(rates, self.laws[law])
-                spells.append(_Spell(states, states[rows], found[0][rows], found[1][rows]))
-        return spells
+                regions.append(_DelayRegion(states, states[rows], found[0][rows], found[1][rows]))
+        return regions
 
     @cached_property
     def _embedded(self) -> tuple[Graph, Num, Num, Num]:
         """Its graph, weights, mean stays and start. A state with no delay keeps its rates."""
         graph, nodes = self.graph, self.graph.nodes
         plain = np.flatnonzero(self.law_of[graph.source] < 0)
-        sources, targets, weights = (
-            [graph.source[plain]],
-            [graph.target[plain]],
-            [self.weights[plain]],
-        )
+        sources, targets = [graph.source[plain]], [graph.target[plain]]
+        weights = [self.weights[plain]]
         stays: Num = 1.0 * (self.law_of < 0)[:, None]
-        for spell in self._spells:
-            stays = stays + ad.sum_by(spell.time_in.sum(1), spell.entries, nodes)
-            exits = np.unique(graph.target[np.isin(graph.source, spell.states) & ~self.carries])
+        for region in self._regions:
+            stays = stays + ad.sum_by(region.time_in.sum(1), region.entries, nodes)
+            exits = np.unique(graph.target[np.isin(graph.source, region.states) & ~self.carries])
             column = np.searchsorted(exits, graph.target)
             chances: Num = ad.ZERO
             # A stay is infinite only in a state that no rate leaves.
-            time_in = ad.where(np.isinf(ad.value(spell.time_in)), 0.0, spell.time_in)
-            for mass, edges in ((spell.ends_in, self.by_delay), (time_in, ~self.by_delay)):
-                onward = self._matrix(spell.states, edges & ~self.carries, column, len(exits))
+            time_in = ad.where(np.isinf(ad.value(region.time_in)), 0.0, region.time_in)
+            for mass, edges in ((region.ends_in, self.by_delay), (time_in, ~self.by_delay)):
+                onward = self._matrix(region.states, edges & ~self.carries, column, len(exits))
                 chances = chances + mass.transpose(2, 0, 1) @ onward.transpose(2, 0, 1)
-            sources.append(np.repeat(spell.entries, len(exits)))
-            targets.append(np.tile(exits, len(spell.entries)))
-            weights.append(_flat(chances))
+            sources.append(np.repeat(region.entries, len(exits)))
+            targets.append(np.tile(exits, len(region.entries)))
+            weights.append(chances.transpose(1, 2, 0).reshape(-1, len(chances)))
         kept = self._regenerating
         ends = [np.searchsorted(kept, np.concatenate(x)) for x in (sources, targets)]
         embedded = graph.plan("embedded", lambda: Graph(len(kept), *ends))
@@ -205,8 +198,3 @@ class MRGP:
         cells = np.searchsorted(states, self.graph.source[edges]) * columns + column[edges]
         dense = ad.sum_by(self.weights[edges], cells, len(states) * columns)
         return dense.reshape(len(states), columns, dense.shape[-1])
-
-
-def _flat(matrices: Num) -> Num:
-    points, rows, columns = matrices.shape
-    return matrices.transpose(1, 2, 0).reshape(rows * columns, points)

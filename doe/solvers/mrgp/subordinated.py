@@ -20,11 +20,11 @@ from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.distributions import Deterministic, Distribution, Pareto
 from doe.numerics.errors import TRY_SIMULATION, NumericalError
+from doe.numerics.quadrature import gauss_rule
 from doe.numerics.uniformization import exponential_of, squared
 
 MAX_STATES = 1200
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES, _WEIGHTS = gauss_rule(10)
 _TOLERANCE, _SMALLEST_JUDGED = 2e-9, 1e-100
 _MOST_HALVINGS, _MOST_PANELS = 8, 20_000
 _LEVELS_BELOW = 8  # under the finest panel, so that paths of many jumps are not cut short

@@ -4,8 +4,6 @@ It is replaced at once, so it is always a whole number of intervals old at a tes
 sum over those ages. Each method gives the chances of being up and down, and the failure rate.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +14,7 @@ from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.distributions import Distribution
 from doe.numerics.errors import NoExactMethod, NumericalError
+from doe.numerics.quadrature import gauss_rule
 from doe.solvers.periodic.averaging import alone, converged
 from doe.solvers.periodic.cycles import Cycle
 
@@ -24,7 +23,7 @@ _SMOOTH_AFTER, _SMOOTH_SPREAD, _STEEP_SPREAD = 200, 100, 6  # in intervals
 _NUMBERS_AT_ONCE = 2_000_000
 # Gregory's formula to the fourth difference: a sum less its integral, from its first five terms.
 _GREGORY = np.array([965, -462, 336, -146, 27]) / 1440
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NODES, _WEIGHTS = gauss_rule(4)
 _CHEBYSHEV = np.polynomial.chebyshev.chebpts1(14)
 _TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_CHEBYSHEV, 13))
 
@@ -58,18 +57,16 @@ class ReplacedAtTests:
                 "ask for a shorter time or for the long run, or use an exponential lifetime",
             )
         ages = np.arange(tests + 1)[:, None] * self.interval
-        original = _between(
-            law, ad.concatenate([0 * ages[:1], (self.first + ages)[:-1]]), self.first + ages
-        )
+        test_times = self.first + ages
+        original = _between(law, ad.concatenate([0 * ages[:1], test_times[:-1]]), test_times)
         found = _between(law, ages[:-1], ages[1:])  # at the 1st, 2nd.. test after a replacement
         replaced = original[:1]
         for test in range(1, tests):
             again = (replaced * found[:test][::-1]).sum(0)
             replaced = ad.concatenate([replaced, (original[test] + again)[None]])
         test = np.maximum(latest, 0).astype(int) - np.arange(tests)[:, None, None]
-        weight = ad.where(
-            test >= 0, replaced[np.maximum(test, 0), np.arange(replaced.shape[1])], 0.0
-        )
+        points = np.arange(replaced.shape[1])
+        weight = ad.where(test >= 0, replaced[np.maximum(test, 0), points], 0.0)
         later = (ad.weigh(weight, x).sum(0) for x in self._from_age(ages[:-1, None], since))
         never = self._from_age(self.first + np.maximum(latest, 0) * self.interval, since)
         up, down, rate = (a + b for a, b in zip(never, later, strict=True))
@@ -141,11 +138,10 @@ class ReplacedAtTests:
         total = self._summed(np.flatnonzero(~self._is_rough), since)
         if has_rest:
             begin = count * self.interval
-            alive = self.law.tails(begin + since * (_NODES[:, None, None] + 1) / 2)[0]
-            failed = since * (alive * _WEIGHTS[:, None, None] / 2).sum(0)
-            total = (
-                total + ad.stack([0.0, failed, self.law.tails(begin + since)[0]]) / self.interval
-            )
+            alive = self.law.tails(begin + since * _NODES[:, None, None])[0]
+            failed = since * (alive * _WEIGHTS[:, None, None]).sum(0)
+            rest = ad.stack([0.0, failed, self.law.tails(begin + since)[0]])
+            total = total + rest / self.interval
         return (_TO_SERIES @ (total / ad.stack([1.0, phases, 1.0]))).transpose(1, 0, 2)[:, :, None]
 
     def _summed(self, numbers: Array, since: Num) -> Num:
@@ -153,9 +149,8 @@ class ReplacedAtTests:
         total: Num = np.zeros((3, len(since), 1))
         for own in batch.chunks(numbers, _NUMBERS_AT_ONCE // size):
             found = self._from_age(own[:, None, None] * self.interval, since)
-            total = total + ad.stack(
-                ad.weigh(x, self._weights[own, None, None]).sum(0) for x in found
-            )
+            weights = self._weights[own, None, None]
+            total = total + ad.stack(ad.weigh(x, weights).sum(0) for x in found)
         return total
 
     def _from_age(self, age: Num, since: Num) -> tuple[Num, Num, Num]:
@@ -167,6 +162,5 @@ class ReplacedAtTests:
 def _between(law: Distribution, early: Num, late: Num) -> Num:
     """The chance of failing between two times, as a difference of the smaller tails."""
     (alive_early, failed_early), (alive_late, failed_late) = law.tails(early), law.tails(late)
-    return ad.where(
-        ad.value(failed_late) < 0.5, failed_late - failed_early, alive_early - alive_late
-    )
+    is_early = ad.value(failed_late) < 0.5
+    return ad.where(is_early, failed_late - failed_early, alive_early - alive_late)

@@ -5,11 +5,9 @@ breakpoints. Different groups of them have independent phases. The rule's nodes 
 times, so a derivative by a period holds the joint distribution of the phases fixed.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +15,7 @@ import numpy as np
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.errors import NoExactMethod
+from doe.numerics.quadrature import gauss_rule
 from doe.solvers.periodic.cycles import PHASE_TIE, Cycle, Group, Periods
 
 SHORT_CYCLE = 1_000
@@ -76,7 +75,7 @@ class CommonCycle:
     def rule(self, level: int) -> Rule:
         if self.size(level) > _MOST_NODES:
             raise _unresolved()
-        nodes, weights = (x[:, None] for x in _gauss(self._order(level)))
+        nodes, weights = (x[:, None] for x in gauss_rule(self._order(level)))
         stretch, lengths = self._stretch[:, None], self._lengths[:, None]
         along = lengths * (np.expm1(stretch * nodes) / np.expm1(stretch))
         weights = lengths * (weights * stretch * np.exp(stretch * nodes) / np.expm1(stretch))
@@ -181,9 +180,8 @@ class PhaseAverage:
             variation = np.abs(course - np.roll(course, 1, axis=1)).sum(axis=1, keepdims=True)
             own = raised @ (kinds == self._periods.kind_of[part])
             steps = _STEP * own[:, None] * variation
-            cases[part] = np.hstack(
-                [x + steps for x in _typical(course, ad.value(rule.mean(course)))]
-            )
+            typical = _typical(course, ad.value(rule.mean(course)))
+            cases[part] = np.hstack([x + steps for x in typical])
         found = means(cases)
         found = found.reshape(*found.shape[:-2], -1, len(raised), found.shape[-1])
         base, singly, both = np.split(found, [1, 1 + len(kinds)], axis=-2)
@@ -201,13 +199,6 @@ def _typical(course: Array, mean: Array) -> list[Array]:
 def _require_finite(values: Array) -> None:
     if not np.isfinite(values).all():
         raise NoExactMethod("a periodic part fails at fixed instants, beside another")
-
-
-@cache
-def _gauss(order: int) -> tuple[Array, Array]:
-    """On [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return (nodes + 1) / 2, weights / 2
 
 
 def _wrapped(phase: Num) -> Num:

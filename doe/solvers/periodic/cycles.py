@@ -34,19 +34,15 @@ class Cycle:
     """The shortest time in which the state changes after a breakpoint, as a phase."""
 
     @classmethod
-    def none(cls) -> Cycle:
-        return cls(np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones(1))
-
-    @classmethod
     def merged(cls, parts: Sequence[Array], cycles: Sequence[Cycle | None]) -> Cycle | None:
         """One for all points, from those of parts that together hold each point once."""
         if not any(cycles):
             return None
-        each = [cycle or cls.none() for cycle in cycles]
+        aperiodic = cls(np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones(1))
+        each = [cycle or aperiodic for cycle in cycles]
         most = max(len(cycle.breakpoints) for cycle in each)
-        padded = [
-            ad.concatenate([x.breakpoints, np.zeros((most - len(x.breakpoints), 1))]) for x in each
-        ]
+        breakpoints = (cycle.breakpoints for cycle in each)
+        padded = [ad.concatenate([x, np.zeros((most - len(x), 1))]) for x in breakpoints]
         return cls(
             batch.merge(parts, [cycle.period for cycle in each]),
             batch.merge(parts, [cycle.origin for cycle in each]),

@@ -6,8 +6,6 @@ the greatest common divisor of the lengths of the chain's circuits. The process 
 only a limit at each phase.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -111,7 +109,7 @@ class _OneShape:
             return None
         divisor = ad.where(exists, period, 1.0)
         graph = self._graph
-        leading = Graph(graph.nodes, graph.target, graph.source).reachable(self._periodic)
+        leading = graph.reversed().reachable(self._periodic)
         if (self._timer_of[leading & graph.reachable(self.chain.start[:, 0])] < 0).any():
             raise _random_start()
         self._counts, circuits = self._arrivals(self.chain.start[:, 0], leading)

@@ -5,8 +5,6 @@ a time, from the bottom, and each stage's phase is averaged out before the next 
 cost is the sum of the stages' quadrature nodes, not their product.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -125,9 +123,8 @@ class _Part(Nodes):
         self.variable = np.append(variable * self._inside, 0)
         self.if_true = np.append(np.where(self._inside, whole.if_true, added), added)
         self.if_false = np.append(np.where(self._inside, whole.if_false, added), added)
-        self.levels = [
-            (self.variable[x.start], x) for _, x in whole.levels if self._inside[x.start]
-        ]
+        levels = (level for _, level in whole.levels if self._inside[level.start])
+        self.levels = [(self.variable[level.start], level) for level in levels]
 
     def of_variables(self, rows: Num) -> Num:
         return ad.where(self._inside[:, None], rows[self.variable[:-1]], 0.0)

@@ -4,8 +4,6 @@ The spread between runs says nothing of a tail that no run reached, or of a time
 them all. The laws are known, so they can say how many draws and how long a run are enough.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -14,17 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
+from doe.numerics import distributions as laws
 from doe.numerics.autodiff import Array
-from doe.numerics.distributions import (
-    TIE,
-    Deterministic,
-    Distribution,
-    Gamma,
-    Hyperexponential,
-    Lognormal,
-    Pareto,
-    Weibull,
-)
+from doe.numerics.distributions import TIE, Deterministic, Distribution, Hyperexponential
 from doe.solvers.simulation import tables
 from doe.solvers.simulation.estimates import RULE_OF_THREE
 from doe.solvers.simulation.runner import Tally
@@ -34,7 +24,7 @@ _SIGHTINGS = 20
 _UNSEEN_VARIANCE = 0.25
 _HEAVIER_THAN_EXPONENTIAL = 10
 _CUT_SHORT = 0.75  # of the groups' longest draws, if something interrupts the long ones
-_MAY_BE_HEAVY = (Weibull, Gamma, Lognormal, Pareto, Hyperexponential)
+_MAY_BE_HEAVY = (laws.Weibull, laws.Gamma, laws.Lognormal, laws.Pareto, Hyperexponential)
 _BEATS = [(a, b) for a, b in itertools.product(range(1, 25), repeat=2) if a * b <= 24]
 
 
@@ -57,6 +47,7 @@ class Timer(NamedTuple):
     """Whether it is a fixed time that runs out, so that a shorter run is of no use at all."""
 
 
+NO_TIMER = Timer("", 0.0, False)
 _Drawn = tuple[int, float, Distribution, bool]
 """A delay that was drawn: its transition, how often, its law, and whether long draws run out."""
 
@@ -111,7 +102,7 @@ class BlindSpots:
         return found
 
     def longest_timer(self, tally: Tally) -> Timer:
-        timers, ticking = [Timer("", 0.0, False)], {}
+        timers, ticking = [NO_TIMER], {}
         for index, draws, law, runs_out in self._drawn(tally):
             name, longest = self.names[index], tally.clocks[:, index, tables.LONGEST_DRAW].max()
             if isinstance(law, Deterministic):
@@ -163,9 +154,8 @@ def _moments(law: Distribution, until: float) -> _Moments:
     times = np.geomspace(min(marks[3], end) * 1e-4, end, 4000)
     survival = ad.value(law.tails(times[:, None])[0])[:, 0]
     first, second = (np.cumsum((survival * (times / times[0]) ** k)[::-1])[::-1] for k in (1, 2))
-    return _Moments(
-        survival, first / first[0], second / second[0], 2 * times[0] * second[0] / first[0]
-    )
+    biased_mean = 2 * times[0] * second[0] / first[0]
+    return _Moments(survival, first / first[0], second / second[0], biased_mean)
 
 
 def _draws_needed(law: Distribution, moments: _Moments, precision: float, until: float) -> float:

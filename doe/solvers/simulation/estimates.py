@@ -54,6 +54,12 @@ def mean_of(groups: Array, unseen: Array | float) -> Estimate:
     return Estimate(0 * mean, mean, np.where(agreed, 0.0, groups - mean), bounds)
 
 
+def at_least(least: float) -> Estimate:
+    """The estimate of a time that the runs have not reached: infinite, with a lower bound."""
+    bounds = np.array([[least], [np.inf]])
+    return Estimate(np.zeros(1), np.full(1, np.inf), np.zeros((GROUPS, 1)), bounds)
+
+
 def share_of(groups: Array, offset: float, whole: Array | float, unseen: Array | float) -> Estimate:
     """Of a condition, whose `offset` was taken off: a probability, or time out of a `whole`."""
     base = np.where(groups.mean(axis=0) + offset * whole > whole / 2, whole, 0.0)
@@ -64,8 +70,8 @@ def share_of(groups: Array, offset: float, whole: Array | float, unseen: Array |
     return found._replace(base=base, bounds=bounds, most=whole)
 
 
-def differs(early: Array, late: Array, errors: float, at_least: float) -> Array:
+def differs(early: Array, late: Array, errors: float, share: float) -> Array:
     """Whether the groups' means moved by so many standard errors, and by some share."""
     change = np.abs((late - early).mean(axis=0))
     size = np.maximum(np.abs(early.mean(axis=0)), np.abs(late.mean(axis=0)))
-    return np.asarray((change > errors * standard_error(late - early)) & (change > at_least * size))
+    return np.asarray((change > errors * standard_error(late - early)) & (change > share * size))

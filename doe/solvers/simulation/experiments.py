@@ -1,7 +1,5 @@
 """Transient measures by independent replications, which are added until the precision is met."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -42,9 +40,8 @@ class Experiment(ABC):
         self.plan = Plan(np.array([NEVER]), 0.0, np.zeros(len(net.rewards)), np.inf, False)
         self.rarity = NO_SPLITTING
         self.tally: Tally
-        self._wanted = np.unique(
-            [ask.column + len(net.rewards) * (ask.what == "counter") for ask in asks]
-        )
+        columns = [ask.column + (len(net.rewards) if ask.what == "counter" else 0) for ask in asks]
+        self._wanted = np.unique(columns)
 
     @abstractmethod
     def begin(self) -> None: ...
@@ -172,10 +169,8 @@ class AtTimes(Experiment):
         ]
 
     def unseen_tails(self) -> list[Tail]:
-        asks = [ask for ask in self.asks if ask.what == "condition"]
-        found = [
-            AtTimes.estimate(self, ask._replace(arguments=self.plan.edges[-1:])) for ask in asks
-        ]
+        asks, last = [ask for ask in self.asks if ask.what == "condition"], self.plan.edges[-1:]
+        found = [AtTimes.estimate(self, ask._replace(arguments=last)) for ask in asks]
         smallest = min((abs(x.rest / x.most).item() for x in found), default=np.inf)
         until = float(self.plan.edges[-1])
         return self.blind_spots.tails(self.tally, self.precision, until, self.splits, smallest)

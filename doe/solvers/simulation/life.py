@@ -3,9 +3,9 @@
 import numpy as np
 
 from doe.numerics.autodiff import Array
-from doe.solvers.simulation import tables
+from doe.solvers.simulation import estimates, tables
 from doe.solvers.simulation.blind_spots import Tail
-from doe.solvers.simulation.estimates import GROUPS, T_95, Estimate, mean_of, standard_error
+from doe.solvers.simulation.estimates import GROUPS, T_95, Estimate, at_least, mean_of
 from doe.solvers.simulation.experiments import Ask, AtTimes
 from doe.solvers.simulation.runner import OutOfTime
 
@@ -62,9 +62,7 @@ class Life(AtTimes):
         after, none = int(np.searchsorted(np.maximum.accumulate(mean), self._chance)), np.zeros(1)
         if after == len(edges):
             least = edges[low - 1] if low < len(edges) or self.tally.total(tables.ALIVE) else np.inf
-            return Estimate(
-                none, none + np.inf, np.zeros((GROUPS, 1)), np.array([[least], [np.inf]])
-            )
+            return at_least(least)
         if not after:
             return mean_of(np.zeros((GROUPS, 1)), edges[min(high, len(edges) - 1)])
         life = np.interp(self._chance, mean[after - 1 : after + 1], edges[after - 1 : after + 1])
@@ -82,7 +80,7 @@ class Life(AtTimes):
 
     def _beyond(self, found: Array, widths: float = 1) -> tuple[int, int]:
         """The first edges at which the chance may have been reached, and surely has."""
-        mean, margin = found.mean(axis=0), widths * T_95 * standard_error(found)
+        mean, margin = found.mean(axis=0), widths * T_95 * estimates.standard_error(found)
         low, high = (np.maximum.accumulate(mean + sign * margin) for sign in (1, -1))
         return int(np.searchsorted(low, self._chance)), int(np.searchsorted(high, self._chance))
 

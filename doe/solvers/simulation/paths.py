@@ -7,34 +7,10 @@ import numpy as np
 
 from doe.numerics.autodiff import Array
 from doe.numerics.compiled import inlined, kernel, routine
-from doe.solvers.simulation import draws, semantics, splitting, tables
-from doe.solvers.simulation.state import (
-    ARRIVED,
-    EDGE,
-    EPOCH,
-    FACTOR,
-    FLOOR,
-    IMMEDIATES,
-    INSTANT_LEFT,
-    NOW,
-    SHARE,
-    WAS_DOWN,
-    WEIGHT,
-    State,
-    Workspace,
-    copy,
-)
-from doe.solvers.simulation.tables import (
-    CULPRIT,
-    FINISHED,
-    FIRINGS,
-    INVALID,
-    NONE,
-    Plan,
-    Rarity,
-    Sums,
-    Tables,
-)
+from doe.numerics.distributions import TIE
+from doe.solvers.simulation import draws, layout, semantics, splitting, tables
+from doe.solvers.simulation.layout import EDGE, FACTOR, NOW, WEIGHT, State, Workspace, copy
+from doe.solvers.simulation.tables import NONE, Plan, Rarity, Sums, Tables
 
 _MOST_IN_NO_TIME = 5_000_000
 
@@ -64,18 +40,18 @@ def simulate(
             fired, ends, extra = NONE, False, 0.0
             first, end = 0, net.first_timed
             thinned = splitting.thinning(totals, (run - runs[0]) // runs[2]) if splits else 1.0
-            if whole[IMMEDIATES]:
+            if whole[layout.IMMEDIATES]:
                 culprit = semantics.weigh_immediates(net, state, chance)
                 if culprit != NONE:
                     break
             else:
                 status, culprit = semantics.take_in(net, work, plan.offsets, depth > 0)
-                if status != FINISHED:
-                    totals[CULPRIT] = culprit
+                if status != tables.FINISHED:
+                    totals[tables.CULPRIT] = culprit
                     return status
                 until_clock = semantics.soonest_clock(net, state)
                 wait, fired = semantics.soonest_exponential(net, state)
-                until_change = net.epoch_ends[whole[EPOCH]] - scalars[NOW]
+                until_change = net.epoch_ends[whole[layout.EPOCH]] - scalars[NOW]
                 stuck = min(wait, until_clock, until_change) == math.inf
                 if stuck and not state.registers[net.places]:
                     state.registers[net.places] = 1.0  # rewards may ask for `deadlock`
@@ -106,10 +82,8 @@ def simulate(
                 elif until_split < wait:
                     semantics.elapse(net, state, time, False)
                     copy(work.memory, work.stack[depth])
-                    depth, fired = (
-                        depth + 1,
-                        splitting.split_off(net, work, first, end, extra, thinned),
-                    )
+                    depth += 1
+                    fired = splitting.split_off(net, work, first, end, extra, thinned)
                 else:
                     semantics.elapse(net, state, time, fired == NONE)
                     if fired == NONE and until_change <= until_clock:
@@ -129,34 +103,32 @@ def simulate(
                     )
                     time = draws.exponential(work.streams, count + 1) * thinned / extra
                     if plan.learning:
-                        lived = min(time, scalars[INSTANT_LEFT])
+                        lived = min(time, scalars[layout.INSTANT_LEFT])
                         every = splitting.sample(net, work, totals, first, end, lived, every)
-                    scalars[INSTANT_LEFT] -= time
-                    if scalars[INSTANT_LEFT] > 0:
+                    scalars[layout.INSTANT_LEFT] -= time
+                    if scalars[layout.INSTANT_LEFT] > 0:
                         copy(work.memory, work.stack[depth])
-                        depth, fired = (
-                            depth + 1,
-                            splitting.split_off(net, work, first, end, extra, thinned),
-                        )
+                        depth += 1
+                        fired = splitting.split_off(net, work, first, end, extra, thinned)
                 if fired == NONE:
                     stream = count + 1 if depth else count
                     u = draws.uniform(work.streams, stream) if choices > 1 else 0.5
-                    fired, scalars[INSTANT_LEFT] = _choose(chance, first, end, u), 1.0
+                    fired, scalars[layout.INSTANT_LEFT] = _choose(chance, first, end, u), 1.0
                 in_no_time += 1
                 if in_no_time > _MOST_IN_NO_TIME:
-                    totals[CULPRIT] = fired
+                    totals[tables.CULPRIT] = fired
                     return tables.TIMELESS
 
             if not ends:
                 if splits:
                     scalars[FACTOR] = work.next_factor[fired]
-                    scalars[WEIGHT] = scalars[SHARE] / scalars[FACTOR]
-                    ends = scalars[FACTOR] <= scalars[FLOOR]
+                    scalars[WEIGHT] = scalars[layout.SHARE] / scalars[FACTOR]
+                    ends = scalars[FACTOR] <= scalars[layout.FLOOR]
                     totals[tables.PLAIN_FIRINGS] += not depth
                     for column in range(len(state.episode) if scalars[FACTOR] == 1 else 0):
                         state.episode[column] = 0.0
-                totals[FIRINGS] += 1
-                if totals[FIRINGS] > plan.most_firings:
+                totals[tables.FIRINGS] += 1
+                if totals[tables.FIRINGS] > plan.most_firings:
                     totals[tables.TIME] += scalars[NOW]
                     return tables.CUT_SHORT
             if not ends:
@@ -171,9 +143,9 @@ def simulate(
             else:
                 break
         if culprit != NONE:
-            totals[CULPRIT] = culprit
-            return INVALID
-    return FINISHED
+            totals[tables.CULPRIT] = culprit
+            return tables.INVALID
+    return tables.FINISHED
 
 
 @routine
@@ -186,10 +158,10 @@ def _begin(net: Tables, work: Workspace, seed: Any) -> int:
         state.left[index] = math.inf
         work.streams[index] = draws.mixed(seed ^ net.transitions[index].stream)
     work.streams[count], work.streams[count + 1] = draws.mixed(seed), draws.mixed(~seed)
-    for scalar in (FACTOR, SHARE, WEIGHT, INSTANT_LEFT):
+    for scalar in (FACTOR, layout.SHARE, WEIGHT, layout.INSTANT_LEFT):
         state.scalars[scalar] = 1.0
-    state.whole[WAS_DOWN] = 1  # a start that is down is no failure
-    while net.epoch_ends[state.whole[EPOCH]] <= 0:
+    state.whole[layout.WAS_DOWN] = 1  # a start that is down is no failure
+    while net.epoch_ends[state.whole[layout.EPOCH]] <= 0:
         _next_epoch(net, work)
     return semantics.review_all(net, work)
 
@@ -197,8 +169,8 @@ def _begin(net: Tables, work: Workspace, seed: Any) -> int:
 @routine
 def _next_epoch(net: Tables, work: Workspace) -> int:
     state = work.state
-    state.whole[EPOCH] += 1
-    copy(net.registers[state.whole[EPOCH], net.places :], state.registers[net.places :])
+    state.whole[layout.EPOCH] += 1
+    copy(net.registers[state.whole[layout.EPOCH], net.places :], state.registers[net.places :])
     return semantics.review_all(net, work)
 
 
@@ -233,10 +205,10 @@ def _choose(chance: Array, first: int, end: int, u: float) -> int:
 def _note_arrival(net: Tables, plan: Plan, state: State, sums: Sums) -> bool:
     """Count a failure if there is one, and say whether the path stays here for good."""
     down = state.rewards[0] + plan.offsets[0] != 0
-    if state.whole[ARRIVED]:
-        if down and not state.whole[WAS_DOWN]:
+    if state.whole[layout.ARRIVED]:
+        if down and not state.whole[layout.WAS_DOWN]:
             _count(plan, state, sums, 0)
-        state.whole[ARRIVED], state.whole[WAS_DOWN] = 0, down
+        state.whole[layout.ARRIVED], state.whole[layout.WAS_DOWN] = 0, down
     return bool(down and net.stops_at_goal)
 
 
@@ -266,7 +238,7 @@ def _observe(net: Tables, plan: Plan, state: State, sums: Sums, time: float, shi
     while edge < len(plan.edges):
         at = plan.edges[edge] + shift
         until = at - state.scalars[NOW]
-        passes = until + semantics.TIE * at < time  # what happens at an edge is seen there
+        passes = until + TIE * at < time  # what happens at an edge is seen there
         part = max(until, lived) - lived if passes else time - lived
         for reward in range(len(state.rewards)):
             if state.rewards[reward] != 0 and part > 0:
@@ -278,7 +250,7 @@ def _observe(net: Tables, plan: Plan, state: State, sums: Sums, time: float, shi
         lived += part
         if not passes:
             break
-        frozen = net.stops_at_goal and state.whole[WAS_DOWN]
+        frozen = net.stops_at_goal and state.whole[layout.WAS_DOWN]
         if plan.shift > 0 and not frozen and (edge == 0 or edge == len(plan.edges) - 1):
             for place in range(net.places):
                 moved = abs(state.registers[place] - net.registers[0, place])

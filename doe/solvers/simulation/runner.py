@@ -18,8 +18,8 @@ from doe.numerics.compiled import announced
 from doe.numerics.errors import NumericalError
 from doe.solvers.simulation import tables
 from doe.solvers.simulation.estimates import GROUPS
+from doe.solvers.simulation.layout import EPOCH, workspace
 from doe.solvers.simulation.paths import simulate
-from doe.solvers.simulation.state import EPOCH, workspace
 from doe.solvers.simulation.tables import Plan, Rarity, Sums, Tables
 
 NO_SPLITTING = Rarity(np.zeros((0, 1)), np.zeros(1), np.ones(1), False)
@@ -97,11 +97,8 @@ class Runner:
         net, stop = self.nets[0], np.zeros(1, dtype=np.int64)
         rewards, counters, edges = len(net.rewards), net.counted.shape[1], len(plan.edges)
         shapes: list[tuple[int, ...]] = [(edges, rewards), (edges, rewards), (edges, counters)]
-        shapes += [
-            (2, net.places),
-            (4, tables.LEVELS * plan.learning, rewards + counters),
-            (tables.CULPRIT + 1,),
-        ]
+        levels = tables.LEVELS if plan.learning else 0
+        shapes += [(2, net.places), (4, levels, rewards + counters), (tables.CULPRIT + 1,)]
         splits = rarity is not NO_SPLITTING or plan.learning
         if not len(rarity.scores):
             rarity = rarity._replace(scores=np.zeros((net.places, 1)))

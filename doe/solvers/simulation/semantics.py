@@ -6,23 +6,12 @@ import numpy as np
 
 from doe.numerics.autodiff import Array
 from doe.numerics.compiled import inlined, routine
-from doe.solvers.simulation import draws, tables
+from doe.numerics.distributions import TIE
+from doe.solvers.simulation import draws, layout, tables
 from doe.solvers.simulation.formulas import activity, successor, value
+from doe.solvers.simulation.layout import EPOCH, NOW, PENDING, ROW, State, Workspace
 from doe.solvers.simulation.memo import row_of
-from doe.solvers.simulation.state import (
-    ARRIVED,
-    EPOCH,
-    IMMEDIATES,
-    NOW,
-    PENDING,
-    ROW,
-    State,
-    Workspace,
-)
 from doe.solvers.simulation.tables import FINISHED, INVALID, NEEDS_SLOTS, NONE, Tables
-
-TIE = 1e-12
-"""As `laws.TIE`."""
 
 
 @inlined
@@ -41,7 +30,7 @@ def review(net: Tables, work: Workspace, index: int) -> bool:
     if busy != busy:
         return False
     if index < net.first_timed:
-        state.whole[IMMEDIATES] += (busy > 0) - (state.degree[index] > 0)
+        state.whole[layout.IMMEDIATES] += (busy > 0) - (state.degree[index] > 0)
     elif net.transitions[index].memory == tables.ENABLING:
         state.held[index] = min(state.held[index], int(busy))
     state.degree[index] = int(busy)
@@ -52,7 +41,7 @@ def review(net: Tables, work: Workspace, index: int) -> bool:
 def review_all(net: Tables, work: Workspace) -> int:
     """Returns what is undefined, or NONE."""
     state, memo = work.state, work.memo
-    state.whole[ARRIVED] = 1
+    state.whole[layout.ARRIVED] = 1
     state.whole[ROW] = row_of(memo.markings, memo.buckets, state.registers, state.whole[EPOCH])
     for index in range(len(state.pending)):
         if not review(net, work, index):
@@ -76,7 +65,7 @@ def fire(net: Tables, work: Workspace, index: int) -> int:
             state.registers[net.arcs[arc, 0]] = work.scratch[arc - own.changes]
         row = row_of(memo.markings, memo.buckets, state.registers, state.whole[EPOCH])
         memo.links[before, index] = row if before else 0
-    state.whole[ROW], state.whole[ARRIVED] = row, 1
+    state.whole[ROW], state.whole[layout.ARRIVED] = row, 1
     for place in range(own.affected, own.affected_end):
         other = int(net.affected[place])
         clocked = net.first_clocked <= other < len(net.transitions)

@@ -16,7 +16,7 @@ from doe.numerics.autodiff import Array
 from doe.numerics.compiled import inlined, routine
 from doe.solvers.simulation import draws
 from doe.solvers.simulation.formulas import successor, value
-from doe.solvers.simulation.state import FACTOR, FLOOR, INSTANT_LEFT, ROW, SHARE, WEIGHT, Workspace
+from doe.solvers.simulation.layout import FACTOR, FLOOR, INSTANT_LEFT, ROW, SHARE, WEIGHT, Workspace
 from doe.solvers.simulation.tables import FIRINGS, PLAIN_FIRINGS, SAMPLED, Rarity, Tables
 
 MOST_WORK = 100.0  # times that of plain simulation
@@ -60,9 +60,8 @@ def extra_rate(
             after = _factor_of(rarity, key)
             if after < rarity.at_target:
                 _exchange(net, work, index)
-                if value(net.rewards[0], net.formulas, net.code, registers) != usual * (
-                    not net.stops_at_goal
-                ):
+                reward = value(net.rewards[0], net.formulas, net.code, registers)
+                if reward != (0.0 if net.stops_at_goal else usual):
                     after = rarity.at_target
                 _exchange(net, work, index)
             work.memo.factors[row, index] = after if row else math.nan

@@ -4,8 +4,6 @@ A marking's factor is such that markings as rare as it, or rarer, are visited a 
 all are without splitting. Each pilot uses the factors of the one before, and so sees further.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from doe.numerics.autodiff import Array
@@ -59,9 +57,8 @@ def for_measuring(rarity: Rarity, pilot: Tally, wanted: Array) -> Rarity:
 
 
 def capped(rarity: Rarity, depth: float) -> Rarity:
-    return rarity._replace(
-        factors=np.minimum(rarity.factors, depth), at_target=min(rarity.at_target, float(depth))
-    )
+    factors, at_target = np.minimum(rarity.factors, depth), min(rarity.at_target, float(depth))
+    return rarity._replace(factors=factors, at_target=at_target)
 
 
 def _needed(tally: Tally, wanted: Array) -> float:

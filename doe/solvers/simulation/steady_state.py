@@ -5,21 +5,12 @@ initial count, no general clock dates from the warm-up, it outlasts the longest 
 and the measures show no trend.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from doe.numerics.autodiff import Array
 from doe.solvers.simulation import splitting_levels, tables
-from doe.solvers.simulation.blind_spots import Timer
-from doe.solvers.simulation.estimates import (
-    GROUPS,
-    RULE_OF_THREE,
-    Estimate,
-    differs,
-    mean_of,
-    share_of,
-)
+from doe.solvers.simulation.blind_spots import NO_TIMER, Timer
+from doe.solvers.simulation.estimates import GROUPS, Estimate, at_least, differs, mean_of, share_of
 from doe.solvers.simulation.experiments import Ask, Experiment
 from doe.solvers.simulation.runner import NO_SPLITTING, Tally
 from doe.solvers.simulation.splitting import MOST_WORK
@@ -80,9 +71,8 @@ class LongRun(Experiment):
             super().refine(factor)
         elif self._settling and self._drifts():
             learnt = splitting_levels.learnt(self.runner.nets[0], self.tally)
-            self._run(
-                horizon * factor, runs, splitting_levels.capped(learnt, self._depth), settling=True
-            )
+            rarity = splitting_levels.capped(learnt, self._depth)
+            self._run(horizon * factor, runs, rarity, settling=True)
         elif self._settling:
             chosen = splitting_levels.for_measuring(self.rarity, self.tally, self._wanted)
             self._run(horizon * min(factor, 4), runs, chosen)
@@ -160,9 +150,7 @@ class LongRun(Experiment):
     @property
     def _timer(self) -> Timer:
         """Runs that have all ended would be no different if they were longer."""
-        return (
-            Timer("", 0.0, False) if self._ended() else self.blind_spots.longest_timer(self.tally)
-        )
+        return NO_TIMER if self._ended() else self.blind_spots.longest_timer(self.tally)
 
     def _too_short(self) -> bool:
         return self._horizon < min(_TIMERS_IN_A_RUN * self._timer.length, _LONGEST)
@@ -224,15 +212,14 @@ class MeanTime(LongRun):
         ]
 
     def estimate(self, ask: Ask) -> Estimate:
-        sums, none = self.tally.sums, np.zeros(1)
+        sums = self.tally.sums
         alive = -self._per_run(sums.areas[:, :, 0])
         lived, hits = alive.sum(axis=1), self._hits().sum(axis=1)
         if self._ended() and not self.tally.total(tables.STUCK):
             return mean_of(lived[:, None], self._unseen * bool(lived.any()))
         if self.tally.total(tables.STUCK) or not hits.any():
-            least = lived.mean() / (self._share_over() + RULE_OF_THREE / self.tally.runs)
-            bounds = np.array([[np.inf if self.tally.total(tables.STUCK) else least], [np.inf]])
-            return Estimate(none, none + np.inf, np.zeros((GROUPS, 1)), bounds)
+            least = lived.mean() / (self._share_over() + self._unseen)
+            return at_least(np.inf if self.tally.total(tables.STUCK) else least)
         surviving = -self._per_run(sums.snapshots[:, -1, 0])
         if self.splits and self.tally.total(tables.ALIVE) == self.tally.runs:
             surviving = 1 - self._per_run(sums.counts[:, :, 0]).sum(axis=1)  # far less noisy

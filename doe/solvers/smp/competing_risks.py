@@ -6,17 +6,9 @@ from functools import reduce
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics import batch
+from doe.numerics import batch, distributions
 from doe.numerics.autodiff import Array, Num
-from doe.numerics.distributions import (
-    LONGEST,
-    SHORTEST,
-    TIE,
-    Deterministic,
-    Distribution,
-    Exponential,
-    Pareto,
-)
+from doe.numerics.distributions import TIE, Deterministic, Distribution, Exponential, Pareto
 from doe.numerics.errors import NumericalError
 from doe.numerics.quadrature import integrate, moving_jumps
 
@@ -60,7 +52,7 @@ def _race(laws: list[Distribution], rate: Num) -> Num:
     end = reduce(np.minimum, [law.landmarks()[-1] for law in smooth], ad.value(deadline))
     begin = reduce(np.minimum, [law.landmarks()[0] for law in smooth])
     soonest = reduce(np.minimum, [law.landmarks()[-4] for law in smooth], end)
-    begin = np.maximum(np.minimum(begin, soonest * 1e-20), SHORTEST)
+    begin = np.maximum(np.minimum(begin, soonest * 1e-20), distributions.SHORTEST)
 
     def weighted(own: list[Num], times: Array) -> Num:
         """The chance that all run on, then `own` of each law times the others' chances."""
@@ -85,7 +77,7 @@ def _race(laws: list[Distribution], rate: Num) -> Num:
 
     def jumps(index: int, law: Distribution) -> Num:
         """Only a law's own density jumps at its kinks; the others' survival is continuous."""
-        ends = np.minimum(ad.value(deadline), LONGEST)[None]
+        ends = np.minimum(ad.value(deadline), distributions.LONGEST)[None]
         return moving_jumps(lambda times: integrand(times)[index][None], law.kinks(), ends)[0][0, 0]
 
     wins = iter(
@@ -111,4 +103,4 @@ def _heavy_tail(smooth: list[Distribution], end: Array) -> Num:
     exponent = sum(law.shape for law in smooth if isinstance(law, Pareto))
     alive = reduce(ad.weigh, [law.tails(end[None])[0][0] for law in smooth])
     tail = ad.where(ad.value(exponent) > 1, end * alive / (exponent - np.float64(1)), np.inf)
-    return ad.where((end >= LONGEST) & (ad.value(alive) > 0), tail, 0.0)
+    return ad.where((end >= distributions.LONGEST) & (ad.value(alive) > 0), tail, 0.0)

@@ -18,7 +18,7 @@ from doe.numerics.distributions import Exponential, Phases
 from doe.numerics.graph import Graph
 from doe.solvers.ctmc.chain import CTMC
 from doe.solvers.periodic.cycles import Cycle
-from doe.solvers.smp.process import Process
+from doe.solvers.smp.process import Process, members_of
 from doe.solvers.stochastic_process import EXACT, Computed, StochasticProcess, TimeHorizon
 
 _MAX_ADDED_STATES = 20_000
@@ -119,9 +119,8 @@ class _Layout:
         entry = [self._entry_chances(now, each) for now, each in enumerate(phases)]
         rates = []
         for now, epoch in enumerate(process.epochs):
-            rate = all_rates[
-                np.where(self.drawn_in == _NONE, now, self.drawn_in) * stages + self.stage
-            ]
+            drawn_in = np.where(self.drawn_in == _NONE, now, self.drawn_in)
+            rate = all_rates[drawn_in * stages + self.stage]
             chance = ad.concatenate([epoch.chances, np.ones((1, 1))])[self.edge_of]
             landing = ad.where((self.edge_of == _NONE)[:, None], 1.0, entry[now][self.graph.target])
             rates.append(rate * chance * landing)
@@ -142,14 +141,10 @@ class _Layout:
 
 
 def _lay_out(process: Process, clocks: list[_Clock]) -> _Layout | None:
-    clocks_of: list[list[int]] = [[] for _ in range(process.graph.nodes)]
-    for clock, state in enumerate(process.clock_state):
-        clocks_of[state].append(clock)
+    clocks_of = members_of(process.clock_state, process.graph.nodes)
     if sum(math.prod(clocks[c].stages for c in own) - 1 for own in clocks_of) > _MAX_ADDED_STATES:
         return None
-    edges_of: list[list[int]] = [[] for _ in clocks]
-    for edge, clock in enumerate(process.edge_clock):
-        edges_of[clock].append(edge)
+    edges_of = members_of(process.edge_clock, len(clocks))
 
     number: dict[_Node, int] = {}
     entries: list[list[int]] = [[] for _ in clocks_of]
@@ -165,10 +160,8 @@ def _lay_out(process: Process, clocks: list[_Clock]) -> _Layout | None:
     rows = []
     for node, source in number.items():
         for slot, (clock, stage) in enumerate(zip(clocks_of[node.state], node.stages, strict=True)):
-            rate = (
-                first_stage[clock] + stage,
-                node.entered_in if clocks[clock].remembers else _NONE,
-            )
+            drawn_in = node.entered_in if clocks[clock].remembers else _NONE
+            rate = first_stage[clock] + stage, drawn_in
             if clocks[clock].mixed or stage == clocks[clock].stages - 1:
                 for edge in edges_of[clock]:
                     rows += [(source, t, *rate, edge) for t in entries[process.graph.target[edge]]]

@@ -35,3 +35,11 @@ class Process:
     edge_clock: Array
     """(edges,): the clock that each edge of the graph belongs to."""
     epochs: list[Epoch]
+
+
+def members_of(group: Array, groups: int) -> list[list[int]]:
+    """The members of each group, such as the clocks of each state, from each member's group."""
+    members: list[list[int]] = [[] for _ in range(groups)]
+    for member, own in enumerate(group):
+        members[own].append(member)
+    return members

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,11 +23,11 @@ from doe.solvers.periodic.cycles import Cycle
 from doe.solvers.periodic.lattice import Embedded, Lattice, with_jumps_at_zero
 from doe.solvers.smp.competing_risks import race
 from doe.solvers.smp.phase_type import expand
-from doe.solvers.smp.process import Process
+from doe.solvers.smp.process import Epoch, Process
 from doe.solvers.stochastic_process import EXACT, LONG_RUN, Computed, StochasticProcess, TimeHorizon
 
 if TYPE_CHECKING:
-    from doe.solvers.smp.renewal import Renewal
+    from doe.solvers.smp.renewal.solver import Renewal
 
 _EMBEDDED = "quadrature+gth"
 _RENEWAL = "renewal"
@@ -108,20 +109,14 @@ class SemiMarkov:
     def stopped(self, goal: Array) -> SemiMarkov:
         process = self.process
         running = ~goal[process.clock_state]
-        edges = np.flatnonzero(running[process.edge_clock])
+        graph, edges = self.graph.stopped(goal)
         epochs = [
-            replace(
-                epoch,
-                laws=[epoch.laws[clock] for clock in np.flatnonzero(running)],
-                chances=epoch.chances[edges],
-            )
+            Epoch(epoch.begins, list(compress(epoch.laws, running)), epoch.chances[edges])
             for epoch in process.epochs
         ]
-        graph = self.graph.plan(("stopped", goal.tobytes()), lambda: self.graph.only(edges))
+        clock_state = process.clock_state[running]
         edge_clock = (np.cumsum(running) - 1)[process.edge_clock[edges]]
-        return SemiMarkov(
-            Process(graph, process.start, process.clock_state[running], edge_clock, epochs)
-        )
+        return SemiMarkov(Process(graph, process.start, clock_state, edge_clock, epochs))
 
     def mean_time_to(self, goal: Array) -> Computed:
         changes = len(self.process.epochs) > 1
@@ -153,7 +148,7 @@ class SemiMarkov:
 
     @cached_property
     def _renewal(self) -> Renewal:
-        from doe.solvers.smp.renewal import Renewal
+        from doe.solvers.smp.renewal.solver import Renewal
 
         return Renewal(self.process)
 
@@ -189,12 +184,10 @@ class SemiMarkov:
         # A state with only exponential clocks keeps them as rates, with a stay of 1.
         stays: Num = np.array([[float(state not in general)] for state in range(states)])
         wins: Num = np.zeros((len(laws), 1))
-        for members in alike.values():
+        for members in map(np.array, alike.values()):
             slots = np.array([general[state] for state in members]).T
-            result = _race_together(
-                [[laws[c] for c in slot] for slot in slots], rates[np.array(members)]
-            )
-            stays = stays + ad.sum_by(result[-1], np.array(members), states)
+            result = _race_together([[laws[c] for c in slot] for slot in slots], rates[members])
+            stays = stays + ad.sum_by(result[-1], members, states)
             wins = wins + ad.sum_by(result[:-1].reshape(slots.size, -1), slots.ravel(), len(laws))
         wins = wins + ad.weigh(own_rates, stays[process.clock_state])
         return wins[process.edge_clock] * process.epochs[-1].chances, stays

@@ -100,17 +100,17 @@ class Solution:
             self._last_break = now
 
     def _next_step(self, horizon: float) -> Step:
-        march, start = self.fine, self.fine.time
+        start = self.fine.time
         # A run of unresolved panels is chasing rounding noise, which narrowness does not cure.
         least = NARROWEST * start * 2.0 ** np.clip(self._streak - 3, 0, 16) or self.first_width
         end = min(start + max(self._width, least), horizon)
         end = self._breakpoints.first_required(end, self._occupancy())
-        change = self.system.starts[march.index + 1]
+        change = self.system.starts[self.fine.index + 1]
         end = change if end >= change * (1 - TIE) else end
         nobody = np.zeros(self.system.clocks, dtype=bool)
         wanted, failures = self._width, 0
         while True:
-            step = march.attempt(end, nobody)
+            step = self.fine.attempt(end, nobody)
             excess, dwindling = _excess(step, self.thorough)
             width = end - start
             if excess <= 1 or width <= 1.01 * least:

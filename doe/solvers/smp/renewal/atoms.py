@@ -6,6 +6,7 @@ weight and a moment: its weight times the motion of its time, which is 0 but has
 
 import heapq
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from doe.numerics.distributions import TIE
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.renewal.convolution import Atoms
 from doe.solvers.smp.renewal.kernels import Race
-from doe.solvers.smp.renewal.system import System, motion
+from doe.solvers.smp.renewal.system import System
 
 _NEGLIGIBLE = 1e-36
 _MAX_TIMES = 20_000
@@ -125,15 +126,13 @@ class AtomTrain:
 
         hazard: Num = ad.ZERO
         since: Operand = entry.time
-        for stage, following in zip(
-            system.stages[entry.stage : index], system.stages[entry.stage + 1 :], strict=False
-        ):
+        for stage, following in pairwise(system.stages[entry.stage : index + 1]):
             hazard = hazard + stage.leaving[state] * (following.begins - since)
             since = following.begins
         share = share * ad.exp(-hazard - last.leaving[state] * (delay - (since - entry.time)))
         change = ad.value(last.leaving)[state] - ad.value(first.leaving)[state]
         weight = (entry.weight - change * entry.moment) * share
-        moment = (entry.moment + ad.value(entry.weight) * motion(delay)) * ad.value(share)
+        moment = (entry.moment + ad.value(entry.weight) * ad.displacement(delay)) * ad.value(share)
         size = entry.size * float(ad.value(share))
         for clock in winners:
             self._fire(time, index, clock, size, weight, moment)
@@ -150,8 +149,7 @@ class AtomTrain:
         stage = self.system.stages[index]
         for edge in self.system.edges_of[clock]:
             chance, target = stage.chances[edge], self.system.target[edge]
-            entry = Entry(
-                time, index, target, size * stage.likelihood[edge], weight * chance, moment * chance
-            )
+            own_size = size * stage.likelihood[edge]
+            entry = Entry(time, index, target, own_size, weight * chance, moment * chance)
             self.firings.append(Firing(time, edge, entry.weight, entry.moment))
             self.add(entry)

@@ -44,7 +44,7 @@ def entry_densities(
 
     def factorise() -> Any:
         # Without pivoting no state's equation is mixed into that of a far less likely one.
-        matrix = _matrix(system, source, target, *plain[:-1])
+        matrix = _matrix(system, *plain[:-1])
         return splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
     try:
@@ -60,21 +60,15 @@ def entry_densities(
         return m
 
     def pullback(gradient: Array) -> Array:
-        adjoint: Array = factorise().solve(gradient.ravel(), "T")
-        return adjoint.reshape(m.shape)
+        return np.reshape(factorise().solve(gradient.ravel(), "T"), m.shape)
 
     return ad.primitive(m, (residual(m, *inputs), pullback))
 
 
-def _matrix(
-    system: System,
-    source: Array,
-    target: Array,
-    passing: Array,
-    chances: Array,
-    kept: Array,
-    response: Array,
-) -> Any:
+def _matrix(system: System, passing: Array, chances: Array, kept: Array, response: Array) -> Any:
+    """The sparse matrix of the equations, with one block of rows for each state."""
+    moves = system.source != system.target
+    source, target = system.source[moves], system.target[moves]
     nodes, everyone = response.shape[-1], np.arange(system.states)
     index = np.arange(nodes)
     blocks = -chances[:, None, None] * response[system.edge_clock]

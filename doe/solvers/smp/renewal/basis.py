@@ -7,6 +7,7 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from doe.numerics.autodiff import Array
+from doe.numerics.quadrature import gauss_rule
 
 FINE, COARSE = 16, 12
 """Terms of the polynomials in the solution that is returned, and in the one that checks it."""
@@ -20,7 +21,7 @@ class Basis:
     def __init__(self, terms: int) -> None:
         self.terms = terms
         identity = np.eye(terms)
-        self.gauss, self.gauss_weights = _gauss(terms)
+        self.gauss, self.gauss_weights = gauss_rule(terms)
         self.at_gauss = self.at(self.gauss)
         self.slope: Array = np.vstack([2 * legendre.legder(identity), np.zeros(terms)])
         """From the coefficients of a polynomial to those of its derivative."""
@@ -34,10 +35,9 @@ class Basis:
         """From the growth of a function between 0 and each node to its derivative there."""
 
         # A density has one term fewer, so that its integral is held exactly.
-        self.samples, weights = _gauss(terms - 1)
-        self.sample_fit: Array = (
-            (2 * np.arange(terms) + 1)[:, None] * self.at(self.samples).T * weights
-        )
+        self.samples, weights = gauss_rule(terms - 1)
+        norms = 2 * np.arange(terms) + 1
+        self.sample_fit: Array = norms[:, None] * self.at(self.samples).T * weights
         self.sample_fit[-1] = 0.0
         self.since_start: Array = legendre.legint(identity, lbnd=-1)[:-1] / 2
         self.until_end: Array = -legendre.legint(identity, lbnd=1)[:-1] / 2
@@ -56,8 +56,7 @@ class Basis:
 
     def integral_to(self, x: Array) -> Array:
         """The integral of each polynomial over [0, x]. Quadrature keeps its digits for small x."""
-        integrals: Array = x[:, None] * (self.gauss_weights @ self.at(x[:, None] * self.gauss))
-        return integrals
+        return np.asarray(x[:, None] * (self.gauss_weights @ self.at(x[:, None] * self.gauss)))
 
 
 def steepness(least: Array, most: Array, narrowness: Array | float, slack: Array) -> Array:
@@ -67,15 +66,9 @@ def steepness(least: Array, most: Array, narrowness: Array | float, slack: Array
     the rounding of the time itself adds to that.
     """
     rounding = 3e-13 + 4e-16 * narrowness
-    ratio: Array = rounding * most / (slack + 100 * rounding * least)
-    return ratio
+    return np.asarray(rounding * most / (slack + 100 * rounding * least))
 
 
 @cache
 def basis_of(terms: int) -> Basis:
     return Basis(terms)
-
-
-def _gauss(count: int) -> tuple[Array, Array]:
-    points, weights = legendre.leggauss(count)
-    return (points + 1) / 2, weights / 2

@@ -199,9 +199,8 @@ class Collocation:
             opening += ad.times(_opening(panel, cohort, ad.value(known)), at_start)
             missed += _missed(panel, ad.value(known), 0.0) * at_start
         memoryless = staying[:, system.owner] * stage.rates
-        return _Carried(
-            staying, firings + memoryless[1:], opening + ad.value(memoryless)[0], missed
-        )
+        opening += ad.value(memoryless)[0]
+        return _Carried(staying, firings + memoryless[1:], opening, missed)
 
     def _kernels(self, bare: bool) -> Callable[[], Kernels]:
         race = Race(self.system, self.system.stages[self.index], bare)
@@ -281,8 +280,7 @@ def _firings(panel: Panel, tables: Num, by_fired: Array, by_pending: Array) -> N
 
 def _pending_is_smaller(tables: Array) -> Array:
     sizes = np.abs(tables).max(axis=0)
-    smaller: Array = sizes[:, PENDING] < sizes[:, FIRED]
-    return smaller
+    return np.asarray(sizes[:, PENDING] < sizes[:, FIRED])
 
 
 def _missed(panel: Panel, tables: Array, passing: Array | float) -> Array:
@@ -292,8 +290,7 @@ def _missed(panel: Panel, tables: Array, passing: Array | float) -> Array:
     integral = panel.width * (panel.basis.weights @ tables[1:, :, DENSITY])
     rounding = 1e-11 * np.minimum(sizes[:, PENDING], sizes[:, FIRED])
     rounding += 1e-14 * panel.end * np.abs(tables[1:, :, DENSITY]).max(axis=0)
-    missed: Array = np.maximum(np.abs(number - integral) - rounding, 0.0)
-    return missed
+    return np.asarray(np.maximum(np.abs(number - integral) - rounding, 0.0))
 
 
 def _thinned(cohort: _Cohort, rates: Num, end: Num) -> tuple[Piecewise, list[Array]]:
@@ -310,13 +307,11 @@ def _thinned(cohort: _Cohort, rates: Num, end: Num) -> tuple[Piecewise, list[Arr
     for low, high in pairwise(mesh):
         panel = int(np.searchsorted(history.edges, high)) - 1
         start, stop = history.edges[panel : panel + 2]
-        offsets = (high - low) * basis.nodes
-        values = basis.at((low - start + offsets) / (stop - start)) @ history.nodes[2 * panel]
+        series, offsets = history.nodes[2 * panel], (high - low) * basis.nodes
+        values = basis.at((low - start + offsets) / (stop - start)) @ series
         escaped = ad.exp(-((end - low) - offsets[:, None]) * rates)
         thinned.append(high, basis.fit @ (values * escaped))
         inner = basis.at(np.array([(low - start) / (stop - start)]))[0]
-        opening = (
-            cohort.openings[panel] if low == start else inner @ ad.value(history.nodes[2 * panel])
-        )
+        opening = cohort.openings[panel] if low == start else inner @ ad.value(series)
         openings.append(ad.times(opening, np.exp(-(last - low) * speeds)))
     return thinned, openings

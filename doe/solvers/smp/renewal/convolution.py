@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from doe.numerics import autodiff as ad
 from doe.numerics import batch
@@ -40,14 +39,12 @@ class Panel:
 
     def since(self, times: Array) -> Array:
         """(count, times): how long after each of `times` each time of the panel is."""
-        ages: Array = (self.base[:, None] - times) + self.offset[:, None]
-        return ages
+        return np.asarray((self.base[:, None] - times) + self.offset[:, None])
 
     def gap(self, time: Array, entry: Array, age: Array) -> Array:
         """time - entry - age, in the order in which what cancels does so exactly."""
         larger, smaller = np.maximum(entry, age), np.minimum(entry, age)
-        gap: Array = (self.base[time] - larger) - smaller + self.offset[time]
-        return gap
+        return np.asarray((self.base[time] - larger) - smaller + self.offset[time])
 
 
 class Atoms(NamedTuple):
@@ -70,9 +67,8 @@ class _Pieces:
 
     def only(self, mask: Array) -> "_Pieces":
         kept = np.flatnonzero(mask)
-        return _Pieces(
-            self.time[kept], self.entry[kept], self.kernel[kept], lambda i: self.blocks(kept[i])
-        )
+        time, entry, kernel = self.time[kept], self.entry[kept], self.kernel[kept]
+        return _Pieces(time, entry, kernel, lambda index: self.blocks(kept[index]))
 
     def then(self, other: "_Pieces") -> "_Pieces":
         def blocks(index: Array) -> Array:
@@ -82,12 +78,8 @@ class _Pieces:
             theirs = other.blocks(index[~mine] - len(self.time))
             return np.concatenate([self.blocks(index[mine]), theirs])
 
-        return _Pieces(
-            np.append(self.time, other.time),
-            np.append(self.entry, other.entry),
-            np.append(self.kernel, other.kernel),
-            blocks,
-        )
+        time, entry = np.append(self.time, other.time), np.append(self.entry, other.entry)
+        return _Pieces(time, entry, np.append(self.kernel, other.kernel), blocks)
 
     def chunks(self) -> Iterator[tuple[Array, Array]]:
         """Blocks are never kept: a backward pass makes them again."""
@@ -189,8 +181,7 @@ def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Piece
     def blocks(i: Array) -> Array:
         left, right = basis.at(origins[:, i, None] + extents[:, i, None] * basis.gauss)
         right *= (length[i, None] * basis.gauss_weights)[..., None]
-        product: Array = left.swapaxes(1, 2) @ right
-        return product
+        return np.asarray(left.swapaxes(1, 2) @ right)
 
     return _Pieces(time, entry, kernel, blocks)
 
@@ -217,13 +208,6 @@ def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
     return _Pieces(time, 2 * entry, kernels.first_point + kink, blocks)
 
 
-def _gatherer(group: Array, groups: int) -> Callable[[Array], Array]:
-    """A function that sums the pieces of each group."""
-    columns = np.arange(len(group) + 1)
-    matrix = csc_matrix((np.ones(len(group)), group, columns), (groups, len(group)))
-    return lambda x: (matrix @ x.reshape(len(x), x[:1].size)).reshape(groups, *x.shape[1:])
-
-
 def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> Num:
     """The sum over pieces of kernel · block · entry, as (times, clocks, TABLES)."""
     system, nodes = kernels.race.system, ad.value(kernels.nodes)
@@ -236,22 +220,21 @@ def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> 
         each = np.empty((len(cell), terms, system.states))
         for i, blocks in pieces.chunks():
             each[i] = blocks @ ad.value(entries)[pieces.entry[i]]
-        summed = _gatherer(cell, panel.count * len(used))(each).reshape(-1, system.states)
+        summed = ad.sum_rows(each, cell, panel.count * len(used)).reshape(-1, system.states)
         by_clock: Array = np.ascontiguousarray(summed.T)[system.owner]
         return by_clock.reshape(system.clocks, panel.count, -1)
 
     def tables() -> Array:
-        chosen: Array = nodes[used]
-        return chosen.reshape(-1, system.clocks, TABLES).transpose(1, 0, 2)
+        return np.reshape(nodes[used], (-1, system.clocks, TABLES)).transpose(1, 0, 2)
 
     def to_entries(gradient: Array) -> Array:
         by_clock = gradient.transpose(1, 0, 2) @ tables().transpose(0, 2, 1)
-        by_state = _gatherer(system.owner, system.states)(by_clock)
+        by_state = ad.sum_rows(by_clock, system.owner, system.states)
         by_cell = by_state.reshape(system.states, -1, terms).transpose(1, 2, 0).copy()
         each = np.empty((len(cell), *entries.shape[1:]))
         for i, blocks in pieces.chunks():
             each[i] = blocks.swapaxes(1, 2) @ by_cell[cell[i]]
-        return _gatherer(pieces.entry, len(entries))(each)
+        return ad.sum_rows(each, pieces.entry, len(entries))
 
     def to_tables(gradient: Array) -> Array:
         by_clock = moments().transpose(0, 2, 1) @ gradient.transpose(1, 0, 2)
@@ -280,6 +263,5 @@ def _response(panel: Panel, pieces: _Pieces, kernels: Kernels) -> Num:
         return result
 
     result = matrix() @ nodes[used].reshape(len(used) * terms, -1)
-    return ad.primitive(
-        result.reshape(panel.count, terms, *nodes.shape[2:]), (kernels.nodes, to_tables)
-    )
+    result = result.reshape(panel.count, terms, *nodes.shape[2:])
+    return ad.primitive(result, (kernels.nodes, to_tables))

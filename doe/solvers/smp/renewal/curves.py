@@ -18,9 +18,9 @@ _SHARED_ERROR = 1e-8
 class Curves:
     """The probabilities of the states, or the `flows` along edges. Results are (times, rows)."""
 
-    def __init__(self, march: Collocation, flows: bool) -> None:
-        self.march, self.flows, self.basis = march, flows, march.basis
-        system, steps = march.system, march.steps
+    def __init__(self, collocation: Collocation, flows: bool) -> None:
+        self.collocation, self.flows, self.basis = collocation, flows, collocation.basis
+        system, steps = collocation.system, collocation.steps
         self.edges: Array = np.array([0.0, *(step.panel.end for step in steps)])
         self.widths: Array = np.diff(self.edges)
         self.columns = system.states + system.edge_clock if flows else np.arange(system.states)
@@ -33,7 +33,7 @@ class Curves:
         self.series: Num = self.basis.fit @ self.values
         self.masses: Num = self.series[:, 0] * self.widths[:, None]
         self.opening = self.by_row(np.array([step.opening for step in steps]))
-        self._atoms = march.train.table()
+        self._atoms = collocation.train.table()
 
     def by_row(self, columns: Array) -> Array:
         """From (panels, columns of a step) to (panels, rows)."""
@@ -74,13 +74,12 @@ class Curves:
     def slope(self, times: Array) -> Array:
         panel, x = self.locate(times)
         terms = self.basis.at(x) @ self.basis.slope / self.widths[panel, None]
-        slopes: Array = (terms[:, None] @ ad.value(self.series)[panel])[:, 0]
-        return slopes
+        return np.asarray((terms[:, None] @ ad.value(self.series)[panel])[:, 0])
 
     def _from_atoms(self, times: Array) -> Num:
         """The firings at exact times, or the time spent in states as those times move."""
         when, edge, weight, moment = self._atoms
-        system, rows = self.march.system, len(self.columns)
+        system, rows = self.collocation.system, len(self.columns)
         order = np.argsort(times)
         slot = np.searchsorted(times[order] * (1 + TIE), when) * rows
         cells = (len(times) + 1) * rows
@@ -107,9 +106,8 @@ class Estimate:
         self.most = most = np.abs(ad.value(fine.values)).max(axis=1)
         spread = np.ptp(ad.value(fine.values), axis=1)
         # What has begun and has no last moment is never exactly 0 again, however it was rounded.
-        lasting = np.maximum.accumulate(most > 0) & (
-            False if flows else fine.march.system.unbounded
-        )
+        unbounded = False if flows else solution.system.unbounded
+        lasting = np.maximum.accumulate(most > 0) & unbounded
         floor = NEGLIGIBLE * ((most > 0) | lasting) / (fine.edges[1:, None] if flows else 1.0)
         noise = fine.by_row(np.array([step.noise for step in steps]))
         # The time of a break is itself rounded.
@@ -139,9 +137,8 @@ class Estimate:
             apart = _SAFETY * np.abs(fine.opening[panel] - self.coarse.opening[panel])
             bound, size = self.bound[panel], np.abs(values)
             # An opening is not read off a polynomial, so a panel's bound hardly applies to it.
-            at_start = apart + np.where(
-                size <= 1e-9 * self.most[panel], size, np.minimum(bound, 1e-7 * size)
-            )
+            is_tiny = size <= 1e-9 * self.most[panel]
+            at_start = apart + np.where(is_tiny, size, np.minimum(bound, 1e-7 * size))
             at_start = np.where(np.isnan(at_start), np.inf, at_start)
             error = np.where(x[:, None] == 0, at_start, self.pointwise[panel])
         error = np.where(np.isinf(values), 0.0, error + _SHARED_ERROR * np.abs(values))

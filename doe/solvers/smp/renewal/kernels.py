@@ -11,7 +11,7 @@ from doe.numerics.distributions import TIE, Distribution, Exponential
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.renewal.basis import COARSE, FINE, NARROWEST, Basis, basis_of, steepness
 from doe.solvers.smp.renewal.piecewise import Piecewise, sums_before
-from doe.solvers.smp.renewal.system import Stage, System, motion
+from doe.solvers.smp.renewal.system import Stage, System
 
 DENSITY, FIRED, PENDING, STAYING = range(4)
 """The tables of a clock: the density of its wins, the probability that it has won, that it is
@@ -111,8 +111,7 @@ class Race:
 
     def all_kinks(self) -> Array:
         ages = np.unique([0.0, *(a for s in range(self.system.states) for a in self.kinks(s))])
-        distinct: Array = ages[np.append(True, np.diff(ages) > TIE * ages[1:])]
-        return distinct
+        return np.asarray(ages[np.append(True, np.diff(ages) > TIE * ages[1:])])
 
     def _seed_mesh(self, shortest: float, longest: float) -> Array:
         count = int((np.log(longest) - np.log(shortest)) / np.log(_SEED_RATIO)) + 2
@@ -213,13 +212,18 @@ class Kernels:
             for clock in race.running(state):
                 for kink in race.laws[clock].kinks():
                     if ad.is_traced(kink) and ad.scalar(kink) < race.stage.timeouts[state]:
-                        add(kink, clock, DENSITY, motion(kink) * self._drop(state, clock, kink))
+                        add(
+                            kink,
+                            clock,
+                            DENSITY,
+                            ad.displacement(kink) * self._drop(state, clock, kink),
+                        )
             winners = system.winners(race.stage, state)
             if not winners:
                 continue
             delay = race.timeout(state)
             reached, age = race.survival(state, delay[None]), ad.value(delay)[None]
-            moved = motion(delay) * ad.value(reached)
+            moved = ad.displacement(delay) * ad.value(reached)
             for clock in winners:
                 add(delay, clock, DENSITY, reached / len(winners))
                 add(delay, clock, DENSITY, moved / len(winners), shift=True)
@@ -230,7 +234,7 @@ class Kernels:
                     add(delay, clock, STAYING, moved)
                 for clock in race.running(state):
                     cut = race.laws[clock].density(age) * race.survival(state, age, clock)
-                    add(delay, clock, DENSITY, motion(delay) * ad.value(cut))
+                    add(delay, clock, DENSITY, ad.displacement(delay) * ad.value(cut))
         shape = (2, len(self.kinks), system.clocks, TABLES)
         total = ad.sum_by(ad.stack(weights)[:, 0], np.array(cells, dtype=int), int(np.prod(shape)))
         total = total.reshape(*shape)
@@ -240,8 +244,7 @@ class Kernels:
         """By how much a clock's density of wins falls at one of its kinks."""
         age, law = ad.value(kink)[None], self.race.laws[clock]
         drop = ad.value(law.density(np.nextafter(age, -1.0))) - ad.value(law.density(age))
-        result: Array = drop * ad.value(self.race.survival(state, age, clock))
-        return result
+        return np.asarray(drop * ad.value(self.race.survival(state, age, clock)))
 
     def _check_total(self) -> None:
         system = self.race.system

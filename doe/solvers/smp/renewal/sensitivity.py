@@ -1,4 +1,4 @@
-"""Derivatives, from a traced march over the mesh that the values were found on.
+"""Derivatives, from a traced collocation over the mesh that the values were found on.
 
 The mesh stays still while a delay moves. A jump that moves is then a point mass in the derivative,
 so each break gets a very narrow panel around it, on which firings are found from their number.
@@ -20,7 +20,7 @@ from doe.solvers.smp.renewal.atoms import AtomTrain, Entry, Firing
 from doe.solvers.smp.renewal.basis import COARSE, FINE, NARROWEST, basis_of
 from doe.solvers.smp.renewal.collocation import Collocation
 from doe.solvers.smp.renewal.curves import Curves
-from doe.solvers.smp.renewal.system import System, motion, parameters, with_parameters
+from doe.solvers.smp.renewal.system import System, parameters, with_parameters
 
 _AGREEMENT = 1e-5
 """Between the degrees. The finer result, which is the one returned, is much closer."""
@@ -47,13 +47,13 @@ class Sensitivity:
         if self._bytes(len(edges)) > _MAX_BYTES:
             raise NumericalError("the derivatives need too much memory")
         train = self._train()
-        self.marches = [self._march(edges, terms, train) for terms in (FINE, COARSE)]
+        self.collocations = [self._collocate(edges, terms, train) for terms in (FINE, COARSE)]
         self._curves: dict[bool, list[Curves]] = {}
 
     def gradients(self, flows: bool, cumulative: bool, times: Array, seed: Array) -> list[Array]:
         """Of the sum of seed · results, for each traced number. `seed` is (times, rows)."""
         if flows not in self._curves:
-            self._curves[flows] = [Curves(march, flows) for march in self.marches]
+            self._curves[flows] = [Curves(collocation, flows) for collocation in self.collocations]
         fine, coarse = self._curves[flows]
         if not flows and self.system.stages[0].timeouts[self.system.start] > 0:
             seed = np.where(times[:, None] == 0, 0.0, seed)  # no number moves the initial state
@@ -67,7 +67,10 @@ class Sensitivity:
         size = np.abs(values).sum()
         other, across = pull(fine, far) if (near != far).any() else (best, values)
         jumps = np.abs((values - across).sum(axis=1)).sum() > 1e-6 * size and size > 0
-        placing, tied = self._placing(), self._tied(times[seed.any(axis=1)].max(initial=0.0))
+        placing, tied = (
+            self._break_parameters(),
+            self._tied(times[seed.any(axis=1)].max(initial=0.0)),
+        )
         results = []
         for leaf, one, two, beyond in zip(self.leaves, best, check, other, strict=True):
             scale = np.where(leaf.value == 0, np.inf, np.abs(leaf.value))
@@ -107,8 +110,8 @@ class Sensitivity:
                 continue
             first = int(np.searchsorted(starts, stage.start))
             sides_of_start = (
-                (index - 1, steps[first - 1].values[-1], motion(stage.begins)),
-                (index, steps[first].opening, -motion(stage.begins)),
+                (index - 1, steps[first - 1].values[-1], ad.displacement(stage.begins)),
+                (index, steps[first].opening, -ad.displacement(stage.begins)),
             )
             for side, values, sliver in sides_of_start:
                 chances = ad.value(system.stages[side].chances)
@@ -123,17 +126,17 @@ class Sensitivity:
         train.advance(self.reach * 1.001)
         return train
 
-    def _march(self, edges: Array, terms: int, train: AtomTrain) -> Collocation:
-        march = Collocation(self.system, self.solution.meshes, basis_of(terms), train)
+    def _collocate(self, edges: Array, terms: int, train: AtomTrain) -> Collocation:
+        collocation = Collocation(self.system, self.solution.meshes, basis_of(terms), train)
         deadline = time.process_time() + MAX_SECONDS
         for end in edges.tolist():
             if time.process_time() > deadline:
                 raise NumericalError("the derivatives take too long")
-            counted = end - march.time < 1e-3 * end or not march.steps
-            march.accept(march.attempt(end, np.full(self.system.clocks, counted)))
-        return march
+            counted = end - collocation.time < 1e-3 * end or not collocation.steps
+            collocation.accept(collocation.attempt(end, np.full(self.system.clocks, counted)))
+        return collocation
 
-    def _placing(self) -> set[int]:
+    def _break_parameters(self) -> set[int]:
         """The numbers that place a break."""
         epochs = self.process.epochs
         kinks = {id(kink) for epoch in epochs for law in epoch.laws for kink in law.kinks()}
@@ -145,10 +148,11 @@ class Sensitivity:
         pairs = list(combinations([epoch.begins for epoch in epochs], 2))
         tied: set[int] = set()
         if self._unresolved_mass(latest) > _MAX_UNRESOLVED:
-            return self._placing()
+            return self._break_parameters()
         for stage in system.stages:
-            if 0 < stage.start <= latest * (1 + TIE) and self._meets_jump(stage.start):
-                return self._placing()
+            meets_jump = self.solution.breaks.get(stage.start, 2) <= 1
+            if 0 < stage.start <= latest * (1 + TIE) and meets_jump:
+                return self._break_parameters()
             for state, clocks in enumerate(system.clocks_of):
                 laws, timeout = [stage.laws[clock] for clock in clocks], stage.timeouts[state]
                 delays = [
@@ -180,9 +184,6 @@ class Sensitivity:
         totals = masses[starts <= latest].sum(axis=0)
         return float((masses[sharp] / np.where(totals > 0, totals, 1.0)).max(initial=0.0))
 
-    def _meets_jump(self, start: float) -> bool:
-        return self.solution.breaks.get(start, 2) <= 1
-
 
 def with_zeros_opened(process: Process, horizon: float) -> Process | None:
     """The plain process with its traced rates and chances of 0 raised a little, if it has any.
@@ -207,8 +208,7 @@ def with_zeros_opened(process: Process, horizon: float) -> Process | None:
 def break_times(solution: Solution) -> Array:
     """The times after 0 at which the solution is not smooth."""
     times = np.union1d(list(solution.breaks), solution.system.starts)
-    result: Array = times[(times > 0) & (times < solution.fine.time)]
-    return result
+    return np.asarray(times[(times > 0) & (times < solution.fine.time)])
 
 
 def sides(breaks: Array, times: Array) -> tuple[Array, Array]:
@@ -227,8 +227,7 @@ def time_derivative(
     """Of the sum of seed · results, for each time."""
 
     def weighed(results: Array) -> Array:
-        total: Array = ad.times(seed, results).sum(axis=1)
-        return total
+        return np.asarray(ad.times(seed, results).sum(axis=1))
 
     def slope(which: Curves, times: Array) -> Array:
         return weighed(which.at(times, False) if cumulative else which.slope(times))
@@ -245,5 +244,4 @@ def time_derivative(
 
 
 def _nearest(ordered: Array, times: Array) -> Array:
-    nearest: Array = ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, times)]
-    return nearest
+    return np.asarray(ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, times)])

@@ -50,13 +50,9 @@ class Renewal:
         if self._width == 1:
             result, error = self._solve(0, times.reshape(-1), flows, cumulative)
             return result.reshape(rows, count, width), error.reshape(rows, count, width)
-        results, errors = zip(
-            *(
-                self._solve(point, times[:, min(point, width - 1)], flows, cumulative)
-                for point in range(self._width)
-            ),
-            strict=True,
-        )
+        each = (times[:, min(point, width - 1)] for point in range(self._width))
+        found = [self._solve(point, own, flows, cumulative) for point, own in enumerate(each)]
+        results, errors = zip(*found, strict=True)
         return ad.stack(results).transpose(1, 2, 0), np.stack(errors, axis=-1)
 
     def _solve(self, index: int, times: Num, flows: bool, cumulative: bool) -> tuple[Num, Array]:
@@ -129,14 +125,18 @@ class _Point:
         if self._tried_thorough:
             return False
         self._tried_thorough = True
-        solution = Solution(self._system, self._earliest, max(self._horizon, 1.0), thorough=True)
         try:
-            solution.extend(self._horizon)
+            solution = self._solved_afresh(self._system, thorough=True)
         except NumericalError:
             return False
         self.solution, self._thorough = solution, True
         self._estimates, self._sensitivity = {}, None
         return True
+
+    def _solved_afresh(self, system: System, thorough: bool) -> Solution:
+        solution = Solution(system, self._earliest, max(self._horizon, 1.0), thorough)
+        solution.extend(self._horizon)
+        return solution
 
     def forget_trace(self) -> None:
         self._sensitivity = None
@@ -152,10 +152,7 @@ class _Point:
                     guide = self.solution
                     if (opened := with_zeros_opened(self.process, self._horizon)) is not None:
                         system = System(opened, self._chances_traced)
-                        guide = Solution(
-                            system, self._earliest, max(self._horizon, 1.0), self._thorough
-                        )
-                        guide.extend(self._horizon)
+                        guide = self._solved_afresh(system, self._thorough)
                     self._sensitivity = Sensitivity(self.process, guide, self._chances_traced)
                 return self._sensitivity.gradients(flows, cumulative, times, seed)
         except NumericalError:

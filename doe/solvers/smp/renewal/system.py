@@ -4,21 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.distributions import TIE, Deterministic, Distribution, Exponential
 from doe.numerics.errors import NumericalError
-from doe.solvers.smp.process import Epoch, Process
+from doe.numerics.graph import Graph
+from doe.solvers.smp.process import Epoch, Process, members_of
 
 _IDLE_CHANCE = 1e-6
-
-
-def motion(x: Num) -> Num:
-    """Zero, with the derivative of `x`: how far `x` has moved."""
-    return x - ad.value(x)
 
 
 def with_parameters(process: Process, change: Callable[[Num], Num]) -> Process:
@@ -36,10 +30,6 @@ def parameters(process: Process) -> list[Num]:
         for epoch in process.epochs
         for x in (epoch.begins, *(p for law in epoch.laws for p in law.parameters()), epoch.chances)
     ]
-
-
-def _members(group: Array, groups: int) -> list[list[int]]:
-    return [np.flatnonzero(group == index).tolist() for index in range(groups)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +62,8 @@ class System:
         idle = np.setdiff1d(np.arange(self.states), process.clock_state)
         self.owner: Array = np.concatenate([process.clock_state, idle]).astype(int)
         self.clocks = len(self.owner)
-        self.clocks_of = _members(self.owner, self.states)
-        self.edges_of = _members(self.edge_clock, self.clocks)
+        self.clocks_of = members_of(self.owner, self.states)
+        self.edges_of = members_of(self.edge_clock, self.clocks)
         self.first_clock = np.array([clocks[0] for clocks in self.clocks_of])
 
         never: list[Distribution] = [Exponential(np.zeros(1))] * len(idle)
@@ -132,8 +122,7 @@ class System:
             instant[self.winners(stage, int(state))] = True
         edges = instant[self.edge_clock] & (ad.value(stage.chances) > 0)
         source, target = self.source[edges], self.target[edges]
-        links = csr_matrix((np.ones(len(source)), (source, target)), (self.states, self.states))
-        component = connected_components(links, connection="strong")[1]
+        component = Graph(self.states, source, target).components()
         if (component[source] == component[target]).any():
             raise NumericalError(
                 "transitions with a delay of 0 form a cycle, so time cannot advance",
