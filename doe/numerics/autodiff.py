@@ -112,7 +112,7 @@ Operand: TypeAlias = Num | float
 
 
 def value(x: Operand) -> Array:
-    """The plain numbers, through which no gradient flows."""
+    """The plain array of `x`, through which no gradient flows."""
     return x.value if isinstance(x, Traced) else np.asarray(x)
 
 
@@ -122,6 +122,7 @@ def scalar(x: Operand) -> float:
 
 
 def is_traced(*xs: Operand | None) -> bool:
+    """Whether any of the arguments carries derivatives."""
     return any(isinstance(x, Traced) for x in xs)
 
 
@@ -162,18 +163,21 @@ def gradients(output: Operand, inputs: Sequence[Traced], seed: Any = 1.0) -> lis
 
 
 def watch(x: Operand, width: int) -> Traced:
-    """A copy of `x`, one entry a point, whose gradient can be asked for."""
+    """A copy of `x` with one entry for each point, whose gradient can be asked for."""
     parents = [(x, _same)] if isinstance(x, Traced) else []
     return Traced(np.broadcast_to(value(x), (width,)), parents)
 
 
 def without_derivative(x: Operand, where: Any) -> Num:
-    """`x`, marked as having no derivative where the result jumps when it moves."""
+    """`x`, with a derivative of NaN at the mask `where`, because the result jumps there."""
     return primitive(value(x), (x, lambda g: np.where(where, np.nan, g)))
 
 
 def jump(x: Operand, where: Any) -> Num:
-    """Zero. Adding it marks a result that jumps at some points when `x` moves."""
+    """Zero, with a derivative of NaN at the mask `where`.
+
+    Add it to a result that jumps at those points when `x` changes.
+    """
     return primitive(np.zeros(value(x).shape), (x, lambda g: np.where(where, np.nan, 0 * g)))
 
 
@@ -183,7 +187,7 @@ def displacement(x: Operand) -> Num:
 
 
 def times(a: Any, b: Any) -> Array:
-    """The product of plain arrays, in which an exact zero beats infinity and NaN."""
+    """The product of plain arrays, in which zero times infinity or NaN is zero."""
     product: Array = np.multiply(a, b)
     if (product != product).any():
         return np.where((a == 0) | (b == 0), 0.0, product)
@@ -191,7 +195,7 @@ def times(a: Any, b: Any) -> Array:
 
 
 def weigh(a: Operand, b: Operand) -> Num:
-    """The differentiable `times`: what has no weight counts for nothing, whatever its value."""
+    """The differentiable form of `times`: a value with a weight of zero adds nothing."""
     x, y = value(a), value(b)
     return elementwise(times(x, y), (a, lambda: y), (b, lambda: x))
 
@@ -256,7 +260,7 @@ def broadcast_to(x: Operand, shape: tuple[int, ...]) -> Num:
 
 
 def stack(rows: Iterable[Operand]) -> Num:
-    """Arrays that broadcast together, along a new first axis. No rows give shape (0, 1)."""
+    """Stack arrays that broadcast together along a new first axis. No rows give shape (0, 1)."""
     rows = list(rows)
     plain = [value(row) for row in rows]
     result = np.empty((len(rows), *np.broadcast_shapes((1,), *{row.shape for row in plain})))
@@ -298,7 +302,7 @@ def sort(rows: Num) -> Num:
 
 
 def sum_rows(rows: Array, group: Array, groups: int) -> Array:
-    """`sum_by` for plain arrays."""
+    """The same as `sum_by`, for plain arrays."""
     shape = (groups, *rows.shape[1:])
     if rows.size == 0:
         return np.zeros(shape)
@@ -344,6 +348,7 @@ def _matmul(left: Num, right: Num) -> Num:
 
 
 def _unbroadcast(gradient: Array, shape: tuple[int, ...]) -> Array:
+    """Sum a gradient over the axes along which an input of this shape was broadcast."""
     if gradient.shape == shape:
         return gradient
     gradient = gradient.sum(tuple(range(gradient.ndim - len(shape))))

@@ -1,4 +1,4 @@
-"""Taking a batch of points apart and putting it together again."""
+"""Functions that split a batch of points into parts, and merge the results again."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -12,6 +12,7 @@ _Same = TypeVar("_Same", Array, Num)
 
 
 def width_of(*arrays: Num) -> int:
+    """The number of points in the widest of the arrays."""
     return int(max(x.shape[-1] for x in arrays))
 
 
@@ -22,7 +23,7 @@ def columns(x: _Same, points: Array) -> _Same:
 
 
 def distinct(keys: Array) -> tuple[Array, Array]:
-    """The first of each distinct column, in order, and which of them each column equals."""
+    """The index of the first of each distinct column, and which of those each column equals."""
     if (keys == keys[:, :1]).all():
         return np.zeros(1, dtype=int), np.zeros(keys.shape[1], dtype=int)
     columns = np.ascontiguousarray(keys.T)
@@ -35,7 +36,7 @@ def distinct(keys: Array) -> tuple[Array, Array]:
 
 
 def groups(keys: Array) -> list[Array]:
-    """The points of a (keys, points) array, gathered by equal columns."""
+    """The indices of the points, in groups that have equal columns in a (keys, points) array."""
     first, which = distinct(keys)
     if len(first) == 1:
         return [np.arange(len(which))]
@@ -43,6 +44,7 @@ def groups(keys: Array) -> list[Array]:
 
 
 def chunks(points: Array, size: int) -> list[Array]:
+    """The points in consecutive groups of at most `size`."""
     size = max(1, size)
     return [points[start : start + size] for start in range(0, len(points), size)]
 

@@ -1,4 +1,4 @@
-"""Compiled kernels and their cache on disk. Importing numba is slow, so do it late.
+"""Compiled kernels and their cache on disk. Import this module late, since numba loads slowly.
 
 The options `_nrt` and `no_cpython_wrapper` and the classes of the cache are not in numba's public
 interface. That is why pyproject.toml bounds its version from above.
@@ -30,7 +30,7 @@ _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}
 
 
 def kernel(function: _F) -> _F:
-    """Compiled when first called, and cached on disk if any folder can be written.
+    """Compile a function at its first call, and cache it on disk if any folder can be written.
 
     A kernel allocates nothing, which spares it the counting of references at every call.
     """
@@ -42,18 +42,18 @@ def kernel(function: _F) -> _F:
 
 
 def routine(function: _F) -> _F:
-    """Only for kernels to call, which makes it much quicker to compile."""
+    """Compile a function that only kernels call. It needs no wrapper, so it compiles quickly."""
     return cast(_F, njit(**_OPTIONS, **_UNWRAPPED)(function))
 
 
 def inlined(function: _F) -> _F:
-    """A routine in an inner loop. Passing an array in a call takes seven words."""
+    """Compile a routine into its callers, for an inner loop where passing arrays is costly."""
     return cast(_F, njit(**_OPTIONS, **_UNWRAPPED, forceinline=True)(function))
 
 
 @contextmanager
 def announced(what: str) -> Iterator[None]:
-    """Around a kernel's first call: says so if it is slow because it is being compiled."""
+    """Log a message if the call inside is slow because a kernel is being compiled."""
     with event.install_recorder("numba:compile") as compilations:
 
         def tell() -> None:
@@ -114,7 +114,7 @@ class _CheckedCache(caching.FunctionCache):
 
 
 def _entry_key(signature: Any, codegen: Any) -> str:
-    """The types of the arguments, and the processor."""
+    """The key of a cache entry, made from the types of the arguments and from the processor."""
     parts = [*_described(signature, (), set()), codegen.magic_tuple()]
     return hashlib.sha256(ascii(parts).encode()).hexdigest()
 

@@ -1,6 +1,7 @@
-"""Probability distributions of a delay. Each tail is computed directly, to keep its digits.
+"""Probability distributions of a delay.
 
-Parameters have one entry a point, or a single one; times broadcast against them.
+Both tails are computed directly, so that a small one keeps its digits. A parameter has one entry
+for each point, or one for all points. Times broadcast against the parameters.
 """
 
 from abc import ABC, abstractmethod
@@ -9,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-import scipy  # which loads scipy.special only when a law needs it
+import scipy  # which loads scipy.special only when a distribution needs it
 
 from doe.numerics import autodiff as ad
 from doe.numerics import narrow_gamma, special
@@ -18,7 +19,7 @@ from doe.numerics.graph import Graph
 from doe.numerics.uniformization import propagate
 
 SHORTEST, LONGEST = 1e-280, 1e200
-"""The range of times over which laws are integrated."""
+"""The range of times over which distributions are integrated."""
 TIE = 1e-12
 """Times this close, relatively, are equal: 0.1 h + 0.2 h ties with 18 min."""
 
@@ -27,7 +28,7 @@ _LATE = np.array([1e-2, 1e-9, 1e-40, 1e-300])[:, None]
 
 
 class Phases(NamedTuple):
-    """A law as exponential stages: run through in turn, or one of them chosen by `weights`."""
+    """The exponential stages of a phase-type distribution: in series, or mixed by `weights`."""
 
     rates: list[Num]
     weights: list[Num] | None = None
@@ -45,20 +46,23 @@ class Distribution(ABC):
         """P(delay > t) and P(delay <= t), for t >= 0."""
 
     @abstractmethod
-    def density(self, t: Num) -> Num: ...
+    def density(self, t: Num) -> Num:
+        """The probability density at t."""
 
     @abstractmethod
-    def mean(self) -> Num: ...
+    def mean(self) -> Num:
+        """The mean, which may be infinite."""
 
     def kinks(self) -> list[Num]:
-        """The times, in order, at which the law is not smooth (other than 0)."""
+        """The times after 0 at which the distribution is not smooth, in order."""
         return []
 
     def phases(self) -> Phases | None:
+        """The exponential stages, or None if this is not a phase-type distribution."""
         return None
 
     def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
-        """Roughly, the times with mass `early` before them and with mass `late` after them."""
+        """Roughly, the times with the mass `early` before them, and with `late` after them."""
         kinks = self.kinks()
         return kinks[0] + 0 * early, kinks[-1] + 0 * late
 
@@ -71,11 +75,12 @@ class Distribution(ABC):
         return np.sort(np.clip(ad.value(times), SHORTEST, LONGEST), axis=0)
 
     def parameters(self) -> list[Num]:
+        """All the parameters, as one flat list."""
         values = [getattr(self, field.name) for field in fields(self)]
         return [x for item in values for x in (item if isinstance(item, tuple) else (item,))]
 
     def map(self, change: Callable[[Num], Num]) -> Self:
-        """The same law with `change` applied to each parameter, in the order of `parameters`."""
+        """A copy with `change` applied to each parameter, in the order of `parameters`."""
         old = {field.name: getattr(self, field.name) for field in fields(self)}
         new = {
             name: tuple(map(change, x)) if isinstance(x, tuple) else change(x)
@@ -118,7 +123,7 @@ class Deterministic(Distribution):
         return 1.0 - done, 1.0 * done
 
     def density(self, t: Num) -> Num:
-        """Zero: all the mass is in the atom, which callers treat apart."""
+        """Zero, since all the mass is at one time. Callers deal with that mass separately."""
         return 0.0 * self.tails(t)[0]
 
     def mean(self) -> Num:
@@ -249,7 +254,7 @@ class Gamma(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class Erlang(Gamma):
-    """A gamma law whose shape is a whole number."""
+    """A gamma distribution whose shape is a whole number."""
 
     def phases(self) -> Phases | None:
         stages = ad.value(self.shape)
@@ -265,9 +270,10 @@ class Hypoexponential(Distribution):
     rates: tuple[Num, ...]
 
     def stages(self, t: Num) -> Num:
-        """The probability of each stage, and of being done.
+        """The probability of being in each stage at t, and of having passed them all.
 
-        Solved as a chain: the textbook formula cancels when two rates are close.
+        They are found from a Markov chain, since the textbook formula cancels when two rates are
+        close.
         """
         count, rates = len(self.rates), ad.stack(self.rates)
         t = ad.minimum(t, self._quantiles(_EARLY, _LATE)[1][-1] * 1.2)
@@ -352,7 +358,7 @@ class Lognormal(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class Pareto(Distribution):
-    """Type I: the scale is the minimum."""
+    """The Pareto distribution of type I, whose scale is the shortest possible time."""
 
     shape: Num
     scale: Num
@@ -379,12 +385,13 @@ class Pareto(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class TruncatedNormal(Distribution):
-    """A normal law, given that it is positive. `centre` and `sd` are those before truncation."""
+    """A normal distribution truncated at 0. `centre` and `sd` are those before truncation."""
 
     centre: Num
     sd: Num
 
     def _kept(self) -> Num:
+        """The mass of the normal distribution above 0."""
         return special.normal_cdf(self.centre / self.sd)
 
     def tails(self, t: Num) -> tuple[Num, Num]:
@@ -411,6 +418,7 @@ class TruncatedNormal(Distribution):
 
 
 def _from_hazard(cumulative: Num) -> tuple[Num, Num]:
+    """Both tails, from the cumulative hazard."""
     return ad.exp(-cumulative), -ad.expm1(-cumulative)
 
 

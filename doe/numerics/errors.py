@@ -13,4 +13,4 @@ class NumericalError(Exception):
 
 
 class NoExactMethod(NumericalError):
-    """It is the model's nature, not its size, that rules out an exact answer."""
+    """No exact method applies, because of the kind of model and not because of its size."""

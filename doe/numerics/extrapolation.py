@@ -19,7 +19,7 @@ def limit_of(terms: Num) -> tuple[Num, Array]:
     while len(column) >= 5:
         for _ in range(2):
             before, column = column, before[1:-1] + 1 / (column[1:] - column[:-1])
-        doubt = 3 * np.ptp(ad.value(column)[-3:], axis=0)
-        better = (doubt < error) & (error > _SETTLED * np.abs(ad.value(limit)))
-        limit, error = ad.where(better, column[-1], limit), np.where(better, doubt, error)
+        spread = 3 * np.ptp(ad.value(column)[-3:], axis=0)
+        better = (spread < error) & (error > _SETTLED * np.abs(ad.value(limit)))
+        limit, error = ad.where(better, column[-1], limit), np.where(better, spread, error)
     return limit, error

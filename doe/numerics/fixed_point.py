@@ -21,13 +21,13 @@ _SETTLED = 1e-13
 _STALLED = 1e-9
 """A change this small that has stopped falling is the round-off of g."""
 _WORST_GAIN = 1e5
-"""Of an error in g on the way to x."""
+"""The most by which an error in g may be amplified in x."""
 _MEMORY = 10
 _PROBE = 1e-5
 _STRIDE = 16  # the factor by which a step may go beyond both x and g(x)
 
 Map = Callable[[Split], tuple[Split, Array] | None]
-"""g, with its absolute error. None if x is outside its domain."""
+"""The function g, which also returns its absolute error, or None if x is outside its domain."""
 
 
 class FixedPoint(NamedTuple):
@@ -41,7 +41,10 @@ class FixedPoint(NamedTuple):
 
 
 def solve(g: Map, guess: Split, first: tuple[Split, Array]) -> FixedPoint:
-    """`first` is g(guess). Of a value such as 1 - 1e-9, it is the small rest that must converge."""
+    """Solve x = g(x) from a guess. `first` is g(guess).
+
+    For a value such as 1 - 1e-9, it is the small rest that must converge.
+    """
     x, (image, noise) = guess, first
     points = x.rest.shape[1]
     typical = np.maximum(np.abs(ad.value(x.rest)), np.abs(ad.value(image.rest)))
@@ -75,13 +78,15 @@ def solve(g: Map, guess: Split, first: tuple[Split, Array]) -> FixedPoint:
             raise NumericalError("it reached values that the models do not accept")
         x, (image, noise) = trial, found
     raise NumericalError(
-        f"after {MOST_ITERATIONS} iterations the values still change by {last[~done].max():.1e}, "
-        "relatively"
+        f"after {MOST_ITERATIONS} iterations the relative change is still {last[~done].max():.1e}"
     )
 
 
 def amplification(slopes: Array) -> Array:
-    """(I - J)^-1, which carries a shift of g to x. Both are (points, unknowns, unknowns)."""
+    """(I - J)^-1 for the Jacobian J of g. It turns a change in g into the change in x.
+
+    Both are (points, unknowns, unknowns). The result is NaN where there is no inverse.
+    """
     matrix = np.eye(slopes.shape[1]) - slopes
     sound = np.asarray(np.isfinite(matrix).all(axis=(1, 2)))
     sound[sound] = np.linalg.det(matrix[sound]) != 0
@@ -100,7 +105,7 @@ def _rests(x: Split, image: Split) -> tuple[Array, Array]:
 
 
 def _size(x: Split, image: Split) -> Array:
-    """What a change is relative to: the part of the value that is not round."""
+    """The size to which a change is relative: that of the rest, without the round base."""
     size = np.abs(_rests(x, image)).max(axis=0)
     return np.where(size > 0, size, 1.0)
 
@@ -110,13 +115,18 @@ def _length(x: Array, scale: Array) -> Array:
 
 
 def _growth(growth: Array, residual: Array, earlier: Array, scale: Array) -> Array:
-    """How long a step may be, against the last. Overshooting to no gain turns this to bisection."""
+    """How many times as long as the last step the next may be.
+
+    After a step that overshot and gained little it is one half, which turns the method to
+    bisection.
+    """
     turned = (residual / scale * earlier / scale).sum(axis=0) <= 0
     overshot = turned & (_length(residual, scale) > _length(earlier, scale) / 2)
     return np.where(overshot, 0.5, np.minimum(1.5 * growth, 8.0))
 
 
 def _at_most(longest: Array, step: Array, scale: Array) -> Array:
+    """The step, shortened if necessary to the length `longest`."""
     length = _length(step, scale)
     return np.asarray(step * np.where(length > longest, longest / np.maximum(length, 1e-300), 1.0))
 
@@ -124,7 +134,7 @@ def _at_most(longest: Array, step: Array, scale: Array) -> Array:
 def _anderson_step(
     x: Split, residual: Array, past: list[tuple[Split, Array]], scale: Array
 ) -> Array:
-    """To where a linear fit through the last few iterations has no residual."""
+    """The step to where a linear fit through the last few iterations has no residual."""
     moves = np.stack([(_minus(x, old) / scale).T for old, _ in past], axis=2)
     effects = np.stack([((residual - old) / scale).T for _, old in past], axis=2)
     lengths = np.linalg.norm(effects, axis=1, keepdims=True)
@@ -138,7 +148,7 @@ def _anderson_step(
 
 
 def _moved(x: Split, image: Split, step: Array, typical: Array) -> Split:
-    """x after a step, written with the base of g(x). It changes no sign that those two share."""
+    """x after a step, written with the base of g(x). A sign that x and g(x) share is kept."""
     here, there = _rests(x, image)
     rest = np.where(step == _minus(image, x), there, here + step)
     sign = np.sign(here)
@@ -153,7 +163,10 @@ def _moved(x: Split, image: Split, step: Array, typical: Array) -> Split:
 
 
 def _error(g: Map, x: Split, image: Split, noise: Array, typical: Array) -> Array:
-    """A small residual proves little where g has a slope near 1, so the slopes are measured."""
+    """The relative error of the solution, from its residual and the measured slopes of g.
+
+    A small residual alone proves little where g has a slope near 1.
+    """
     rest = ad.value(x.rest)
     scale = np.where(rest != 0, np.abs(rest), np.where(typical > 0, typical, 1.0))
     columns = []

@@ -22,7 +22,10 @@ class Graph:
         self._plans: dict[Hashable, Any] = {}
 
     def plan(self, key: Hashable, make: Callable[[], _T]) -> _T:
-        """Work that depends on the shape alone is done once, and serves every batch."""
+        """The result of `make`, cached under `key`. A refusal is cached too, and raised again.
+
+        It is for work that depends on the graph alone, and so serves every batch.
+        """
         if key not in self._plans:
             if len(self._plans) >= _PLANS_KEPT:
                 del self._plans[next(iter(self._plans))]
@@ -36,6 +39,7 @@ class Graph:
         return made
 
     def only(self, edges: Array) -> "Graph":
+        """The graph with only some of its edges, given by a mask or by their indices."""
         return Graph(self.nodes, self.source[edges], self.target[edges])
 
     def plus(self, source: Array, target: Array) -> "Graph":
@@ -71,7 +75,7 @@ class Graph:
         return np.asarray(connected_components(self._matrix(), connection="strong")[1])
 
     def closed_classes(self) -> Array:
-        """For each node the number of the class that it can never leave, or -1."""
+        """For each node, the number of its closed class, or -1 if the node is transient."""
         component = self.components()
         closed = np.ones(component.max(initial=-1) + 1, dtype=bool)
         leaving = component[self.source] != component[self.target]
@@ -86,6 +90,6 @@ class Graph:
 
 
 def _indices(given: Any) -> Array:
-    """A large net's are 32 bits wide, and stay so."""
+    """Node numbers as an array. Those of a large net stay 32 bits wide, to save memory."""
     narrow = isinstance(given, np.ndarray) and given.dtype == np.int32
     return np.asarray(given, dtype=np.int32 if narrow else np.int64)

@@ -1,4 +1,4 @@
-"""The gamma law for a very large shape, such as an Erlang law of a million stages.
+"""The gamma distribution with a very large shape, such as an Erlang delay of a million stages.
 
 There the textbook density cancels to noise, which an adaptive solver chases without end, and
 scipy's tails are slow and lose their digits a few standard deviations from the mean.
@@ -33,14 +33,14 @@ def tails(shape: Num, x: Num) -> tuple[Num, Num]:
 
 
 def density(shape: Num, x: Num) -> Num:
-    """For a scale of 1."""
+    """The density at x, for a scale of 1."""
     (excess, eta), root = _distance(shape, x), ad.sqrt(shape)
     stirling = 1 + (1 + 1 / (24 * shape)) / (12 * shape)
     return special.normal_density(eta * root) / (root * (1 + excess) * stirling)
 
 
 def _distance(shape: Num, x: Num) -> tuple[Num, Num]:
-    """How far x is from the mean: relatively, and as Temme's eta."""
+    """The distance of x from the mean: relative to the mean, and as Temme's eta."""
     excess = (x - shape) / shape
     far = np.abs(ad.value(excess)) > _WIDEST
     excess = ad.where(far, _WIDEST * np.sign(ad.value(excess)), excess)
@@ -48,6 +48,7 @@ def _distance(shape: Num, x: Num) -> tuple[Num, Num]:
 
 
 def _polynomial(coefficients: Sequence[float], x: Num) -> Num:
+    """The value of a polynomial by Horner's rule. The constant term comes first."""
     total: Num = np.asarray(coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient

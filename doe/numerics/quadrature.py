@@ -1,4 +1,7 @@
-"""Adaptive integration over time on a log scale, for a whole batch of points at once."""
+"""Adaptive integration over time on a log scale, for a whole batch of points at once.
+
+Method: a Gauss-Lobatto rule of 13 nodes, on panels that are halved until it converges.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -98,9 +101,10 @@ def moving_jumps(
 ) -> tuple[Num, Num]:
     """Zero, with the derivative that the integrals up to `ends` get from jumps that move.
 
-    `integrate` holds its edges still, so this adds Leibniz's boundary terms. `function` is as
-    there, `ends` is (ends, points), and the result broadcasts to (functions, ends, points).
-    Kinks that coincide share their jump; the second result is their relative gaps, all zero.
+    `integrate` holds its edges fixed, so this adds the boundary terms of Leibniz's rule. `function`
+    is like the integrand there, `ends` is (ends, points), and the result broadcasts to (functions,
+    ends, points). Kinks that coincide share their jump. The second result is the relative gaps
+    between those, which are zero but have derivatives.
     """
     if not ad.is_traced(*kinks):
         return np.zeros((1, 1, 1)), ad.ZERO

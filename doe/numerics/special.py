@@ -52,10 +52,10 @@ def _poisson(count: Array, mean: Array) -> Array:
 
 
 def _lower_gamma_by_shape(a: Array, x: Array, upper: Array, lower: Array) -> Array:
-    """dP(a, x)/da, which scipy lacks.
+    """The derivative of the lower incomplete gamma function P(a, x) by a, which scipy lacks.
 
-    Differentiates the power series of P below x = a + 1, and the continued fraction of 1 - P
-    above it (DLMF 8.7.1 and 8.9.2), so that the smaller tail keeps its relative accuracy.
+    Differentiates the power series of P below x = a + 1, and the continued fraction of 1 - P above
+    it (DLMF 8.7.1 and 8.9.2), so that the smaller tail keeps its relative accuracy.
     """
     result = np.zeros(a.shape)
     terms = 120 + int(12 * np.sqrt(a.max(initial=0.0)))

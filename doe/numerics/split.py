@@ -21,20 +21,23 @@ class Split:
 
 
 def plain(x: Num | Split) -> Num:
+    """The number as one float, which loses the digits of a small rest."""
     return x.base + x.rest if isinstance(x, Split) else x
 
 
 def parts(x: Num | Split) -> tuple[Num, Num]:
+    """The base and the rest. The rest of an ordinary number is 0."""
     return (x.base, x.rest) if isinstance(x, Split) else (x, np.zeros(1))
 
 
 def probability(of_event: Num, of_complement: Num) -> Split:
-    """From both, each computed directly; the smaller one is kept."""
+    """A probability from those of an event and its complement. The smaller one gives the rest."""
     likely = ad.value(of_event) > ad.value(of_complement)
     return Split(1.0 * likely, ad.where(likely, -of_complement, of_event))
 
 
 def one_minus(x: Num | Split) -> Split:
+    """1 - x, without loss of digits."""
     if isinstance(x, Split):
         return Split(1 - x.base, -x.rest)
     # Whoever writes 0.999999999 means 1 - 1e-9, though the nearest float is 3e-17 away from that.
@@ -52,7 +55,7 @@ def add(a: Num | Split, b: Num | Split) -> Num | Split:
 
 
 def shifted(x: Num | Split, by: Num) -> Num | Split:
-    """Plus something that is as small as a rest."""
+    """x plus a small amount, which is added to the rest."""
     return Split(x.base, x.rest + by) if isinstance(x, Split) else x + by
 
 
@@ -108,6 +111,6 @@ def where(condition: Array, a: Num | Split, b: Num | Split) -> Num | Split:
 
 
 def _if_sound(base: Num, rest: Num, whole: Num) -> Split:
-    """The split, where the rest really is the small part; elsewhere the ordinary result."""
+    """`base + rest` where the rest really is small, and the ordinary `whole` elsewhere."""
     sound = (np.abs(ad.value(rest)) < np.abs(ad.value(base)) / 2) & np.isfinite(ad.value(base))
     return Split(ad.where(sound, base, 0.0), ad.where(sound, rest, whole))

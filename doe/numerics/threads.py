@@ -7,14 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_STEPS_A_THREAD = 200_000
+_STEPS_PER_THREAD = 200_000
 _MOST: ContextVar[int | None] = ContextVar("most", default=None)
 SLICE = 128
-"""So many columns stay in a core's cache, and are not worth sharing among threads."""
+"""This many columns fit in a core's cache, and are not worth sharing among threads."""
 
 
 @contextmanager
 def at_most(threads: int | None) -> Iterator[None]:
+    """Limit the number of threads that the code inside may use. None sets no limit."""
     token = _MOST.set(threads)
     try:
         yield
@@ -23,7 +24,7 @@ def at_most(threads: int | None) -> Iterator[None]:
 
 
 def cores() -> int:
-    """Those that this process may use, or fewer if so asked."""
+    """The number of cores that this process may use, or the limit that `at_most` has set."""
     if most := _MOST.get():
         return most
     if hasattr(os, "sched_getaffinity"):
@@ -32,8 +33,8 @@ def cores() -> int:
 
 
 def in_threads(work: Callable[[int, int], None], items: int, steps_each: int) -> None:
-    """Call `work` on consecutive ranges of the items, one for each core if that pays."""
-    count = max(1, min(cores(), items, items * steps_each // _STEPS_A_THREAD))
+    """Call `work` on consecutive ranges of the items, on several cores if that saves time."""
+    count = max(1, min(cores(), items, items * steps_each // _STEPS_PER_THREAD))
     ranges = list(itertools.pairwise(items * share // count for share in range(count + 1)))
     with ThreadPoolExecutor(count) as pool:
         others = [pool.submit(work, *each) for each in ranges[1:]]

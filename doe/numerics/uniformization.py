@@ -1,9 +1,13 @@
-"""A Markov chain at given times, with small relative error in every state.
+"""The transient solution of a CTMC, with a small relative error in every state.
 
-Both methods only add and multiply non-negative numbers. Uniformization costs one sparse step for
-each event of the fastest state. Repeated squaring costs one dense product for each doubling of
-the time, which is what a stiff chain needs. The cheaper one is used. A large chain that is
-repaired quickly settles long before the time is up, so a few steps are tried before it is squared.
+There are two methods, and the cheaper one is used. Both only add and multiply non-negative numbers.
+Uniformization (Jensen, 1953) costs one sparse step for each event of the fastest state. Scaling and
+squaring costs one dense product for each doubling of the time, which suits a stiff chain. A large
+chain with quick repairs reaches its steady state early, so a few steps are tried before it is
+squared.
+
+A "tick" is one event of the uniformizing clock. A "rung" is a time for which the transition matrix
+is known; each rung is twice as long as the one before.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -29,7 +33,7 @@ _NEGLIGIBLE = 1e-150  # a product of smaller entries is subnormal, which slows B
 _BLOCK = 64
 _FEW_TIMES = 8
 _WORTH_TRYING_STEPS = 200  # states
-_DRIFT = 1e-10  # that a chain which has settled may still have before it, round-off included
+_DRIFT = 1e-10  # the most that a stationary distribution may still change, round-off included
 
 
 def propagate(
@@ -77,9 +81,10 @@ class Transient:
         return plain and self._graph.nodes >= _WORTH_TRYING_STEPS
 
     def too_large(self) -> NumericalError:
+        """The error for a chain that neither method can afford."""
         return NumericalError(
-            f"a chain of {self._graph.nodes:,} states is too large for a time that spans "
-            f"{self.costs.ticks:.1e} stays in its fastest state",
+            f"a chain of {self._graph.nodes:,} states is too large for a time that is "
+            f"{self.costs.ticks:.1e} times the mean stay in its fastest state",
             "ask for a shorter time or the long run, make the fastest transitions immediate, "
             f"split the model into submodels, or {TRY_SIMULATION}",
         )
@@ -101,7 +106,7 @@ class Transient:
         return self._in_chunks(_by_squaring, graph.nodes), "squaring"
 
     def _in_chunks(self, method: Callable[..., Num], vectors: int) -> Num:
-        """Solve as many points at once as memory allows, if each keeps so many state vectors."""
+        """Solve as many points at once as memory allows, if each needs `vectors` state vectors."""
         graph, points = self._graph, np.arange(batch.width_of(*self._arrays))
         numbers = graph.nodes * (len(self._arrays[2]) + vectors)
 
@@ -114,10 +119,10 @@ class Transient:
 
 
 def _by_scaled_rates(graph: Graph, rates: Num, start: Num, times: Num, cumulative: bool) -> Num:
-    """The same values, with an accurate derivative by the time.
+    """The transient solution, with an accurate derivative by the time.
 
-    Taken directly, that is inflow less outflow, which cancels in a stiff chain. But a little
-    more time is the same as slightly higher rates, and derivatives by those do not cancel.
+    Taken directly, that derivative is inflow minus outflow, which cancels in a stiff chain. But a
+    little more time is the same as slightly higher rates, and derivatives by those do not cancel.
     """
     rows = []
     for row, fixed in enumerate(ad.value(times)):
@@ -128,7 +133,7 @@ def _by_scaled_rates(graph: Graph, rates: Num, start: Num, times: Num, cumulativ
 
 
 class _Uniformized:
-    """The chain seen at the ticks of a clock that is faster than any of its states."""
+    """The discrete-time chain at the ticks of a Poisson clock that is faster than any state."""
 
     def __init__(self, graph: Graph, rates: Num) -> None:
         leaving = ad.sum_by(rates, graph.source, graph.nodes)
@@ -140,6 +145,7 @@ class _Uniformized:
         self.chance = ad.concatenate([rates / self.clock, 1 - leaving / self.clock])
 
     def stepper(self) -> Callable[[Num], Num]:
+        """A function that advances a distribution by one tick."""
         if self.chance.shape[1] == 1 and not ad.is_traced(self.chance):
             from scipy.sparse import csr_matrix
 
@@ -149,13 +155,14 @@ class _Uniformized:
         return lambda x: ad.sum_by(x[self.source] * self.chance, self.target, self.nodes)
 
     def dense(self) -> Num:
+        """The transition matrix of one tick, as (points, nodes, nodes)."""
         cell = self.source.astype(np.int64) * self.nodes + self.target
         cells = ad.sum_by(self.chance, cell, self.nodes**2)
         return cells.transpose(1, 0).reshape(-1, self.nodes, self.nodes)
 
 
 def _clock_rate(leaving: Array) -> Array:
-    """A power of two, so that a time splits exactly into rungs and a remainder."""
+    """The rate of the clock. It is a power of two, so that a time divides exactly into rungs."""
     fastest = leaving.max(axis=0)
     return np.asarray(2.0 ** np.ceil(np.log2(np.where(fastest > 0, 1.02 * fastest, 1.0))))
 
@@ -185,7 +192,7 @@ def _predicted_costs(graph: Graph, rates: Num, start: Num, times: Num) -> Costs:
 
 
 def _blocks(chain: _Uniformized, start: Num, steps: int) -> Iterator[Num]:
-    """The distribution after each tick, some at a time, as (points, ticks, nodes)."""
+    """The distribution after each tick, in blocks of shape (points, ticks, nodes)."""
     step, state = chain.stepper(), start
     for first in range(0, steps, _BLOCK):
         states = []
@@ -196,7 +203,7 @@ def _blocks(chain: _Uniformized, start: Num, steps: int) -> Iterator[Num]:
 
 
 def _weighted(blocks: Iterable[Num], clock: Array, times: Num, cumulative: bool) -> Num:
-    """Returns (points, times, nodes)."""
+    """The sum of the distributions with their Poisson weights, as (points, times, nodes)."""
     ticks = (times * clock).transpose(1, 0)[:, :, None]
     total: Num = ad.ZERO
     for number, states in enumerate(blocks):
@@ -219,8 +226,8 @@ def _with_steady_state_detection(
 ) -> Num | None:
     """Uniformization that stops once the distribution is stationary, or None if that takes long.
 
-    A small change is proof here, and no guess: a step keeps order, so if no state changed by more
-    than some factor over a block of steps, none does over any later block.
+    The test is rigorous, because a step is monotone: if no state changed by more than some factor
+    over one block of steps, none does over any later block.
     """
     ticks = (times * chain.clock).T[:, :, None]
     allowed = _BLOCK * (_DRIFT / _terms(float(ticks.max())) - np.finfo(float).eps / 2)
@@ -232,7 +239,7 @@ def _with_steady_state_detection(
         last = states[:, -1:]
         if states.shape[1] == _BLOCK and (np.abs(states - last) <= allowed * last).all():
             done = float(_BLOCK * len(blocks))
-            rest = special.gamma_tails(done, ticks)[1]  # the chance of so many ticks or more
+            rest = special.gamma_tails(done, ticks)[1]  # the probability of so many ticks or more
             if cumulative:
                 further = ticks * rest - done * special.gamma_tails(done + 1, ticks)[1]
                 rest = ad.maximum(further, 0.0) / chain.clock
@@ -244,7 +251,7 @@ def _with_steady_state_detection(
 
 
 def _by_squaring(chain: _Uniformized, start: Num, times: Num, cumulative: bool) -> Num:
-    """Write each time in binary, in units of the first rung, and apply the rungs of its ones."""
+    """Scaling and squaring. Each time is written in binary, and each digit 1 applies its rung."""
     rung = _FIRST_RUNG / chain.clock
     digits = np.floor(ad.value(times) / rung)
     result = _by_uniformization(chain, start, times - digits * rung, cumulative)
@@ -265,7 +272,7 @@ def _by_squaring(chain: _Uniformized, start: Num, times: Num, cumulative: bool) 
 
 
 def exponential_of(small: Num) -> Num:
-    """Of non-negative matrices whose rows sum to at most 1/16."""
+    """exp(A) by its Taylor series, for non-negative matrices whose rows sum to at most 1/16."""
     identity = np.eye(small.shape[-1])
     matrix = identity + small / _TAYLOR_TERMS
     for term in range(_TAYLOR_TERMS - 1, 0, -1):
@@ -274,7 +281,7 @@ def exponential_of(small: Num) -> Num:
 
 
 def squared(matrix: Num) -> Num:
-    """The square, with rows scaled to sum to 1. Unscaled, round-off would double at each rung."""
+    """The square of a stochastic matrix. Rows are scaled to sum to 1, or round-off would double."""
     old = ad.value(matrix)
     new = old @ old
     sums = new.sum(axis=-1, keepdims=True)

@@ -35,7 +35,10 @@ class DryRun:
 
 
 class NeedsValues(Exception):
-    """A dry run has reached a search over values. It gives the method at `TRIAL_TIME`, if any."""
+    """Raised when a dry run reaches a search that needs real values.
+
+    `method` is the one that would be used at `TRIAL_TIME`, if any.
+    """
 
     def __init__(self, method: str = "") -> None:
         super().__init__(method)
@@ -61,6 +64,7 @@ def recording(run: DryRun | None) -> Iterator[None]:
 
 
 def note_declined(method: str, reason: str) -> None:
+    """Record why a method is not used, if a dry run is in progress."""
     if run := current():
         run.declined.append(Declined(method, reason))
 

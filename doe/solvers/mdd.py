@@ -1,6 +1,7 @@
 """A function of independent parts, as a multi-valued decision diagram (MDD).
 
-Chances are by part: (states, times, points). An outcome is a node below the last level.
+`chances` maps each part to the probabilities of its states, as (states, times, points). An outcome
+of the function is a node below the last level.
 """
 
 from collections.abc import Iterator, Mapping
@@ -21,11 +22,12 @@ class Level(NamedTuple):
 
     part: int
     kind_of: Array
-    """For each state of the part. States of one kind are all the same to the function."""
+    """The kind of each state of the part. The function does not tell states of one kind apart."""
     onward: Array
-    """(nodes, kinds): the node of the next level."""
+    """The node of the next level that follows, as (nodes, kinds)."""
 
     def by_kind(self, chances: Mapping[int, Num]) -> Num:
+        """The probability of each kind of state."""
         return ad.sum_by(chances[self.part], self.kind_of, self.onward.shape[1])
 
 
@@ -82,6 +84,7 @@ class MDD:
         return found
 
     def _masses(self, chances: Mapping[int, Num]) -> Iterator[Num]:
+        """For each level and then for the outcomes, the probability of reaching each node."""
         mass: Num = np.ones((1, 1, 1))
         for level in self.levels:
             yield mass
@@ -91,5 +94,6 @@ class MDD:
 
 
 def _products(a: Num, b: Num) -> Num:
+    """The product of each row of `a` with each row of `b`."""
     both = a[:, None] * b
     return both.reshape(len(a) * len(b), *both.shape[2:])

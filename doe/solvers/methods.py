@@ -26,7 +26,7 @@ class MethodInfo:
 
     key: str
     title: str
-    """As in "It was solved by ..", for a paper. It is empty for what is not worth naming there."""
+    """The words after "It was solved by" in a paper. It is empty if not worth naming there."""
     description: str
     """What it does, for the report."""
     accuracy: str = ""
@@ -36,7 +36,7 @@ class MethodInfo:
     cost: float = 60
     """Roughly how many times as long a batch takes as with GTH elimination."""
     noise: float = 1e-12
-    """Relative to the largest p·dY/dp, the size below which one keeps fewer than three digits."""
+    """A sensitivity p·dY/dp below this share of the largest has under three correct digits."""
     has_floor: bool = False
     """Whether the digits of a probability below `FLOOR` may be wrong."""
     integrand_error: float = 0.0

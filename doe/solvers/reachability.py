@@ -18,7 +18,7 @@ from doe.solvers.simulation.tables import BY_MEAN, NONE, Tables
 
 IDLE = -1
 """The target of a firing whose speed is zero."""
-_BYTES_A_MARKING = 400  # a wider one counts as several towards the limit
+_BYTES_PER_MARKING = 400  # a wider one counts as several towards the limit
 _NEW, _BLOCK, _WORTH_THREADS = -2, 100_000, 8000  # the last two in possible firings
 DONE, OVERFLOW, INVALID, TOO_LARGE = range(4)
 NEVER, ALWAYS, DEPENDS = range(3)
@@ -35,13 +35,13 @@ class Rules(NamedTuple):
     """A speed counts if it is not zero under any row of the registers."""
     moves: Array
     is_simple: Array
-    """It has constant input arcs and no other condition, so `amount` says all about it."""
+    """Whether each transition has constant arcs and no other condition, so `amount` suffices."""
     amount: Array
-    """Of each arc: the tokens needed, or the change."""
+    """For each arc, the tokens that it needs or the change that it makes."""
     word: Array
     shift: Array
     most: Array
-    """Of each place: where it is kept, and its largest count."""
+    """For each place: the word and the bit at which it is kept, and its largest count."""
 
 
 class Table(NamedTuple):
@@ -49,7 +49,7 @@ class Table(NamedTuple):
 
     markings: Array
     buckets: Array
-    """A marking's number plus 1."""
+    """Each holds the number of a marking plus 1, or 0 if it is empty."""
     vanishing: Array
 
 
@@ -64,7 +64,7 @@ class Progress(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The firings out of some markings. Each marking has room for all transitions."""
+    """The firings out of some markings. Each marking has a slot for every transition."""
 
     counts: Array
     fired: Array
@@ -80,12 +80,13 @@ class Found(NamedTuple):
     """(markings, places). If the status is INVALID, only the marking at fault."""
     vanishing: Array
     firings: Array
-    """How many each marking has."""
+    """The number of firings out of each marking."""
     fired: Array
     targets: Array
 
 
 def search(net: Tables, moves: Array, most_markings: int, most_firings: int) -> Found:
+    """Find the reachable markings. A place gets more bits whenever its count overflows."""
     bits = max(int(net.registers[0, : net.places].max(initial=1)).bit_length(), 1)
     while True:
         found = _attempt(_rules(net, moves, bits), most_markings, most_firings)
@@ -95,6 +96,7 @@ def search(net: Tables, moves: Array, most_markings: int, most_firings: int) -> 
 
 
 def _rules(net: Tables, moves: Array, bits: int) -> Rules:
+    """The firing rules for markings that are packed with so many bits for each place."""
     constant = np.append(net.formulas[:, 0] == net.formulas[:, 1], True)  # the last is for NONE
     numbers = np.append(net.registers[0, net.formulas[:, 2]], 0.0)
     amount, simple = numbers[net.arcs[:, 1]], np.zeros(len(net.transitions), dtype=bool)
@@ -112,9 +114,10 @@ def _rules(net: Tables, moves: Array, bits: int) -> Rules:
 
 
 def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
+    """Search with one packing, until the search is done or has a fault."""
     net, words = rules.net, int(rules.word.max(initial=0)) + 1
     whole = np.min_scalar_type(-int(rules.most.max(initial=1)) - 1)
-    wide = (8 * words + whole.itemsize * net.places) / _BYTES_A_MARKING
+    wide = (8 * words + whole.itemsize * net.places) / _BYTES_PER_MARKING
     most_markings = int(most_markings / max(wide, 1))
     count = max(len(net.transitions), 1)
     size = max(_BLOCK // count, 16)
@@ -171,7 +174,7 @@ def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
 
 @inlined
 def _bucket(table: Table, words: Array, row: int) -> int:
-    """Where a marking is, or would go."""
+    """The bucket that holds a marking, or the empty one that would. It uses linear probing."""
     key, last = np.uint64(0), len(table.buckets) - 1
     for word in range(words.shape[1]):
         key = mixed(key + words[row, word])

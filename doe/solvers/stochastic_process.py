@@ -16,7 +16,7 @@ EXACT = np.zeros((1, 1, 1))
 
 @dataclass(frozen=True, eq=False)
 class TimeHorizon:
-    """The long run, or given (times, points); or the integral from 0 to each of those."""
+    """When a measure is taken: in the long run, at (times, points), or integrated up to those."""
 
     times: Num | None = None
     cumulative: bool = False
@@ -60,13 +60,14 @@ class StochasticProcess(Protocol):
         """How often each edge is taken, per unit of time."""
 
     def cycle(self) -> Cycle | None:
-        """How it repeats in the long run, if it does. Only then is it asked `in_cycle`.
+        """The cycle in which the process repeats in the long run, or None if it is not periodic.
 
-        A move that is made at a fixed phase then has an infinite flow.
+        Only a periodic process is asked `in_cycle`. A move that is made at a fixed phase then has
+        an infinite flow.
         """
 
     def stopped(self, goal: Array) -> StochasticProcess:
-        """The same, except that the states of the mask `goal` are never left."""
+        """The same process, with the states of the mask `goal` made absorbing."""
 
     def mean_time_to(self, goal: Array) -> Computed:
-        """With values of shape (1, 1, points)."""
+        """The mean time until a state of the mask `goal` is entered, as (1, 1, points)."""

@@ -22,7 +22,7 @@ Cut = tuple[int, ...]
 
 
 class CutSets:
-    """All of them in a zero-suppressed diagram, so billions can be counted without being listed.
+    """The minimal cut sets of a system. Billions can be counted without being listed.
 
     For a function that is not monotone, the variables outside a set are taken to be true.
     """
@@ -37,7 +37,7 @@ class CutSets:
         self._root = int(self._nodes.roots[0])
 
     def counts(self) -> dict[int, int]:
-        """How many there are of each size."""
+        """The number of cut sets of each size."""
         found: list[dict[int, int]] = [{}, {0: 1}]
         for _, inside, outside in self._nodes.rows():
             sizes = dict(found[outside])
@@ -47,7 +47,7 @@ class CutSets:
         return dict(sorted(found[self._root].items()))
 
     def listed(self) -> list[Cut]:
-        """Smallest first."""
+        """All the cut sets, smallest first."""
         if (count := sum(self.counts().values())) > MAX_CUT_SETS:
             cause = f"there are {count:,} minimal cut sets, and at most {MAX_CUT_SETS:,} are listed"
             raise NumericalError(cause, "ask only for the smaller ones, with a maximum order")
@@ -63,7 +63,7 @@ class CutSets:
         return sorted(found, key=lambda cut: (len(cut), cut))
 
     def likeliest(self, false: Array, count: int) -> list[tuple[Cut, float]]:
-        """With the product of their variables' chances. None of those is 0."""
+        """The `count` likeliest cut sets with their probabilities, leaving out any that are 0."""
         table, chances, best = self._nodes.table.tolist(), false.tolist(), [0.0, 1.0]
         for variable, inside, outside in self._nodes.rows():
             best.append(max(chances[variable] * best[inside], best[outside]))
@@ -71,7 +71,7 @@ class CutSets:
         waiting: list[tuple[float, Cut, int, float]] = [(0.0, (), self._root, 1.0)]
         while waiting and len(found) < count:
             _, cut, node, chance = heapq.heappop(waiting)
-            # Straight down to this branch's best set: among equal chances a search would fan out.
+            # Go straight down to this branch's best set, since a search would fan out among ties.
             while node > 1:
                 variable, inside, outside = table[node]
                 with_it = (*cut, variable), inside, chance * chances[variable]
@@ -85,8 +85,11 @@ class CutSets:
 
 
 def _minimal(nodes: Nodes, largest: int | None) -> ZBDDFunction:
-    """Rauzy's recursion: a cut of a node's false branch, with the node's variable added, is
-    minimal unless it is a cut of the true branch too."""
+    """The minimal cut sets with at most `largest` members, by Rauzy's recursion.
+
+    A cut of a node's false branch, with the node's variable added, is minimal unless it is a cut of
+    the true branch too.
+    """
     variables = int(nodes.variable.max()) + 1
     manager = manager_for(ZBDDManager, variables)
     alone = [manager.singleton(variable) for variable in range(variables)]
@@ -100,7 +103,7 @@ def _minimal(nodes: Nodes, largest: int | None) -> ZBDDFunction:
 
 
 def _below(manager: ZBDDManager, alone: list[ZBDDFunction], size: int) -> ZBDDFunction:
-    """The family of all sets with fewer members than this."""
+    """The family of all sets with fewer than `size` members."""
     families = [manager.empty(), *[manager.base()] * size]
     for variable in reversed(alone):
         families = [families[0], *(variable.make_node(*pair) for pair in pairwise(families))]
@@ -108,11 +111,15 @@ def _below(manager: ZBDDManager, alone: list[ZBDDFunction], size: int) -> ZBDDFu
 
 
 def _either_way(variable: Function, if_true: Function, if_false: Function) -> Function:
+    """A node whose variable, if it is false, may also be taken as true."""
     return variable.ite(if_true, if_true | if_false)
 
 
 def _monotone_part(system: System) -> Function:
-    """False where the function is, or would be if some false variables were true again."""
+    """The monotone function with the same minimal cut sets.
+
+    It is false where the system's function is, or would be if some false variables were true.
+    """
     manager = system.function.manager
     falls = [manager.true(), manager.false()]
     for variable, yes, no in system.nodes.rows():
@@ -121,15 +128,16 @@ def _monotone_part(system: System) -> Function:
 
 
 def cut_unions(system: System, variables: int) -> Nodes:
-    """For each variable of a monotone function, "the rest of some minimal cut set that holds it
-    is false".
+    """For each variable, the function "all other members of one of its cut sets are false".
 
-    That is so exactly when making some of the false variables true again leaves this one
-    deciding the function, so the sets need not be listed.
+    The system must be monotone. The function then holds exactly when making some false variables
+    true leaves this variable deciding the system, so the cut sets need not be listed.
     """
     steps = variables * len(system.nodes.inner)
     if steps > _MAX_UNION_STEPS or len(system.differences.inner) > _MAX_DIFFERENCES:
-        raise NumericalError("the model is too large to unite each component's cut sets")
+        raise NumericalError(
+            "the model is too large to form the union of each component's cut sets"
+        )
     return Nodes(with_room(lambda: _unions(system, variables), in_use=system))
 
 

@@ -1,7 +1,8 @@
 """Binary decision diagrams (Bryant, 1986) of independent variables, and their probabilities.
 
-The functions are oxidd's binary decision diagrams. Their nodes are exported once and then
-evaluated level by level, with no subtraction: `true` and `false` chances are both given.
+The library oxidd builds the diagrams. Their nodes are exported once, and then evaluated level by
+level. Nothing is subtracted, since each variable's probabilities of being `true` and of being
+`false` are both given.
 """
 
 import itertools
@@ -26,13 +27,14 @@ _sizeable_jobs = 0
 
 
 def worth_compiling(nodes: int, columns: int) -> bool:
-    """For large work, or once the process has turned out to repeat sizeable work."""
+    """Whether to use the kernels: for large work, or once this process repeats sizeable work."""
     if _sizeable_jobs > 1:  # numba has started
         return nodes >= MANY_NODES or nodes * columns >= _SIZEABLE
     return nodes * columns >= (_SIZEABLE if _sizeable_jobs else _LARGE)
 
 
 def _use_kernels(nodes: int, true: Num, false: Num) -> bool:
+    """Whether to use the kernels for this job, which is counted if it is sizeable."""
     global _sizeable_jobs
     if ad.is_traced(true, false):
         return False
@@ -42,9 +44,10 @@ def _use_kernels(nodes: int, true: Num, false: Num) -> bool:
 
 
 def in_slices(compute: Callable[[slice], Array], rows: int, columns_each: int, nodes: int) -> Array:
-    """Join (.., rows, columns) from a few rows at a time, which are made and used on one thread.
+    """Compute a (.., rows, columns) array a few rows at a time, on several threads.
 
-    For work that is `worth_compiling`. No chances are then held for all rows at once.
+    It is for work that is `worth_compiling`. The probabilities of the variables are then never held
+    for all rows at once.
     """
     global _sizeable_jobs
     _sizeable_jobs += 2  # numba has started, so the slices too go to the kernels
@@ -66,7 +69,7 @@ def in_slices(compute: Callable[[slice], Array], rows: int, columns_each: int, n
 
 
 def _dense(*chances: Num) -> list[Array]:
-    """Of one shape and one array type, so that a kernel is compiled only once."""
+    """The arrays with one shape and one memory layout, so that a kernel is compiled only once."""
     shape = np.broadcast_shapes(*(x.shape for x in chances))
     return [np.require(ad.value(ad.broadcast_to(x, shape)), float, ["C", "W"]) for x in chances]
 
@@ -82,6 +85,7 @@ class BDDBuilder:
         return self._manager.var(index)
 
     def at_least(self, needed: int, members: Sequence[Function]) -> Function:
+        """The k-out-of-n function: at least `needed` of the members are true."""
         # Built from the last member, each step only adds nodes on top.
         enough = {0: self.true}
         for left, member in zip(range(len(members) - 1, -1, -1), reversed(members), strict=True):
@@ -152,7 +156,7 @@ class Nodes:
         return list(kernels.of_roots(self.table, self.roots, outcomes, *_dense(true, false)))
 
     def chance(self, outcome: bool, true: Num, false: Num) -> Num:
-        """For every node, the probability of the outcome. Chances are (variables, points)."""
+        """For every node, the probability of the outcome. Probabilities are (variables, points)."""
         own = np.zeros((len(self.variable), 1))
         own[int(outcome)] = 1.0
         return self.accumulate(own, true, false)
@@ -180,7 +184,7 @@ class Nodes:
         return ad.sum_rows(shares[2:], self.variable[2:], variables)
 
     def pass_down(self, weight: Array, true: Array, false: Array) -> Array:
-        """How much of a weight that is put on some nodes goes through each node."""
+        """The weight that passes through each node, if `weight` starts at some of them."""
         through = np.array(weight)
         for variable, level in reversed(self.levels):
             np.add.at(through, self.if_true[level], through[level] * true[variable])
@@ -206,9 +210,9 @@ class System:
         return yes[0], no[0]
 
     def falls(self, true: Num, false: Num, rates: Num) -> Num:
-        """How often it turns false, given how often each variable does: Σ rate · Birnbaum.
+        """The failure frequency: the sum over the variables of rate times Birnbaum importance.
 
-        It must be monotone in the variables that have a rate.
+        The function must be monotone in the variables that have a rate.
         """
         if not ad.is_traced(true, false, rates):
             birnbaum = self.birnbaum(ad.value(true), ad.value(false))
@@ -218,9 +222,9 @@ class System:
         return self.nodes.accumulate(own, true, false)[self._root]
 
     def birnbaum(self, true: Array, false: Array) -> Array:
-        """For each variable, the probability that it alone decides the function.
+        """The Birnbaum importance: the probability that each variable alone decides the function.
 
-        Where it decides against its own value, that counts as negative.
+        A case in which the function takes the opposite of the variable's value counts as negative.
         """
         if self.birnbaum_floor:
             step = max(1, _NUMBERS_AT_ONCE // len(self.nodes.table))
@@ -243,6 +247,7 @@ class System:
         return PAIR_NOISE if subtracts else 0.0
 
     def _by_subtraction(self, true: Array, false: Array) -> Array:
+        """The Birnbaum importance from differences of probabilities, in extended precision."""
         rare = np.less(*map(ad.value, self.chances(true, false)))
         gaps = of_branches(self.nodes.table, self.nodes.levels, rare, true, false)
         shares = self._reached(true, false) * gaps
@@ -252,13 +257,14 @@ class System:
         return difference(helps, harms)
 
     def _reached(self, true: Array, false: Array) -> Array:
+        """The probability of reaching each node from the root."""
         weight = np.zeros((len(self.nodes.table), true.shape[1]))
         weight[self._root] = 1.0
         return self.nodes.pass_down(weight, true, false)
 
     @cached_property
     def differences(self) -> Nodes:
-        """For each node, "true on its true branch and false on the other".
+        """For each node, the function that its true branch is true and its false branch is false.
 
         Subtracting the two branches' probabilities would lose the digits of a small difference.
         """

@@ -1,6 +1,6 @@
 """Compiled kernels for the probability of a binary decision diagram, at many points at once.
 
-A diagram is its (nodes, 3) table of variable and branches. Chances are (variables, columns).
+A diagram is its (nodes, 3) table of variable and branches. Probabilities are (variables, columns).
 """
 
 from collections.abc import Callable
@@ -31,7 +31,10 @@ def of_roots(nodes: Array, roots: Array, outcomes: list[bool], true: Array, fals
 
 
 def birnbaum(nodes: Array, differences: Array, deciding: Array, true: Array, false: Array) -> Array:
-    """`deciding` has for each node the one of `differences` that says its variable decides."""
+    """The Birnbaum importance of each variable, as (variables, columns).
+
+    For each node, `deciding` gives the node of `differences` that says that its variable decides.
+    """
     result = np.zeros(true.shape)
 
     def share(start: int, stop: int, block: int) -> None:
@@ -43,6 +46,7 @@ def birnbaum(nodes: Array, differences: Array, deciding: Array, true: Array, fal
 
 
 def _run(used: Any, share: Callable[[int, int, int], None], columns: int, nodes: int) -> None:
+    """Call `share` on ranges of the columns. `used` is the kernel, which may need compiling."""
     block = max(1, min(_BLOCK, _SCRATCH_NUMBERS // nodes, columns))
     with nullcontext() if used.overloads else announced("the evaluation of block diagrams"):
         if columns <= SLICE:
@@ -55,7 +59,7 @@ def _run(used: Any, share: Callable[[int, int, int], None], columns: int, nodes:
 def _upwards(
     nodes: Array, outcome: float, true: Array, false: Array, first: int, count: int, chance: Array
 ) -> None:
-    """Every node's chance of the outcome (1 or 0). A node comes after both its branches."""
+    """Fill in each node's probability of the outcome, 1 or 0. A node comes after its branches."""
     for i in range(count):
         chance[0, i], chance[1, i] = 1.0 - outcome, outcome
     for node in range(2, len(nodes)):
@@ -98,7 +102,7 @@ def _birnbaum(
     reached: Array,
     result: Array,
 ) -> None:
-    """Sum, over a variable's nodes, the chance of reaching the node times that of its deciding.
+    """Sum, over a variable's nodes, the probability of reaching the node and of its deciding.
 
     The root is the last node. Going backwards, all paths into a node are counted before its turn.
     """

@@ -52,7 +52,7 @@ class TooManyNodes(NumericalError):
 
 
 def manager_for(kind: type[_Manager], variables: int) -> _Manager:
-    """A shared manager with at least so many variables. Each reserves gigabytes of addresses.
+    """A shared manager with at least so many variables. Each reserves gigabytes of address space.
 
     A manager with one thread works on the caller's stack, which a deep diagram would overflow. With
     two, it hands each operation to its own threads, which costs about 10 microseconds.
@@ -81,6 +81,7 @@ def with_room(build: Callable[[], _T], in_use: object = None) -> _T:
 
 
 def _make_room(in_use: object) -> None:
+    """Drop the diagrams that are not in use, and free their nodes."""
     for keeper in list(keepers):
         keeper.release(in_use)
     gc.collect()

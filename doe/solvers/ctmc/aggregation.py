@@ -36,7 +36,10 @@ class WeakBlocks:
 
     @classmethod
     def of(cls, rows: Rows, table: Array, heaviest: Array) -> WeakBlocks | None:
-        """Each closed class of the strong edges is a block, with the nodes that drain into it."""
+        """The blocks of a chain, or None if it has only one or too many.
+
+        Each closed class of the strong edges is a block, with the nodes that drain into it.
+        """
         if table.min() >= _WEAK[0] * heaviest.max():
             return None
         source, weights = rows.sources(), table[rows.case]
@@ -55,7 +58,7 @@ class WeakBlocks:
         return None
 
     def factors(self, mass: Array) -> Array:
-        """By which each node's mass is off, if those within each block are right."""
+        """The factor that corrects each node's mass, if the ratios within each block are right."""
         held = np.bincount(self._block, mass)
         source, weights = self._crossing
         rates = np.bincount(self._pair, mass[source] * weights) / held[self._between.source]
@@ -89,6 +92,6 @@ class WeakBlocks:
         return within, of_block, reward + np.bincount(source, added, len(mass))
 
     def waiting(self, mass: Array) -> Array:
-        """What `gauss_seidel.push` would have left over from these masses."""
+        """The flows that `gauss_seidel.push` would have left waiting, given these masses."""
         source, target, weights = self._back
         return np.bincount(target, mass[source] * weights, len(mass))

@@ -1,4 +1,4 @@
-"""BiCGSTAB (van der Vorst, 1992), in place. scipy's makes a new vector at every step."""
+"""BiCGSTAB (van der Vorst, 1992), in place, since scipy's allocates a vector at every step."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ Operator = Callable[[Array, Array], None]
 
 
 def correction(operator: Operator, residual: Array, small: float, steps: int) -> Array:
-    """An x with operator(x) near `residual`, which is used up. It stops at a norm of `small`."""
+    """Solve operator(x) = `residual`, down to a norm of `small`. `residual` is overwritten."""
     found, shadow, direction = np.zeros_like(residual), residual.copy(), residual.copy()
     image, second = np.empty_like(residual), np.empty_like(residual)
     rho = _dot(shadow, residual)
@@ -36,7 +36,7 @@ def correction(operator: Operator, residual: Array, small: float, steps: int) ->
 
 @kernel
 def _dot(a: Array, b: Array) -> float:
-    """Not BLAS's, whose own threads would fight with ours."""
+    """The dot product. That of BLAS is avoided, since its threads would compete with ours."""
     s0 = s1 = s2 = s3 = 0.0
     for quad in range(len(a) // 4):
         i = 4 * quad
@@ -49,6 +49,7 @@ def _dot(a: Array, b: Array) -> float:
 
 @kernel
 def _step(length: float, direction: Array, image: Array, found: Array, residual: Array) -> float:
+    """Move the solution along a direction, and return the squared norm of the new residual."""
     squares = 0.0
     for i in range(len(found)):
         found[i] += length * direction[i]
@@ -59,5 +60,6 @@ def _step(length: float, direction: Array, image: Array, found: Array, residual:
 
 @kernel
 def _turn(beta: float, omega: float, residual: Array, image: Array, direction: Array) -> None:
+    """Update the search direction in place."""
     for i in range(len(direction)):
         direction[i] = residual[i] + beta * (direction[i] - omega * image[i])

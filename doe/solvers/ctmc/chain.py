@@ -32,11 +32,11 @@ class CTMC:
 
     graph: Graph
     start: Num
-    """(states, points)."""
+    """The initial distribution, as (states, points)."""
     begins: list[Num]
     """When each epoch begins, as (points,); the first at 0."""
     rates: list[Num]
-    """For each epoch, (edges, points)."""
+    """The rates in each epoch, as (edges, points)."""
     _known: dict[object, list[Computed]] = field(default_factory=dict, init=False)
 
     def occupancy(self, when: TimeHorizon) -> Computed:
@@ -86,6 +86,7 @@ class CTMC:
         return [*(nothing for _ in self.rates[:-1]), found]
 
     def _at(self, when: TimeHorizon) -> list[Computed]:
+        """The transient solution of each epoch, which starts where the one before has ended."""
         if len(self.rates) == 1:
             return [solve(HomogeneousCTMC(self.graph, self.rates[0], self.start), Query(when))]
         parts, start, now = [], self.start, ad.value(when.finite_times)

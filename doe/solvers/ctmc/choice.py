@@ -23,7 +23,7 @@ class Problem(Protocol):
 
     @property
     def rates(self) -> Num:
-        """As (edges, points)."""
+        """The transition rates, as (edges, points)."""
 
     @property
     def start(self) -> Num:

@@ -12,7 +12,11 @@ from doe.numerics.compiled import kernel
 
 
 class Rows(NamedTuple):
-    """A graph without loops. Node i has the edges from `first[i]` up to `first[i + 1]`."""
+    """A graph without loops, in compressed rows.
+
+    Node i has the edges from `first[i]` up to `first[i + 1]`. An edge's `case` is the entry of the
+    table that is its weight.
+    """
 
     first: Array
     target: Array
@@ -27,6 +31,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(nodes: int, source: Array, target: Array, case: Array) -> Rows:
+    """The compressed rows of some edges, without the loops."""
     if (source[1:] < source[:-1]).any():
         order = np.argsort(source, kind="stable")
         source, target, case = source[order], target[order], case[order]
@@ -40,6 +45,7 @@ def rows_of(nodes: int, source: Array, target: Array, case: Array) -> Rows:
 
 @kernel
 def outflows(rows: Rows, table: Array, total: Array, heaviest: Array) -> None:
+    """Fill in the total and the largest weight of the edges out of each node."""
     for node in range(len(total)):
         own = most = 0.0
         for edge in range(rows.first[node], rows.first[node + 1]):
@@ -79,7 +85,7 @@ def components(rows: Rows) -> Array:
 
 @kernel
 def _pearce(first: Array, target: Array, label: Array, work: Array) -> None:
-    """Pearce's form of Tarjan's algorithm, without recursion. Labels count down from above."""
+    """Tarjan's algorithm in the form of Pearce (2016), without recursion. Labels count down."""
     path, edges, entered, held = work[0], work[1], work[2], work[3]
     count, waiting, component = 1, 0, len(label) + 1
     for root in range(len(label)):

@@ -26,7 +26,7 @@ _MAX_PLANNED_PRODUCTS = 30_000_000
 
 @dataclass(frozen=True)
 class _Round:
-    """Indices into the edges that exist before the round, unless a name says otherwise."""
+    """The removal of some nodes at once. Indices are into the edges before it, unless noted."""
 
     removed: Array
     leaving: Array
@@ -42,7 +42,10 @@ class _Round:
 
 
 class Arithmetic(NamedTuple):
-    """Steps on numbered cells. Cell 0 holds 1, the next hold a table, and the rest start at 0."""
+    """An elimination, unrolled into steps on numbered cells.
+
+    Cell 0 holds 1, the next cells hold a table of weights, and the others start at 0.
+    """
 
     steps: Array
     """Rows of three cells. In even runs the first gains the product of the others; in odd runs
@@ -50,7 +53,7 @@ class Arithmetic(NamedTuple):
     runs: Array
     cells: int
     mass: Array
-    """The cell of each node's."""
+    """The cell that holds each node's mass."""
 
 
 def _steps(*cells: Array | int) -> Array:
@@ -101,7 +104,10 @@ class Elimination:
         self.cost += 2 * self.dense_nodes**2
 
     def unrolled(self, case: Array, cases: int, seed: int) -> Arithmetic:
-        """`run`, then `spread` from one kept node. `case` is each edge's row of a table, or -1."""
+        """The steps of `run`, followed by those of `spread` from the kept node `seed`.
+
+        `case` is each edge's row of the table, or -1 for a weight of 1.
+        """
         assert self._tail is None
         cell, free = 1 + cases + np.arange(self._edges), 1 + cases + self._edges
         runs, backwards = [_steps(cell[self._merged], 1 + case[self._moves], 0)], []
@@ -127,6 +133,7 @@ class Elimination:
         return Arithmetic(np.concatenate(runs), ends, free + self.nodes, mass)
 
     def run(self, weights: Num) -> Reduced:
+        """Eliminate the nodes, for weights of shape (edges, points)."""
         weights = ad.sum_by(weights[self._moves], self._merged, self._edges)
         shares = []
         for step in self._rounds:
@@ -146,7 +153,7 @@ class Reduced:
 
     plan: Elimination
     weights: Num
-    """Of the edges of `plan.graph`."""
+    """The weights of the edges of `plan.graph`."""
     _shares: list[Num]
     _visits: Num | None
 
@@ -180,6 +187,7 @@ class _DenseTail:
         self.graph = graph.only(self._direct).plus(rows.ravel(), columns.ravel())
 
     def run(self, weights: Num) -> tuple[Num, Num]:
+        """The weights of the reduced graph, and the mass of each removed node for each entry."""
         exits = self._block(weights, self.inside, self._exits)
         within = self._block(weights, self.inside, self.inside)
         entering = self._block(weights, self.entries, self.inside)
@@ -188,6 +196,7 @@ class _DenseTail:
         return ad.concatenate([weights[self._direct], paths]), visits
 
     def _block(self, weights: Num, rows: Array, columns: Array) -> Num:
+        """The weights from some nodes to others, as (points, rows, columns)."""
         graph = self._source
         edges = np.flatnonzero(np.isin(graph.source, rows) & np.isin(graph.target, columns))
         row = np.searchsorted(rows, graph.source[edges])
@@ -197,7 +206,10 @@ class _DenseTail:
 
 
 def _fundamental(within: Num, exits: Num) -> Num:
-    """The inverse of (outflows - within), by halves. The diagonal of `within` is ignored."""
+    """The fundamental matrix: the inverse of (outflows - within), by recursion on its halves.
+
+    The diagonal of `within` is ignored.
+    """
     if within.shape[1] == 1:
         return 1 / exits
     half = within.shape[1] // 2
@@ -212,7 +224,7 @@ def _fundamental(within: Num, exits: Num) -> Num:
 
 
 def _dense_from(nodes: int) -> float:
-    """The share of possible edges above which BLAS wins. Small blocks do not repay its calls."""
+    """The share of the possible edges above which dense matrices are quicker than sparse rounds."""
     return 0.4 if nodes < 400 else 0.08
 
 
@@ -224,6 +236,7 @@ def _merge_parallel(graph: Graph) -> tuple[Graph, Array]:
 
 
 def _cheap_independent_nodes(graph: Graph, waiting: Array, tie_break: Array) -> tuple[Array, int]:
+    """A mask of cheap nodes with no edge between them, and the cost of removing them."""
     cost = np.bincount(graph.source, minlength=graph.nodes)
     cost *= np.bincount(graph.target, minlength=graph.nodes)
     rank = cost * graph.nodes + tie_break
@@ -242,6 +255,7 @@ def _cheap_independent_nodes(graph: Graph, waiting: Array, tie_break: Array) -> 
 
 
 def _plan_round(graph: Graph, chosen: Array) -> tuple[_Round, Graph]:
+    """The round that removes the mask `chosen`, and the graph that is left."""
     position = np.cumsum(chosen) - 1
     leaving = np.flatnonzero(chosen[graph.source])
     entering = np.flatnonzero(chosen[graph.target])

@@ -38,6 +38,7 @@ def run(program: Arithmetic, table: Array, wanted: Array) -> Array:
 
 
 def _on_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    """Pointers to the vectors of the cells that an intrinsic's arguments name."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     vectors = builder.bitcast(data, ir.VectorType(ir.DoubleType(), LANES).as_pointer())
     cells = (builder.zext(index, ir.IntType(64)) for index in arguments[1:])

@@ -23,7 +23,7 @@ from doe.solvers.ctmc.aggregation import WeakBlocks
 from doe.solvers.ctmc.gauss_seidel import Rows
 
 _AIM, _ACCEPTED = 2e-9, 1e-7
-"""For the largest relative difference between the two solutions."""
+"""The target and the limit for the largest relative difference between the two solutions."""
 _RESIDUALS = (2e-12, 3e-14, 2e-15)
 _FIRST_SWEEPS, _MOST_SWEEPS, _CYCLES, _STEPS = 12, 400, 40, 150
 _FLOOR, _SAFETY, _SCATTERED = 1e-280, 4.0, 64
@@ -31,7 +31,7 @@ _STEP = 1e-4
 
 
 class Balance:
-    """It keeps its last solution, from which a neighbouring point starts."""
+    """The balance equations of one chain. The last solution is the start for the next point."""
 
     def __init__(self, rows: Rows) -> None:
         self.rows = rows
@@ -75,7 +75,7 @@ class Balance:
         return ad.primitive(mass, (table, slopes)), errors
 
     def _differences(self, table: Array, gradient: Array) -> Array:
-        """Slopes from solving again with each weight moved: slow, but as sure as the values."""
+        """Derivatives by central differences: slow, but as reliable as the values."""
         found = np.zeros(len(table))
         for case in np.unique(self.rows.case):
             step = _STEP * table * (np.arange(len(table)) == case)
@@ -95,7 +95,10 @@ class _Chain:
         self._blocks = WeakBlocks.of(rows, table, heaviest)
 
     def converge(self, waiting: Array, residual: float) -> Array:
-        """`waiting` is improved in place. Returns the masses, however far it got."""
+        """Iterate towards a residual, and return the masses even if it is not reached.
+
+        `waiting` is improved in place.
+        """
         mass, small = np.zeros(len(waiting)), residual * np.sqrt(len(waiting))
         with np.errstate(all="ignore"):
             for cycle in range(_CYCLES):
@@ -122,7 +125,7 @@ class _Chain:
             return np.asarray(mass / mass.sum())
 
     def _smooth(self, waiting: Array, mass: Array, least: int) -> None:
-        """Sweep until no mass changes tenfold: sweeps, unlike BiCGSTAB, keep tiny ones positive."""
+        """Sweep until no mass changes tenfold. Unlike BiCGSTAB, sweeps keep masses positive."""
         waiting /= waiting.sum()
         for _ in range(least):
             gauss_seidel.push(self._rows, self._table, self._stay, waiting, mass)
@@ -134,6 +137,8 @@ class _Chain:
                 return
 
     def _operator(self, scale: Array, scratch: Array) -> Callable[[Array, Array], None]:
+        """The operator for BiCGSTAB: a vector minus its sweep, in units of `scale`."""
+
         def less_its_sweep(given: Array, result: Array) -> None:
             np.multiply(given, scale, out=result)
             gauss_seidel.push(self._rows, self._table, self._stay, result, scratch)

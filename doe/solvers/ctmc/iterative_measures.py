@@ -1,7 +1,7 @@
 """The steady state and the mean passage times of a large chain that may be reducible.
 
-Whatever ends somewhere is sent back to the start, which is node 0. The masses of that chain are
-the mean times spent in each node on one passage.
+A passage is made recurrent by an edge from its end back to the start, which is node 0. The
+stationary masses of that chain are in proportion to the mean time in each node on one passage.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ _MOST_CLASSES = 200
 
 
 class _Passage:
-    """From node 0 until a node of the mask `ends`."""
+    """The passage from node 0 to any node of the mask `ends`."""
 
     def __init__(self, graph: Graph, case: Array, cases: int, ends: Array) -> None:
         last, edges = graph.nodes, np.flatnonzero(~ends[graph.source])
@@ -35,6 +35,7 @@ class _Passage:
             self._balance = Balance(gauss_seidel.rows_of(len(self.nodes) + 1, *ends_of, case[kept]))
 
     def times(self, table: Num) -> tuple[Num, Array]:
+        """The mean time in each of `nodes` during the passage, and its error."""
         # A rate like the others, so that the way back does not look like a weak edge.
         back = ad.value(table).max(keepdims=True)
         mass, errors = self._balance.solve(ad.concatenate([table, back]))
@@ -44,7 +45,7 @@ class _Passage:
 
 
 class Iterated:
-    """For a graph whose nodes can all be reached from node 0, by weights that are all positive."""
+    """The iterative solver of one graph. Node 0 must reach every node, by positive weights."""
 
     def __init__(self, graph: Graph, case: Array, cases: int) -> None:
         self._graph, self._case, self._cases = graph, case, cases
@@ -52,7 +53,7 @@ class Iterated:
         self._balances: list[tuple[Array | None, Balance]] | None = None
 
     def long_run(self, table: Num, stay: Array) -> tuple[Num, Array]:
-        """Each node's share of time over its `stay`, and the errors, for one point."""
+        """Each node's share of time divided by its `stay`, and the errors, for one point."""
         graph, parts = self._graph, []
         for nodes, balance in self._closed_classes():
             mass, errors = balance.solve(table)
@@ -71,6 +72,7 @@ class Iterated:
         return mass, np.bincount(nodes, errors, graph.nodes)
 
     def mean_time(self, table: Num, stay: Array, goal: Array) -> tuple[Num, Array]:
+        """The mean time to reach the mask `goal`, and its error, for one point."""
         if goal[0]:
             return np.zeros(1), np.zeros(1)
         passage = self._passage(goal)
@@ -85,7 +87,7 @@ class Iterated:
         return self._passages[ends.tobytes()]
 
     def _closed_classes(self) -> list[tuple[Array | None, Balance]]:
-        """Those of more than one node. None stands for all nodes."""
+        """The nodes and equations of each closed class of several nodes. None means all."""
         if self._balances is not None:
             return self._balances
         graph = self._graph

@@ -36,7 +36,9 @@ class Iteration:
         assert isinstance(problem, ParametricCTMC)
         pattern, table, goal = problem.pattern, problem.table, _goal_nodes(problem, query)
         if not ad.value(table).all():
-            raise NumericalError("a large chain has no derivatives here while a rate is 0")
+            raise NumericalError(
+                "the derivatives of a large chain cannot be computed where a rate is 0"
+            )
         solver, found = pattern.iterated(len(table)), []
         for point in range(table.shape[1]):
             if goal is not None:
@@ -134,6 +136,7 @@ class Uniformization:
 
 
 def _is_for_iteration(problem: Problem) -> TypeGuard[ParametricCTMC]:
+    """Whether iteration is predicted to be the best solver of this chain."""
     return isinstance(problem, ParametricCTMC) and problem.solver == ITERATION
 
 

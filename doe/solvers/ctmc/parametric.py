@@ -42,7 +42,7 @@ class SparsityPattern:
     """The nodes that take time."""
 
     def solver(self, points: int) -> Solver:
-        """The solver that is predicted to be quickest. Elimination is worth ten times the cost."""
+        """The solver to use. Elimination is preferred unless it is ten times as slow."""
         nodes, edges = self.graph.nodes, len(self.case)
         if len(self.states) <= _ALWAYS_ELIMINATED:
             slow = points * (nodes + edges) * 30 * _PRODUCT_IN_NUMPY > _LOADING / 2
@@ -52,7 +52,11 @@ class SparsityPattern:
 
     @cached_property
     def _seconds_to_eliminate(self) -> float:
-        """In the order of their discovery, each node touches those that wait to be expanded."""
+        """The predicted time of elimination for one point.
+
+        It starts from the bandwidth: in the order of discovery, a node touches those that wait to
+        be expanded.
+        """
         graph = self.graph
         step = max(len(self.case) // 20_000, 1)
         waiting = np.maximum.accumulate(graph.target)[::step] - graph.source[::step]
@@ -78,7 +82,10 @@ class SparsityPattern:
         return self.graph.plan("iterated", lambda: Iterated(self.graph, self.case, cases))
 
     def arithmetic(self, cases: int, goal: Array | None) -> Arithmetic | None:
-        """For the masses of the long run, or the times until a goal. None if it does not apply."""
+        """The unrolled elimination for the steady state, or for the times until a goal.
+
+        It is None if the chain has several endings, or is too large to unroll.
+        """
         key = ("arithmetic", None if goal is None else goal.tobytes())
         return self.graph.plan(key, lambda: self._arithmetic(cases, goal))
 
@@ -110,10 +117,10 @@ class ParametricCTMC:
 
     pattern: SparsityPattern
     table: Num
-    """(cases, points)."""
+    """The weights, as (cases, points)."""
     solver: Solver
     reduced: Callable[[], CTMC]
-    """The chain on the states alone, which answers all else."""
+    """Makes the chain on the tangible states alone, which answers all other questions."""
     is_stopped: bool = False
     _long_run: Computed | None = field(default=None, init=False)
 

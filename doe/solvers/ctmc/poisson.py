@@ -13,7 +13,10 @@ from doe.solvers.ctmc.aggregation import WeakBlocks
 from doe.solvers.ctmc.gauss_seidel import Rows
 
 _AIM, _ACCEPTED = 1e-11, 1e-8
-"""For the residual's flow, as a share of the reward's. It is not small while a slow part is off."""
+"""The target and the limit for the flow of the residual, as a share of that of the reward.
+
+That flow stays large while a slowly mixing part is still wrong.
+"""
 _SWEEPS, _CYCLES, _STEPS, _PATIENCE = 12, 60, 150, 6
 _FLOOR = 1e-280
 
@@ -21,7 +24,7 @@ _FLOOR = 1e-280
 def slopes(
     rows: Rows, table: Array, stay: Array, blocks: WeakBlocks | None, mass: Array, reward: Array
 ) -> Array | None:
-    """Of reward · mass by each weight of the table. None if the iteration does not converge."""
+    """The derivative of reward · mass by each weight of the table, or None without convergence."""
     reward = reward - (reward * mass).sum()
     total, flow = (mass * np.abs(reward)).sum(), np.maximum(mass / stay, _FLOOR)
     if not total:
@@ -29,7 +32,7 @@ def slopes(
     scale, share, no_reward = np.sqrt(flow), flow / flow.sum(), np.zeros(len(mass))
 
     def centred(potential: Array) -> Array:
-        """A constant is no part of the solution. The masses' own error makes sweeps add one."""
+        """The potential less its mean. Errors in the masses make the sweeps add a constant."""
         return np.asarray(potential - (share * potential).sum())
 
     def operator(given: Array, result: Array) -> None:

@@ -21,7 +21,10 @@ _HUGE = 1e280
 
 
 def long_run(graph: Graph, weights: Num, stay: Num, start: Num) -> Num:
-    """The (nodes, points) mass x: x·stay is a node's share of time, x·weight an edge's flow."""
+    """The steady state, as a mass for each node, of shape (nodes, points).
+
+    Mass times `stay` is a node's share of time, and mass times weight is the flow on an edge.
+    """
 
     def solve(classes: _Classes, weights: Num, stay: Num) -> Num:
         mass = classes.relative_mass(weights)

@@ -29,13 +29,13 @@ _METHOD = "regenerative+gth"
 
 
 class _DelayRegion(NamedTuple):
-    """The states in which one law runs, and what becomes of a start in each of `entries`."""
+    """The states in which one delay runs, and the result of starting it in each of `entries`."""
 
     states: Array
     entries: Array
     ends_in: Num
     time_in: Num
-    """Both (entries, states, points)."""
+    """Where the delay ends, and the mean time in each state, as (entries, states, points)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class MRGP:
     """A mask of the states that the start may be in."""
     laws: list[Distribution]
     law_of: Array
-    """For each state, the law that runs in it, or -1."""
+    """For each state, the distribution that runs in it, or -1."""
     weights: Num
     """An edge's rate, or its probability if it is in `by_delay`."""
     by_delay: Array
@@ -122,11 +122,12 @@ class MRGP:
 
     @cached_property
     def _visits(self) -> Num:
+        """The steady state of the embedded chain, with 0 for the states that are not in it."""
         return ad.sum_by(long_run(*self._embedded), self._regenerating, self.graph.nodes)
 
     @cached_property
     def _lattice(self) -> Lattice:
-        """A stay has a fixed length if a fixed delay runs, and no move can cut it short."""
+        """The periodic structure. A stay is fixed if no move can cut its fixed delay short."""
         graph, kept = self.graph, self._regenerating
         exponential = ~self.by_delay & (ad.value(self.weights) > 0).any(axis=1)
         carrying = np.flatnonzero(exponential & self.carries)
@@ -148,6 +149,7 @@ class MRGP:
 
     @cached_property
     def _regenerating(self) -> Array:
+        """The states that can be entered at a regeneration point."""
         fresh = self.entered | (self.law_of < 0)
         fresh[self.graph.target[~self.carries]] = True
         return np.flatnonzero(fresh)
@@ -168,7 +170,10 @@ class MRGP:
 
     @cached_property
     def _embedded(self) -> tuple[Graph, Num, Num, Num]:
-        """Its graph, weights, mean stays and start. A state with no delay keeps its rates."""
+        """The embedded chain: its graph, weights, mean stays and start.
+
+        A state with no delay keeps its rates as weights.
+        """
         graph, nodes = self.graph, self.graph.nodes
         plain = np.flatnonzero(self.law_of[graph.source] < 0)
         sources, targets = [graph.source[plain]], [graph.target[plain]]

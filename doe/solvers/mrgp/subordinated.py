@@ -1,4 +1,4 @@
-"""A Markov chain that runs while one delay of any law does.
+"""The subordinated CTMC of an MRGP, which runs while one general delay does.
 
 With generator Q, density g and survival S, it gives ∫ exp(Qt) g(t) dt, where the chain is when the
 delay ends, and ∫ exp(Qt) S(t) dt, how long it is in each state until then.
@@ -42,9 +42,9 @@ def require_size(states: int) -> None:
 
 
 def while_running(rates: Num, law: Distribution) -> Num:
-    """`rates` is (states, states + 1, points); the last column leaves the chain for good.
+    """The two integrals above from each state, as (2, states, states, points).
 
-    Returns (2, states, states, points): from each state, the two integrals above.
+    `rates` is (states, states + 1, points). Its last column is for the moves that leave the chain.
     """
     states = len(rates)
     require_size(states)
@@ -62,6 +62,7 @@ def while_running(rates: Num, law: Distribution) -> Num:
 
 
 def _converged(rates: Num, law: Distribution) -> Num:
+    """The integrals on finer and finer meshes, until two agree."""
     plain_rates, plain_law = ad.value(rates), law.map(ad.value)
     fastest = plain_rates.sum(axis=2).max(axis=1)
     meshes = [stretch.mesh(fastest) for stretch in _stretches(plain_law)]
@@ -78,7 +79,7 @@ def _converged(rates: Num, law: Distribution) -> Num:
 
 
 def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
-    """As (points, 2, states, states)."""
+    """Both integrals on the given meshes, as (points, 2, states, states)."""
     total: Num = ad.ZERO
     so_far: Num = np.eye(rates.shape[1])[None, None]
     stretches = _stretches(law)
@@ -94,7 +95,7 @@ def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
 
 
 def _stretches(law: Distribution) -> list[_Stretch]:
-    """Between the law's kinks. Their ends are traced, so moving a kink needs no extra term."""
+    """The intervals between the kinks. Their ends are traced, to carry a kink's derivative."""
     ends = law.kinks()
     if isinstance(law, Pareto):
         ends = [*ends, np.minimum(law.landmarks()[-1], _PARETO_SPAN * ad.value(law.scale))]
@@ -106,14 +107,14 @@ def _stretches(law: Distribution) -> list[_Stretch]:
 
 @dataclass(frozen=True)
 class _Stretch:
-    """An interval of a delay's range, over which its law is integrated."""
+    """An interval of a delay's range, over which its distribution is integrated."""
 
     law: Distribution
     begin: Num
     length: Num
 
     def mesh(self, fastest: Array) -> Mesh:
-        """Panels that resolve the law, and that shrink towards the start to the fastest stay."""
+        """Panels that resolve the density, and shrink to the fastest stay near the start."""
         shortest = np.minimum(self.law.landmarks()[3], 1 / fastest)
         mesh, panels = {}, np.zeros(1)
         for level in range(1000):
@@ -155,7 +156,7 @@ class _Stretch:
         return sums[:, 0], table[:, -1]
 
     def _weights(self, level: int, panels: Array) -> Num:
-        """As (points, panels, 2, nodes): of the density, and of the survival."""
+        """The weights for the density and for the survival, as (points, panels, 2, nodes)."""
         width = self.length * 0.5**level
         times = self.begin + (panels[:, None] + _NODES).reshape(-1, 1) * width
         shape = (len(panels), len(_NODES), -1)
@@ -171,7 +172,7 @@ class _Stretch:
         return ad.stack([mass, alive]).transpose(3, 1, 0, 2)
 
     def _mass_error(self, level: int, panels: Array) -> Array:
-        """Of Gauss's rule on the density, as (panels, points), in units of what is accepted."""
+        """The error of Gauss's rule on the density, over what is accepted, as (panels, points)."""
         width = self.length * 0.5**level
         if isinstance(self.law, Deterministic):
             return np.zeros((len(panels), len(width)))
@@ -186,6 +187,7 @@ class _Stretch:
         return np.asarray(np.abs(rule - exact) / accepted)
 
     def _require_room(self, rates: Num, mesh: Mesh) -> None:
+        """Refuse a mesh with too many panels, or one whose matrices would not fit in memory."""
         sizes = [len(panels) for panels in mesh.values()]
         if sum(sizes) > _MOST_PANELS:
             raise _unresolved()

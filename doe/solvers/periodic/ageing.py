@@ -1,7 +1,7 @@
-"""A component with any life, whose failure is found at the next periodic test.
+"""A component with any lifetime distribution, whose failure is found at the next proof test.
 
-It is replaced at once, so it is always a whole number of intervals old at a test. Its state is a
-sum over those ages. Each method gives the chances of being up and down, and the failure rate.
+It is then replaced at once, so at a test it is always a whole number of intervals old. Its state is
+a sum over those ages. For a long life, Gregory's formula turns most of the sum into an integral.
 """
 
 from dataclasses import dataclass
@@ -45,11 +45,12 @@ class ReplacedAtTests:
         return Cycle(self.interval, self.first, ages / self.interval, fastest)
 
     def long_run(self, phases: Num) -> tuple[Num, Num, Num]:
+        """The probabilities of being up and down, and the failure frequency, at some phases."""
         found = self._sums(phases) / self._tests_in_a_life
         return 1 - found[1] if self._ages[1] else found[0], found[1], found[2]
 
     def at(self, latest: Array, since: Num) -> tuple[Num, Num, Num]:
-        """After the test with the number `latest`, from 0."""
+        """The same three at a time `since` after the test number `latest`, counted from 0."""
         law, tests = self.law, max(int(latest.max()), 0) + 1
         if tests > MAX_TESTS_BEFORE_A_TIME:
             raise NumericalError(
@@ -78,7 +79,7 @@ class ReplacedAtTests:
         marks = self.law.landmarks() / ad.value(self.interval)
         kinks = [ad.value(kink / self.interval) for kink in self.law.kinks()]
         is_narrow = marks[4] - marks[2] < _SMOOTH_SPREAD
-        # Past its kinks a wide law is smooth. A narrow one is, once its bulk is behind it.
+        # Past its kinks a wide distribution is smooth. A narrow one is, once its bulk is behind it.
         rough = max(float(np.max(x)) for x in [np.where(is_narrow, marks[5], 0.0), *kinks])
         last, smooth = float(marks[-2].max()) + 2, rough + _SMOOTH_AFTER
         if min(last, smooth) > MAX_AGES:
@@ -87,6 +88,7 @@ class ReplacedAtTests:
 
     @cached_property
     def _tests_in_a_life(self) -> Num:
+        """The mean number of test intervals from one replacement to the next."""
         count, has_rest = self._ages
         if not has_rest:
             return self.law.tails(np.arange(count)[:, None] * self.interval)[0].sum(0)
@@ -99,10 +101,10 @@ class ReplacedAtTests:
         return self.law.mean() / self.interval + converged(hidden)[0][0]
 
     def _sums(self, phases: Num) -> Num:
-        """Of `_from_age` over all ages. Where an integral is used, the first row is incomplete.
+        """The sum of `_from_age` over all ages. With an integral, the first row is incomplete.
 
-        Most ages add a smooth function of the phase, which is interpolated: a common cycle asks
-        for very many phases.
+        Most ages add a smooth function of the phase, which is interpolated: a common cycle asks for
+        very many phases.
         """
         x = 2 * phases - 1
         series, before = self._smooth_series, x
@@ -121,7 +123,7 @@ class ReplacedAtTests:
 
     @cached_property
     def _is_rough(self) -> Array:
-        """The ages at which the law has a pole, a kink or a steep part within one interval."""
+        """A mask of the ages whose interval holds a pole, a kink or a steep part."""
         interval, ages = ad.value(self.interval), np.arange(len(self._weights))[:, None]
         marks = self.law.landmarks() / interval
         is_steep = (marks[4] - marks[2] < _STEEP_SPREAD) & (marks[1] < ages + 2) & (ages < marks[5])
@@ -130,8 +132,10 @@ class ReplacedAtTests:
 
     @cached_property
     def _smooth_series(self) -> Num:
-        """Chebyshev coefficients, as (degrees, 3, 1, points). The second row is per unit of phase,
-        so that it keeps its digits just after a test."""
+        """The sum over the smooth ages, as Chebyshev coefficients of shape (degrees, 3, 1, points).
+
+        The second row is divided by the phase, so that it keeps its digits just after a test.
+        """
         count, has_rest = self._ages
         phases = (_CHEBYSHEV[:, None] + 1) / 2
         since = phases * self.interval
@@ -145,6 +149,7 @@ class ReplacedAtTests:
         return (_TO_SERIES @ (total / ad.stack([1.0, phases, 1.0]))).transpose(1, 0, 2)[:, :, None]
 
     def _summed(self, numbers: Array, since: Num) -> Num:
+        """The weighted sum of `_from_age` over the ages of so many intervals."""
         size = len(since) * batch.width_of(since, *self.law.parameters())
         total: Num = np.zeros((3, len(since), 1))
         for own in batch.chunks(numbers, _NUMBERS_AT_ONCE // size):
@@ -154,13 +159,16 @@ class ReplacedAtTests:
         return total
 
     def _from_age(self, age: Num, since: Num) -> tuple[Num, Num, Num]:
-        """For a block that was new `age` before the latest test: up, failed since, and its rate."""
+        """The survival, the probability of failing since the latest test, and the density.
+
+        They are for a block that was new `age` before that test.
+        """
         law = self.law
         return law.tails(age + since)[0], _between(law, age, age + since), law.density(age + since)
 
 
 def _between(law: Distribution, early: Num, late: Num) -> Num:
-    """The chance of failing between two times, as a difference of the smaller tails."""
+    """The probability of failing between two times, as a difference of the smaller tails."""
     (alive_early, failed_early), (alive_late, failed_late) = law.tails(early), law.tails(late)
     is_early = ad.value(failed_late) < 0.5
     return ad.where(is_early, failed_late - failed_early, alive_early - alive_late)

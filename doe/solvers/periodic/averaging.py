@@ -28,18 +28,18 @@ _GROWTH, _LEVELS, _MOST_NODES = 1.5, 9, 4_000_000
 
 
 Offset = Callable[[Num], Num]
-"""Applied to the phase by which a part is staggered."""
+"""A function that is applied to the phase by which a part is staggered."""
 
 
 class Rule(NamedTuple):
     """A quadrature rule. Arrays are (nodes, points), and the weights sum to 1."""
 
     phases: dict[int, Num]
-    """Of each part, by its number."""
+    """The phases of each part, by its number."""
     weights: Num
 
     def mean(self, values: Num) -> Num:
-        """Of (.., nodes, points) values. The nodes' axis is kept, with length 1."""
+        """The mean of (.., nodes, points) values. The axis of the nodes is kept, with length 1."""
         return ad.weigh(values, self.weights).sum(-2, keepdims=True)
 
 
@@ -49,7 +49,7 @@ class CommonCycle:
     def __init__(self, group: Group, cycles: Sequence[Cycle], offset: Offset) -> None:
         self.group = group
         self.gaps: list[Num] = []
-        """Between breakpoints that coincide. The mean has a corner if one of these moves."""
+        """The gaps between breakpoints that coincide. The mean has a corner if one opens."""
         own = [cycles[member] for member in group.members]
         self._offsets = [offset(cycle.origin / cycle.period) for cycle in own]
         distinct: dict[tuple[int, bytes], Num] = {}
@@ -70,9 +70,11 @@ class CommonCycle:
         self._stretch = np.clip(np.log1p(ad.value(self._lengths) / fastest), 1e-3, 80.0)
 
     def size(self, level: int = 0) -> int:
+        """The number of nodes in the rule of some level."""
         return len(self._starts) * self._order(level)
 
     def rule(self, level: int) -> Rule:
+        """The quadrature rule over the common cycle. A higher level has more nodes."""
         if self.size(level) > _MOST_NODES:
             raise _unresolved()
         nodes, weights = (x[:, None] for x in gauss_rule(self._order(level)))
@@ -190,19 +192,23 @@ class PhaseAverage:
 
 
 def _typical(course: Array, mean: Array) -> list[Array]:
-    """A part's numbers on average, and where its first, the chance of being up or of its first
-    state, is highest and lowest."""
+    """A part's numbers on average, and at the phases where the first is highest and lowest.
+
+    The first number is the probability of being up, or of being in the first state.
+    """
     phases = (pick(course[:1], axis=1, keepdims=True) for pick in (np.argmax, np.argmin))
     return [mean, *(np.take_along_axis(course, phase, axis=1) for phase in phases)]
 
 
 def _require_finite(values: Array) -> None:
     if not np.isfinite(values).all():
-        raise NoExactMethod("a periodic part fails at fixed instants, beside another")
+        raise NoExactMethod(
+            "a periodic part fails at fixed instants, and another part is periodic too"
+        )
 
 
 def _wrapped(phase: Num) -> Num:
-    """Into [0, 1), with the same derivative."""
+    """The phase moved into [0, 1), with the same derivative."""
     plain = ad.value(phase)
     inside = plain - np.floor(plain + PHASE_TIE)
     return ad.displacement(phase) + np.where(inside < PHASE_TIE, 0.0, inside)

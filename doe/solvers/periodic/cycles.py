@@ -35,7 +35,7 @@ class Cycle:
 
     @classmethod
     def merged(cls, parts: Sequence[Array], cycles: Sequence[Cycle | None]) -> Cycle | None:
-        """One for all points, from those of parts that together hold each point once."""
+        """One cycle for all points, from those of parts that together hold each point once."""
         if not any(cycles):
             return None
         aperiodic = cls(np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones(1))
@@ -51,12 +51,13 @@ class Cycle:
         )
 
     def at(self, points: Array) -> Cycle:
+        """The cycle at some of its points."""
         fields = self.period, self.origin, self.breakpoints
         period, origin, breakpoints = (batch.columns(field, points) for field in fields)
         return Cycle(period, origin, breakpoints, batch.columns(self.fastest, points))
 
     def scaled(self, factor: float) -> Cycle:
-        """In another unit of time."""
+        """The cycle in another unit of time."""
         return Cycle(self.period * factor, self.origin * factor, self.breakpoints, self.fastest)
 
 
@@ -94,7 +95,7 @@ class Periods:
         periods = np.asarray(ad.stack(ad.value(cycle.period) for cycle in cycles))
         distinct, kind_of = np.unique(periods, axis=0, return_inverse=True)
         self.kind_of: Array = kind_of.ravel()
-        """For each part. Parts of one kind have the same period at every point."""
+        """The kind of each part. Parts of one kind have the same period at every point."""
         self._periodic = distinct > 0
         self._breakpoints = np.zeros(len(distinct), dtype=int)
         counts = [len(np.unique(ad.value(cycle.breakpoints), axis=0)) for cycle in cycles]
@@ -142,11 +143,11 @@ class Periods:
         return groups
 
     def covariance_factors(self, groups: Sequence[Group]) -> Array:
-        """(pairs, points): how much of two kinds' dependence is left out if they are kept apart.
+        """A bound on the dependence that is left out for each pair of kinds, as (pairs, points).
 
-        The k-th Fourier coefficient of a function of total variation V is at most V / (2πk). So
-        two functions that make a and b cycles in their common one have a covariance of at most
-        V₁V₂ / (12ab). This returns 1 / (12ab), and 0 for kinds in one group or with no such cycle.
+        The k-th Fourier coefficient of a function of total variation V is at most V / (2πk). So two
+        functions that make a and b cycles in their common one have a covariance of at most V₁V₂ /
+        (12ab). This returns 1 / (12ab), and 0 for kinds in one group or with no such cycle.
         """
         group_of = np.full(len(self._periodic), -1)
         for number, group in enumerate(groups):

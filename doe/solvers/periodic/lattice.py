@@ -29,7 +29,7 @@ class Embedded(NamedTuple):
 
     graph: Graph
     possible: Array
-    """For each edge."""
+    """Whether each edge can be taken."""
     start: Array
     """A mask of the states that may come first."""
     timer_of: Array
@@ -49,13 +49,13 @@ class Subordinated(NamedTuple):
 
 
 def with_jumps_at_zero(delays: Num, weights: Num) -> Num:
-    """Delays that have no derivative by a weight of 0: any other value may break the cycle."""
+    """The delays, with no derivative by a weight of 0, since raising it may break the cycle."""
     zero = ad.value(weights) == 0
     return delays + ad.jump(weights, zero).sum(0) if zero.any() else delays
 
 
 class Lattice:
-    """A process at some points, each with its own period."""
+    """The periodic behaviour of a process at some points, each of which has its own period."""
 
     def __init__(self, chain: Embedded, moves: Subordinated | None = None) -> None:
         shapes = ad.concatenate([chain.possible, chain.start, chain.timer_of])
@@ -68,11 +68,11 @@ class Lattice:
 
     @cached_property
     def cycle(self) -> Cycle | None:
-        """Raises `NoExactMethod` if the process is periodic in a way that one cycle cannot tell."""
+        """The cycle, or None. Raises `NoExactMethod` if one cycle cannot describe the process."""
         return Cycle.merged(self._parts, [shape.cycle for shape in self._shapes])
 
     def occupancy(self, phases: Num) -> Num:
-        """(states, phases, points), for a process that is periodic at every point."""
+        """The state probabilities, as (states, phases, points). Every point must be periodic."""
         if len(self._parts) == 1:
             return self._shapes[0].occupancy(phases)
         pairs = zip(self._parts, self._shapes, strict=True)
@@ -82,7 +82,7 @@ class Lattice:
 
 @dataclass(eq=False)
 class _OneShape:
-    """Points that agree on what can happen."""
+    """The process at points that agree on which moves are possible and which stays are fixed."""
 
     chain: Embedded
     moves: Subordinated | None
@@ -143,14 +143,14 @@ class _OneShape:
         return total
 
     def _during(self, begun: Num, since: Num, delay: Num, period: Num) -> Num:
-        """Where the stays are that began `since` ago, or whole periods before that."""
+        """The occupancy from the stays that began a phase `since` ago, or whole periods before."""
         turns = ad.value(delay) / ad.value(period)
         whole = np.floor(turns + _SAME_PHASE)
         in_last = ad.value(since) < np.where(turns - whole > _SAME_PHASE, turns - whole, 0.0)
         if not self.moves:
             return begun[:, None] * (whole + in_last)
         if (whole.max() + 1) * ad.value(begun).size > _MOST_NUMBERS:
-            raise NoExactMethod("the period of a part is tiny beside its fixed delays")
+            raise NoExactMethod("the period of a part is too short compared with its fixed delays")
         earlier = np.arange(whole.max() + 1)[:, None]
         aged = self._after(begun, earlier * period)
         found = self._after((aged * (earlier < whole)).sum(1), since * period)
@@ -159,12 +159,14 @@ class _OneShape:
         return found + self._after((aged * (earlier == whole)).sum(1), since * period) * in_last
 
     def _after(self, mass: Num, times: Num) -> Num:
+        """The mass in each state after the exponential moves have run for some times."""
         assert self.moves
         total: Array = ad.value(mass).sum(axis=0)
         start = ad.where(total > 0, mass / np.where(total > 0, total, 1.0), 1 / len(mass))
         return propagate(*self.moves, start, times)[0] * total
 
     def _period_of(self, number: int) -> Num:
+        """The period of one closed class."""
         members = self._classes == number
         root = np.arange(len(members)) == members.argmax()
         return common_divisor(self._times(self._arrivals(root, members)[1]))
@@ -184,9 +186,12 @@ class _OneShape:
         return counts, np.unique(closing, axis=0)
 
     def _times(self, counts: Array) -> Num:
+        """The times that are made of so many of each delay."""
         used = np.flatnonzero(counts.any(axis=0))
         return (self.chain.delays[used] * counts[:, used, None]).sum(1)
 
 
 def _random_start() -> NoExactMethod:
-    return NoExactMethod("a periodic part begins its cycle at a random time, beside another")
+    return NoExactMethod(
+        "a periodic part begins its cycle at a random time, and another part is periodic too"
+    )

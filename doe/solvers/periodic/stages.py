@@ -1,8 +1,8 @@
 """A decision diagram whose variables depend on each other only within stages.
 
-A stage is a range of variables whose chances share a phase. The diagram is evaluated one stage at
-a time, from the bottom, and each stage's phase is averaged out before the next begins. So the
-cost is the sum of the stages' quadrature nodes, not their product.
+A stage is a range of variables whose probabilities share a phase. The diagram is evaluated one
+stage at a time, from the bottom, and each stage's phase is averaged out before the next begins. So
+the cost is the sum of the stages' quadrature nodes, not their product.
 """
 
 import math
@@ -20,10 +20,10 @@ _FEW_NODES, _MANY_NODES, _FEW_MOVED = 2_000, 100_000, 14
 
 
 class Stage(NamedTuple):
-    """A range of variables, with their chances at the nodes of one quadrature rule."""
+    """A range of variables, with their probabilities at the nodes of one quadrature rule."""
 
     first: int
-    """Its first variable."""
+    """The number of its first variable."""
     true: Num
     false: Num
     rates: Num
@@ -31,7 +31,7 @@ class Stage(NamedTuple):
     rule: Rule
 
     def columns(self, rows: Num) -> Num:
-        """With the nodes and the points on one axis, as decision diagrams take them."""
+        """The rows with their nodes and points on one axis, as decision diagrams take them."""
         return ad.broadcast_to(rows, (len(rows), *self.true.shape[1:])).reshape(len(rows), -1)
 
     def mean(self, columns: Num) -> Num:
@@ -106,7 +106,7 @@ def falls(system: System, stages: Sequence[Stage]) -> Num:
 
 
 def _sweep(nodes: Nodes, outcome: bool, stages: Sequence[Stage]) -> Iterator[Num]:
-    """For each stage from the last: every node's chance of the outcome, given that phase."""
+    """For each stage from the last: every node's probability of the outcome, given that phase."""
     below: Num = np.eye(len(nodes.table), 1, -int(outcome))[:, None]
     for stage in reversed(stages):
         given = _Part(nodes, stage).summed(stage.columns(below))
@@ -127,8 +127,10 @@ class _Part(Nodes):
         self.levels = [(self.variable[level.start], level) for level in levels]
 
     def of_variables(self, rows: Num) -> Num:
+        """For each node the row of its variable, or 0 if it is outside the stage."""
         return ad.where(self._inside[:, None], rows[self.variable[:-1]], 0.0)
 
     def summed(self, own: Num) -> Num:
+        """For each node, the expected sum of `own` along its path through the stage."""
         true, false = map(self._stage.columns, self._stage[1:3])
         return self.accumulate(ad.concatenate([own, np.zeros((1, 1))]), true, false)[:-1]

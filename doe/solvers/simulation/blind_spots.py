@@ -1,7 +1,7 @@
 """Checks for what a simulation cannot have seen, from the distributions of its delays.
 
-The spread between runs says nothing of a tail that no run reached, or of a timer that outlasts
-them all. The laws are known, so they can say how many draws and how long a run are enough.
+The spread between runs says nothing of a tail that no run reached, or of a timer that outlasts them
+all. The distributions are known, so they can say how many draws and how long a run are enough.
 """
 
 import itertools
@@ -20,7 +20,7 @@ from doe.solvers.simulation.estimates import RULE_OF_THREE
 from doe.solvers.simulation.runner import Tally
 
 _SIGHTINGS = 20
-"""A part of a law counts as seen once so many draws are expected in it."""
+"""A part of a distribution counts as seen once so many draws are expected in it."""
 _UNSEEN_VARIANCE = 0.25
 _HEAVIER_THAN_EXPONENTIAL = 10
 _CUT_SHORT = 0.75  # of the groups' longest draws, if something interrupts the long ones
@@ -29,13 +29,13 @@ _BEATS = [(a, b) for a, b in itertools.product(range(1, 25), repeat=2) if a * b 
 
 
 class Tail(NamedTuple):
-    """A delay with too few draws in a part of its law that matters."""
+    """A delay with too few draws in a part of its distribution that matters."""
 
     name: str
     draws: float
     needed: float
     share: float
-    """Of its mean, which lies beyond the draws."""
+    """The share of its mean that lies beyond the draws."""
 
 
 class Timer(NamedTuple):
@@ -49,11 +49,11 @@ class Timer(NamedTuple):
 
 NO_TIMER = Timer("", 0.0, False)
 _Drawn = tuple[int, float, Distribution, bool]
-"""A delay that was drawn: its transition, how often, its law, and whether long draws run out."""
+"""A transition, its number of draws, its distribution, and whether its long draws run out."""
 
 
 class _Moments(NamedTuple):
-    """On a grid of times: the chance to outlast each, and the moments' shares beyond it."""
+    """For a grid of times: the survival, and the shares of two moments that lie beyond each."""
 
     survival: Array
     of_mean: Array
@@ -68,7 +68,7 @@ class BlindSpots:
 
     names: Sequence[str]
     law_of: Callable[[int, Array], Distribution]
-    """A transition's law, from its arguments as the kernel read them."""
+    """A transition's distribution, from its arguments as the kernel read them."""
     scales: Array
     """One unit of each transition's time, in the simulation's."""
     _latest: tuple[Tally, list[_Drawn]] | None = None
@@ -78,10 +78,11 @@ class BlindSpots:
     def tails(
         self, tally: Tally, precision: float, until: float, splits: bool, smallest: float
     ) -> list[Tail]:
-        """Delays count only `until` some time. `smallest` is the least probability estimated.
+        """The delays whose tail or rare branch has been drawn too seldom.
 
+        Delays count only `until` some time. `smallest` is the least probability that is estimated.
         Plain runs see whatever is not far rarer than that. With `splits` they may not, since
-        splitting hastens no general delay.
+        splitting makes no general delay end sooner.
         """
         found = []
         for index, draws, law, runs_out in self._drawn(tally):
@@ -102,6 +103,7 @@ class BlindSpots:
         return found
 
     def longest_timer(self, tally: Tally) -> Timer:
+        """The longest time scale among the delays that were drawn."""
         timers, ticking = [NO_TIMER], {}
         for index, draws, law, runs_out in self._drawn(tally):
             name, longest = self.names[index], tally.clocks[:, index, tables.LONGEST_DRAW].max()
@@ -148,7 +150,7 @@ class BlindSpots:
 
 
 def _moments(law: Distribution, until: float) -> _Moments:
-    """Of the delay cut off at `until`, by the rectangle rule on a log scale."""
+    """The moments of the delay cut off at `until`, by the rectangle rule on a log scale."""
     marks = law.landmarks()[:, 0]
     end = max(min(marks[-1], until, 1e100 * marks[3]), 1e-200)
     times = np.geomspace(min(marks[3], end) * 1e-4, end, 4000)
@@ -159,9 +161,9 @@ def _moments(law: Distribution, until: float) -> _Moments:
 
 
 def _draws_needed(law: Distribution, moments: _Moments, precision: float, until: float) -> float:
-    """So that what lies beyond the draws holds little of the mean, and of the variance.
+    """The number of draws beyond which little of the mean and of the variance lies.
 
-    It is 0 for a law that is not heavy: the spread between runs then shows how few the draws are.
+    It is 0 unless the tail is heavy, since the spread between runs then shows too few draws.
     """
     if isinstance(law, Hyperexponential):
         # Each branch has a time scale of its own, and a queue's length follows the second moment.

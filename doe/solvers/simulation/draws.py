@@ -1,4 +1,4 @@
-"""Random times. Each takes one number of its stream, so streams stay in step between points.
+"""Random delays. Each uses one number of its stream, so streams stay in step between points.
 
 The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose whole state is a counter.
 """
@@ -17,6 +17,7 @@ _STEP = np.uint64(0x9E3779B97F4A7C15)
 
 @routine
 def mixed(x: Any) -> Any:
+    """The mixing function of SplitMix64, which also serves as a hash."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return x ^ (x >> np.uint64(31))
@@ -24,7 +25,7 @@ def mixed(x: Any) -> Any:
 
 @routine
 def uniform(streams: Array, stream: int) -> float:
-    """Never 0 and never 1."""
+    """A uniform random number that is never 0 and never 1."""
     streams[stream] += _STEP
     return (float(np.int64(mixed(streams[stream]) >> np.uint64(12))) + 0.5) * 2.0**-52
 
@@ -36,7 +37,7 @@ def exponential(streams: Array, stream: int) -> float:
 
 @routine
 def delay(law: int, given: Array, count: int, streams: Array, stream: int) -> float:
-    """NaN if the arguments are not valid. The last of the streams is used as scratch."""
+    """A random delay, or NaN if the arguments are not valid. The last stream is used as scratch."""
     if not _valid(law, given, count):
         return math.nan
     a, b, own = float(given[0]), float(given[1]), len(streams) - 1
@@ -82,7 +83,7 @@ def delay(law: int, given: Array, count: int, streams: Array, stream: int) -> fl
 
 @routine
 def _valid(law: int, given: Array, count: int) -> bool:
-    """The rules of `core.delays`, for arguments that depend on the marking."""
+    """Whether arguments that depend on the marking keep the rules of `core.delays`."""
     a, b = float(given[0]), float(given[1])
     if law == tables.BY_MEAN:
         return a > 0
@@ -108,13 +109,14 @@ def _valid(law: int, given: Array, count: int) -> bool:
 
 @routine
 def _normal(streams: Array, stream: int) -> float:
+    """A standard normal number, by the Box-Muller method."""
     radius = math.sqrt(2 * exponential(streams, stream))
     return radius * math.cos(2 * math.pi * uniform(streams, stream))
 
 
 @routine
 def _gamma(shape: float, streams: Array, stream: int) -> float:
-    """Marsaglia and Tsang's method (2000)."""
+    """A gamma number with a scale of 1, by the method of Marsaglia and Tsang (2000)."""
     shrink = math.pow(uniform(streams, stream), 1 / shape) if shape < 1 else 1.0
     d = (shape + 1 if shape < 1 else shape) - 1 / 3
     while True:

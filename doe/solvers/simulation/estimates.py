@@ -17,12 +17,12 @@ T_95 = 2.0395134463964077
 
 
 class Estimate(NamedTuple):
-    """Of one quantity at some times. Its value is `base + rest`."""
+    """The estimate of one quantity at some times. Its value is `base + rest`."""
 
     base: Array
     rest: Array
     deviations: Array
-    """(groups, times)."""
+    """How far each group is from the mean, as (groups, times)."""
     bounds: Array
     """(2, times): where all runs agreed, the least and most that the rest may be; else NaN."""
     most: Array | float = np.inf
@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
         return Estimate(*(x[..., times] for x in (*self[:4], most)))
 
     def widened(self, factor: float) -> Estimate:
-        """With bounds that let the rest be so many times smaller or larger."""
+        """The estimate with bounds that let the rest be `factor` times smaller or larger."""
         ends = np.clip(np.outer([1 / factor, factor], self.rest), -self.most, self.most)
         low, high = np.sort(ends, axis=0)
         bounds = np.stack([np.fmin(low, self.bounds[0]), np.fmax(high, self.bounds[1])])
@@ -41,12 +41,12 @@ class Estimate(NamedTuple):
 
 
 def standard_error(groups: Array) -> Array:
-    """Of the mean over the first axis."""
+    """The standard error of the mean over the first axis."""
     return np.asarray(groups.std(axis=0, ddof=1) / np.sqrt(len(groups)))
 
 
 def mean_of(groups: Array, unseen: Array | float) -> Estimate:
-    """`unseen` is how much the mean may owe to what no run has shown."""
+    """The mean of the groups. `unseen` is how much it may owe to events that no run has shown."""
     mean = groups.mean(axis=0)
     agreed = np.ptp(groups, axis=0) <= 1e-12 * np.abs(mean)
     slack = unseen * np.where(mean == 0, 1.0, np.abs(mean))
@@ -61,7 +61,10 @@ def at_least(least: float) -> Estimate:
 
 
 def share_of(groups: Array, offset: float, whole: Array | float, unseen: Array | float) -> Estimate:
-    """Of a condition, whose `offset` was taken off: a probability, or time out of a `whole`."""
+    """The probability of a condition, or its time out of a `whole`.
+
+    `offset` is what the simulator has subtracted from the condition's value.
+    """
     base = np.where(groups.mean(axis=0) + offset * whole > whole / 2, whole, 0.0)
     groups = groups + (offset * whole - base)
     groups = np.where((base != offset * whole) & (np.abs(groups) < 1e-11 * whole), 0.0, groups)
@@ -71,7 +74,7 @@ def share_of(groups: Array, offset: float, whole: Array | float, unseen: Array |
 
 
 def differs(early: Array, late: Array, errors: float, share: float) -> Array:
-    """Whether the groups' means moved by so many standard errors, and by some share."""
+    """Whether the mean of the groups has moved by so many standard errors, and by some share."""
     change = np.abs((late - early).mean(axis=0))
     size = np.maximum(np.abs(early.mean(axis=0)), np.abs(late.mean(axis=0)))
     return np.asarray((change > errors * standard_error(late - early)) & (change > share * size))

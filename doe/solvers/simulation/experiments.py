@@ -23,13 +23,16 @@ class Ask(NamedTuple):
 
     what: Literal["condition", "reward", "counter"]
     column: int
-    """Of the reward or of the counter."""
+    """The column of the reward or of the counter."""
     cumulative: bool = False
     arguments: Array = np.zeros(0)
 
 
 class Experiment(ABC):
-    """Any call may raise `OutOfTime`, which leaves the estimates as they were."""
+    """A simulation that estimates some quantities, and can be refined step by step.
+
+    Any call may raise `OutOfTime`, which leaves the estimates as they were.
+    """
 
     def __init__(
         self, runner: Runner, asks: Sequence[Ask], precision: float, blind_spots: BlindSpots
@@ -44,10 +47,12 @@ class Experiment(ABC):
         self._wanted = np.unique(columns)
 
     @abstractmethod
-    def begin(self) -> None: ...
+    def begin(self) -> None:
+        """Tune the runs, and make the first of them."""
 
     @abstractmethod
-    def estimate(self, ask: Ask) -> Estimate: ...
+    def estimate(self, ask: Ask) -> Estimate:
+        """The estimate of one quantity from the runs so far."""
 
     def refine(self, factor: float) -> None:
         """Do about `factor` times the work."""
@@ -65,7 +70,7 @@ class Experiment(ABC):
 
     @property
     def ready(self) -> bool:
-        """Whether its intervals can be taken at their word."""
+        """Whether the confidence intervals can be trusted."""
         return True
 
     @property
@@ -74,6 +79,7 @@ class Experiment(ABC):
         return ""
 
     def cautions(self) -> list[str]:
+        """The warnings that go with the estimates."""
         found = [
             f"The delay of {tail.name} has a rare branch, a rare time or a heavy tail, which its "
             f"{tail.draws:.2g} draws have hardly sampled, so the true value may lie outside the "
@@ -86,7 +92,7 @@ class Experiment(ABC):
         return found
 
     def unseen_tails(self) -> list[Tail]:
-        """While there are any, the spread between the runs is no measure of their error."""
+        """The delays with too few draws. While there are any, the intervals may be too narrow."""
         return self.blind_spots.tails(self.tally, self.precision, np.inf, self.splits, np.inf)
 
     @property
@@ -94,10 +100,11 @@ class Experiment(ABC):
         return self.rarity is not NO_SPLITTING
 
     def _scaled(self, factor: float) -> int:
+        """The number of runs times a factor, rounded up to whole groups."""
         return GROUPS * int(np.ceil(self.tally.runs * factor / GROUPS))
 
     def _time_scale(self) -> float:
-        """How long some hundreds of firings take, or far longer than runs do that end sooner."""
+        """The time that a few hundred firings take, or far beyond the end of shorter runs."""
         plan = self.plan._replace(edges=np.array([NEVER]), most_firings=float(_FIRST_FIRINGS))
         totals = self.runner.run(plan, NO_SPLITTING, GROUPS).sums.totals
         ended = totals[:, tables.FIRINGS] <= _FIRST_FIRINGS
@@ -115,6 +122,7 @@ class Experiment(ABC):
         return 4 * runs, pilot
 
     def _offsets(self, plain: Tally) -> Array:
+        """For each reward, 1 if it is a condition that holds most of the time, and otherwise 0."""
         mostly = plain.sums.areas.sum(axis=(0, 1)) > plain.runs * self.plan.edges[-1] / 2
         conditions = [0, *(ask.column for ask in self.asks if ask.what == "condition")]
         return np.asarray(1.0 * (mostly & np.isin(np.arange(len(mostly)), conditions)))
@@ -124,11 +132,12 @@ class Experiment(ABC):
 
     @property
     def _unseen(self) -> float:
+        """The largest probability that an event may have, if no run has shown it."""
         return float(RULE_OF_THREE / self.tally.runs)
 
 
 class AtTimes(Experiment):
-    """A rate at a time t is a count over a narrow window around t."""
+    """Estimates measures at given times. A rate at t is a count over a narrow window around t."""
 
     def begin(self) -> None:
         times = [self._window(ask, ask.arguments).ravel() for ask in self.asks]
@@ -177,9 +186,11 @@ class AtTimes(Experiment):
 
     @property
     def _reach(self) -> float:
+        """Half the relative width of the window for a rate."""
         return self.precision / 2
 
     def _window(self, ask: Ask, times: Array) -> Array:
+        """The times at which runs must be observed for one quantity."""
         if ask.what == "counter" and not ask.cumulative:
             return np.outer([1 - self._reach, 1 + self._reach], times)
         return times[None]

@@ -15,6 +15,7 @@ _ROUND_OFF = float(4 * np.finfo(float).eps)
 
 @inlined
 def value(formula: int, formulas: Array, code: Array, registers: Array) -> float:
+    """The value of a formula."""
     if formulas[formula, 0] < formulas[formula, 1]:
         _execute(formulas[formula, 0], formulas[formula, 1], code, registers)
     return float(registers[formulas[formula, 2]])
@@ -22,7 +23,7 @@ def value(formula: int, formulas: Array, code: Array, registers: Array) -> float
 
 @inlined
 def count(formula: int, formulas: Array, code: Array, registers: Array) -> float:
-    """NaN unless it is a whole number and not negative. Constants were checked beforehand."""
+    """The value of a formula, or NaN if it is no valid count. Constants are checked earlier."""
     number = value(formula, formulas, code, registers)
     if formulas[formula, 0] == formulas[formula, 1]:
         return number
@@ -45,6 +46,7 @@ def activity(
 
 @inlined
 def _degree(own: Any, arcs: Array, formulas: Array, code: Array, registers: Array) -> float:
+    """The enabling degree of a transition, limited by its servers. NaN if it is not valid."""
     for arc in range(own.inputs, own.inhibitors):
         taken = arcs[arc, 1]
         plain = formulas[taken, 0] == formulas[taken, 1]
@@ -91,6 +93,7 @@ def successor(
 
 @routine
 def _execute(first: int, end: int, code: Array, registers: Array) -> None:
+    """Run the instructions from `first` up to `end`."""
     for line in range(first, end):
         operation, a, b = code[line, 0], registers[code[line, 2]], registers[code[line, 3]]
         if operation == tables.ADD:
@@ -118,6 +121,7 @@ def _execute(first: int, end: int, code: Array, registers: Array) -> None:
 
 @inlined
 def _compared(operation: int, a: float, b: float) -> float:
+    """The result of a comparison, in which numbers that differ by round-off are equal."""
     gap = 0.0 if a == b or abs(a - b) < _ROUND_OFF / 2 * (abs(a) + abs(b)) else a - b
     if gap == 0:
         holds = operation == tables.EQUAL or operation == tables.AT_MOST
@@ -152,5 +156,6 @@ def _function(operation: int, a: float, b: float) -> float:
 
 @inlined
 def _whole(x: float) -> float:
+    """The nearest whole number if x is within round-off of it, and otherwise x."""
     nearest = float(np.rint(x))
     return nearest if abs(x - nearest) <= _ROUND_OFF * abs(nearest) else x

@@ -1,4 +1,7 @@
-"""The state of one simulated path, as views of one array that is quick to copy."""
+"""The layout in memory of a simulated path, and of the workspace of one thread.
+
+The state of a path is a set of views of one array, so that it is quick to copy.
+"""
 
 import itertools
 from typing import NamedTuple
@@ -59,7 +62,7 @@ class Workspace(NamedTuple):
     """One for each transition, one for choices, one for split paths, and one as scratch."""
     scratch: Array
     chance: Array
-    """Of each transition to fire in an instant."""
+    """The weight or the rate of each transition in the choice that is being made."""
     next_factor: Array
     samples: Array
     """Markings that follow those visited, and in the last column how often."""
@@ -68,6 +71,7 @@ class Workspace(NamedTuple):
 
 
 def workspace(net: Tables, splits: bool, learning: bool) -> Workspace:
+    """A new workspace. It has a stack only if paths split, and samples only while learning."""
     count, slots = len(net.transitions), int(net.transitions["slots_end"].max(initial=0))
     waiting = count + len(net.rewards)
     whole = [ARRIVED + 1, waiting, waiting, count, count]

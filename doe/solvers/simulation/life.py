@@ -11,7 +11,7 @@ from doe.solvers.simulation.runner import OutOfTime
 
 
 class Life(AtTimes):
-    """Read off a grid that closes in on it."""
+    """Estimates a quantile on a grid of times, which is narrowed around it step by step."""
 
     _GRID = 96
 
@@ -31,7 +31,7 @@ class Life(AtTimes):
         return self.ready
 
     def unseen_tails(self) -> list[Tail]:
-        """A quantile does not depend on the tail beyond it, though splitting can miss a branch."""
+        """No tails unless paths split, which can miss a branch. A quantile ignores the far tail."""
         return super().unseen_tails() if self.splits else []
 
     def refine(self, factor: float) -> None:
@@ -76,16 +76,17 @@ class Life(AtTimes):
         return np.append(0, np.geomspace(end / 1e6, end, self._GRID))
 
     def _reached(self) -> Array:
+        """Each group's probability of having reached the goal by each time of the grid."""
         return np.asarray(self._per_run(self.tally.sums.snapshots[:, :, 0]) + self.plan.offsets[0])
 
     def _beyond(self, found: Array, widths: float = 1) -> tuple[int, int]:
-        """The first edges at which the chance may have been reached, and surely has."""
+        """The first edges at which the probability may have been reached, and surely has been."""
         mean, margin = found.mean(axis=0), widths * T_95 * estimates.standard_error(found)
         low, high = (np.maximum.accumulate(mean + sign * margin) for sign in (1, -1))
         return int(np.searchsorted(low, self._chance)), int(np.searchsorted(high, self._chance))
 
     def _step(self) -> float:
-        """The grid's relative step where the chance is reached."""
+        """The grid's relative step where the probability is reached."""
         mean, edges = np.maximum.accumulate(self._reached().mean(axis=0)), self.plan.edges
         after = int(np.searchsorted(mean, self._chance))
         return float(1 - edges[after - 1] / edges[after]) if after else 0.0

@@ -44,6 +44,7 @@ def empty_memo(net: Tables) -> Memo:
 
 @routine
 def row_of(markings: Array, buckets: Array, registers: Array, epoch: float) -> int:
+    """The row of a marking, which is added if it is new. It is 0 if the cache is full."""
     width, key = markings.shape[1] - 1, np.uint64(epoch)
     for place in range(width):
         key = key * np.uint64(0x100000001B3) + np.uint64(registers[place])

@@ -150,6 +150,7 @@ def simulate(
 
 @routine
 def _begin(net: Tables, work: Workspace, seed: Any) -> int:
+    """Reset the state and seed the streams. Returns what is undefined at the start, or NONE."""
     state, count = work.state, len(net.transitions)
     for index in range(len(work.memory)):
         work.memory[index] = 0
@@ -176,6 +177,7 @@ def _next_epoch(net: Tables, work: Workspace) -> int:
 
 @inlined
 def _offer_exponentials(net: Tables, state: State, chance: Array) -> float:
+    """Copy the exponential rates into `chance`, and return their sum."""
     total = 0.0
     for index in range(net.first_timed, net.first_clocked):
         chance[index], total = state.speed[index], total + state.speed[index]
@@ -184,6 +186,7 @@ def _offer_exponentials(net: Tables, state: State, chance: Array) -> float:
 
 @inlined
 def _as_probabilities(chance: Array, first: int, end: int) -> int:
+    """Scale a range of weights to sum to 1, and return how many are positive."""
     total, choices = 0.0, 0
     for index in range(first, end):
         total, choices = total + chance[index], choices + (chance[index] > 0)
@@ -194,6 +197,7 @@ def _as_probabilities(chance: Array, first: int, end: int) -> int:
 
 @inlined
 def _choose(chance: Array, first: int, end: int, u: float) -> int:
+    """The transition that the uniform number `u` picks."""
     chosen = first
     for index in range(first, end):
         if chance[index] > 0 and u > 0:
@@ -221,6 +225,7 @@ def _count(plan: Plan, state: State, sums: Sums, counter: int) -> None:
 
 @inlined
 def _by_level(state: State, sums: Sums, column: int, amount: float) -> None:
+    """Add an amount to the sums of the current splitting level, from which factors are learnt."""
     level = min(int(2 * math.log10(state.scalars[FACTOR])), tables.LEVELS - 1)
     sums.by_level[0, level, column] += amount * state.scalars[WEIGHT]
     sums.by_level[1, level, column] += 1
@@ -271,6 +276,7 @@ def _note_end(
     at_goal: bool,
     shift: float,
 ) -> None:
+    """Record how a path has ended, and which of its clocks were still running."""
     state = work.state
     sums.totals[tables.STUCK] += stuck and not at_goal
     for index in range(net.first_clocked, 0 if at_goal else len(net.transitions)):

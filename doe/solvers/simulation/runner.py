@@ -45,7 +45,7 @@ class Budget:
     seconds: float
     workers: int
     spent: float = 0.0
-    """In the kernel, so that neither compiling it nor solving other parts counts."""
+    """The seconds spent in the kernel. Compiling it and solving other parts do not count."""
 
     @property
     def left(self) -> float:
@@ -58,16 +58,18 @@ class Tally:
 
     runs: int
     sums: Sums
-    """By group."""
+    """The sums of each group."""
     samples: Array
     seconds: float
     clocks: Array
     """Each group's `Workspace.clocks`."""
 
     def total(self, which: int) -> float:
+        """One of the `Sums.totals`, over all groups."""
         return float(self.sums.totals[:, which].sum())
 
     def joined(self, more: Tally) -> Tally:
+        """The tally of these runs and of `more`, which continue them."""
         sums = Sums(*(a + b for a, b in zip(self.sums, more.sums, strict=True)))
         longer = more.clocks[..., tables.LONGEST_DRAW] > self.clocks[..., tables.LONGEST_DRAW]
         clocks = np.where(longer[..., None], more.clocks, self.clocks)
@@ -86,7 +88,7 @@ class Runner:
         self.firings = 0.0
 
     def run(self, plan: Plan, rarity: Rarity, runs: int, first: int = 0) -> Tally:
-        """The runs from `first` up to `runs`; both are multiples of `GROUPS`."""
+        """Make the runs from `first` up to `runs`. Both are multiples of `GROUPS`."""
         while True:
             try:
                 return self._attempt(plan, rarity, runs, first)
@@ -146,6 +148,7 @@ class Runner:
             raise Fault(culprit, marking, int(epoch), status == tables.TIMELESS)
 
     def _double_slots(self, crowded: int) -> None:
+        """Give a transition room for twice as many clocks."""
         transitions = self.nets[0].transitions.copy()
         slots = transitions["slots_end"] - transitions["slots"]
         slots[crowded] *= 2

@@ -39,7 +39,7 @@ def review(net: Tables, work: Workspace, index: int) -> bool:
 
 @routine
 def review_all(net: Tables, work: Workspace) -> int:
-    """Returns what is undefined, or NONE."""
+    """Review every transition and reward. Returns one that is undefined, or NONE."""
     state, memo = work.state, work.memo
     state.whole[layout.ARRIVED] = 1
     state.whole[ROW] = row_of(memo.markings, memo.buckets, state.registers, state.whole[EPOCH])
@@ -51,7 +51,7 @@ def review_all(net: Tables, work: Workspace) -> int:
 
 @inlined
 def fire(net: Tables, work: Workspace, index: int) -> int:
-    """Returns the transition that is undefined before or after, or NONE."""
+    """Fire a transition. Returns what is undefined before or after the firing, or NONE."""
     own, state, memo = net.transitions[index], work.state, work.memo
     before = state.whole[ROW]
     row = int(memo.links[before, index])
@@ -78,7 +78,7 @@ def fire(net: Tables, work: Workspace, index: int) -> int:
 
 @inlined
 def take_in(net: Tables, work: Workspace, offsets: Array, split_off: bool) -> tuple[int, int]:
-    """In a tangible marking: read rates and rewards, and start clocks. Gives (status, culprit)."""
+    """Update the rates, rewards and clocks in a tangible marking. Returns (status, culprit)."""
     state, count = work.state, len(net.transitions)
     for place in range(state.whole[PENDING]):
         index = int(np.uint32(state.pending[place]))
@@ -119,6 +119,7 @@ def _looked_up(net: Tables, work: Workspace, index: int) -> float:
 
 @inlined
 def _change_rate(state: State, index: int, rate: float, streams: Array, stream: int) -> None:
+    """Give an exponential transition a new rate, and rescale what is left of its draw."""
     before = state.speed[index]
     hazard = state.left[index] * before if before > 0 else state.hazard[index]
     if rate > 0 and hazard <= 0:
@@ -129,6 +130,7 @@ def _change_rate(state: State, index: int, rate: float, streams: Array, stream: 
 
 @inlined
 def _start_clocks(net: Tables, work: Workspace, index: int, stream: int) -> int:
+    """Draw a delay for each clock that a transition lacks. Returns a status."""
     own, state = net.transitions[index], work.state
     if own.slots + state.degree[index] > own.slots_end:
         return NEEDS_SLOTS
@@ -170,7 +172,7 @@ def soonest_clock(net: Tables, state: State) -> float:
 
 @inlined
 def elapse(net: Tables, state: State, time: float, to_a_clock: bool) -> None:
-    """Times are kept as what is left of them, so a short one keeps its digits late in a run."""
+    """Let time pass. Clocks hold their remaining time, so a short one keeps its digits."""
     state.scalars[NOW] += time
     for index in range(net.first_timed, net.first_clocked):
         state.left[index] -= time
@@ -184,7 +186,10 @@ def elapse(net: Tables, state: State, time: float, to_a_clock: bool) -> None:
 
 @inlined
 def weigh_immediates(net: Tables, state: State, chance: Array) -> int:
-    """Fill in their weights, 0 for those outranked. Returns one that is not valid, or NONE."""
+    """Fill in the weights of the immediate transitions. Returns one that is not valid, or NONE.
+
+    Those below the highest priority get 0.
+    """
     top, culprit, total = -math.inf, NONE, 0.0
     for index in range(net.first_timed):
         if state.degree[index] > 0:
@@ -206,7 +211,7 @@ def weigh_immediates(net: Tables, state: State, chance: Array) -> int:
 
 @inlined
 def weigh_due_clocks(net: Tables, state: State, chance: Array) -> None:
-    """Clocks that run out together are equally likely to be first."""
+    """Fill in the weights of the clocks that have run out, which are equally likely to be first."""
     for index in range(net.first_clocked, len(net.transitions)):
         first, chance[index] = net.transitions[index].slots, 0.0
         for slot in range(first, first + state.degree[index]):
@@ -215,13 +220,14 @@ def weigh_due_clocks(net: Tables, state: State, chance: Array) -> None:
 
 @inlined
 def note_lived(work: Workspace, index: int, slot: int) -> None:
+    """Record that a draw has run out, or has lasted for much of a run."""
     if work.state.slot_drawn[slot] > work.clocks[index, tables.LONGEST_LIVED]:
         work.clocks[index, tables.LONGEST_LIVED] = work.state.slot_drawn[slot]
 
 
 @inlined
 def use_up(net: Tables, work: Workspace, index: int) -> None:
-    """The draw or the clock that makes a transition fire."""
+    """Remove the draw or the clock that makes a transition fire."""
     state = work.state
     if index >= net.first_clocked:
         slot = net.transitions[index].slots

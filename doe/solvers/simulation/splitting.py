@@ -75,7 +75,7 @@ def extra_rate(
 
 @inlined
 def _exchange(net: Tables, work: Workspace, index: int) -> None:
-    """The marking with the one after a firing, which is in the scratch."""
+    """Swap the marking with the one after a firing, which is in the scratch array."""
     own, registers, after = net.transitions[index], work.state.registers, work.scratch
     for arc in range(own.changes, own.arcs_end):
         place, entry = net.arcs[arc, 0], arc - own.changes
@@ -84,7 +84,7 @@ def _exchange(net: Tables, work: Workspace, index: int) -> None:
 
 @inlined
 def _factor_of(rarity: Rarity, key: float) -> float:
-    """0 for a marking that no pilot has seen, where a path keeps the factor that it has."""
+    """The factor of a marking. It is 0 if no pilot has seen it; a path then keeps its own."""
     low, high = 0, len(rarity.keys)
     while high - low > 1:
         middle = (low + high) // 2
@@ -94,7 +94,7 @@ def _factor_of(rarity: Rarity, key: float) -> float:
 
 @inlined
 def thinning(totals: Array, runs: int) -> float:
-    """How many new paths one is to stand for. It keeps the work bounded if factors are too high."""
+    """How many new paths each one stands for. It bounds the work if the factors are too high."""
     load = totals[FIRINGS] / (MOST_WORK * (totals[PLAIN_FIRINGS] + runs + 10))
     return 1.0 if load < 1 else float(load) ** 8
 
@@ -124,7 +124,9 @@ def split_off(
 def sample(
     net: Tables, work: Workspace, totals: Array, first: int, end: int, time: float, every: float
 ) -> float:
-    """Note one marking that could have followed, and how often it does. Rare ones are as likely.
+    """Record one marking that could have followed, and how often it does.
+
+    A rare marking is as likely to be picked as a common one.
 
     One step in `every` is noted. When the table is full, half of it goes and `every` doubles.
     """

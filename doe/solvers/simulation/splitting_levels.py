@@ -1,7 +1,8 @@
-"""Chooses the factors of importance splitting from pilot runs, so that nobody has to tune them.
+"""The choice of the factors of importance splitting from pilot runs, so that they need no tuning.
 
-A marking's factor is such that markings as rare as it, or rarer, are visited a tenth as often as
-all are without splitting. Each pilot uses the factors of the one before, and so sees further.
+A marking's factor makes the markings that are at least as rare get a tenth of the visits that all
+markings get without splitting. Each pilot uses the factors of the one before, and so reaches rarer
+markings.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ _PLAIN_VARIANCE = 30  # relative, for one firing: the first runs then see such e
 
 
 def explore(runner: Runner, plan: Plan, runs: int, wanted: Array) -> tuple[Rarity, Tally]:
-    """Deepen until the `wanted` rewards and counters are well seen, and somewhat further.
+    """Run deeper and deeper pilots, until past where the `wanted` rewards and counters are seen.
 
     Going further shows what plain simulation would miss: a rare failure with a long repair.
     """
@@ -42,10 +43,10 @@ def explore(runner: Runner, plan: Plan, runs: int, wanted: Array) -> tuple[Rarit
 
 
 def for_measuring(rarity: Rarity, pilot: Tally, wanted: Array) -> Rarity:
-    """No deeper than what is wanted lies; and no splitting at all, unless some of it is rare.
+    """The factors for the real runs: no higher than is needed, and none unless something is rare.
 
-    A failure with a long repair is rare even if its markings are not, so it goes by the variance
-    that the episodes in rare markings would give plain simulation, and by how many give it.
+    A failure with a long repair is rare even if its markings are not. So the test uses the variance
+    that the episodes in rare markings would give plain simulation, and how many episodes give it.
     """
     need = _needed(pilot, wanted)
     amounts, _, squares, cubes = pilot.sums.by_level.sum(axis=(0, 2))[:, wanted]
@@ -57,6 +58,7 @@ def for_measuring(rarity: Rarity, pilot: Tally, wanted: Array) -> Rarity:
 
 
 def capped(rarity: Rarity, depth: float) -> Rarity:
+    """The same factors, with none above `depth`."""
     factors, at_target = np.minimum(rarity.factors, depth), min(rarity.at_target, float(depth))
     return rarity._replace(factors=factors, at_target=at_target)
 
@@ -71,7 +73,10 @@ def _needed(tally: Tally, wanted: Array) -> float:
 
 
 def learnt(net: Tables, tally: Tally) -> Rarity:
-    """Of many equally rare markings few may be failures, so those get a factor of their own."""
+    """The factors that a pilot suggests.
+
+    Among many equally rare markings few may be failures, so those get a factor of their own.
+    """
     entries = tally.sums.by_level[:, 0, :, len(net.rewards)].sum()
     steps = tally.total(tables.PLAIN_FIRINGS) + tally.runs
     factor = float(min(_SHARE * steps / entries, _DEEPEST)) if entries else 0.0
@@ -79,7 +84,7 @@ def learnt(net: Tables, tally: Tally) -> Rarity:
 
 
 def _by_frequency(net: Tables, tally: Tally) -> Rarity:
-    """A small net's markings are rated one by one; a large one's by their places' counts."""
+    """The factors by rarity. A small net's markings are rated singly, a large net's by place."""
     start = np.append(net.registers[0, : net.places], tally.runs)
     samples = np.vstack([start, tally.samples[tally.samples[:, -1] > 0]])
     counts = np.minimum(samples[:, :-1], _MOST_COUNTS - 2).astype(np.int64) * read_places(net)
@@ -109,7 +114,7 @@ def read_places(net: Tables) -> Array:
 
 
 def _bands(rarities: Array, weights: Array) -> tuple[Array, Array]:
-    """Each one's band, and each band's factor."""
+    """The band of each rarity, and the factor of each band."""
     bands = ((rarities - rarities.min()) / _BAND).astype(int)
     this_or_rarer = np.cumsum(np.bincount(bands, weights)[::-1])[::-1]
     factors = _SHARE / this_or_rarer
@@ -117,14 +122,17 @@ def _bands(rarities: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _surprise(counts: Array, weights: Array, width: int) -> Array:
-    """Less the logarithm of each count's share. One never seen is rated as its neighbours."""
+    """Minus the logarithm of how common each token count is. Unseen ones are interpolated."""
     shares = np.bincount(counts, weights, width)
     seen = np.flatnonzero(shares)
     return np.asarray(np.interp(np.arange(width), seen, np.log(shares.max() / shares[seen])))
 
 
 def _places_changed_with(net: Tables) -> Array:
-    """A token that leaves one place and enters another is one event, and is to count once."""
+    """For each place, how many places change with it on average, itself included.
+
+    A token that leaves one place and enters another is one event, and must count once.
+    """
     sizes, uses = np.zeros(net.places), np.zeros(net.places)
     for own in net.transitions:
         changed = net.arcs[own["changes"] : own["arcs_end"], 0]

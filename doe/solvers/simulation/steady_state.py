@@ -20,18 +20,18 @@ _EDGES = np.array([1 / 8, 3 / 8, 1])
 _WINDOWS = np.diff(_EDGES)
 _STALE = 0.005
 _LONGEST = 1e250
-_FIRINGS_A_SECOND = 1e7  # roughly; not measured, so that a seed repeats a run
+_FIRINGS_PER_SECOND = 1e7  # roughly; not measured, so that a seed repeats a run
 _LONG_RUNS = 4000 * GROUPS  # firings; the pilots that tune splitting would end before the timer
 _TIMERS_IN_A_RUN = 32  # which keeps the bias from a cycle that is cut off below 0.3%
 
 
 class LongRun(Experiment):
-    """Estimates steady-state measures from independent runs, each less its warm-up."""
+    """Estimates steady-state measures from independent runs, without the warm-up of each."""
 
     def begin(self) -> None:
         ends = self.runner.nets[0].epoch_ends
         shortest = max(self._time_scale(), 16 * ends[np.isfinite(ends)].max(initial=0))
-        firings = self.runner.budget.seconds * _FIRINGS_A_SECOND / 4  # for the first runs
+        firings = self.runner.budget.seconds * _FIRINGS_PER_SECOND / 4  # for the first runs
         self._set_horizon(shortest)
         self._outlast_timers(firings / 4)
         is_long = self._horizon > shortest and self.tally.total(tables.FIRINGS) > _LONG_RUNS
@@ -84,7 +84,7 @@ class LongRun(Experiment):
 
     @property
     def _adds_runs(self) -> bool:
-        """Longer runs are better, unless they have ended or shown nothing."""
+        """Whether to add runs. Longer runs are better, unless they have ended or shown nothing."""
         varies = all(self.estimate(ask).deviations.any() for ask in self.asks)
         return self.ready and (self._ended() or not varies)
 
@@ -132,7 +132,7 @@ class LongRun(Experiment):
         self.plan = self.plan._replace(edges=_EDGES * horizon, shift=horizon / 8)
 
     def _run(self, horizon: float, runs: int, factors: Rarity, settling: bool = False) -> None:
-        """While `settling`, runs split deeply, to show what is both rare and slow."""
+        """Make new runs. While `settling` they split deeply, to show what is both rare and slow."""
         horizon = min(horizon, _LONGEST)
         plan = self.plan._replace(edges=_EDGES * horizon, shift=horizon / 8, learning=settling)
         self.tally = self.runner.run(plan, factors, runs)
@@ -140,7 +140,7 @@ class LongRun(Experiment):
         self.rarity, self._settling = factors, settling
 
     def _windows(self, ask: Ask) -> Array:
-        """(groups, 2): the mean in the earlier and in the later window."""
+        """Each group's mean in the earlier and in the later window, as (groups, 2)."""
         sums = self.tally.sums.counts if ask.what == "counter" else self.tally.sums.areas
         return np.asarray(self._per_run(sums[:, 1:, ask.column]) / (_WINDOWS * self._horizon))
 
@@ -149,32 +149,36 @@ class LongRun(Experiment):
 
     @property
     def _timer(self) -> Timer:
-        """Runs that have all ended would be no different if they were longer."""
+        """The longest timer. If all runs have ended, longer ones would be no different."""
         return NO_TIMER if self._ended() else self.blind_spots.longest_timer(self.tally)
 
     def _too_short(self) -> bool:
         return self._horizon < min(_TIMERS_IN_A_RUN * self._timer.length, _LONGEST)
 
     def _drifts(self) -> bool:
+        """Whether the runs have not yet reached the steady state."""
         early, late = self.tally.sums.displacement.transpose(1, 0, 2)
         moving = differs(early, late, 4, 0.05) & splitting_levels.read_places(self.runner.nets[0])
         stale = self.tally.total(tables.STALE) > _STALE * self.tally.runs
         return bool(moving.any()) or stale or self._too_short()
 
     def _trends(self, errors: float, share: float) -> bool:
+        """Whether any measure differs between the two windows."""
         windows = map(self._windows, self.asks)
         return any(differs(x[:, 0], x[:, 1], errors, share) for x in windows)
 
     def _persists(self) -> bool:
-        """Whether runs differ for good, as with several endings: then length does not help."""
+        """Whether runs differ permanently, as with several endings, so length cannot help."""
         windows = [self._windows(ask) for ask in self.asks]
         return any(np.ptp(x, axis=0).all() and np.corrcoef(x.T)[0, 1] > 0.5 for x in windows)
 
 
 class MeanTime(LongRun):
-    """The mean time alive in a run, and then that of its survivors at their latest hazard.
+    """Estimates the mean time to reach a goal.
 
-    Unless the goal is rare, runs grow until none survives, and this is their plain mean.
+    It is the mean time before the goal within a run, plus that of the survivors at their latest
+    hazard rate. Unless the goal is rare, runs grow until none survives, and this is their plain
+    mean.
     """
 
     def refine(self, factor: float) -> None:
@@ -186,7 +190,7 @@ class MeanTime(LongRun):
 
     @property
     def _adds_runs(self) -> bool:
-        """Longer runs would end at the goal by themselves, where splitting gains nothing."""
+        """Whether to add runs. Longer ones would reach the goal without any splitting."""
         return super()._adds_runs or (self.ready and self.splits and self._share_over() > 0.01)
 
     @property
@@ -232,14 +236,16 @@ class MeanTime(LongRun):
         return np.ones(len(self.plan.offsets))
 
     def _hits(self) -> Array:
+        """Each group's arrivals at the goal for each run, in each of the two windows."""
         return self._per_run(self.tally.sums.counts[:, 1:, 0])
 
     def _windows(self, ask: Ask) -> Array:
-        """The hazard."""
+        """Each group's hazard rate in the two windows."""
         exposed = -self._per_run(self.tally.sums.areas[:, 1:, 0]).mean(axis=0)
         return np.asarray(self._hits() / np.maximum(exposed, 1e-300))
 
     def _share_over(self) -> float:
+        """The share of the runs that have reached the goal."""
         return float(self.tally.sums.counts[:, :, 0].sum() / self.tally.runs)
 
     def _mostly_over(self) -> bool:

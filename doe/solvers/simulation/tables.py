@@ -48,7 +48,7 @@ TRANSITION = np.dtype(
     [
         # Runs of `Tables.arcs`; each ends where the next begins.
         *((name, np.uint32) for name in ("inputs", "inhibitors", "changes", "arcs_end")),
-        # Formulas, or NONE. The arguments of a law are consecutive ones.
+        # Formulas, or NONE. The arguments of a distribution are consecutive ones.
         *((name, np.int32) for name in ("guard", "servers", "priority")),
         *((name, np.uint32) for name in ("speed", "arguments")),
         *((name, np.int32) for name in ("law", "argument_count", "memory")),
@@ -96,12 +96,12 @@ class Plan(NamedTuple):
     offsets: Array
     """Taken from the rewards, so that one that is nearly always 1 is summed by its small rest."""
     most_firings: float
-    """Of one call; it then ends in the middle of a run."""
+    """The most firings in one call of the kernel, which then stops in the middle of a run."""
     learning: bool
 
 
 class Rarity(NamedTuple):
-    """How many runs a marking gets for one of plain simulation. See `splitting` for its use."""
+    """The splitting factor of each marking. See `splitting` for its use."""
 
     scores: Array
     """(places, counts). A marking's key is the sum of its places' scores."""
@@ -114,17 +114,17 @@ class Rarity(NamedTuple):
 
 
 LEVELS = 80
-"""Of the splitting factor, in half decades."""
+"""The number of levels of the splitting factor. Each is half a decade wide."""
 FIRINGS, PLAIN_FIRINGS, TIME, ALIVE, STALE, STUCK, EARLY_CHOICES, SAMPLED, CULPRIT = range(9)
 
 
 DRAWS, LONGEST_DRAW, LONGEST_LIVED, ARGUMENTS = range(4)
 """Columns of `Workspace.clocks`. A draw has lived if it ran out, or for much of a run. The
-arguments are those of the longest draw's law."""
+arguments are those of the longest draw's distribution."""
 
 
 class Sums(NamedTuple):
-    """Weighted sums over some runs. With a first axis more, those of each group of runs."""
+    """Weighted sums over some runs. With one more axis in front, they are those of each group."""
 
     areas: Array
     """(edges, rewards): the integral from the edge before."""

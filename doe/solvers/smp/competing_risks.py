@@ -16,10 +16,10 @@ _POINTS_AT_ONCE = 128
 
 
 def race(laws: Sequence[Distribution], rate: Num) -> Num:
-    """Race `laws`, none of them exponential, and an exponential clock of the given rate.
+    """The outcome of a race between `laws`, none of them exponential, and one exponential clock.
 
-    Returns (laws + 1, points): each law's chance of winning, then the mean duration. The
-    exponential clock's chance is its rate times that mean.
+    Returns (distributions + 1, points): the probability that each wins, then the mean duration. The
+    probability that the exponential clock wins is its rate times that mean.
     """
     rate = ad.broadcast_to(rate, (batch.width_of(rate, *_parameters(laws)),))
     if len(laws) == 1 and not ad.is_traced(rate) and not ad.value(rate).any():
@@ -35,7 +35,7 @@ def race(laws: Sequence[Distribution], rate: Num) -> Num:
     lost = ~(np.abs(plain[:-1].sum(axis=0) + ad.times(ad.value(rate), plain[-1]) - 1) < 1e-8)
     if lost.any():
         raise NumericalError(
-            "the chances in a race between delays do not add up to 1",
+            "the probabilities of winning a race between delays do not add up to 1",
             "look for a distribution with an extreme shape or almost no spread",
         )
     return result
@@ -46,6 +46,7 @@ def _parameters(laws: Sequence[Distribution]) -> list[Num]:
 
 
 def _race(laws: list[Distribution], rate: Num) -> Num:
+    """The same as `race`, by quadrature, for a few points at a time."""
     timers = [law.delay for law in laws if isinstance(law, Deterministic)]
     smooth = [Exponential(rate), *(law for law in laws if not isinstance(law, Deterministic))]
     deadline = reduce(ad.minimum, [np.full(len(rate), np.inf), *timers])
@@ -55,7 +56,7 @@ def _race(laws: list[Distribution], rate: Num) -> Num:
     begin = np.maximum(np.minimum(begin, soonest * 1e-20), distributions.SHORTEST)
 
     def weighted(own: list[Num], times: Array) -> Num:
-        """The chance that all run on, then `own` of each law times the others' chances."""
+        """The survival of all clocks, then each of `own` times the survival of the others."""
         alive = [law.tails(times)[0] for law in smooth]
         rows = [reduce(ad.weigh, alive)]
         for index, factor in enumerate(own, start=1):
@@ -76,7 +77,7 @@ def _race(laws: list[Distribution], rate: Num) -> Num:
         totals = totals + ad.weigh(last[:, 0] * timed, ad.displacement(deadline))
 
     def jumps(index: int, law: Distribution) -> Num:
-        """Only a law's own density jumps at its kinks; the others' survival is continuous."""
+        """The derivative from moving one clock's kinks, where only its own density jumps."""
         ends = np.minimum(ad.value(deadline), distributions.LONGEST)[None]
         return moving_jumps(lambda times: integrand(times)[index][None], law.kinks(), ends)[0][0, 0]
 
@@ -90,6 +91,7 @@ def _race(laws: list[Distribution], rate: Num) -> Num:
 
 
 def _timer_wins(timers: list[Num], deadline: Num, smooth: list[Distribution]) -> list[Num]:
+    """The probability that each deterministic delay wins. Tied ones share it equally."""
     first = [ad.value(timer) <= ad.value(deadline) * (1 + TIE) for timer in timers]
     tied = sum(first)
     # Moving one of two tied timers makes it win always or never: there is no derivative.

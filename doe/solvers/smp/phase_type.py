@@ -32,20 +32,20 @@ class _Clock(NamedTuple):
     mixed: bool
     """One stage is chosen at the start, instead of all being run through."""
     remembers: bool
-    """Its law changes with time, so the chain must know in which epoch it started."""
+    """Its distribution changes with time, so the chain must know in which epoch it started."""
 
 
 @dataclass(frozen=True, eq=False)
 class Expanded:
-    """The chain's answers, summed back onto the states and edges of the process."""
+    """A process that is solved as its expanded chain, with the answers summed back onto it."""
 
     graph: Graph
     chain: StochasticProcess
     state_of: Array
     edge_of: Array
-    """-1 for a step from one stage to the next."""
+    """The edge of the process for each edge of the chain, or -1 for a step to the next stage."""
     prefix: str = ""
-    """Of the method's name."""
+    """The text that is put before the method's name."""
 
     def occupancy(self, when: TimeHorizon) -> Computed:
         return self._summed(self.chain.occupancy(when), self.state_of, self.graph.nodes)
@@ -73,7 +73,7 @@ class Expanded:
 
 
 def expand(process: Process) -> Expanded | None:
-    """None if some law is not phase-type, or the chain would be too large."""
+    """The expanded chain, or None if some delay is not phase-type or the chain is too large."""
     phases: list[list[Phases]] = []
     for epoch in process.epochs:
         found = [law.phases() for law in epoch.laws]
@@ -113,6 +113,7 @@ class _Layout:
     edge_of: Array
 
     def fill(self, process: Process, phases: list[list[Phases]]) -> Expanded:
+        """The chain with its rates in each epoch."""
         stage_rates = [ad.stack(r for law in each for r in law.rates) for each in phases]
         all_rates, stages = ad.concatenate(stage_rates), len(stage_rates[0])
         state_of = np.array([node.state for node in self.nodes])
@@ -141,6 +142,7 @@ class _Layout:
 
 
 def _lay_out(process: Process, clocks: list[_Clock]) -> _Layout | None:
+    """The graph of the expanded chain, or None if it is too large."""
     clocks_of = members_of(process.clock_state, process.graph.nodes)
     if sum(math.prod(clocks[c].stages for c in own) - 1 for own in clocks_of) > _MAX_ADDED_STATES:
         return None

@@ -14,18 +14,20 @@ class Epoch:
     begins: Num
     """(points,). The first epoch begins at 0; later ones may be empty."""
     laws: list[Distribution]
-    """One for each clock. A clock has the same class of law in every epoch."""
+    """One for each clock. A clock has the same class of distribution in every epoch."""
     chances: Num
     """(edges, points): the probability that an edge is taken when its clock wins."""
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """On entering a state all its clocks draw fresh times, and the earliest takes an edge.
+    """A semi-Markov process whose states have competing clocks.
+
+    On entering a state all its clocks draw fresh times, and the earliest takes an edge.
 
     Clocks that tie are equally likely to win. A state with no clock is never left. When an epoch
-    begins, exponential rates and chances change at once, while any other clock that is running
-    keeps the time that it drew.
+    begins, exponential rates and probabilities change at once, while any other clock that is
+    running keeps the time that it drew.
     """
 
     graph: Graph

@@ -1,4 +1,8 @@
-"""A semi-Markov process with any laws: races for the long run, renewal equations for a time."""
+"""A semi-Markov process (SMP) with any distributions.
+
+The steady state and the mean times come from the embedded chain, and the state at a time t comes
+from the Markov renewal equations (Çinlar, 1975).
+"""
 
 from __future__ import annotations
 
@@ -79,7 +83,10 @@ class SemiMarkov:
         return self._lattice.cycle
 
     def embedded_chain(self) -> Embedded:
-        """A stay has a fixed length if no other clock can run out before a fixed one does."""
+        """The embedded chain, for finding a cycle.
+
+        A stay has a fixed length if no other clock can run out before a fixed one does.
+        """
         process, states = self.process, self.graph.nodes
         laws, chances = process.epochs[-1].laws, self._embedded[0]
         is_random = np.array([not isinstance(law, Deterministic) for law in laws])
@@ -128,7 +135,10 @@ class SemiMarkov:
         return Computed(time[None, None], _EMBEDDED)
 
     def _area_outside(self, goal: Array) -> Computed:
-        """Clocks that run across a change rule out the embedded chain, so integrate over time."""
+        """The mean time to a goal, as the integral of the probability of being outside it.
+
+        The embedded chain cannot give it when clocks run on across a change of parameters.
+        """
         outside, chances = np.flatnonzero(~goal), ad.value(self._embedded[0])
         endings = [self.graph.only(live).closed_classes() >= 0 for live in (chances > 0).T]
         trapping = (np.array(endings).T & ~goal[:, None])[:, None]
@@ -154,6 +164,7 @@ class SemiMarkov:
 
     @cached_property
     def _visits(self) -> Num:
+        """The steady state of the embedded chain, scaled so that the shares of time sum to 1."""
         chances, stays = self._embedded
         if len(self.process.epochs) > 1:
             # With a single closed class, the earlier epochs are forgotten in the long run.
@@ -195,7 +206,7 @@ class SemiMarkov:
 
 @dataclass(frozen=True, eq=False)
 class RandomStart:
-    """A net as one process from each state that it may start in, with the chance of each."""
+    """A mixture of processes that differ only in their initial state."""
 
     processes: list[SemiMarkov]
     chances: Num
@@ -239,6 +250,7 @@ class RandomStart:
         return sum((ad.weigh(x, self.chances[i]) for i, x in enumerate(values)), ad.ZERO)
 
     def _mixed(self, ask: Callable[[SemiMarkov], Computed], long_run: bool) -> Computed:
+        """The mean of the processes' answers, weighted by the probability of each start."""
         try:
             found = [ask(process) for process in self.processes]
         except NumericalError as refusal:
@@ -258,7 +270,7 @@ def _at_instants(dynamics: StochasticProcess) -> Computed:
 
 
 def _race_together(slots: list[list[Distribution]], rates: Num) -> Num:
-    """Race many states with like clocks as one batch. Returns (clocks + 1, states, points)."""
+    """Solve the races of many similar states as one batch. Returns (clocks + 1, states, points)."""
     width = batch.width_of(rates, *(x for slot in slots for law in slot for x in law.parameters()))
 
     def flat(rows: Num) -> Num:

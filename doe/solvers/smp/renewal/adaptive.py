@@ -36,7 +36,7 @@ class Solution:
         self.steep: list[int] = []
         """The panels that a thorough solution would have divided."""
         marks = [law.landmarks()[:, 0] for stage in system.stages for law in stage.laws]
-        # A law's second landmark has 1e-9 of its mass before it, and its fourth has half.
+        # A distribution's second landmark has 1e-9 of its mass before it, and its fourth has half.
         scales = [min(1e-3 * m[1], 1e-9 * m[3]) for m in marks if m[3] > SHORTEST]
         self.first_width = max(min(*scales, 1e-8 * earliest, 1e-8 * system.starts[1]), 1e-250)
         self.meshes = AgeMeshes(system, self.first_width / 1e3, min(horizon * _HEADROOM, 1e300))
@@ -52,6 +52,7 @@ class Solution:
         self._width, self._last_break = self.first_width, 0.0
 
     def can_reach(self, earliest: float, horizon: float) -> bool:
+        """Whether the meshes are fine and long enough for times from `earliest` to `horizon`."""
         resolved = self.first_width <= max(1e-5 * earliest, 1e-250)
         return resolved and 2 * horizon < self.meshes.longest
 
@@ -91,6 +92,7 @@ class Solution:
         return ad.value(steps[-1].values)[-1, :states] if steps else np.zeros(states)
 
     def _arrive(self) -> None:
+        """Take note of a break or a new epoch at the time that the solution has reached."""
         now = self.fine.time
         order = self._breakpoints.arrive(now, self._occupancy())
         if order is not None:
@@ -100,6 +102,7 @@ class Solution:
             self._last_break = now
 
     def _next_step(self, horizon: float) -> Step:
+        """Solve the next panel, narrowing it until it is accurate, and choose the next width."""
         start = self.fine.time
         # A run of unresolved panels is chasing rounding noise, which narrowness does not cure.
         least = NARROWEST * start * 2.0 ** np.clip(self._streak - 3, 0, 16) or self.first_width
@@ -137,7 +140,7 @@ class Solution:
         return step
 
     def _last_resort(self, step: Step) -> Step:
-        """On a panel that cannot be resolved, at least get the number of firings right."""
+        """Solve a panel that cannot be resolved so that at least its number of firings is right."""
         self.unresolved.append(len(self.fine.steps))
         counted = step.missed > _TOLERANCE * step.masses()
         if counted.any():
@@ -151,7 +154,7 @@ class Solution:
 
 
 def _excess(step: Step, thorough: bool) -> tuple[float, bool]:
-    """The worst error over its allowance, and whether only a fall towards 0 at the end is to blame.
+    """The largest ratio of error to tolerance, and whether only a fall towards 0 causes it.
 
     The terms that the coarse solution lacks stand for the error, so the fine one is far better.
     """

@@ -1,7 +1,8 @@
-"""Entries and firings that happen at exact times, followed one by one.
+"""Atoms: the entries and firings that have a positive probability at an exact time.
 
-They start from the initial state and pass through deterministic clocks alone. Each carries a
-weight and a moment: its weight times the motion of its time, which is 0 but has a derivative.
+They start from the initial state, pass through deterministic clocks alone, and are followed one by
+one. Each has a weight and a moment. The moment is the weight times the displacement of the time, so
+it is 0 but has a derivative.
 """
 
 import heapq
@@ -64,6 +65,7 @@ class AtomTrain:
             heapq.heappush(self._queue, (entry.time, self._added, entry))
 
     def advance(self, horizon: float) -> None:
+        """Follow the atoms up to a time. Those that meet in one state are merged."""
         while self._queue and self._queue[0][0] <= horizon:
             if self._times >= _MAX_TIMES:
                 raise NumericalError(
@@ -85,6 +87,7 @@ class AtomTrain:
                 self._time_out(entry)
 
     def of_stage(self, stage: int) -> Atoms:
+        """The entries that were made in one epoch, as arrays."""
         entries = [entry for entry in self.entries if entry.stage == stage]
         times, atom = np.unique([entry.time for entry in entries], return_inverse=True)
         cells = atom * self.system.states + np.array([e.state for e in entries], dtype=int)
@@ -106,7 +109,7 @@ class AtomTrain:
         )
 
     def _timeout(self, stage: int, state: int) -> tuple[list[int], Num, Num]:
-        """The clocks that win at the timeout, its delay, and the chance of each if rates are 0."""
+        """The clocks that win at the timeout, its delay, and each one's share if rates are 0."""
         if (stage, state) not in self._timeouts:
             race = self._races[stage]
             winners, delay = self.system.winners(race.stage, state), race.timeout(state)
@@ -115,6 +118,7 @@ class AtomTrain:
         return self._timeouts[stage, state]
 
     def _time_out(self, entry: Entry) -> None:
+        """Queue the firings that follow an entry when its deterministic delay ends."""
         system, state = self.system, entry.state
         first = system.stages[entry.stage]
         if first.timeouts[state] == np.inf:

@@ -16,7 +16,9 @@ _REFINEMENTS = 6
 def entry_densities(
     system: System, chances: Num, through: Num, kept: Num, response: Num, known: Num
 ) -> Num:
-    """Solve for m, as (states, nodes), given that clock c of state j fires at the density
+    """Solve for the densities m of the entries into the states, as (states, nodes).
+
+    Clock c of state j fires at the density
 
         through[c] · m[j] + response[c] @ m[j] + known[c].
 

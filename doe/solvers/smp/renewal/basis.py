@@ -43,7 +43,7 @@ class Basis:
         self.until_end: Array = -legendre.legint(identity, lbnd=1)[:-1] / 2
 
     def at(self, x: Array) -> Array:
-        """Each polynomial at `x`, along a new last axis."""
+        """The value of each polynomial at `x`, along a new last axis."""
         y = 2 * x - 1
         values = np.empty((self.terms, *y.shape))
         values[0], values[1] = 1.0, y

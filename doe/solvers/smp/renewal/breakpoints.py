@@ -106,10 +106,11 @@ class Breakpoints:
         return lowest
 
     def _links_of(self, stage: int, state: int) -> list[_Link]:
+        """The later breaks that a break in one state causes."""
         if (stage, state) not in self._links:
             system, links = self.system, set()
             race = Race(system, system.stages[stage])
-            # The chances of a later epoch may apply by the time the clock fires.
+            # The probabilities of a later epoch may apply by the time the clock fires.
             likelihood = np.max([later.likelihood for later in system.stages[stage:]], axis=0)
             for clock in race.running(state):
                 for target in system.target[system.edges_of[clock]].tolist():

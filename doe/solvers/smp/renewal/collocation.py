@@ -52,8 +52,8 @@ class AgeMeshes:
 class _Cohort:
     """The entries of one epoch.
 
-    Once it is over, each entry is weighted by its chance of escaping the exponential clocks until
-    then, and the kernels are those of the other clocks alone.
+    Once it is over, each entry is weighted by its probability of escaping the exponential clocks
+    until then, and the kernels are those of the other clocks alone.
     """
 
     history: Piecewise
@@ -62,7 +62,7 @@ class _Cohort:
     openings: list[Array]
     """The entry densities just after the start of each panel of the history."""
     hazard: Operand = 0.0
-    """Of the exponential clocks of each state, from the end of that epoch to this one's start."""
+    """The cumulative hazard of each state's exponential clocks, up to the current epoch."""
 
     @cached_property
     def kernels(self) -> Kernels:
@@ -110,11 +110,12 @@ class Collocation:
         self._cohort.atoms = self.train.of_stage(self.index)
 
     def release_kernels(self) -> None:
-        """They take most of the memory, and are made again if the march goes on."""
+        """Drop the kernels, which take most of the memory. They are made again when needed."""
         for cohort in (*self._earlier, self._cohort):
             vars(cohort).pop("kernels", None)
 
     def accept(self, step: Step) -> None:
+        """Add a solved panel to the solution."""
         self.steps.append(step)
         self._cohort.history.append(step.panel.end, self.basis.fit @ step.entries)
         self._cohort.openings.append(self._entering(step.opening[self.system.states :]))
@@ -163,6 +164,7 @@ class Collocation:
         )
 
     def _entering(self, firings: Array) -> Array:
+        """The density of entries into each state, from that of each clock's firings."""
         system, chances = self.system, ad.value(self.system.stages[self.index].chances)
         flows = ad.times(chances, firings[system.edge_clock])
         return np.bincount(system.target, flows, system.states)
@@ -212,6 +214,7 @@ class Collocation:
         return _Cohort(history, self.train.of_stage(self.index), self._kernels(bare=False), [])
 
     def _next_stage(self) -> None:
+        """Close the cohort of the epoch that has ended, and begin a new one."""
         ended, following = self.system.stages[self.index : self.index + 2]
         for cohort in self._earlier:
             cohort.hazard = cohort.hazard + ended.leaving * (following.begins - ended.begins)
@@ -235,6 +238,7 @@ class _Carried(NamedTuple):
 
 
 def _observe(panel: Panel, cohort: _Cohort, current: bool) -> tuple[Num, Num, Array]:
+    """The results of `convolve` with the atoms added, and the density from the newest atoms."""
     known, response = convolve(panel, cohort.history, cohort.kernels, current)
     times, weights = cohort.atoms
     count = int(np.searchsorted(times, max(panel.end * (1 - TIE), panel.start * (1 + TIE))))
@@ -268,7 +272,10 @@ def _opening(panel: Panel, cohort: _Cohort, tables: Array) -> Array:
 
 
 def _firings(panel: Panel, tables: Num, by_fired: Array, by_pending: Array) -> Num:
-    """Densities at the nodes, from (times, ..., clocks, TABLES), without the term wins · M."""
+    """The densities of firings at the nodes, without the term wins · M.
+
+    `tables` is (times, ..., clocks, TABLES).
+    """
     density = tables[1:, ..., DENSITY]
     if not (by_fired | by_pending).any():
         return density

@@ -38,11 +38,11 @@ class Panel:
         self.inwards[[0, -1]] = TIE * start, -TIE * end
 
     def since(self, times: Array) -> Array:
-        """(count, times): how long after each of `times` each time of the panel is."""
+        """The age of each of `times` at each time of the panel, as (count, times)."""
         return np.asarray((self.base[:, None] - times) + self.offset[:, None])
 
     def gap(self, time: Array, entry: Array, age: Array) -> Array:
-        """time - entry - age, in the order in which what cancels does so exactly."""
+        """time - entry - age, subtracted in the order that makes any cancellation exact."""
         larger, smaller = np.maximum(entry, age), np.minimum(entry, age)
         return np.asarray((self.base[time] - larger) - smaller + self.offset[time])
 
@@ -66,11 +66,14 @@ class _Pieces:
     """Makes the blocks of some pieces, given in order, as (pieces, kernel terms, entry terms)."""
 
     def only(self, mask: Array) -> "_Pieces":
+        """The pieces of a mask."""
         kept = np.flatnonzero(mask)
         time, entry, kernel = self.time[kept], self.entry[kept], self.kernel[kept]
         return _Pieces(time, entry, kernel, lambda index: self.blocks(kept[index]))
 
     def then(self, other: "_Pieces") -> "_Pieces":
+        """These pieces, followed by the other's."""
+
         def blocks(index: Array) -> Array:
             mine = index < len(self.time)
             if mine.all():
@@ -82,7 +85,7 @@ class _Pieces:
         return _Pieces(time, entry, np.append(self.kernel, other.kernel), blocks)
 
     def chunks(self) -> Iterator[tuple[Array, Array]]:
-        """Blocks are never kept: a backward pass makes them again."""
+        """The indices and blocks of a few pieces at a time. To save memory, blocks are not kept."""
         for index in batch.chunks(np.arange(len(self.time)), _CHUNK):
             yield index, self.blocks(index)
 
@@ -139,7 +142,7 @@ def convolve_atoms(panel: Panel, atoms: Atoms, kernels: Kernels) -> tuple[Num, A
 
 
 def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Pieces:
-    """Where a node of the entries meets a node of the kernels."""
+    """The pieces in which a node of the entries meets a node of the kernels."""
     where = np.searchsorted(kernels.edges, panel.since(edges)) - 1
     oldest, youngest = where[:, :-1], where[:, 1:]
     within = oldest == youngest
@@ -187,7 +190,7 @@ def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Piece
 
 
 def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
-    """Where a point mass of the kernels picks out the entry density at one time."""
+    """The pieces in which a point mass of the kernels picks out the entry density at one time."""
     basis = panel.basis
     # Derivatives are differenced between the ends of panels. Were the two limits taken from
     # different sides, a jump of the entry density would be lost between them.
@@ -247,6 +250,7 @@ def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> 
 
 
 def _response(panel: Panel, pieces: _Pieces, kernels: Kernels) -> Num:
+    """The tables convolved with a unit entry density at each node of the panel."""
     nodes, terms = ad.value(kernels.nodes), panel.basis.terms
     used, index = np.unique(pieces.kernel, return_inverse=True)
 

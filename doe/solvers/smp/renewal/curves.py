@@ -36,7 +36,7 @@ class Curves:
         self._atoms = collocation.train.table()
 
     def by_row(self, columns: Array) -> Array:
-        """From (panels, columns of a step) to (panels, rows)."""
+        """The (panels, rows) values that follow from values in the columns of a `Step`."""
         return ad.times(columns[:, self.columns], ad.value(self.chances))
 
     def locate(self, times: Array) -> tuple[Array, Array]:
@@ -46,6 +46,7 @@ class Curves:
         return panel, np.where(since <= TIE * times, 0.0, since / self.widths[panel])
 
     def interpolate(self, times: Array, cumulative: bool) -> Num:
+        """The results from the polynomials of the panels, with their derivatives."""
         panel, x = self.locate(times)
         if not cumulative:
             return (self.basis.at(x)[:, None] @ self.series[panel])[:, 0]
@@ -72,6 +73,7 @@ class Curves:
         return result
 
     def slope(self, times: Array) -> Array:
+        """The derivative of the results by the time."""
         panel, x = self.locate(times)
         terms = self.basis.at(x) @ self.basis.slope / self.widths[panel, None]
         return np.asarray((terms[:, None] @ ad.value(self.series)[panel])[:, 0])
@@ -128,6 +130,7 @@ class Estimate:
         return bool((poor & (x > 0) & np.isin(panel, self._steep)).any())
 
     def at(self, times: Array, cumulative: bool) -> tuple[Array, Array]:
+        """The results and their estimated absolute errors."""
         fine = self.fine
         values, (panel, x) = fine.at(times, cumulative), fine.locate(times)
         if cumulative:

@@ -55,10 +55,14 @@ class Race:
         return result
 
     def timeout(self, state: int) -> Num:
+        """The shortest deterministic delay of a state."""
         return self.laws[self.system.winners(self.stage, state)[0]].mean()
 
     def sample(self, ages: Array) -> tuple[Num, Num, Array]:
-        """At (ages, 1), for each clock: its density of wins, its state's survival, its own cdf."""
+        """For each clock: the density of its wins, its state's survival, and its own distribution.
+
+        `ages` is (ages, 1), and each result is (clocks, ages).
+        """
         clocks, zero = self.system.clocks, np.zeros(ages.shape)
         density: list[Num] = [zero] * clocks
         staying: list[Num] = [zero] * clocks
@@ -79,7 +83,7 @@ class Race:
         return ad.stack(density)[..., 0], ad.stack(staying)[..., 0], np.stack(drawn)[..., 0]
 
     def mesh(self, shortest: float, longest: float) -> Array:
-        """Edges between which every table keeps its relative accuracy."""
+        """A mesh of ages on which every table keeps its relative accuracy."""
         basis, edges = basis_of(FINE), self._seed_mesh(shortest, longest)
         low, high, kept = edges[1:-1], edges[2:], [edges]
         ends = basis.at(np.array([0.0, 1.0]))
@@ -110,10 +114,12 @@ class Race:
         return np.unique(np.concatenate(kept))
 
     def all_kinks(self) -> Array:
+        """The distinct ages, with 0, at which the kernel of any state is not smooth."""
         ages = np.unique([0.0, *(a for s in range(self.system.states) for a in self.kinks(s))])
         return np.asarray(ages[np.append(True, np.diff(ages) > TIE * ages[1:])])
 
     def _seed_mesh(self, shortest: float, longest: float) -> Array:
+        """The first mesh: a geometric grid, with the kinks and the distributions' landmarks."""
         count = int((np.log(longest) - np.log(shortest)) / np.log(_SEED_RATIO)) + 2
         marks = [np.geomspace(shortest, longest, count)]
         # Landmarks keep a narrow peak from hiding between the samples of a wide panel.
@@ -186,6 +192,7 @@ class Kernels:
         return np.tensordot(terms, ad.value(self.nodes)[2 * panel], 1)
 
     def _compiled(self, tables: Num, masses: Num, shifts: Num) -> Num:
+        """The array `nodes`: the tree of the tables, followed by the point masses."""
         terms, clocks = self.basis.terms, self.race.system.clocks
         tree = Piecewise(self.basis, 0.0)
         flat = tables.reshape(-1, terms, clocks * TABLES)
@@ -247,6 +254,7 @@ class Kernels:
         return np.asarray(drop * ad.value(self.race.survival(state, age, clock)))
 
     def _check_total(self) -> None:
+        """Refuse tables in which a state's probabilities do not sum to 1."""
         system = self.race.system
         total = np.bincount(system.owner, ad.value(self.wins)) + ad.value(self.outlasts)
         if not (np.abs(total - 1) < 1e-8).all():

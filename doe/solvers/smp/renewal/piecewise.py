@@ -12,7 +12,7 @@ from doe.solvers.smp.renewal.basis import Basis
 
 
 class Piecewise:
-    """Panels and summaries are nodes of a binary tree, numbered in order: panel i is node 2i."""
+    """A piecewise polynomial. Its panels and summaries form a binary tree: panel i is node 2i."""
 
     def __init__(self, basis: Basis, start: float) -> None:
         self.basis = basis
@@ -24,6 +24,7 @@ class Piecewise:
         return len(self.edges) - 1
 
     def append(self, end: float, coefficients: Num) -> None:
+        """Add a panel, and the summaries of the runs that it completes."""
         self.edges = np.append(self.edges, end)
         count, half = len(self), 1
         node = 2 * count - 2

@@ -1,4 +1,4 @@
-"""Derivatives, from a traced collocation over the mesh that the values were found on.
+"""Derivatives, from a traced solution on the mesh that the values were found on.
 
 The mesh stays still while a delay moves. A jump that moves is then a point mass in the derivative,
 so each break gets a very narrow panel around it, on which firings are found from their number.
@@ -23,7 +23,7 @@ from doe.solvers.smp.renewal.curves import Curves
 from doe.solvers.smp.renewal.system import System, parameters, with_parameters
 
 _AGREEMENT = 1e-5
-"""Between the degrees. The finer result, which is the one returned, is much closer."""
+"""How closely the two degrees must agree. The finer result is returned, and is much closer."""
 _FLAT = 1e-8
 """An elasticity this small counts as 0, and has no relative accuracy."""
 _OPENING = 1e-13
@@ -51,7 +51,7 @@ class Sensitivity:
         self._curves: dict[bool, list[Curves]] = {}
 
     def gradients(self, flows: bool, cumulative: bool, times: Array, seed: Array) -> list[Array]:
-        """Of the sum of seed · results, for each traced number. `seed` is (times, rows)."""
+        """The gradient of sum(seed · results) by each traced number. `seed` is (times, rows)."""
         if flows not in self._curves:
             self._curves[flows] = [Curves(collocation, flows) for collocation in self.collocations]
         fine, coarse = self._curves[flows]
@@ -82,12 +82,13 @@ class Sensitivity:
         return results
 
     def _bytes(self, panels: int) -> float:
-        """Roughly, what the two traces will keep. The factors are measured."""
+        """Roughly how much memory the two traced solutions need. The factors are measured."""
         clocks, stages = self.system.clocks, self.solution.fine.index + 1
         ages = len(self.solution.meshes.of(0, bare=False)) * (2 * stages - 1)
         return panels * (5e5 * (1 + stages) / 2 + 7e4 * clocks) + 2e4 * ages * clocks
 
     def _mesh(self) -> Array:
+        """The edges of the plain solution, with a very narrow panel around each break."""
         edges = np.array([step.panel.end for step in self.solution.fine.steps])
         starts = self.system.starts[1:-1]
         breaks = np.setdiff1d(self.breaks, starts)
@@ -101,7 +102,11 @@ class Sensitivity:
         return np.union1d(edges, starts[starts <= self.reach])
 
     def _train(self) -> AtomTrain:
-        """An epoch that begins later leaves a sliver of entries to the one before it."""
+        """The traced atoms.
+
+        If an epoch begins later, it leaves a sliver of entries to the one before. That is an atom
+        too.
+        """
         system, train = self.system, AtomTrain(self.system)
         steps = self.solution.fine.steps
         starts = np.array([step.panel.start for step in steps])
@@ -137,13 +142,13 @@ class Sensitivity:
         return collocation
 
     def _break_parameters(self) -> set[int]:
-        """The numbers that place a break."""
+        """The ids of the numbers that set the time of a break."""
         epochs = self.process.epochs
         kinks = {id(kink) for epoch in epochs for law in epoch.laws for kink in law.kinks()}
         return kinks | {id(epoch.begins) for epoch in epochs}
 
     def _tied(self, latest: float) -> set[int]:
-        """The numbers that place a break on another that it competes with, or one too sharp."""
+        """The ids of the numbers with no derivative, since their break is tied or is too sharp."""
         system, epochs = self.system, self.process.epochs
         pairs = list(combinations([epoch.begins for epoch in epochs], 2))
         tied: set[int] = set()
@@ -186,10 +191,10 @@ class Sensitivity:
 
 
 def with_zeros_opened(process: Process, horizon: float) -> Process | None:
-    """The plain process with its traced rates and chances of 0 raised a little, if it has any.
+    """The plain process with its traced zeros raised a little, or None if it has none.
 
-    The derivative for such a number lives in states that the process never enters, so the mesh
-    has to come from one that does.
+    The derivative for such a number lives in states that the process never enters, so the mesh has
+    to come from one that does.
     """
     least = {id(epoch.chances): _OPENING for epoch in process.epochs}
     for law in (law for epoch in process.epochs for law in epoch.laws):
@@ -224,7 +229,7 @@ def sides(breaks: Array, times: Array) -> tuple[Array, Array]:
 def time_derivative(
     solution: Solution, curves: tuple[Curves, Curves], cumulative: bool, times: Array, seed: Num
 ) -> Array:
-    """Of the sum of seed · results, for each time."""
+    """The derivative of sum(seed · results) by each time, or NaN where it is not reliable."""
 
     def weighed(results: Array) -> Array:
         return np.asarray(ad.times(seed, results).sum(axis=1))

@@ -29,11 +29,11 @@ class Renewal:
         self._traced: _Point | None = None
 
     def occupancy(self, times: Num, cumulative: bool = False) -> tuple[Num, Array]:
-        """(states, times, points): the probability of each state, or its integral from 0."""
+        """The probability of each state, or its integral from 0, as (states, times, points)."""
         return self._evaluate(times, False, cumulative)
 
     def flows(self, times: Num, cumulative: bool = False) -> tuple[Num, Array]:
-        """(edges, times, points): the density of firings, or their expected number from 0.
+        """The density of firings, or their expected number from 0, as (edges, times, points).
 
         The density is the limit from the right, and infinite where an atom falls.
         """
@@ -56,7 +56,7 @@ class Renewal:
         return ad.stack(results).transpose(1, 2, 0), np.stack(errors, axis=-1)
 
     def _solve(self, index: int, times: Num, flows: bool, cumulative: bool) -> tuple[Num, Array]:
-        """(rows, times) at one point."""
+        """The results and their errors at one point, as (rows, times)."""
         plain = ad.value(times).astype(float)
         if index not in self._points:
             column = partial(batch.columns, points=np.array([index]))
@@ -103,6 +103,7 @@ class _Point:
         self._thorough = self._tried_thorough = False
 
     def estimate(self, times: Array, flows: bool) -> Estimate:
+        """The curves of a solution that covers the times, extended or made again as needed."""
         earliest = min(self._earliest, times[times > 0].min(initial=1.0))
         horizon = max(self._horizon, float(times.max()))
         # Held only while it is whole: a failure may leave it between two panels.
@@ -142,6 +143,7 @@ class _Point:
         self._sensitivity = None
 
     def gradients(self, flows: bool, cumulative: bool, times: Array, seed: Array) -> list[Array]:
+        """The gradient by each traced number, or NaN if it cannot be computed."""
         if not seed.any():
             return [np.zeros(x.shape) for x in self.traced]
         try:

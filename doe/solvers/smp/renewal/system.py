@@ -42,7 +42,7 @@ class Stage:
     chances: Num
     """(edges,)."""
     likelihood: Array
-    """The chances as plain numbers, raised above 0 where a derivative may open the edge."""
+    """The probabilities as plain numbers, raised above 0 where a derivative may open the edge."""
     rates: Num
     """(clocks,): 0 for a clock that is not exponential."""
     leaving: Num
@@ -52,10 +52,13 @@ class Stage:
 
 
 class System:
-    """A state with no clock gets one that never fires, so that every state has a kernel."""
+    """A process at one point, with its clocks grouped by state and its empty epochs left out.
+
+    A state with no clock gets one that never fires, so that every state has a kernel.
+    """
 
     def __init__(self, process: Process, differentiable: Array | None = None) -> None:
-        """`differentiable` marks the epochs whose chances are traced."""
+        """`differentiable` marks the epochs whose probabilities are traced."""
         self.states, self.start = process.graph.nodes, process.start
         self.source, self.target = process.graph.source, process.graph.target
         self.edge_clock = np.asarray(process.edge_clock, dtype=int)
@@ -82,6 +85,7 @@ class System:
         self.starts = np.array([stage.start for stage in self.stages] + [np.inf])
 
     def stage_at(self, time: float) -> int:
+        """The index of the stage that a time lies in."""
         return int(np.searchsorted(self.starts, time * (1 + TIE), side="right")) - 1
 
     def winners(self, stage: Stage, state: int) -> list[int]:
@@ -100,7 +104,7 @@ class System:
             state = self.owner[clock]
             timeouts[state] = min(timeouts[state], ad.scalar(laws[clock].mean()))
         chances = epoch.chances[:, 0]
-        # Normalised, or the derivative for each chance alone would grow with every cycle.
+        # Normalised, or the derivative for each probability alone would grow with every cycle.
         chances = chances / ad.sum_by(chances, self.edge_clock, self.clocks)[self.edge_clock]
         likelihood = np.where(differentiable & (ad.value(chances) == 0), _IDLE_CHANCE, 0.0)
         stage = Stage(
