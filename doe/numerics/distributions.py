@@ -1,9 +1,8 @@
-"""Probability distributions of a delay. Each tail is computed directly, to keep its digits.
+"""Probability distributions of a delay.
 
-Parameters have one entry a point, or a single one; times broadcast against them.
+Both tails are computed directly, so that a small one keeps its digits. A parameter has one entry
+for each point, or one for all points. Times broadcast against the parameters.
 """
-
-from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-import scipy  # which loads scipy.special only when a law needs it
+import scipy  # which loads scipy.special only when a distribution needs it
 
 from doe.numerics import autodiff as ad
 from doe.numerics import narrow_gamma, special
@@ -20,7 +19,7 @@ from doe.numerics.graph import Graph
 from doe.numerics.uniformization import propagate
 
 SHORTEST, LONGEST = 1e-280, 1e200
-"""The range of times over which laws are integrated."""
+"""The range of times over which distributions are integrated."""
 TIE = 1e-12
 """Times this close, relatively, are equal: 0.1 h + 0.2 h ties with 18 min."""
 
@@ -29,7 +28,7 @@ _LATE = np.array([1e-2, 1e-9, 1e-40, 1e-300])[:, None]
 
 
 class Phases(NamedTuple):
-    """A law as exponential stages: run through in turn, or one of them chosen by `weights`."""
+    """The exponential stages of a phase-type distribution: in series, or mixed by `weights`."""
 
     rates: list[Num]
     weights: list[Num] | None = None
@@ -47,20 +46,23 @@ class Distribution(ABC):
         """P(delay > t) and P(delay <= t), for t >= 0."""
 
     @abstractmethod
-    def density(self, t: Num) -> Num: ...
+    def density(self, t: Num) -> Num:
+        """The probability density at t."""
 
     @abstractmethod
-    def mean(self) -> Num: ...
+    def mean(self) -> Num:
+        """The mean, which may be infinite."""
 
     def kinks(self) -> list[Num]:
-        """The times, in order, at which the law is not smooth (other than 0)."""
+        """The times after 0 at which the distribution is not smooth, in order."""
         return []
 
     def phases(self) -> Phases | None:
+        """The exponential stages, or None if this is not a phase-type distribution."""
         return None
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
-        """Roughly, the times with mass `early` before them and with mass `late` after them."""
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
+        """Roughly, the times with the mass `early` before them, and with `late` after them."""
         kinks = self.kinks()
         return kinks[0] + 0 * early, kinks[-1] + 0 * late
 
@@ -70,14 +72,15 @@ class Distribution(ABC):
         Only 1e-30 of the mass lies before the first, and 1e-300 after the last.
         """
         times = ad.concatenate(self.map(ad.value)._quantiles(_EARLY, _LATE))
-        return np.sort(np.clip(times, SHORTEST, LONGEST), axis=0)
+        return np.sort(np.clip(ad.value(times), SHORTEST, LONGEST), axis=0)
 
     def parameters(self) -> list[Num]:
+        """All the parameters, as one flat list."""
         values = [getattr(self, field.name) for field in fields(self)]
         return [x for item in values for x in (item if isinstance(item, tuple) else (item,))]
 
     def map(self, change: Callable[[Num], Num]) -> Self:
-        """The same law with `change` applied to each parameter, in the order of `parameters`."""
+        """A copy with `change` applied to each parameter, in the order of `parameters`."""
         old = {field.name: getattr(self, field.name) for field in fields(self)}
         new = {
             name: tuple(map(change, x)) if isinstance(x, tuple) else change(x)
@@ -104,7 +107,7 @@ class Exponential(Distribution):
     def phases(self) -> Phases:
         return Phases([self.rate])
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return early / self.rate, -np.log(late) / self.rate
 
 
@@ -120,7 +123,7 @@ class Deterministic(Distribution):
         return 1.0 - done, 1.0 * done
 
     def density(self, t: Num) -> Num:
-        """Zero: all the mass is in the atom, which callers treat apart."""
+        """Zero, since all the mass is at one time. Callers deal with that mass separately."""
         return 0.0 * self.tails(t)[0]
 
     def mean(self) -> Num:
@@ -151,7 +154,7 @@ class Uniform(Distribution):
     def kinks(self) -> list[Num]:
         return [self.low, self.high]
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return self.low + early * (self.high - self.low), self.high + 0 * late
 
 
@@ -182,9 +185,8 @@ class Triangular(Distribution):
     def density(self, t: Num) -> Num:
         low, mode, high = self.low, self.mode, self.high
         falling = ad.where(_between(mode, t, high), (high - t) / (high - mode), 0.0)
-        return (
-            2 * ad.where(_between(low, t, mode), (t - low) / (mode - low), falling) / (high - low)
-        )
+        height = ad.where(_between(low, t, mode), (t - low) / (mode - low), falling)
+        return 2 * height / (high - low)
 
     def mean(self) -> Num:
         return (self.low + self.mode + self.high) / 3
@@ -192,7 +194,7 @@ class Triangular(Distribution):
     def kinks(self) -> list[Num]:
         return [self.low, self.mode, self.high]
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return self.low + early * (self.high - self.low) / 2, self.high + 0 * late
 
 
@@ -213,9 +215,9 @@ class Weibull(Distribution):
     def mean(self) -> Num:
         return self.scale * ad.exp(special.log_gamma(1 + 1 / self.shape))
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         root = 1 / self.shape
-        return self.scale * early**root, self.scale * (-np.log(late)) ** root
+        return self.scale * ad.power(early, root), self.scale * ad.power(-np.log(late), root)
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,7 +245,7 @@ class Gamma(Distribution):
     def mean(self) -> Num:
         return self.shape * self.scale
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return (
             self.scale * scipy.special.gammaincinv(self.shape, early),
             self.scale * scipy.special.gammainccinv(self.shape, late),
@@ -252,7 +254,7 @@ class Gamma(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class Erlang(Gamma):
-    """A gamma law whose shape is a whole number."""
+    """A gamma distribution whose shape is a whole number."""
 
     def phases(self) -> Phases | None:
         stages = ad.value(self.shape)
@@ -268,9 +270,10 @@ class Hypoexponential(Distribution):
     rates: tuple[Num, ...]
 
     def stages(self, t: Num) -> Num:
-        """The probability of each stage, and of being done.
+        """The probability of being in each stage at t, and of having passed them all.
 
-        Solved as a chain: the textbook formula cancels when two rates are close.
+        They are found from a Markov chain, since the textbook formula cancels when two rates are
+        close.
         """
         count, rates = len(self.rates), ad.stack(self.rates)
         t = ad.minimum(t, self._quantiles(_EARLY, _LATE)[1][-1] * 1.2)
@@ -286,12 +289,12 @@ class Hypoexponential(Distribution):
         return self.stages(t)[-2] * self.rates[-1]
 
     def mean(self) -> Num:
-        return sum(1 / rate for rate in self.rates)
+        return sum((1 / rate for rate in self.rates), ad.ZERO)
 
     def phases(self) -> Phases:
         return Phases(list(self.rates))
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         rates, count = ad.value(ad.stack(self.rates)), len(self.rates)
         return (
             scipy.special.gammaincinv(count, early) / rates.max(axis=0),
@@ -309,7 +312,7 @@ class Hyperexponential(Distribution):
 
     def _mix(self, part: Callable[[Exponential], Num]) -> Num:
         pairs = zip(self.weights, self.rates, strict=True)
-        return sum(weight * part(Exponential(rate)) for weight, rate in pairs)
+        return sum((weight * part(Exponential(rate)) for weight, rate in pairs), ad.ZERO)
 
     def tails(self, t: Num) -> tuple[Num, Num]:
         return self._mix(lambda law: law.tails(t)[0]), self._mix(lambda law: law.tails(t)[1])
@@ -323,8 +326,8 @@ class Hyperexponential(Distribution):
     def phases(self) -> Phases:
         return Phases(list(self.rates), list(self.weights))
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
-        rates = ad.stack(self.rates)
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
+        rates = ad.value(ad.stack(self.rates))
         return early / rates.max(axis=0), -np.log(late) / rates.min(axis=0)
 
 
@@ -346,7 +349,7 @@ class Lognormal(Distribution):
     def mean(self) -> Num:
         return ad.exp(self.mu + self.sigma * self.sigma / 2)
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return (
             np.exp(self.mu + self.sigma * scipy.special.ndtri(early)),
             np.exp(self.mu - self.sigma * scipy.special.ndtri(late)),
@@ -355,7 +358,7 @@ class Lognormal(Distribution):
 
 @dataclass(frozen=True, eq=False)
 class Pareto(Distribution):
-    """Type I: the scale is the minimum."""
+    """The Pareto distribution of type I, whose scale is the shortest possible time."""
 
     shape: Num
     scale: Num
@@ -375,19 +378,20 @@ class Pareto(Distribution):
     def kinks(self) -> list[Num]:
         return [self.scale]
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         root = -1 / self.shape
-        return self.scale * (1 - early) ** root, self.scale * late**root
+        return self.scale * ad.power(1 - early, root), self.scale * ad.power(late, root)
 
 
 @dataclass(frozen=True, eq=False)
 class TruncatedNormal(Distribution):
-    """A normal law, given that it is positive. `centre` and `sd` are those before truncation."""
+    """A normal distribution truncated at 0. `centre` and `sd` are those before truncation."""
 
     centre: Num
     sd: Num
 
     def _kept(self) -> Num:
+        """The mass of the normal distribution above 0."""
         return special.normal_cdf(self.centre / self.sd)
 
     def tails(self, t: Num) -> tuple[Num, Num]:
@@ -406,14 +410,15 @@ class TruncatedNormal(Distribution):
     def mean(self) -> Num:
         return self.centre + self.sd * special.normal_density(self.centre / self.sd) / self._kept()
 
-    def _quantiles(self, early: Array, late: Array) -> tuple[Array, Array]:
+    def _quantiles(self, early: Array, late: Array) -> tuple[Num, Num]:
         return (
-            np.maximum(self.centre + self.sd * scipy.special.ndtri(early), self.sd * early),
+            ad.maximum(self.centre + self.sd * scipy.special.ndtri(early), self.sd * early),
             self.centre - self.sd * scipy.special.ndtri(late),
         )
 
 
 def _from_hazard(cumulative: Num) -> tuple[Num, Num]:
+    """Both tails, from the cumulative hazard."""
     return ad.exp(-cumulative), -ad.expm1(-cumulative)
 
 

@@ -32,11 +32,11 @@ class CTMC:
 
     graph: Graph
     start: Num
-    """(states, points)."""
+    """The initial distribution, as (states, points)."""
     begins: list[Num]
     """When each epoch begins, as (points,); the first at 0."""
     rates: list[Num]
-    """For each epoch, (edges, points)."""
+    """The rates in each epoch, as (edges, points)."""
     _known: dict[object, list[Computed]] = field(default_factory=dict, init=False)
 
     def occupancy(self, when: TimeHorizon) -> Computed:
@@ -50,8 +50,7 @@ class CTMC:
         return None
 
     def stopped(self, goal: Array) -> CTMC:
-        active = np.flatnonzero(~goal[self.graph.source])
-        graph = self.graph.plan(("stopped", goal.tobytes()), lambda: self.graph.only(active))
+        graph, active = self.graph.stopped(goal)
         return CTMC(graph, self.start, self.begins, [rates[active] for rates in self.rates])
 
     def mean_time_to(self, goal: Array) -> Computed:
@@ -67,8 +66,8 @@ class CTMC:
         """The occupancy, split by the epoch that it belongs to."""
         # Measures that differ only in their reward ask with equal times, and share the work.
         times = when.times
-        key = None if when.long_run else times if ad.is_traced(times) else times.tobytes()
-        key = (key, ad.value(times).shape, when.cumulative)
+        contents = (times.tobytes(), times.shape) if isinstance(times, np.ndarray) else times
+        key = (contents, when.cumulative)
         if key not in self._known:
             if len(self._known) > 4:
                 self._known.clear()
@@ -87,13 +86,14 @@ class CTMC:
         return [*(nothing for _ in self.rates[:-1]), found]
 
     def _at(self, when: TimeHorizon) -> list[Computed]:
+        """The transient solution of each epoch, which starts where the one before has ended."""
         if len(self.rates) == 1:
             return [solve(HomogeneousCTMC(self.graph, self.rates[0], self.start), Query(when))]
-        parts, start, now = [], self.start, ad.value(when.times)
+        parts, start, now = [], self.start, ad.value(when.finite_times)
         ends = [*self.begins[1:], np.full(1, np.inf)]
         for begin, end, rates in zip(self.begins, ends, self.rates, strict=True):
             within = (ad.value(begin) <= now) & (now < ad.value(end))
-            elapsed = ad.where(within, when.times - begin, 0.0)
+            elapsed = ad.where(within, when.finite_times - begin, 0.0)
             if when.cumulative:
                 elapsed = ad.where(now >= ad.value(end), end - begin, elapsed)
             epoch = HomogeneousCTMC(self.graph, rates, start)

@@ -1,6 +1,6 @@
 """The built-in CTMC solvers, each with the conditions under which it applies."""
 
-from __future__ import annotations
+from typing import TypeGuard
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from doe.solvers.stochastic_process import Computed
 
 _WORTH_FALLING_BACK = 400_000  # edges
 _WITHOUT_TIME: tuple[Kind, ...] = ("steady state", "mean time")
+_AT_TIMES: tuple[Kind, ...] = ("transient",)
 
 
 class Iteration:
@@ -26,7 +27,7 @@ class Iteration:
     info, answers = METHODS["iteration"], _WITHOUT_TIME
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
-        if isinstance(problem, ParametricCTMC) and problem.solver == ITERATION:
+        if _is_for_iteration(problem):
             return None
         reason = "it is only for large nets with constant rates that are slow to eliminate"
         return Declines(reason, is_usual=True)
@@ -35,7 +36,9 @@ class Iteration:
         assert isinstance(problem, ParametricCTMC)
         pattern, table, goal = problem.pattern, problem.table, _goal_nodes(problem, query)
         if not ad.value(table).all():
-            raise NumericalError("a large chain has no derivatives here while a rate is 0")
+            raise NumericalError(
+                "the derivatives of a large chain cannot be computed where a rate is 0"
+            )
         solver, found = pattern.iterated(len(table)), []
         for point in range(table.shape[1]):
             if goal is not None:
@@ -43,8 +46,8 @@ class Iteration:
                 continue
             mass, errors = solver.long_run(table[:, point], pattern.stay)
             found.append((mass[pattern.states], errors[pattern.states]))
-        values, errors = (ad.stack(x).transpose(1, 0)[:, None] for x in zip(*found, strict=True))
-        return Computed(values, self.info.key, errors)
+        values, bounds = (ad.stack(x).transpose(1, 0)[:, None] for x in zip(*found, strict=True))
+        return Computed(values, self.info.key, ad.value(bounds))
 
 
 class CompiledGTH:
@@ -67,7 +70,7 @@ class CompiledGTH:
         assert program
         if query.goal is not None:
             states = states[~query.goal]
-        mass = gth_simd.run(program, problem.table, program.mass[states])
+        mass = gth_simd.run(program, ad.value(problem.table), program.mass[states])
         total = mass.sum(axis=0)
         if not (total < 1e280).all():  # the other path starts again from a likelier node
             return GTH().solve(problem, query)
@@ -86,11 +89,7 @@ class GTH:
     info, answers = METHODS["gth"], _WITHOUT_TIME
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
-        if (
-            isinstance(problem, ParametricCTMC)
-            and problem.solver == ITERATION
-            and len(problem.pattern.case) > _WORTH_FALLING_BACK
-        ):
+        if _is_for_iteration(problem) and len(problem.pattern.case) > _WORTH_FALLING_BACK:
             return Declines("the chain is too large to eliminate")
         return None
 
@@ -104,8 +103,7 @@ class GTH:
 class Squaring:
     """Repeated squaring of the transition matrix, for a stiff chain or a long time."""
 
-    info = METHODS["squaring"]
-    answers: tuple[Kind, ...] = ("transient",)
+    info, answers = METHODS["squaring"], _AT_TIMES
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
         transient = _transient(problem, query)
@@ -124,8 +122,7 @@ class Squaring:
 class Uniformization:
     """Jensen's (1953) uniformization, with one sparse step for each event of the fastest state."""
 
-    info = METHODS["uniformization"]
-    answers: tuple[Kind, ...] = ("transient",)
+    info, answers = METHODS["uniformization"], _AT_TIMES
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
         transient = _transient(problem, query)
@@ -138,9 +135,16 @@ class Uniformization:
         return Computed(*_transient(problem, query).by_uniformization())
 
 
+def _is_for_iteration(problem: Problem) -> TypeGuard[ParametricCTMC]:
+    """Whether iteration is predicted to be the best solver of this chain."""
+    return isinstance(problem, ParametricCTMC) and problem.solver == ITERATION
+
+
 def _transient(problem: Problem, query: Query) -> Transient:
     when = query.when
-    return Transient(problem.graph, problem.rates, problem.start, when.times, when.cumulative)
+    return Transient(
+        problem.graph, problem.rates, problem.start, when.finite_times, when.cumulative
+    )
 
 
 def _goal_nodes(problem: ParametricCTMC, query: Query) -> Array | None:

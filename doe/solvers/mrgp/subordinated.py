@@ -1,4 +1,4 @@
-"""A Markov chain that runs while one delay of any law does.
+"""The subordinated CTMC of an MRGP, which runs while one general delay does.
 
 With generator Q, density g and survival S, it gives ∫ exp(Qt) g(t) dt, where the chain is when the
 delay ends, and ∫ exp(Qt) S(t) dt, how long it is in each state until then.
@@ -20,11 +20,11 @@ from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.distributions import Deterministic, Distribution, Pareto
 from doe.numerics.errors import TRY_SIMULATION, NumericalError
+from doe.numerics.quadrature import gauss_rule
 from doe.numerics.uniformization import exponential_of, squared
 
 MAX_STATES = 1200
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_NODES, _WEIGHTS = gauss_rule(10)
 _TOLERANCE, _SMALLEST_JUDGED = 2e-9, 1e-100
 _MOST_HALVINGS, _MOST_PANELS = 8, 20_000
 _LEVELS_BELOW = 8  # under the finest panel, so that paths of many jumps are not cut short
@@ -42,9 +42,9 @@ def require_size(states: int) -> None:
 
 
 def while_running(rates: Num, law: Distribution) -> Num:
-    """`rates` is (states, states + 1, points); the last column leaves the chain for good.
+    """The two integrals above from each state, as (2, states, states, points).
 
-    Returns (2, states, states, points): from each state, the two integrals above.
+    `rates` is (states, states + 1, points). Its last column is for the moves that leave the chain.
     """
     states = len(rates)
     require_size(states)
@@ -62,13 +62,14 @@ def while_running(rates: Num, law: Distribution) -> Num:
 
 
 def _converged(rates: Num, law: Distribution) -> Num:
+    """The integrals on finer and finer meshes, until two agree."""
     plain_rates, plain_law = ad.value(rates), law.map(ad.value)
     fastest = plain_rates.sum(axis=2).max(axis=1)
     meshes = [stretch.mesh(fastest) for stretch in _stretches(plain_law)]
-    coarse = _integrals(plain_rates, plain_law, meshes)
+    coarse = ad.value(_integrals(plain_rates, plain_law, meshes))
     for _ in range(_MOST_HALVINGS):
         meshes = [{level + 1: _halves(own) for level, own in mesh.items()} for mesh in meshes]
-        fine = _integrals(plain_rates, plain_law, meshes)
+        fine = ad.value(_integrals(plain_rates, plain_law, meshes))
         agreed = (fine == coarse) | (np.abs(fine - coarse) <= _TOLERANCE * fine + _SMALLEST_JUDGED)
         if agreed[:, :, :-1, :-1].all() and (np.abs(fine[:, 0].sum(axis=2) - 1) < 1e-8).all():
             traced = ad.is_traced(rates, *law.parameters())
@@ -78,8 +79,8 @@ def _converged(rates: Num, law: Distribution) -> Num:
 
 
 def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
-    """As (points, 2, states, states)."""
-    total: Num = 0.0
+    """Both integrals on the given meshes, as (points, 2, states, states)."""
+    total: Num = ad.ZERO
     so_far: Num = np.eye(rates.shape[1])[None, None]
     stretches = _stretches(law)
     for stretch, mesh in zip(stretches, meshes, strict=True):
@@ -87,14 +88,14 @@ def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
         total, so_far = total + so_far @ within, so_far @ across[:, None]
     end = stretches[-1].begin + stretches[-1].length
     left = np.ones(len(rates)) if isinstance(law, Deterministic) else law.tails(end)[0]
-    time_left: Num = 0.0
+    time_left: Num = ad.ZERO
     if isinstance(law, Pareto):
         time_left = ad.where(ad.value(law.shape) > 1, end * left / (law.shape - 1), np.inf)
     return total + ad.weigh(so_far, ad.stack([left, time_left]).transpose(1, 0)[:, :, None, None])
 
 
 def _stretches(law: Distribution) -> list[_Stretch]:
-    """Between the law's kinks. Their ends are traced, so moving a kink needs no extra term."""
+    """The intervals between the kinks. Their ends are traced, to carry a kink's derivative."""
     ends = law.kinks()
     if isinstance(law, Pareto):
         ends = [*ends, np.minimum(law.landmarks()[-1], _PARETO_SPAN * ad.value(law.scale))]
@@ -106,14 +107,14 @@ def _stretches(law: Distribution) -> list[_Stretch]:
 
 @dataclass(frozen=True)
 class _Stretch:
-    """An interval of a delay's range, over which its law is integrated."""
+    """An interval of a delay's range, over which its distribution is integrated."""
 
     law: Distribution
     begin: Num
     length: Num
 
     def mesh(self, fastest: Array) -> Mesh:
-        """Panels that resolve the law, and that shrink towards the start to the fastest stay."""
+        """Panels that resolve the density, and shrink to the fastest stay near the start."""
         shortest = np.minimum(self.law.landmarks()[3], 1 / fastest)
         mesh, panels = {}, np.zeros(1)
         for level in range(1000):
@@ -139,7 +140,8 @@ class _Stretch:
         base = max(max(mesh) + _LEVELS_BELOW, int(np.log2(clock.max())) + 6)
         jump = rates + (clock - leaving)[:, :, None] * np.eye(states)
         table = exponential_of(jump[:, None] * (np.append(_NODES, 1) * 0.5**base)[:, None, None])
-        panels, sums = np.zeros(0), np.zeros((1, 0, 2, states, states))
+        panels = np.zeros(0)
+        sums: Num = np.zeros((1, 0, 2, states, states))
         for level in range(base - 1, -1, -1):
             table = squared(table)
             if len(own := mesh.get(level, panels[:0])):
@@ -154,12 +156,12 @@ class _Stretch:
         return sums[:, 0], table[:, -1]
 
     def _weights(self, level: int, panels: Array) -> Num:
-        """As (points, panels, 2, nodes): of the density, and of the survival."""
+        """The weights for the density and for the survival, as (points, panels, 2, nodes)."""
         width = self.length * 0.5**level
         times = self.begin + (panels[:, None] + _NODES).reshape(-1, 1) * width
         shape = (len(panels), len(_NODES), -1)
         if isinstance(self.law, Deterministic):
-            curves = [np.zeros(times.shape), np.ones(times.shape)]
+            curves: list[Num] = [np.zeros(times.shape), np.ones(times.shape)]
         else:
             curves = [self.law.density(times), self.law.tails(times)[0]]
         mass, alive = (ad.weigh(x.reshape(*shape), _WEIGHTS[:, None] * width) for x in curves)
@@ -170,12 +172,13 @@ class _Stretch:
         return ad.stack([mass, alive]).transpose(3, 1, 0, 2)
 
     def _mass_error(self, level: int, panels: Array) -> Array:
-        """Of Gauss's rule on the density, as (panels, points), in units of what is accepted."""
+        """The error of Gauss's rule on the density, over what is accepted, as (panels, points)."""
         width = self.length * 0.5**level
         if isinstance(self.law, Deterministic):
             return np.zeros((len(panels), len(width)))
         starts = self.begin + panels[:, None] * width
-        (alive, failed), (still, since) = self.law.tails(starts), self.law.tails(starts + width)
+        alive, failed = map(ad.value, self.law.tails(starts))
+        still, since = map(ad.value, self.law.tails(starts + width))
         exact = np.where(since < 0.5, since - failed, alive - still)
         times = (starts[:, None] + _NODES[:, None] * width).reshape(-1, len(width))
         density = self.law.density(times).reshape(len(panels), len(_NODES), -1)
@@ -184,6 +187,7 @@ class _Stretch:
         return np.asarray(np.abs(rule - exact) / accepted)
 
     def _require_room(self, rates: Num, mesh: Mesh) -> None:
+        """Refuse a mesh with too many panels, or one whose matrices would not fit in memory."""
         sizes = [len(panels) for panels in mesh.values()]
         if sum(sizes) > _MOST_PANELS:
             raise _unresolved()

@@ -1,10 +1,8 @@
 """Checks for what a simulation cannot have seen, from the distributions of its delays.
 
-The spread between runs says nothing of a tail that no run reached, or of a timer that outlasts
-them all. The laws are known, so they can say how many draws and how long a run are enough.
+The spread between runs says nothing of a tail that no run reached, or of a timer that outlasts them
+all. The distributions are known, so they can say how many draws and how long a run are enough.
 """
-
-from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -13,38 +11,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from doe.numerics import autodiff as ad
+from doe.numerics import distributions as laws
 from doe.numerics.autodiff import Array
-from doe.numerics.distributions import (
-    TIE,
-    Deterministic,
-    Distribution,
-    Gamma,
-    Hyperexponential,
-    Lognormal,
-    Pareto,
-    Weibull,
-)
+from doe.numerics.distributions import TIE, Deterministic, Distribution, Hyperexponential
 from doe.solvers.simulation import tables
 from doe.solvers.simulation.estimates import RULE_OF_THREE
 from doe.solvers.simulation.runner import Tally
 
 _SIGHTINGS = 20
-"""A part of a law counts as seen once so many draws are expected in it."""
+"""A part of a distribution counts as seen once so many draws are expected in it."""
 _UNSEEN_VARIANCE = 0.25
 _HEAVIER_THAN_EXPONENTIAL = 10
 _CUT_SHORT = 0.75  # of the groups' longest draws, if something interrupts the long ones
-_MAY_BE_HEAVY = (Weibull, Gamma, Lognormal, Pareto, Hyperexponential)
+_MAY_BE_HEAVY = (laws.Weibull, laws.Gamma, laws.Lognormal, laws.Pareto, Hyperexponential)
 _BEATS = [(a, b) for a, b in itertools.product(range(1, 25), repeat=2) if a * b <= 24]
 
 
 class Tail(NamedTuple):
-    """A delay with too few draws in a part of its law that matters."""
+    """A delay with too few draws in a part of its distribution that matters."""
 
     name: str
     draws: float
     needed: float
     share: float
-    """Of its mean, which lies beyond the draws."""
+    """The share of its mean that lies beyond the draws."""
 
 
 class Timer(NamedTuple):
@@ -56,12 +47,13 @@ class Timer(NamedTuple):
     """Whether it is a fixed time that runs out, so that a shorter run is of no use at all."""
 
 
+NO_TIMER = Timer("", 0.0, False)
 _Drawn = tuple[int, float, Distribution, bool]
-"""A delay that was drawn: its transition, how often, its law, and whether long draws run out."""
+"""A transition, its number of draws, its distribution, and whether its long draws run out."""
 
 
 class _Moments(NamedTuple):
-    """On a grid of times: the chance to outlast each, and the moments' shares beyond it."""
+    """For a grid of times: the survival, and the shares of two moments that lie beyond each."""
 
     survival: Array
     of_mean: Array
@@ -76,7 +68,7 @@ class BlindSpots:
 
     names: Sequence[str]
     law_of: Callable[[int, Array], Distribution]
-    """A transition's law, from its arguments as the kernel read them."""
+    """A transition's distribution, from its arguments as the kernel read them."""
     scales: Array
     """One unit of each transition's time, in the simulation's."""
     _latest: tuple[Tally, list[_Drawn]] | None = None
@@ -86,10 +78,11 @@ class BlindSpots:
     def tails(
         self, tally: Tally, precision: float, until: float, splits: bool, smallest: float
     ) -> list[Tail]:
-        """Delays count only `until` some time. `smallest` is the least probability estimated.
+        """The delays whose tail or rare branch has been drawn too seldom.
 
+        Delays count only `until` some time. `smallest` is the least probability that is estimated.
         Plain runs see whatever is not far rarer than that. With `splits` they may not, since
-        splitting hastens no general delay.
+        splitting makes no general delay end sooner.
         """
         found = []
         for index, draws, law, runs_out in self._drawn(tally):
@@ -99,9 +92,10 @@ class BlindSpots:
                 needed = _draws_needed(law, moments, precision, until / self.scales[index])
                 share = moments.of_mean[moments.survival >= RULE_OF_THREE / draws].min(initial=1)
             if isinstance(law, Hyperexponential) and splits:
-                needed = max(needed, _SIGHTINGS / min(w[0] for w in law.weights if w[0] > 0))
+                rarest = min(weight for weight in map(ad.scalar, law.weights) if weight > 0)
+                needed = max(needed, _SIGHTINGS / rarest)
             if splits and until < np.inf:
-                in_time = float(law.tails(np.array([[until / self.scales[index]]]))[1].item())
+                in_time = ad.scalar(law.tails(np.array([[until / self.scales[index]]]))[1])
                 if precision / 4 * smallest < in_time < precision / 4:
                     needed = max(needed, _SIGHTINGS / in_time)
             if draws < needed:
@@ -109,7 +103,8 @@ class BlindSpots:
         return found
 
     def longest_timer(self, tally: Tally) -> Timer:
-        timers, ticking = [Timer("", 0.0, False)], {}
+        """The longest time scale among the delays that were drawn."""
+        timers, ticking = [NO_TIMER], {}
         for index, draws, law, runs_out in self._drawn(tally):
             name, longest = self.names[index], tally.clocks[:, index, tables.LONGEST_DRAW].max()
             if isinstance(law, Deterministic):
@@ -117,8 +112,10 @@ class BlindSpots:
                 if runs_out and draws * longest > 0.9 * tally.total(tables.TIME):
                     ticking[longest] = name
             elif runs_out:
-                is_heavy = isinstance(law, _MAY_BE_HEAVY)
-                usual = self._moments_of(law, np.inf).biased_mean if is_heavy else law.mean().item()
+                if isinstance(law, _MAY_BE_HEAVY):
+                    usual = self._moments_of(law, np.inf).biased_mean
+                else:
+                    usual = ad.scalar(law.mean())
                 usual *= self.scales[index]
                 if usual < longest:  # otherwise it is the tail that is unseen
                     timers.append(Timer(f"a long delay of {name}", usual, False))
@@ -146,32 +143,31 @@ class BlindSpots:
             yield index, float(own[:, tables.DRAWS].sum()), self._laws[key], not cut_short
 
     def _moments_of(self, law: Distribution, until: float) -> _Moments:
-        key = type(law), until, *(float(x[0]) for x in law.parameters())
+        key = type(law), until, *map(ad.scalar, law.parameters())
         if key not in self._moments:
             self._moments[key] = _moments(law, until)
         return self._moments[key]
 
 
 def _moments(law: Distribution, until: float) -> _Moments:
-    """Of the delay cut off at `until`, by the rectangle rule on a log scale."""
+    """The moments of the delay cut off at `until`, by the rectangle rule on a log scale."""
     marks = law.landmarks()[:, 0]
     end = max(min(marks[-1], until, 1e100 * marks[3]), 1e-200)
     times = np.geomspace(min(marks[3], end) * 1e-4, end, 4000)
-    survival = law.tails(times[:, None])[0][:, 0]
+    survival = ad.value(law.tails(times[:, None])[0])[:, 0]
     first, second = (np.cumsum((survival * (times / times[0]) ** k)[::-1])[::-1] for k in (1, 2))
-    return _Moments(
-        survival, first / first[0], second / second[0], 2 * times[0] * second[0] / first[0]
-    )
+    biased_mean = 2 * times[0] * second[0] / first[0]
+    return _Moments(survival, first / first[0], second / second[0], biased_mean)
 
 
 def _draws_needed(law: Distribution, moments: _Moments, precision: float, until: float) -> float:
-    """So that what lies beyond the draws holds little of the mean, and of the variance.
+    """The number of draws beyond which little of the mean and of the variance lies.
 
-    It is 0 for a law that is not heavy: the spread between runs then shows how few the draws are.
+    It is 0 unless the tail is heavy, since the spread between runs then shows too few draws.
     """
     if isinstance(law, Hyperexponential):
         # Each branch has a time scale of its own, and a queue's length follows the second moment.
-        rates, weights = np.ravel(law.rates), np.ravel(law.weights)
+        rates, weights = (ad.value(ad.stack(x)).ravel() for x in (law.rates, law.weights))
         squares = weights * np.minimum(1 / rates, until) ** 2
         rarest = weights[squares > precision / 4 * squares.sum()].min(initial=1.0)
         return float(5 * _SIGHTINGS / rarest) if rarest < precision / 4 else 0.0

@@ -1,7 +1,5 @@
 """Transient measures by independent replications, which are added until the precision is met."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
@@ -25,13 +23,16 @@ class Ask(NamedTuple):
 
     what: Literal["condition", "reward", "counter"]
     column: int
-    """Of the reward or of the counter."""
+    """The column of the reward or of the counter."""
     cumulative: bool = False
     arguments: Array = np.zeros(0)
 
 
 class Experiment(ABC):
-    """Any call may raise `OutOfTime`, which leaves the estimates as they were."""
+    """A simulation that estimates some quantities, and can be refined step by step.
+
+    Any call may raise `OutOfTime`, which leaves the estimates as they were.
+    """
 
     def __init__(
         self, runner: Runner, asks: Sequence[Ask], precision: float, blind_spots: BlindSpots
@@ -42,15 +43,16 @@ class Experiment(ABC):
         self.plan = Plan(np.array([NEVER]), 0.0, np.zeros(len(net.rewards)), np.inf, False)
         self.rarity = NO_SPLITTING
         self.tally: Tally
-        self._wanted = np.unique(
-            [ask.column + len(net.rewards) * (ask.what == "counter") for ask in asks]
-        )
+        columns = [ask.column + (len(net.rewards) if ask.what == "counter" else 0) for ask in asks]
+        self._wanted = np.unique(columns)
 
     @abstractmethod
-    def begin(self) -> None: ...
+    def begin(self) -> None:
+        """Tune the runs, and make the first of them."""
 
     @abstractmethod
-    def estimate(self, ask: Ask) -> Estimate: ...
+    def estimate(self, ask: Ask) -> Estimate:
+        """The estimate of one quantity from the runs so far."""
 
     def refine(self, factor: float) -> None:
         """Do about `factor` times the work."""
@@ -68,7 +70,7 @@ class Experiment(ABC):
 
     @property
     def ready(self) -> bool:
-        """Whether its intervals can be taken at their word."""
+        """Whether the confidence intervals can be trusted."""
         return True
 
     @property
@@ -77,6 +79,7 @@ class Experiment(ABC):
         return ""
 
     def cautions(self) -> list[str]:
+        """The warnings that go with the estimates."""
         found = [
             f"The delay of {tail.name} has a rare branch, a rare time or a heavy tail, which its "
             f"{tail.draws:.2g} draws have hardly sampled, so the true value may lie outside the "
@@ -89,7 +92,7 @@ class Experiment(ABC):
         return found
 
     def unseen_tails(self) -> list[Tail]:
-        """While there are any, the spread between the runs is no measure of their error."""
+        """The delays with too few draws. While there are any, the intervals may be too narrow."""
         return self.blind_spots.tails(self.tally, self.precision, np.inf, self.splits, np.inf)
 
     @property
@@ -97,10 +100,11 @@ class Experiment(ABC):
         return self.rarity is not NO_SPLITTING
 
     def _scaled(self, factor: float) -> int:
+        """The number of runs times a factor, rounded up to whole groups."""
         return GROUPS * int(np.ceil(self.tally.runs * factor / GROUPS))
 
     def _time_scale(self) -> float:
-        """How long some hundreds of firings take, or far longer than runs do that end sooner."""
+        """The time that a few hundred firings take, or far beyond the end of shorter runs."""
         plan = self.plan._replace(edges=np.array([NEVER]), most_firings=float(_FIRST_FIRINGS))
         totals = self.runner.run(plan, NO_SPLITTING, GROUPS).sums.totals
         ended = totals[:, tables.FIRINGS] <= _FIRST_FIRINGS
@@ -118,6 +122,7 @@ class Experiment(ABC):
         return 4 * runs, pilot
 
     def _offsets(self, plain: Tally) -> Array:
+        """For each reward, 1 if it is a condition that holds most of the time, and otherwise 0."""
         mostly = plain.sums.areas.sum(axis=(0, 1)) > plain.runs * self.plan.edges[-1] / 2
         conditions = [0, *(ask.column for ask in self.asks if ask.what == "condition")]
         return np.asarray(1.0 * (mostly & np.isin(np.arange(len(mostly)), conditions)))
@@ -127,11 +132,12 @@ class Experiment(ABC):
 
     @property
     def _unseen(self) -> float:
+        """The largest probability that an event may have, if no run has shown it."""
         return float(RULE_OF_THREE / self.tally.runs)
 
 
 class AtTimes(Experiment):
-    """A rate at a time t is a count over a narrow window around t."""
+    """Estimates measures at given times. A rate at t is a count over a narrow window around t."""
 
     def begin(self) -> None:
         times = [self._window(ask, ask.arguments).ravel() for ask in self.asks]
@@ -172,19 +178,19 @@ class AtTimes(Experiment):
         ]
 
     def unseen_tails(self) -> list[Tail]:
-        asks = [ask for ask in self.asks if ask.what == "condition"]
-        found = [
-            AtTimes.estimate(self, ask._replace(arguments=self.plan.edges[-1:])) for ask in asks
-        ]
+        asks, last = [ask for ask in self.asks if ask.what == "condition"], self.plan.edges[-1:]
+        found = [AtTimes.estimate(self, ask._replace(arguments=last)) for ask in asks]
         smallest = min((abs(x.rest / x.most).item() for x in found), default=np.inf)
         until = float(self.plan.edges[-1])
         return self.blind_spots.tails(self.tally, self.precision, until, self.splits, smallest)
 
     @property
     def _reach(self) -> float:
+        """Half the relative width of the window for a rate."""
         return self.precision / 2
 
     def _window(self, ask: Ask, times: Array) -> Array:
+        """The times at which runs must be observed for one quantity."""
         if ask.what == "counter" and not ask.cumulative:
             return np.outer([1 - self._reach, 1 + self._reach], times)
         return times[None]

@@ -16,7 +16,9 @@ _REFINEMENTS = 6
 def entry_densities(
     system: System, chances: Num, through: Num, kept: Num, response: Num, known: Num
 ) -> Num:
-    """Solve for m, as (states, nodes), given that clock c of state j fires at the density
+    """Solve for the densities m of the entries into the states, as (states, nodes).
+
+    Clock c of state j fires at the density
 
         through[c] · m[j] + response[c] @ m[j] + known[c].
 
@@ -44,7 +46,7 @@ def entry_densities(
 
     def factorise() -> Any:
         # Without pivoting no state's equation is mixed into that of a far less likely one.
-        matrix = _matrix(system, source, target, *plain[:-1])
+        matrix = _matrix(system, *plain[:-1])
         return splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
     try:
@@ -52,7 +54,7 @@ def entry_densities(
     except RuntimeError:  # singular to working precision: the caller takes a shorter panel
         return m * np.nan
     for _ in range(_REFINEMENTS):
-        correction = solve(residual(m, *plain).ravel()).reshape(m.shape)
+        correction = solve(ad.value(residual(m, *plain)).ravel()).reshape(m.shape)
         m = m + correction
         if (np.abs(correction).max(axis=1) <= 1e-12 * np.abs(m).max(axis=1)).all():
             break
@@ -60,21 +62,15 @@ def entry_densities(
         return m
 
     def pullback(gradient: Array) -> Array:
-        adjoint: Array = factorise().solve(gradient.ravel(), "T")
-        return adjoint.reshape(m.shape)
+        return np.reshape(factorise().solve(gradient.ravel(), "T"), m.shape)
 
     return ad.primitive(m, (residual(m, *inputs), pullback))
 
 
-def _matrix(
-    system: System,
-    source: Array,
-    target: Array,
-    passing: Array,
-    chances: Array,
-    kept: Array,
-    response: Array,
-) -> Any:
+def _matrix(system: System, passing: Array, chances: Array, kept: Array, response: Array) -> Any:
+    """The sparse matrix of the equations, with one block of rows for each state."""
+    moves = system.source != system.target
+    source, target = system.source[moves], system.target[moves]
     nodes, everyone = response.shape[-1], np.arange(system.states)
     index = np.arange(nodes)
     blocks = -chances[:, None, None] * response[system.edge_clock]
@@ -91,7 +87,7 @@ def _matrix(
 def _exact_sums(rows: Num, group: Array, groups: int) -> Num:
     """`ad.sum_by`, with each term split into a part that sums exactly and a tiny remainder."""
     x = ad.value(rows)
-    grid = 4 * ad.sum_by(np.abs(x), group, groups)[group]
+    grid = 4 * ad.sum_rows(np.abs(x), group, groups)[group]
     coarse = (grid + x) - grid
-    total = ad.sum_by(coarse, group, groups) + ad.sum_by(x - coarse, group, groups)
+    total = ad.sum_rows(coarse, group, groups) + ad.sum_rows(x - coarse, group, groups)
     return ad.primitive(total, (rows, lambda gradient: gradient[group]))

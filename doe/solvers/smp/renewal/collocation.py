@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import TIE
 from doe.solvers.smp.renewal.atoms import AtomTrain
 from doe.solvers.smp.renewal.balance import entry_densities
@@ -52,8 +52,8 @@ class AgeMeshes:
 class _Cohort:
     """The entries of one epoch.
 
-    Once it is over, each entry is weighted by its chance of escaping the exponential clocks until
-    then, and the kernels are those of the other clocks alone.
+    Once it is over, each entry is weighted by its probability of escaping the exponential clocks
+    until then, and the kernels are those of the other clocks alone.
     """
 
     history: Piecewise
@@ -61,8 +61,8 @@ class _Cohort:
     make_kernels: Callable[[], Kernels]
     openings: list[Array]
     """The entry densities just after the start of each panel of the history."""
-    hazard: Num = 0.0
-    """Of the exponential clocks of each state, from the end of that epoch to this one's start."""
+    hazard: Operand = 0.0
+    """The cumulative hazard of each state's exponential clocks, up to the current epoch."""
 
     @cached_property
     def kernels(self) -> Kernels:
@@ -86,6 +86,11 @@ class Step(NamedTuple):
     counted: Array
     """(clocks,): which were found from their number on request."""
 
+    def masses(self) -> Array:
+        """The expected number of firings of each clock within the panel."""
+        firings = np.abs(ad.value(self.values)[:, -len(self.missed) :])
+        return np.asarray(self.panel.width * (self.panel.basis.weights @ firings))
+
 
 class Collocation:
     """The solution at one polynomial degree, as far in time as it has come."""
@@ -105,11 +110,12 @@ class Collocation:
         self._cohort.atoms = self.train.of_stage(self.index)
 
     def release_kernels(self) -> None:
-        """They take most of the memory, and are made again if the march goes on."""
+        """Drop the kernels, which take most of the memory. They are made again when needed."""
         for cohort in (*self._earlier, self._cohort):
             vars(cohort).pop("kernels", None)
 
     def accept(self, step: Step) -> None:
+        """Add a solved panel to the solution."""
         self.steps.append(step)
         self._cohort.history.append(step.panel.end, self.basis.fit @ step.entries)
         self._cohort.openings.append(self._entering(step.opening[self.system.states :]))
@@ -158,6 +164,7 @@ class Collocation:
         )
 
     def _entering(self, firings: Array) -> Array:
+        """The density of entries into each state, from that of each clock's firings."""
         system, chances = self.system, ad.value(self.system.stages[self.index].chances)
         flows = ad.times(chances, firings[system.edge_clock])
         return np.bincount(system.target, flows, system.states)
@@ -194,9 +201,8 @@ class Collocation:
             opening += ad.times(_opening(panel, cohort, ad.value(known)), at_start)
             missed += _missed(panel, ad.value(known), 0.0) * at_start
         memoryless = staying[:, system.owner] * stage.rates
-        return _Carried(
-            staying, firings + memoryless[1:], opening + ad.value(memoryless)[0], missed
-        )
+        opening += ad.value(memoryless)[0]
+        return _Carried(staying, firings + memoryless[1:], opening, missed)
 
     def _kernels(self, bare: bool) -> Callable[[], Kernels]:
         race = Race(self.system, self.system.stages[self.index], bare)
@@ -208,6 +214,7 @@ class Collocation:
         return _Cohort(history, self.train.of_stage(self.index), self._kernels(bare=False), [])
 
     def _next_stage(self) -> None:
+        """Close the cohort of the epoch that has ended, and begin a new one."""
         ended, following = self.system.stages[self.index : self.index + 2]
         for cohort in self._earlier:
             cohort.hazard = cohort.hazard + ended.leaving * (following.begins - ended.begins)
@@ -230,12 +237,13 @@ class _Carried(NamedTuple):
     missed: Array
 
 
-def _observe(panel: Panel, cohort: _Cohort, current: bool) -> tuple[Num, Num, Num]:
+def _observe(panel: Panel, cohort: _Cohort, current: bool) -> tuple[Num, Num, Array]:
+    """The results of `convolve` with the atoms added, and the density from the newest atoms."""
     known, response = convolve(panel, cohort.history, cohort.kernels, current)
     times, weights = cohort.atoms
     count = int(np.searchsorted(times, max(panel.end * (1 - TIE), panel.start * (1 + TIE))))
     if not count:
-        return known, response, 0.0
+        return known, response, ad.ZERO
     # Atoms too old for any table to change still count, but as one.
     old = int(np.searchsorted(times, (panel.start - cohort.kernels.settled) * (1 - 1e-6))) - 1
     atoms = Atoms(times[:count], weights[:count])
@@ -264,7 +272,10 @@ def _opening(panel: Panel, cohort: _Cohort, tables: Array) -> Array:
 
 
 def _firings(panel: Panel, tables: Num, by_fired: Array, by_pending: Array) -> Num:
-    """Densities at the nodes, from (times, ..., clocks, TABLES), without the term wins · M."""
+    """The densities of firings at the nodes, without the term wins · M.
+
+    `tables` is (times, ..., clocks, TABLES).
+    """
     density = tables[1:, ..., DENSITY]
     if not (by_fired | by_pending).any():
         return density
@@ -276,8 +287,7 @@ def _firings(panel: Panel, tables: Num, by_fired: Array, by_pending: Array) -> N
 
 def _pending_is_smaller(tables: Array) -> Array:
     sizes = np.abs(tables).max(axis=0)
-    smaller: Array = sizes[:, PENDING] < sizes[:, FIRED]
-    return smaller
+    return np.asarray(sizes[:, PENDING] < sizes[:, FIRED])
 
 
 def _missed(panel: Panel, tables: Array, passing: Array | float) -> Array:
@@ -287,8 +297,7 @@ def _missed(panel: Panel, tables: Array, passing: Array | float) -> Array:
     integral = panel.width * (panel.basis.weights @ tables[1:, :, DENSITY])
     rounding = 1e-11 * np.minimum(sizes[:, PENDING], sizes[:, FIRED])
     rounding += 1e-14 * panel.end * np.abs(tables[1:, :, DENSITY]).max(axis=0)
-    missed: Array = np.maximum(np.abs(number - integral) - rounding, 0.0)
-    return missed
+    return np.asarray(np.maximum(np.abs(number - integral) - rounding, 0.0))
 
 
 def _thinned(cohort: _Cohort, rates: Num, end: Num) -> tuple[Piecewise, list[Array]]:
@@ -305,13 +314,11 @@ def _thinned(cohort: _Cohort, rates: Num, end: Num) -> tuple[Piecewise, list[Arr
     for low, high in pairwise(mesh):
         panel = int(np.searchsorted(history.edges, high)) - 1
         start, stop = history.edges[panel : panel + 2]
-        offsets = (high - low) * basis.nodes
-        values = basis.at((low - start + offsets) / (stop - start)) @ history.nodes[2 * panel]
+        series, offsets = history.nodes[2 * panel], (high - low) * basis.nodes
+        values = basis.at((low - start + offsets) / (stop - start)) @ series
         escaped = ad.exp(-((end - low) - offsets[:, None]) * rates)
         thinned.append(high, basis.fit @ (values * escaped))
         inner = basis.at(np.array([(low - start) / (stop - start)]))[0]
-        opening = (
-            cohort.openings[panel] if low == start else inner @ ad.value(history.nodes[2 * panel])
-        )
+        opening = cohort.openings[panel] if low == start else inner @ ad.value(series)
         openings.append(ad.times(opening, np.exp(-(last - low) * speeds)))
     return thinned, openings

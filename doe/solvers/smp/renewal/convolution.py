@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from doe.numerics import autodiff as ad
 from doe.numerics import batch
@@ -39,15 +38,13 @@ class Panel:
         self.inwards[[0, -1]] = TIE * start, -TIE * end
 
     def since(self, times: Array) -> Array:
-        """(count, times): how long after each of `times` each time of the panel is."""
-        ages: Array = (self.base[:, None] - times) + self.offset[:, None]
-        return ages
+        """The age of each of `times` at each time of the panel, as (count, times)."""
+        return np.asarray((self.base[:, None] - times) + self.offset[:, None])
 
     def gap(self, time: Array, entry: Array, age: Array) -> Array:
-        """time - entry - age, in the order in which what cancels does so exactly."""
+        """time - entry - age, subtracted in the order that makes any cancellation exact."""
         larger, smaller = np.maximum(entry, age), np.minimum(entry, age)
-        gap: Array = (self.base[time] - larger) - smaller + self.offset[time]
-        return gap
+        return np.asarray((self.base[time] - larger) - smaller + self.offset[time])
 
 
 class Atoms(NamedTuple):
@@ -69,12 +66,14 @@ class _Pieces:
     """Makes the blocks of some pieces, given in order, as (pieces, kernel terms, entry terms)."""
 
     def only(self, mask: Array) -> "_Pieces":
+        """The pieces of a mask."""
         kept = np.flatnonzero(mask)
-        return _Pieces(
-            self.time[kept], self.entry[kept], self.kernel[kept], lambda i: self.blocks(kept[i])
-        )
+        time, entry, kernel = self.time[kept], self.entry[kept], self.kernel[kept]
+        return _Pieces(time, entry, kernel, lambda index: self.blocks(kept[index]))
 
     def then(self, other: "_Pieces") -> "_Pieces":
+        """These pieces, followed by the other's."""
+
         def blocks(index: Array) -> Array:
             mine = index < len(self.time)
             if mine.all():
@@ -82,15 +81,11 @@ class _Pieces:
             theirs = other.blocks(index[~mine] - len(self.time))
             return np.concatenate([self.blocks(index[mine]), theirs])
 
-        return _Pieces(
-            np.append(self.time, other.time),
-            np.append(self.entry, other.entry),
-            np.append(self.kernel, other.kernel),
-            blocks,
-        )
+        time, entry = np.append(self.time, other.time), np.append(self.entry, other.entry)
+        return _Pieces(time, entry, np.append(self.kernel, other.kernel), blocks)
 
     def chunks(self) -> Iterator[tuple[Array, Array]]:
-        """Blocks are never kept: a backward pass makes them again."""
+        """The indices and blocks of a few pieces at a time. To save memory, blocks are not kept."""
         for index in batch.chunks(np.arange(len(self.time)), _CHUNK):
             yield index, self.blocks(index)
 
@@ -108,7 +103,7 @@ def convolve(panel: Panel, history: Piecewise, kernels: Kernels, current: bool) 
     used, index = np.unique(past.entry, return_inverse=True)
     entries = ad.stack(history.nodes[node] for node in used.tolist())
     known = _contract(panel, replace(past, entry=index), entries, kernels)
-    return known, _response(panel, pieces.only(own), kernels) if current else None
+    return known, _response(panel, pieces.only(own), kernels) if current else ad.ZERO
 
 
 def convolve_atoms(panel: Panel, atoms: Atoms, kernels: Kernels) -> tuple[Num, Array]:
@@ -147,7 +142,7 @@ def convolve_atoms(panel: Panel, atoms: Atoms, kernels: Kernels) -> tuple[Num, A
 
 
 def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Pieces:
-    """Where a node of the entries meets a node of the kernels."""
+    """The pieces in which a node of the entries meets a node of the kernels."""
     where = np.searchsorted(kernels.edges, panel.since(edges)) - 1
     oldest, youngest = where[:, :-1], where[:, 1:]
     within = oldest == youngest
@@ -189,14 +184,13 @@ def _overlaps(panel: Panel, edges: Array, past: int, kernels: Kernels) -> _Piece
     def blocks(i: Array) -> Array:
         left, right = basis.at(origins[:, i, None] + extents[:, i, None] * basis.gauss)
         right *= (length[i, None] * basis.gauss_weights)[..., None]
-        product: Array = left.swapaxes(1, 2) @ right
-        return product
+        return np.asarray(left.swapaxes(1, 2) @ right)
 
     return _Pieces(time, entry, kernel, blocks)
 
 
 def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
-    """Where a point mass of the kernels picks out the entry density at one time."""
+    """The pieces in which a point mass of the kernels picks out the entry density at one time."""
     basis = panel.basis
     # Derivatives are differenced between the ends of panels. Were the two limits taken from
     # different sides, a jump of the entry density would be lost between them.
@@ -217,13 +211,6 @@ def _points(panel: Panel, edges: Array, kernels: Kernels) -> _Pieces:
     return _Pieces(time, 2 * entry, kernels.first_point + kink, blocks)
 
 
-def _gatherer(group: Array, groups: int) -> Callable[[Array], Array]:
-    """A function that sums the pieces of each group."""
-    columns = np.arange(len(group) + 1)
-    matrix = csc_matrix((np.ones(len(group)), group, columns), (groups, len(group)))
-    return lambda x: (matrix @ x.reshape(len(x), x[:1].size)).reshape(groups, *x.shape[1:])
-
-
 def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> Num:
     """The sum over pieces of kernel · block · entry, as (times, clocks, TABLES)."""
     system, nodes = kernels.race.system, ad.value(kernels.nodes)
@@ -236,22 +223,21 @@ def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> 
         each = np.empty((len(cell), terms, system.states))
         for i, blocks in pieces.chunks():
             each[i] = blocks @ ad.value(entries)[pieces.entry[i]]
-        summed = _gatherer(cell, panel.count * len(used))(each).reshape(-1, system.states)
+        summed = ad.sum_rows(each, cell, panel.count * len(used)).reshape(-1, system.states)
         by_clock: Array = np.ascontiguousarray(summed.T)[system.owner]
         return by_clock.reshape(system.clocks, panel.count, -1)
 
     def tables() -> Array:
-        chosen: Array = nodes[used]
-        return chosen.reshape(-1, system.clocks, TABLES).transpose(1, 0, 2)
+        return np.reshape(nodes[used], (-1, system.clocks, TABLES)).transpose(1, 0, 2)
 
     def to_entries(gradient: Array) -> Array:
         by_clock = gradient.transpose(1, 0, 2) @ tables().transpose(0, 2, 1)
-        by_state = _gatherer(system.owner, system.states)(by_clock)
+        by_state = ad.sum_rows(by_clock, system.owner, system.states)
         by_cell = by_state.reshape(system.states, -1, terms).transpose(1, 2, 0).copy()
         each = np.empty((len(cell), *entries.shape[1:]))
         for i, blocks in pieces.chunks():
             each[i] = blocks.swapaxes(1, 2) @ by_cell[cell[i]]
-        return _gatherer(pieces.entry, len(entries))(each)
+        return ad.sum_rows(each, pieces.entry, len(entries))
 
     def to_tables(gradient: Array) -> Array:
         by_clock = moments().transpose(0, 2, 1) @ gradient.transpose(1, 0, 2)
@@ -264,6 +250,7 @@ def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> 
 
 
 def _response(panel: Panel, pieces: _Pieces, kernels: Kernels) -> Num:
+    """The tables convolved with a unit entry density at each node of the panel."""
     nodes, terms = ad.value(kernels.nodes), panel.basis.terms
     used, index = np.unique(pieces.kernel, return_inverse=True)
 
@@ -280,6 +267,5 @@ def _response(panel: Panel, pieces: _Pieces, kernels: Kernels) -> Num:
         return result
 
     result = matrix() @ nodes[used].reshape(len(used) * terms, -1)
-    return ad.primitive(
-        result.reshape(panel.count, terms, *nodes.shape[2:]), (kernels.nodes, to_tables)
-    )
+    result = result.reshape(panel.count, terms, *nodes.shape[2:])
+    return ad.primitive(result, (kernels.nodes, to_tables))

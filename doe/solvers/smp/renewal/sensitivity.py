@@ -1,4 +1,4 @@
-"""Derivatives, from a traced march over the mesh that the values were found on.
+"""Derivatives, from a traced solution on the mesh that the values were found on.
 
 The mesh stays still while a delay moves. A jump that moves is then a point mass in the derivative,
 so each break gets a very narrow panel around it, on which firings are found from their number.
@@ -20,10 +20,10 @@ from doe.solvers.smp.renewal.atoms import AtomTrain, Entry, Firing
 from doe.solvers.smp.renewal.basis import COARSE, FINE, NARROWEST, basis_of
 from doe.solvers.smp.renewal.collocation import Collocation
 from doe.solvers.smp.renewal.curves import Curves
-from doe.solvers.smp.renewal.system import System, motion, parameters, plain, with_parameters
+from doe.solvers.smp.renewal.system import System, parameters, with_parameters
 
 _AGREEMENT = 1e-5
-"""Between the degrees. The finer result, which is the one returned, is much closer."""
+"""How closely the two degrees must agree. The finer result is returned, and is much closer."""
 _FLAT = 1e-8
 """An elasticity this small counts as 0, and has no relative accuracy."""
 _OPENING = 1e-13
@@ -37,9 +37,9 @@ class Sensitivity:
     def __init__(self, process: Process, solution: Solution, chances_traced: Array) -> None:
         self.solution = solution
         self.process = with_parameters(
-            process, lambda x: ad.Traced(x.value) if ad.is_traced(x) else x
+            process, lambda x: ad.Traced(x.value) if isinstance(x, ad.Traced) else x
         )
-        self.leaves = [x for x in parameters(self.process) if ad.is_traced(x)]
+        self.leaves = [x for x in parameters(self.process) if isinstance(x, ad.Traced)]
         self.system = System(self.process, chances_traced)
         self.reach = solution.fine.time
         self.breaks = break_times(solution)
@@ -47,13 +47,13 @@ class Sensitivity:
         if self._bytes(len(edges)) > _MAX_BYTES:
             raise NumericalError("the derivatives need too much memory")
         train = self._train()
-        self.marches = [self._march(edges, terms, train) for terms in (FINE, COARSE)]
+        self.collocations = [self._collocate(edges, terms, train) for terms in (FINE, COARSE)]
         self._curves: dict[bool, list[Curves]] = {}
 
     def gradients(self, flows: bool, cumulative: bool, times: Array, seed: Array) -> list[Array]:
-        """Of the sum of seed · results, for each traced number. `seed` is (times, rows)."""
+        """The gradient of sum(seed · results) by each traced number. `seed` is (times, rows)."""
         if flows not in self._curves:
-            self._curves[flows] = [Curves(march, flows) for march in self.marches]
+            self._curves[flows] = [Curves(collocation, flows) for collocation in self.collocations]
         fine, coarse = self._curves[flows]
         if not flows and self.system.stages[0].timeouts[self.system.start] > 0:
             seed = np.where(times[:, None] == 0, 0.0, seed)  # no number moves the initial state
@@ -67,7 +67,10 @@ class Sensitivity:
         size = np.abs(values).sum()
         other, across = pull(fine, far) if (near != far).any() else (best, values)
         jumps = np.abs((values - across).sum(axis=1)).sum() > 1e-6 * size and size > 0
-        placing, tied = self._placing(), self._tied(times[seed.any(axis=1)].max(initial=0.0))
+        placing, tied = (
+            self._break_parameters(),
+            self._tied(times[seed.any(axis=1)].max(initial=0.0)),
+        )
         results = []
         for leaf, one, two, beyond in zip(self.leaves, best, check, other, strict=True):
             scale = np.where(leaf.value == 0, np.inf, np.abs(leaf.value))
@@ -79,12 +82,13 @@ class Sensitivity:
         return results
 
     def _bytes(self, panels: int) -> float:
-        """Roughly, what the two traces will keep. The factors are measured."""
+        """Roughly how much memory the two traced solutions need. The factors are measured."""
         clocks, stages = self.system.clocks, self.solution.fine.index + 1
         ages = len(self.solution.meshes.of(0, bare=False)) * (2 * stages - 1)
         return panels * (5e5 * (1 + stages) / 2 + 7e4 * clocks) + 2e4 * ages * clocks
 
     def _mesh(self) -> Array:
+        """The edges of the plain solution, with a very narrow panel around each break."""
         edges = np.array([step.panel.end for step in self.solution.fine.steps])
         starts = self.system.starts[1:-1]
         breaks = np.setdiff1d(self.breaks, starts)
@@ -98,7 +102,11 @@ class Sensitivity:
         return np.union1d(edges, starts[starts <= self.reach])
 
     def _train(self) -> AtomTrain:
-        """An epoch that begins later leaves a sliver of entries to the one before it."""
+        """The traced atoms.
+
+        If an epoch begins later, it leaves a sliver of entries to the one before. That is an atom
+        too.
+        """
         system, train = self.system, AtomTrain(self.system)
         steps = self.solution.fine.steps
         starts = np.array([step.panel.start for step in steps])
@@ -107,8 +115,8 @@ class Sensitivity:
                 continue
             first = int(np.searchsorted(starts, stage.start))
             sides_of_start = (
-                (index - 1, steps[first - 1].values[-1], motion(stage.begins)),
-                (index, steps[first].opening, -motion(stage.begins)),
+                (index - 1, steps[first - 1].values[-1], ad.displacement(stage.begins)),
+                (index, steps[first].opening, -ad.displacement(stage.begins)),
             )
             for side, values, sliver in sides_of_start:
                 chances = ad.value(system.stages[side].chances)
@@ -116,51 +124,56 @@ class Sensitivity:
                 flows = np.where(np.isfinite(flows), flows, 0.0)  # an atom is there: see _tied
                 for edge in np.flatnonzero(flows):
                     weight, target = sliver * flows[edge], system.target[edge]
-                    train.firings.append(Firing(stage.start, int(edge), weight, 0.0))
+                    train.firings.append(Firing(stage.start, int(edge), weight, ad.ZERO))
                     # The flows out of a state that is left at once are among these already.
                     if system.stages[side].timeouts[target] > 0:
-                        train.add(Entry(stage.start, side, target, 1.0, weight))
+                        train.add(Entry(stage.start, side, target, 1.0, weight, ad.ZERO))
         train.advance(self.reach * 1.001)
         return train
 
-    def _march(self, edges: Array, terms: int, train: AtomTrain) -> Collocation:
-        march = Collocation(self.system, self.solution.meshes, basis_of(terms), train)
+    def _collocate(self, edges: Array, terms: int, train: AtomTrain) -> Collocation:
+        collocation = Collocation(self.system, self.solution.meshes, basis_of(terms), train)
         deadline = time.process_time() + MAX_SECONDS
         for end in edges.tolist():
             if time.process_time() > deadline:
                 raise NumericalError("the derivatives take too long")
-            counted = end - march.time < 1e-3 * end or not march.steps
-            march.accept(march.attempt(end, np.full(self.system.clocks, counted)))
-        return march
+            counted = end - collocation.time < 1e-3 * end or not collocation.steps
+            collocation.accept(collocation.attempt(end, np.full(self.system.clocks, counted)))
+        return collocation
 
-    def _placing(self) -> set[int]:
-        """The numbers that place a break."""
+    def _break_parameters(self) -> set[int]:
+        """The ids of the numbers that set the time of a break."""
         epochs = self.process.epochs
         kinks = {id(kink) for epoch in epochs for law in epoch.laws for kink in law.kinks()}
         return kinks | {id(epoch.begins) for epoch in epochs}
 
     def _tied(self, latest: float) -> set[int]:
-        """The numbers that place a break on another that it competes with, or one too sharp."""
+        """The ids of the numbers with no derivative, since their break is tied or is too sharp."""
         system, epochs = self.system, self.process.epochs
         pairs = list(combinations([epoch.begins for epoch in epochs], 2))
         tied: set[int] = set()
         if self._unresolved_mass(latest) > _MAX_UNRESOLVED:
-            return self._placing()
+            return self._break_parameters()
         for stage in system.stages:
-            if 0 < stage.start <= latest * (1 + TIE) and self._meets_jump(stage.start):
-                return self._placing()
+            meets_jump = self.solution.breaks.get(stage.start, 2) <= 1
+            if 0 < stage.start <= latest * (1 + TIE) and meets_jump:
+                return self._break_parameters()
             for state, clocks in enumerate(system.clocks_of):
                 laws, timeout = [stage.laws[clock] for clock in clocks], stage.timeouts[state]
                 delays = [
                     law.delay
                     for law in laws
-                    if isinstance(law, Deterministic) and plain(law.delay) <= timeout * (1 + TIE)
+                    if isinstance(law, Deterministic)
+                    and ad.scalar(law.delay) <= timeout * (1 + TIE)
                 ]
                 others = [k for law in laws for k in law.kinks()]
                 pairs += [(delay, k) for delay in delays for k in others if k is not delay]
                 tied |= {id(delay) for delay in delays if timeout == 0}
         for one, two in pairs:
-            if abs(plain(one) - plain(two)) <= TIE * plain(one) and plain(one) < np.inf:
+            if (
+                abs(ad.scalar(one) - ad.scalar(two)) <= TIE * ad.scalar(one)
+                and ad.scalar(one) < np.inf
+            ):
                 tied |= {id(one), id(two)}
         return tied
 
@@ -169,37 +182,30 @@ class Sensitivity:
 
         Such firings are not moved with their break, so a part of that share is lost.
         """
-        steps, states = self.solution.fine.steps, self.system.states
-        masses = np.array(
-            [s.panel.width * (s.panel.basis.weights @ np.abs(s.values[:, states:])) for s in steps]
-        )
+        steps = self.solution.fine.steps
+        masses = np.array([step.masses() for step in steps])
         sharp = [i for i in self.solution.unresolved if 0 < steps[i].panel.start <= latest]
         starts = np.array([step.panel.start for step in steps])
         totals = masses[starts <= latest].sum(axis=0)
         return float((masses[sharp] / np.where(totals > 0, totals, 1.0)).max(initial=0.0))
 
-    def _meets_jump(self, start: float) -> bool:
-        return self.solution.breaks.get(start, 2) <= 1
-
 
 def with_zeros_opened(process: Process, horizon: float) -> Process | None:
-    """The plain process with its traced rates and chances of 0 raised a little, if it has any.
+    """The plain process with its traced zeros raised a little, or None if it has none.
 
-    The derivative for such a number lives in states that the process never enters, so the mesh
-    has to come from one that does.
+    The derivative for such a number lives in states that the process never enters, so the mesh has
+    to come from one that does.
     """
     least = {id(epoch.chances): _OPENING for epoch in process.epochs}
     for law in (law for epoch in process.epochs for law in epoch.laws):
         if isinstance(law, Exponential):
             least[id(law.rate)] = _OPENING / max(horizon, 1.0)
-    closed = {
-        id(x)
-        for x in parameters(process)
-        if id(x) in least and ad.is_traced(x) and not x.value.all()
-    }
+    traced = (x for x in parameters(process) if isinstance(x, ad.Traced))
+    closed = {id(x) for x in traced if id(x) in least and not x.value.all()}
 
     def opened(x: Num) -> Array:
-        return np.where(x.value == 0, least[id(x)], x.value) if id(x) in closed else ad.value(x)
+        plain = ad.value(x)
+        return np.where(plain == 0, least[id(x)], plain) if id(x) in closed else plain
 
     return with_parameters(process, opened) if closed else None
 
@@ -207,8 +213,7 @@ def with_zeros_opened(process: Process, horizon: float) -> Process | None:
 def break_times(solution: Solution) -> Array:
     """The times after 0 at which the solution is not smooth."""
     times = np.union1d(list(solution.breaks), solution.system.starts)
-    result: Array = times[(times > 0) & (times < solution.fine.time)]
-    return result
+    return np.asarray(times[(times > 0) & (times < solution.fine.time)])
 
 
 def sides(breaks: Array, times: Array) -> tuple[Array, Array]:
@@ -224,11 +229,10 @@ def sides(breaks: Array, times: Array) -> tuple[Array, Array]:
 def time_derivative(
     solution: Solution, curves: tuple[Curves, Curves], cumulative: bool, times: Array, seed: Num
 ) -> Array:
-    """Of the sum of seed · results, for each time."""
+    """The derivative of sum(seed · results) by each time, or NaN where it is not reliable."""
 
     def weighed(results: Array) -> Array:
-        total: Array = ad.times(seed, results).sum(axis=1)
-        return total
+        return np.asarray(ad.times(seed, results).sum(axis=1))
 
     def slope(which: Curves, times: Array) -> Array:
         return weighed(which.at(times, False) if cumulative else which.slope(times))
@@ -245,5 +249,4 @@ def time_derivative(
 
 
 def _nearest(ordered: Array, times: Array) -> Array:
-    nearest: Array = ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, times)]
-    return nearest
+    return np.asarray(ordered[np.searchsorted((ordered[1:] + ordered[:-1]) / 2, times)])
