@@ -53,7 +53,7 @@ def _ties(operator: str, values: list[Value], result: Value) -> list[tuple[Value
         return [(value, result) for value in values]
     if operator in ("floor", "ceil"):
         return [(values[0], result)]
-    return [(values[0], 0.0)] if operator == "abs" else []
+    return [(values[0], ad.ZERO)] if operator == "abs" else []
 
 
 def _report_tie(left: Value, right: Value, corner: Corner) -> None:
@@ -129,8 +129,8 @@ def _all(*values: Value) -> Array:
 
 def _if(condition: Value, then: Value, otherwise: Value) -> Value:
     truth = _truth(condition)
-    chosen = split.where(truth == 1, then, otherwise)
-    return split.where(np.isnan(truth), np.nan, chosen) if np.isnan(truth).any() else chosen
+    chosen, undefined = split.where(truth == 1, then, otherwise), np.isnan(truth)
+    return split.where(undefined, array(np.nan), chosen) if undefined.any() else chosen
 
 
 def _extreme(operator: str) -> Callable[..., Value]:
@@ -150,7 +150,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": split.exp,
     "log": split.log,
     "log10": lambda x: plain(split.log(x)) / np.log(10) if isinstance(x, Split) else _log10(x),
-    "sqrt": lambda x: split.power(x, 0.5) if isinstance(x, Split) else ad.sqrt(x),
+    "sqrt": lambda x: split.power(x, np.array(0.5)) if isinstance(x, Split) else ad.sqrt(x),
     "floor": lambda x: np.floor(whole(plain(x))),
     "ceil": lambda x: np.ceil(whole(plain(x))),
 }

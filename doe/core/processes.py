@@ -60,7 +60,7 @@ class Moves:
 
 def _branching(move: Move, scope: Scope) -> tuple[Num, ...]:
     if not move.chances:
-        return (1.0,)
+        return (np.ones(1),)
     rule = NOT_NEGATIVE.about("a probability")
     numbers = tuple(scope.checked(term, *rule) for term in move.chances)
     return chances(scope, move.chances, numbers, "branch probabilities")

@@ -14,10 +14,10 @@ from doe.core.arithmetic import Value
 from doe.core.parameter_graph import ParameterGraph
 from doe.core.terms import Name, Piecewise, Quantity, Term, Tokens, names_in, walk
 from doe.language.errors import InputError, InvalidPoint
-from doe.language.units import convert
+from doe.language.units import UNITS
 from doe.numerics import autodiff as ad
 from doe.numerics import batch, split
-from doe.numerics.autodiff import Array, Num, Traced
+from doe.numerics.autodiff import Array, Num
 from doe.numerics.split import Split, plain
 from doe.solvers.periodic.averaging import WORST_DEPENDENCE, PhaseAverage
 
@@ -103,7 +103,7 @@ class Scope:
     def in_unit(self, unit: str) -> Scope:
         return self if unit == self.unit else _Selection(self, np.arange(self.width), unit)
 
-    def hold_still(self, x: Num, tolerance: Num | float = 1e-9) -> None:
+    def hold_still(self, x: Num, tolerance: ad.Operand = 1e-9) -> None:
         """Record that derivatives hold only while `x` stays as it is, such as at a tie.
 
         A derivative is undefined if a relative step of 1 in its parameter would move `x` by more
@@ -164,7 +164,9 @@ class Scope:
                 at = ad.value(time)
                 rule = "the times of piecewise must be finite, in order and not negative"
                 self.require((at >= earliest) & np.isfinite(at), step, at, rule)
-                times[schedule.unit, step], earliest = convert(time, schedule.unit, self.unit), at
+                if schedule.unit != self.unit:
+                    time = time * UNITS[schedule.unit] / UNITS[self.unit]
+                times[schedule.unit, step], earliest = time, at
         changes = ad.stack(times.values())
         rank = np.argsort(np.argsort(ad.value(changes), axis=0, kind="stable"), axis=0)
         begins = ad.concatenate([np.zeros((1, 1)), ad.sort(changes)])
@@ -198,7 +200,7 @@ class Root(Scope):
         self.root, self.compiled, self.width, self.unit = self, compiled, width, compiled.top.unit
         self.tracing = tracing
         """Whether derivatives are being taken."""
-        self.still: list[Traced] = []
+        self.still: list[Num] = []
         self.phases = Phases()
         self.worst_error = WORST_ERROR
         """The relative error above which a value is refused."""
@@ -230,7 +232,7 @@ class _Selection(Scope):
 
     def _taken(self, value: Value) -> Value:
         if isinstance(value, Split):
-            return Split(self._taken(value.base), self._taken(value.rest))
+            return Split(*(batch.columns(part, self._points) for part in split.parts(value)))
         return batch.columns(value, self._points)
 
 

@@ -19,7 +19,7 @@ from doe.numerics.errors import NoExactMethod, NumericalError
 from doe.numerics.split import Split
 from doe.solvers.periodic.cycles import Cycle
 
-Question = Callable[[Solution, Num], MeasureValue]
+Question = Callable[[Solution, Num | None], MeasureValue]
 """Asks a solution for a value at some arguments, such as times. None is the long run."""
 
 
@@ -65,7 +65,7 @@ class Solved:
         """The solution at the first point."""
         return self.parts[0][1]
 
-    def ask(self, question: Question, arguments: Num = None) -> MeasureValue:
+    def ask(self, question: Question, arguments: Num | None = None) -> MeasureValue:
         """Answer a question at every point. `arguments` has shape (arguments, points).
 
         Points that differ only in their arguments are asked together, as one longer vector.
@@ -91,13 +91,13 @@ class Solved:
                 return merged.reshape(*merged.shape[:-2], *row.shape)
             return merged[..., row, self._which if merged.shape[-1] > 1 else 0]
 
-        values = [reading.value for reading in readings]
-        if any(isinstance(value, Split) for value in values):
-            value = Split(*map(gathered, zip(*map(split.parts, values), strict=True)))
+        if any(isinstance(reading.value, Split) for reading in readings):
+            bases, rests = zip(*(split.parts(reading.value) for reading in readings), strict=True)
+            value: Num | Split = Split(gathered(bases), gathered(rests))
         else:
-            value = gathered(values)
-        methods = methods_by_point(groups, readings)
-        return MeasureValue(value, methods[self._which], gathered([r.error for r in readings]))
+            value = gathered([reading.number for reading in readings])
+        error = ad.value(gathered([reading.error for reading in readings]))
+        return MeasureValue(value, methods_by_point(groups, readings)[self._which], error)
 
     def at_every_point(self) -> list[tuple[Array, Solution]]:
         """Solutions that no two points share, so that their points are those of the scope."""

@@ -117,9 +117,9 @@ def total(computed: Computed, mask: Array) -> MeasureValue:
 def unavailability(occupancy: Computed, is_down: Array, when: TimeHorizon) -> MeasureValue:
     """The probability of the down states, or the time in them. Both sides keep their digits."""
     down, up = total(occupancy, is_down), total(occupancy, ~is_down)
-    chance = split.probability(down.value, up.value)
-    error = np.where(chance.base > 0, up.error, down.error)
-    base = chance.base * when.times if when.cumulative else chance.base
+    chance = split.probability(down.number, up.number)
+    error = np.where(ad.value(chance.base) > 0, up.error, down.error)
+    base = chance.base * when.finite_times if when.cumulative else chance.base
     return MeasureValue(Split(base, chance.rest), occupancy.method, error)
 
 
@@ -134,7 +134,7 @@ def expectation(occupancy: Computed, reward: Num, when: TimeHorizon) -> MeasureV
     rest = ad.weigh(mass, reward[:, None] - usual).sum(0)
     whole = ad.weigh(mass, reward[:, None]).sum(0)
     small = np.abs(ad.value(rest)) < np.abs(ad.value(whole))
-    base = ad.where(small, usual * when.times if when.cumulative else usual, 0.0)
+    base = ad.where(small, usual * when.finite_times if when.cumulative else usual, 0.0)
     spread = np.abs(ad.value(reward)[:, None] - np.where(small, ad.value(usual), 0.0))
     error = ad.times(occupancy.errors, spread).sum(axis=0)
     return MeasureValue(Split(base, ad.where(small, rest, whole)), occupancy.method, error)

@@ -16,6 +16,7 @@ from doe.numerics import autodiff as ad
 from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.errors import NoExactMethod
+from doe.numerics.split import Split, plain
 from doe.solvers.periodic.cycles import Cycle
 from doe.solvers.stochastic_process import TimeHorizon
 
@@ -28,22 +29,32 @@ NO_ERROR = np.zeros((1, 1))
 class MeasureValue(NamedTuple):
     """A computed value, with the method that gave it and an estimate of its error."""
 
-    value: Num
-    """An array or a `Split`, as (times, points), where the long run counts as one time."""
+    value: Num | Split
+    """It has shape (times, points), where the long run counts as one time."""
     method: Any
     """A name, or an array with one name for each point."""
     error: Array = NO_ERROR
     """The estimated absolute error, where the method has more than round-off."""
+
+    @property
+    def number(self) -> Num:
+        """The value as one array, which may be traced."""
+        return plain(self.value)
+
+    @property
+    def array(self) -> Array:
+        """The value as one array, without derivatives."""
+        return ad.value(plain(self.value))
 
 
 def merged(groups: Sequence[Array], readings: Sequence[MeasureValue]) -> MeasureValue:
     """Join the values of some groups of points, which together hold each point once."""
     if len(readings) == 1:
         return readings[0]
-    methods = methods_by_point(groups, readings)
-    values = [reading.value for reading in readings]
-    errors = [np.broadcast_to(x.error, (*x.value.shape[:-1], x.error.shape[-1])) for x in readings]
-    return MeasureValue(batch.merge(groups, values), methods, batch.merge(groups, errors))
+    values = [reading.number for reading in readings]
+    errors = [np.broadcast_to(x.error, (*x.number.shape[:-1], x.error.shape[-1])) for x in readings]
+    error = ad.value(batch.merge(groups, errors))
+    return MeasureValue(batch.merge(groups, values), methods_by_point(groups, readings), error)
 
 
 def methods_by_point(groups: Sequence[Array], readings: Sequence[MeasureValue]) -> Array:
@@ -102,7 +113,7 @@ class ComponentAnalysis(ABC):
     def birnbaum(self, when: TimeHorizon) -> MeasureValue:
         """The Birnbaum importance. A subclass may have a quicker way than `conditionals`."""
         reading = self.conditionals(when)
-        return reading._replace(value=Conditionals(*reading.value).birnbaum)
+        return reading._replace(value=Conditionals(*reading.array).birnbaum)
 
     @abstractmethod
     def in_failed_cut(self, when: TimeHorizon) -> MeasureValue:

@@ -115,7 +115,7 @@ class Batch(Root):
             )
         if isinstance(value, Split):  # a rest whose digits are not known is not kept apart
             value = split.where(error > 1e-3 * np.abs(ad.value(value.rest)), plain(value), value)
-        return split.where(error > size, 0.0, value), np.where(np.isfinite(size), error, 0.0)
+        return split.where(error > size, ad.ZERO, value), np.where(np.isfinite(size), error, 0.0)
 
     def nudged(self, name: str, value: Value) -> Value:
         """A watched parameter of a loop plus a traced zero, which gives its derivative."""

@@ -76,7 +76,7 @@ class Components:
         if (reading.method != "bdd").any():
             self._down(self._asked)  # which refuses an answer whose error is too large
         self._require_a_long_run()
-        return np.asarray(reading.value)
+        return reading.array
 
     def release(self) -> int:
         """Free the solutions, and say roughly how many numbers a point needed."""
@@ -109,7 +109,7 @@ class Components:
 
     def barlow_proschan(self) -> Array:
         counted = replace(self._asked, kind="failures", cumulative=self._asked.argument is not None)
-        failures = self._batch.number(counted)
+        failures = ad.value(self._batch.number(counted))
         if not np.any(failures):
             raise Undefined("it is a share of the failures over time, and there are none")
         caused = self._ask(counted, lambda each, when: each.failures_caused(when))
@@ -144,24 +144,25 @@ class Components:
             raise NotRankable(cause, quantity.location, names.definition.to_edit(hint))
 
     def _ask(self, quantity: Quantity, question: _Question) -> Array:
-        return np.asarray(self._read(quantity, question).value)
+        return self._read(quantity, question).array
 
     def _read(self, quantity: Quantity, question: _Question) -> MeasureValue:
-        def ask(solution: Solution, times: Num) -> MeasureValue:
+        def ask(solution: Solution, times: Num | None) -> MeasureValue:
             solution = solution.until(None) if quantity.first_passage else solution
             return question(solution.components(), TimeHorizon(times, quantity.cumulative))
 
         solved = quantities.solved_for(self._batch, quantity)
         reading = solved.ask(ask, quantities.arguments_of(self._batch, [quantity]))
-        value = reading.value[..., 0, :]
+        value = reading.number[..., 0, :]
         shape = (*value.shape[:-1], self._batch.width)
         return reading._replace(value=ad.broadcast_to(value, shape))
 
     def _down(self, quantity: Quantity) -> Array:
-        return np.broadcast_to(split.plain(self._batch.estimate(quantity)[0]), self._batch.width)
+        down = split.plain(self._batch.estimate(quantity)[0])
+        return np.broadcast_to(ad.value(down), self._batch.width)
 
     def _up(self, quantity: Quantity) -> Array:
-        return np.asarray(split.plain(split.one_minus(self._batch.value(quantity))))
+        return ad.value(split.plain(split.one_minus(self._batch.value(quantity))))
 
     def _dependence(self, quantity: Quantity, groups: bool = False) -> Dependence:
         structure = self._compiled.models[quantity.model].structure
@@ -256,7 +257,7 @@ class Components:
         for each, move in zip(used, moves, strict=True):
             traced.value(each)
             reading = traced.answers[each]
-            moved = split.add(reading.value, split.Split(0.0, step * move))
+            moved = split.add(reading.value, split.Split(ad.ZERO, step * move))
             traced.answers[each] = reading._replace(value=moved)
         return source, ad.gradients(traced.number(quantity), [step])[0]
 

@@ -83,11 +83,11 @@ def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
 
 
 def _traced(batch: Batch, term: Term, counts: set[str], reaching: set[str]) -> Gradient:
-    base, rest = split.parts(batch.estimate(term)[0])
+    parts = split.parts(batch.estimate(term)[0])
     known = _values(batch, counts)
     real = [parameter for parameter in known if not parameter.integer]
-    derivatives, moves_a_period = _with_phases(batch, base + rest, real)
-    base, rest = (float(ad.value(part)[0]) for part in (base, rest))
+    derivatives, moves_a_period = _with_phases(batch, parts[0] + parts[1], real)
+    base, rest = (float(ad.value(part)[0]) for part in parts)
     slopes = ad.times(derivatives, np.array([parameter.value for parameter in real]))
     scale = np.abs(np.append(slopes, rest or base))
     methods = "+".join(str(reading.method[0]) for reading in batch.answers.values())

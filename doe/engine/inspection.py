@@ -17,6 +17,7 @@ from doe.engine.settings import Points
 from doe.formalisms.boolean.solution import DiagramSolution
 from doe.language.errors import InputError
 from doe.language.units import convert
+from doe.numerics import autodiff as ad
 from doe.solvers.bdd.cut_sets import CutSets
 from doe.solvers.ctmc.chain import CTMC
 from doe.solvers.smp.phase_type import Expanded
@@ -95,9 +96,9 @@ def generator(model: Model, point: Points) -> tuple[Any, list[str]]:
     if len(chain.rates) > 1:
         hint = "set the piecewise parameters to constants"
         raise InputError("the generator changes with time", model.location, hint)
-    graph = chain.graph
-    moves = (graph.source != graph.target) & (chain.rates[0][:, 0] > 0)
-    entries = (chain.rates[0][moves, 0], (graph.source[moves], graph.target[moves]))
+    graph, weights = chain.graph, ad.value(chain.rates[0])[:, 0]
+    moves = (graph.source != graph.target) & (weights > 0)
+    entries = (weights[moves], (graph.source[moves], graph.target[moves]))
     rates = sparse.csr_array(entries, shape=(graph.nodes, graph.nodes))
     return sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1))), labels
 

@@ -31,7 +31,7 @@ def settle(batch: Batch, loop: Loop) -> dict[str, Value]:
         estimates = [opened.estimate(batch.compiled.needed(name)) for name in names]
         values, errors = zip(*estimates, strict=True)
         opened.release()
-        return _stacked(values, batch.width), ad.stack(errors)
+        return _stacked(values, batch.width), ad.value(ad.stack(errors))
 
     def if_valid(x: Split) -> tuple[Split, Array] | None:
         try:
@@ -52,7 +52,7 @@ def settle(batch: Batch, loop: Loop) -> dict[str, Value]:
         hint = "try another first guess, or write the parts that interact as one net"
         raise SolveError(cause, loop.guesses[names[0]].location, hint) from None
     last = int(np.argmax(np.isfinite(found.changes).sum(axis=0)))
-    reached = tuple(plain(found.value)[:, last].tolist())
+    reached = tuple(ad.value(plain(found.value))[:, last].tolist())
     changes = tuple(found.changes[:, last].tolist())
     batch.convergence.append(Convergence(tuple(names), reached, changes, float(found.error.max())))
     values = _by_name(names, found.value)
@@ -106,10 +106,9 @@ def _untraced(value: Value) -> Value:
 
 def _stacked(values: Iterable[Value], width: int) -> Split:
     """The values as rows of one `Split`. Only a value near 1, like an availability, has a base."""
-    parts = [split.parts(_untraced(value)) for value in values]
-    base, rest = (
-        np.broadcast_to(ad.stack(each), (len(parts), width)) for each in zip(*parts, strict=True)
-    )
+    parts = [split.parts(value) for value in values]
+    stacked = (ad.value(ad.stack(each)) for each in zip(*parts, strict=True))
+    base, rest = (np.broadcast_to(each, (len(parts), width)) for each in stacked)
     kept = (base == 1) & (np.abs(rest) <= 0.5) & (rest != 0)
     return Split(1.0 * kept, np.where(kept, rest, base + rest))
 
@@ -117,5 +116,5 @@ def _stacked(values: Iterable[Value], width: int) -> Split:
 def _by_name(names: list[str], x: Split) -> dict[str, Value]:
     return {
         name: Split(base, rest) if base.any() else rest
-        for name, base, rest in zip(names, x.base, x.rest, strict=True)
+        for name, base, rest in zip(names, ad.value(x.base), ad.value(x.rest), strict=True)
     }

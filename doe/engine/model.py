@@ -21,6 +21,7 @@ from doe.engine.options import EXACT_ONLY, Options
 from doe.engine.settings import Points, Setting, read_setting
 from doe.language.errors import DoeError, InvalidPoint, Location, NeedsSimulation, SolveError
 from doe.language.source import Items, Scalar, Table
+from doe.numerics import autodiff as ad
 from doe.numerics import batch, split, threads
 from doe.numerics.autodiff import Array
 from doe.solvers.methods import is_stepwise
@@ -233,7 +234,7 @@ class Model:
             estimates = [scope.estimate(term, ERROR_FLOOR) for term in terms]
         for measure, term, (value, error) in zip(measures, terms, estimates, strict=True):
             values = result.measures[measure.value]
-            values.base[rows], values.rest[rows] = split.parts(value)
+            values.base[rows], values.rest[rows] = map(ad.value, split.parts(value))
             values.error[rows], values.method[rows] = error, quantities.methods_of(scope, term)
         result.convergence = slowest([*result.convergence, *scope.convergence])
         # A stepwise method gains nothing from a batch, and takes long enough to want progress.

@@ -81,7 +81,7 @@ def solved_for(batch: Batch, quantity: Quantity) -> Solved:
     return batch.solved[key]
 
 
-def arguments_of(batch: Batch, group: list[Quantity]) -> Num:
+def arguments_of(batch: Batch, group: list[Quantity]) -> Num | None:
     """The times or probabilities of some quantities, one row each. None is the long run."""
     terms = [quantity.argument for quantity in group if quantity.argument]
     if not terms:
@@ -122,7 +122,7 @@ def tests_at(batch: Batch, quantity: Quantity) -> Iterator[tuple[PeriodicTest, N
             yield test, ad.where(falls_on, gap, 0.0)
 
 
-def _ask(quantity: Quantity, solution: Solution, arguments: Num) -> MeasureValue:
+def _ask(quantity: Quantity, solution: Solution, arguments: Num | None) -> MeasureValue:
     if quantity.first_passage:
         solution = solution.until(quantity.operand)
     when = TimeHorizon(arguments, quantity.cumulative)
@@ -134,7 +134,7 @@ def _ask(quantity: Quantity, solution: Solution, arguments: Num) -> MeasureValue
         case "mean_time":
             return solution.mean_time()
         case "life":
-            return _life(solution, arguments)
+            return _life(solution, when.finite_times)
     assert quantity.operand
     if quantity.kind == "expectation":
         return solution.expectation(quantity.operand, when)
@@ -184,10 +184,10 @@ def _life(solution: Solution, chances: Num) -> MeasureValue:
 
     found = solution.down(TimeHorizon(high))
     overshoot = beyond(found, chances)
-    density = ad.value(solution.failures(TimeHorizon(high)).value)
+    density = solution.failures(TimeHorizon(high)).array
     at_jump = ad.value(overshoot) > 1e-6 * tail + 10 * found.error
     # A chance that is only approached is reached, in floating point, when the curve goes flat.
-    flat = ad.value(solution.failures(TimeHorizon(low)).value) * low < 1e-12 * tail
+    flat = solution.failures(TimeHorizon(low)).array * low < 1e-12 * tail
     sudden = excess(low, target) < -1e-9 * tail
     never |= (in_the_end <= _REACHED * tail) & flat & ~sudden & ~at_once
     settled = never | at_once

@@ -72,8 +72,9 @@ def read_setting(
         return Override(node, written.location)
     compiled = CompiledModel(owner_of(definition, name), {}, {})
     with np.errstate(all="ignore"):
-        value = arithmetic.evaluate(compiled.top.term(node), compiled.constant)
-    base, rest = (float(ad.value(part)[0]) for part in split.parts(value))
+        term = compiled.top.term(node)
+        value = arithmetic.evaluate(term, lambda leaf: arithmetic.array(compiled.constant(leaf)))
+    base, rest = (ad.scalar(part) for part in split.parts(value))
     if np.isnan(base + rest):
         raise InputError("this value is undefined", written.location)
     # A float cannot hold 1 - 1e-18.

@@ -156,7 +156,7 @@ class Program:
         if culprit.delay:
             culprit.delay_in(marking, 0).law(during)
         priority = culprit.priority
-        if priority and not np.isfinite(during.number(priority, marking.tokens)).all():
+        if priority and not np.isfinite(ad.value(during.number(priority, marking.tokens))).all():
             return InvalidPoint(f"a priority must be finite in {where}", priority.location)
         cause = f"in {where}, every enabled immediate transition has weight 0"
         if not culprit.immediate:

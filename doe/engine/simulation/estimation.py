@@ -241,7 +241,8 @@ def _quantities_behind(compiled: CompiledModel, term: Term) -> list[Quantity]:
 
 def _by_point(batch: Batch, term: Term, count: int) -> Evaluated:
     value = batch.estimate(term)[0]
-    base, rest = (np.broadcast_to(x, batch.width).reshape(-1, count) for x in split.parts(value))
+    parts = map(ad.value, split.parts(value))
+    base, rest = (np.broadcast_to(x, batch.width).reshape(-1, count) for x in parts)
     # Only what is just below 1 is kept, and judged, by its distance from that.
     kept = 1.0 * ((base[:, 0] == 1) & (rest[:, 0] <= 0) & isinstance(value, Split))
     methods = np.broadcast_to(quantities.methods_of(batch, term), batch.width)[::count]

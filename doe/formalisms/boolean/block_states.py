@@ -55,18 +55,19 @@ class BlockStates(BlockSystem):
         nodes, points = len(self.system.nodes.table), self.scope.width
         if when.long_run or self.blocks.singles or self.blocks.traced or ad.is_traced(when.times):
             return None
-        columns = len(when.times) * points
+        times = when.finite_times
+        columns = len(times) * points
         if nodes < boolean.MANY_NODES or not points < SLICE < columns:
             return None
 
         def some(rows: slice) -> Array:
-            now = self.snapshot(TimeHorizon(when.times[rows]))
-            value = np.asarray(formula(now.up, now.down))
+            now = self.snapshot(TimeHorizon(times[rows]))
+            value = np.asarray(formula(ad.value(now.up), ad.value(now.down)))
             return value.reshape(*value.shape[:-1], *now.shape)
 
         if not boolean.worth_compiling(nodes, columns):
             return None
-        return boolean.in_slices(some, len(when.times), points, nodes)
+        return boolean.in_slices(some, len(times), points, nodes)
 
     def needs_phases(self, when: TimeHorizon) -> bool:
         """Whether blocks may be in step. One periodic block alone is independent of the rest."""
@@ -101,4 +102,4 @@ class BlockStates(BlockSystem):
         """Integrate a function of time from 0 to each of the times."""
         tests = [tuple(map(self.scope.number, test.times)) for test in self.tests]
         integrals = Integrals(self.blocks.singles, tests, self.scope)
-        return integrals.up_to(function, when.times, counts_failures)
+        return integrals.up_to(function, when.finite_times, counts_failures)

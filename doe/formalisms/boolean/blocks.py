@@ -88,11 +88,11 @@ class Unrepaired(Block):
         law = self._lifetime
         if when.long_run or not isinstance(law, Exponential) or ad.is_traced(law.rate, when.times):
             return super().chances(when)
-        return _survival(law.rate, when.times)
+        return _survival(ad.value(law.rate), ad.value(when.finite_times))
 
     def down(self, when: TimeHorizon) -> MeasureValue:
         if not when.long_run:
-            alive, failed = self._lifetime.tails(when.times)
+            alive, failed = self._lifetime.tails(when.finite_times)
             return MeasureValue(split.probability(failed, alive), CLOSED_FORM)
         law = self._lifetime
         rate = _at_any_time(law.rate if isinstance(law, Exponential) else np.ones(1))
@@ -104,7 +104,7 @@ class Unrepaired(Block):
         if when.long_run:
             blocks = ad.value(self._lifetime.parameters()[0]).shape[:-2]
             return MeasureValue(np.zeros((*blocks, 1, 1)), CLOSED_FORM)
-        return MeasureValue(self._lifetime.density(when.times), CLOSED_FORM)
+        return MeasureValue(self._lifetime.density(when.finite_times), CLOSED_FORM)
 
 
 class Repaired(Block):
@@ -156,7 +156,7 @@ class Repaired(Block):
             down = ad.where(idle | instant, 1.0 * dead, down)
         if when.long_run:
             return up, down
-        decay = -total * when.times
+        decay = -total * when.finite_times
         return up + down * ad.exp(decay), -down * ad.expm1(decay)
 
     @cached_property
@@ -231,25 +231,27 @@ class Nested(Block):
     def down(self, when: TimeHorizon) -> MeasureValue:
         value, method, error = self.ask(lambda solution, when: solution.down(when), when)
         if when.cumulative:
-            return MeasureValue(split.divide(value, self.scale), method, error / self.scale)
+            scale = np.array(self.scale)
+            return MeasureValue(split.divide(value, scale), method, error / scale)
         return MeasureValue(value, method, error)
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
-        value, method, error = self.ask(lambda solution, when: solution.failures(when), when)
+        found = self.ask(lambda solution, when: solution.failures(when), when)
         per_unit = 1.0 if when.cumulative else self.scale
-        return MeasureValue(value * per_unit, method, error * per_unit)
+        return MeasureValue(found.number * per_unit, found.method, found.error * per_unit)
 
     def ask(
         self, question: Callable[[Solution, TimeHorizon], MeasureValue], when: TimeHorizon
     ) -> MeasureValue:
         """Ask the submodel, with the times converted to its unit."""
 
-        def inside(solution: Solution, times: Num) -> MeasureValue:
+        def inside(solution: Solution, times: Num | None) -> MeasureValue:
             solution = solution.until(None) if self.stopped else solution
             return question(solution, replace(when, times=times))
 
-        as_they_are = when.long_run or when.in_cycle
-        return self.solved.ask(inside, when.times if as_they_are else when.times * self.scale)
+        if when.long_run or when.in_cycle:
+            return self.solved.ask(inside, when.times)
+        return self.solved.ask(inside, when.finite_times * self.scale)
 
 
 def _survival(rate: Array, times: Array) -> Chances:

@@ -11,7 +11,7 @@ from doe.core.structure import ComponentAnalysis, MeasureValue, Undefined
 from doe.formalisms.boolean.block_states import BlockStates
 from doe.formalisms.boolean.periodic import Formula, PeriodicDiagram
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array
+from doe.numerics.autodiff import Array, Num
 from doe.numerics.differences import difference
 from doe.numerics.errors import NumericalError
 from doe.solvers.bdd.cut_sets import CutSets, cut_unions
@@ -73,8 +73,8 @@ class DiagramComponents(ComponentAnalysis):
 
         def rates(when: TimeHorizon) -> MeasureValue:
             birnbaum = self._apply(self._system.birnbaum, when)
-            own = self._solution.blocks.failures(when).value
-            return birnbaum._replace(value=ad.times(birnbaum.value, ad.value(own)))
+            own = self._solution.blocks.failures(when).array
+            return birnbaum._replace(value=ad.times(birnbaum.array, own))
 
         if when.cumulative:
             return self._solution.integral(rates, when, counts_failures=True)
@@ -117,13 +117,14 @@ class DiagramComponents(ComponentAnalysis):
 
     def _of_blocks(self, up: Array, down: Array) -> Array:
         """The rows of `Conditionals` for the blocks, from their Birnbaum importance."""
-        system, birnbaum = self._system.chances(up, down)[1], self._system.birnbaum(up, down)
+        system = ad.value(self._system.chances(up, down)[1])
+        birnbaum = self._system.birnbaum(up, down)
         given = {False: system + up * birnbaum, True: system - down * birnbaum}
         # That subtraction loses digits for a block that causes or prevents most failures,
         # so such a block is solved directly.
         for works, found in given.items():
             for block in np.flatnonzero((found < system / 2).any(axis=1)).tolist():
-                found[block] = self._system.chances(*_forced(up, down, block, works))[1]
+                found[block] = ad.value(self._system.chances(*_forced(up, down, block, works))[1])
         deciding = np.isin(np.arange(len(up)), self._system.nodes.variable)[:, None]
         round_off = self._system.birnbaum_floor * np.minimum(system, 1 - system) * deciding
         return np.stack([down, up, *np.minimum(list(given.values()), 1.0), birnbaum, round_off])
@@ -147,17 +148,17 @@ class DiagramComponents(ComponentAnalysis):
         best: Function,
         worst: Function,
         is_independent: Callable[[set[int]], bool],
-        probabilities: Callable[[Nodes], Array],
+        probabilities: Callable[[Nodes], Num],
     ) -> Array:
         """The rows of `Conditionals` for a part of the diagram, from the functions of `_groups`."""
         system = self._system.function
         inside, outside = (set(Nodes(each).variable[2:]) for each in ([works], [best, worst]))
         if inside & outside or not is_independent(inside):
             cases = self._built(lambda: [x & y for y in (~works, works) for x in (~system, system)])
-            return from_joint(*probabilities(cases))
+            return from_joint(*ad.value(probabilities(cases)))
         # It shares nothing with the rest, so it is like one independent block.
         cases = self._built(lambda: [~works, works, ~worst, ~best, best & ~worst, worst & ~best])
-        *given, helps, harms = probabilities(cases)
+        *given, helps, harms = ad.value(probabilities(cases))
         return np.stack([*given, difference(helps, harms), np.zeros(helps.shape)])
 
     def _built(self, functions: Callable[[], list[Function]]) -> Nodes:
@@ -180,16 +181,17 @@ class DiagramComponents(ComponentAnalysis):
 
         def joint(up: Array, down: Array) -> Array:
             now = Conditionals(*self._of_blocks(up, down))
-            up_if_working = self._system.chances(up, down)[0] + now.failed * now.birnbaum
+            up_if_working = ad.value(self._system.chances(up, down)[0]) + now.failed * now.birnbaum
             up_if_failed = difference(np.ones(1), now.down_if_failed)
             cases = [now.down_if_failed, up_if_failed, now.down_if_working, up_if_working]
             weighted = ad.times(np.stack([now.failed] * 2 + [now.working] * 2), np.stack(cases))
             return np.concatenate([weighted, now])
 
-        means, method, _ = diagram.mean(joint)
+        found = diagram.mean(joint)
+        means = found.array
         alone = np.array([diagram.is_independent([block]) for block in range(count)])
         rows = np.where(alone[:, None, None], means[4:], from_joint(*means[:4]))
-        return MeasureValue(rows, method)
+        return MeasureValue(rows, found.method)
 
     def _groups_in_step(self, diagram: PeriodicDiagram) -> MeasureValue:
         return self._parts_in_step(diagram, self._groups())
@@ -198,7 +200,7 @@ class DiagramComponents(ComponentAnalysis):
         self, diagram: PeriodicDiagram, parts: Iterable[tuple[Function, Function, Function]]
     ) -> MeasureValue:
         rows = [
-            self._of_part(*each, diagram.is_independent, lambda x: diagram.probabilities(x).value)
+            self._of_part(*each, diagram.is_independent, lambda x: diagram.probabilities(x).array)
             for each in parts
         ]
         return MeasureValue(np.stack(rows, axis=1), diagram.down_and_up.method)

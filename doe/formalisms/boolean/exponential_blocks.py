@@ -84,13 +84,14 @@ class Blocks:
     def snapshot(self, when: TimeHorizon) -> Snapshot:
         found = [block.chances(when) for block in (*self.banks, *self.singles)]
         up, down = self._rows([x.up for x in found]), self._rows([x.down for x in found])
-        shape = np.broadcast_shapes(up.shape, down.shape, ad.value(when.times).shape)
+        times = () if when.times is None else when.times.shape
+        shape = np.broadcast_shapes(up.shape, down.shape, times)
 
         def flat(rows: Num) -> Num:
             return ad.broadcast_to(rows, shape).reshape(self.count, -1)
 
         errors = self._errors([x.error for x in found])
-        error = flat(errors) if errors.any() else None
+        error = ad.value(flat(errors)) if errors.any() else None
         method = joined_methods([x.method for x in found])
         return Snapshot(flat(up), flat(down), error, shape[1:], method)
 
@@ -98,18 +99,18 @@ class Blocks:
         """How often each block fails, with shape (blocks, times, points)."""
         found = [block.failures(when) for block in (*self.banks, *self.singles)]
         errors = self._errors([x.error for x in found])
-        return MeasureValue(self._rows([x.value for x in found]), CLOSED_FORM, errors)
+        return MeasureValue(self._rows([x.number for x in found]), CLOSED_FORM, errors)
 
     def _errors(self, errors: list[Array]) -> Array:
         if not any(error.any() for error in errors):
             return np.zeros((1, 1, 1))
         singles = errors[len(self.banks) :]
-        return np.asarray(self._in_order([np.zeros((self.count - len(singles), 1, 1))], singles))
+        return ad.value(self._in_order([np.zeros((self.count - len(singles), 1, 1))], singles))
 
     def _rows(self, values: list[Num]) -> Num:
         return self._in_order(values[: len(self.banks)], values[len(self.banks) :])
 
-    def _in_order(self, banks: list[Num], singles: list[Num]) -> Num:
+    def _in_order(self, banks: Sequence[Num], singles: Sequence[Num]) -> Num:
         parts = [*banks, ad.stack(singles)] if singles else banks
         rows = parts[0] if len(parts) == 1 else ad.concatenate(parts or [np.zeros((0, 1, 1))])
         return rows if self.order is None else rows[self.order]

@@ -17,7 +17,6 @@ from doe.numerics.distributions import LONGEST, SHORTEST, TIE, Deterministic, Ex
 from doe.numerics.errors import NumericalError
 from doe.numerics.extrapolation import limit_of
 from doe.numerics.quadrature import integrate, moving_jumps
-from doe.numerics.split import plain
 from doe.solvers import dry_run
 from doe.solvers.methods import is_stepwise, methods_in
 from doe.solvers.stochastic_process import LONG_RUN, TimeHorizon
@@ -46,7 +45,11 @@ class Integrals:
     scope: Scope
 
     def up_to(
-        self, function: Function, times: Num, counts_failures: bool = False, begin: Num = np.inf
+        self,
+        function: Function,
+        times: Num,
+        counts_failures: bool = False,
+        begin: Array | float = np.inf,
     ) -> MeasureValue:
         """The integrals from 0 to each time.
 
@@ -69,13 +72,14 @@ class Integrals:
             return _joined([function(when), *(_as_row(ask(when)) for ask in own)])
 
         known = _joined([_as_row(ask(TimeHorizon(times, cumulative=True))) for ask in own])
-        allowed = _AGREEMENT * ad.value(known.value) + 10 * known.error + 1e-100
+        allowed = _AGREEMENT * known.array + 10 * known.error + 1e-100
         for pieces in _EVEN_PIECES:
-            value, method, error = self._up_to(with_blocks, times, pieces, begin)
-            missed = value[-len(own) :] - known.value
+            found = self._up_to(with_blocks, times, pieces, begin)
+            value, error = found.number, found.error
+            missed = value[-len(own) :] - known.number
             if (np.abs(ad.value(missed)) <= allowed + 10 * error[-len(own) :]).all():
                 self.scope.hold_still(missed, 30 * allowed)
-                return MeasureValue(value[: -len(own)], method, error[: -len(own)])
+                return MeasureValue(value[: -len(own)], found.method, error[: -len(own)])
         if counts_failures:
             raise _fixed_failures()
         cause = "a block changes too abruptly to be integrated over this time"
@@ -87,27 +91,27 @@ class Integrals:
         A heavy tail is extrapolated with the epsilon algorithm of Wynn (1956).
         """
         if dry_run.current():
-            raise dry_run.NeedsValues(self.up_to(survival, dry_run.TRIAL_TIME.times).method)
-        immortal = ad.value(survival(LONG_RUN).value)[0, 0] > 0
+            raise dry_run.NeedsValues(self.up_to(survival, dry_run.TRIAL_TIME.finite_times).method)
+        immortal = survival(LONG_RUN).array[0, 0] > 0
         grid, areas, faded = self._areas(survival, immortal)
         last = len(grid) - np.argmin(faded[::-1], axis=0)  # the first of the faded ones at the end
         end = 1.01 * grid[np.where(faded.all(axis=0), 0, np.minimum(last, len(grid) - 1))]
         begin, heavy = 1e-15 * areas.max(axis=0), ~faded[-1]
         ends = end * np.where(heavy, _TAIL_STEPS, 1.0) if heavy.any() else end[None]
-        areas, method, errors = self.up_to(survival, ends, begin=begin)
-        area, error = areas[0, -1:], errors[0, -1:]
+        found = self.up_to(survival, ends, begin=begin)
+        area, error = found.number[0, -1:], found.error[0, -1:]
         if heavy.any():
             # A sum of power laws, whose areas up to these ends are a sum of geometric series.
-            far = survival(TimeHorizon(end * np.array([[1e-21], [1e-20], [0.1], [1]]))).value
-            earlier, exponent = np.log10(ad.value(far)[0, ::2] / ad.value(far)[0, 1::2])
+            far = survival(TimeHorizon(end * np.array([[1e-21], [1e-20], [0.1], [1]]))).array[0]
+            earlier, exponent = np.log10(far[::2] / far[1::2])
             endless = heavy & ~(exponent > 1 + 1e-9)
             if (endless & (exponent > earlier + 1e-6)).any():  # it steepens, so it may yet end
                 cause = f"the mean life is made up of times beyond {LONGEST:g}"
                 raise NumericalError(cause, "ask for life(0.5)")
-            whole, doubt = limit_of(areas[0])
+            whole, doubt = limit_of(found.number[0])
             area = ad.where(endless, np.inf, ad.where(heavy, whole, area))
             error = np.where(endless, 0.0, error + np.where(heavy, doubt, 0.0))
-        return MeasureValue(ad.where(immortal, np.inf, area), method, error * ~immortal)
+        return MeasureValue(ad.where(immortal, np.inf, area), found.method, error * ~immortal)
 
     def _areas(self, survival: Function, immortal: Array) -> tuple[Array, Array, Array]:
         """The powers of ten, t·R(t) at each of them, and where that is negligible.
@@ -122,62 +126,68 @@ class Integrals:
             times = 10 ** decades[:, None]
             reading = survival(TimeHorizon(times))
             grid = np.append(grid, times)
-            areas = ad.concatenate([areas, ad.value(reading.value)[0] * times])
+            areas = ad.value(ad.concatenate([areas, reading.array[0] * times]))
             faded = (areas <= _FADED * np.maximum.accumulate(areas, axis=0)) | immortal
             stepwise = is_stepwise(reading.method) and decades[-1] < 10
             if faded[-1 if stepwise else -4 :].all() or grid[-1] >= LONGEST:
                 return grid, areas, faded
             decades = decades[-1] + np.arange(1.0, 2.0 if stepwise else 5.0)
 
-    def _up_to(self, function: Function, times: Num, pieces: int, begin: Num) -> MeasureValue:
+    def _up_to(
+        self, function: Function, times: Num, pieces: int, begin: Array | float
+    ) -> MeasureValue:
         """Integrate between all the kinks and landmarks, and at least in `pieces` equal parts."""
         laws = [law for block in self.blocks for law in block.laws()]
         ends = np.maximum(ad.value(times), 1e20 * SHORTEST)
         last = ends.max(axis=0)
         # An exponential needs no landmarks: the adaptive quadrature finds its time scale.
         landmarks = [law.landmarks() for law in laws if not isinstance(law, Exponential)]
-        marks = np.unique(ad.concatenate([ends[:1], *landmarks]), axis=0)
+        marks = np.unique(ad.value(ad.concatenate([ends[:1], *landmarks])), axis=0)
         soonest = 1e-16 * np.where(ad.value(times) > 0, ends, last).min(axis=0)
-        begin = np.minimum(np.minimum(soonest, marks.min(axis=0)), np.maximum(begin, SHORTEST))
+        first = np.minimum(np.minimum(soonest, marks.min(axis=0)), np.maximum(begin, SHORTEST))
         kinks = [kink for block in self.blocks for kink in block.kinks()]
         kinks += _instants(self.tests, last)
         even = np.arange(1, pieces)[:, None] / max(pieces, 1) * last
-        edges = ad.concatenate([ends, begin[None], marks, even, ad.value(ad.stack(kinks))])
-        edges = np.clip(edges, begin, last)
+        cuts = ad.concatenate([ends, first[None], marks, even, ad.value(ad.stack(kinks))])
+        edges = np.clip(ad.value(cuts), first, last)
         order = np.argsort(edges, axis=0, kind="stable")
         found = _pieces(function, np.take_along_axis(edges, order, axis=0))
 
-        rows, points = np.argsort(order, axis=0)[: len(ends)], np.arange(found.value.shape[-1])
+        rows, points = np.argsort(order, axis=0)[: len(ends)], np.arange(found.number.shape[-1])
         value, error = (
             ad.concatenate([np.zeros((1, 1, 1)), ad.cumulative_sum(x, axis=1)], axis=1)[
                 :, rows, points
             ]
             * (ad.value(times) > 0)
-            for x in (found.value, found.error)
+            for x in (found.number, found.error)
         )
         if ad.is_traced(times):
-            just_before = function(TimeHorizon(ends * (1 - 4 * TIE))).value
-            value = value + ad.weigh(ad.value(just_before), ad.displacement(times))
-        return MeasureValue(value + self._jumps(function, kinks, ends), found.method, error)
+            just_before = function(TimeHorizon(ends * (1 - 4 * TIE))).array
+            value = value + ad.weigh(just_before, ad.displacement(times))
+        return MeasureValue(
+            value + self._jumps(function, kinks, ends), found.method, ad.value(error)
+        )
 
     def _jumps(self, function: Function, kinks: list[Num], ends: Array) -> Num:
         """Zero, with the derivative that comes from moving the integrand's jumps.
 
         Jumps that coincide have a derivative only by what moves them together.
         """
-        shift, gaps = moving_jumps(lambda at: function(TimeHorizon(at)).value, kinks, ends)
+        shift, gaps = moving_jumps(lambda at: function(TimeHorizon(at)).number, kinks, ends)
         self.scope.hold_still(gaps)
         return shift
 
 
 def _as_row(reading: MeasureValue) -> MeasureValue:
-    return reading._replace(value=plain(reading.value)[None])
+    return reading._replace(value=reading.number[None])
 
 
 def _joined(readings: list[MeasureValue]) -> MeasureValue:
     """The rows of several values as one value, with the method of the first."""
-    errors = ad.concatenate([np.broadcast_to(x.error, x.value.shape) for x in readings])
-    return MeasureValue(ad.concatenate([x.value for x in readings]), readings[0].method, errors)
+    errors = ad.concatenate([np.broadcast_to(x.error, x.number.shape) for x in readings])
+    return MeasureValue(
+        ad.concatenate([x.number for x in readings]), readings[0].method, ad.value(errors)
+    )
 
 
 def _fixed_failures() -> NumericalError:
@@ -190,15 +200,15 @@ def _fixed_failures() -> NumericalError:
 def _pieces(function: Function, edges: Array) -> MeasureValue:
     """The integrals between edges, with the blocks' own errors integrated alongside."""
     sample = function(TimeHorizon(edges[-1:]))
-    count = len(sample.value)
+    count = len(sample.number)
     roughness = max(info.integrand_error for info in methods_in(sample.method))
 
     def integrand(times: Array) -> Num:
         parts = []
-        for rows in batch.chunks(np.arange(len(times)), _TIMES_AT_ONCE // sample.value.shape[-1]):
+        for rows in batch.chunks(np.arange(len(times)), _TIMES_AT_ONCE // sample.number.shape[-1]):
             reading = function(TimeHorizon(times[rows]))
-            errors = np.broadcast_to(reading.error, reading.value.shape)
-            parts.append(ad.concatenate([reading.value, errors]))
+            errors = np.broadcast_to(reading.error, reading.number.shape)
+            parts.append(ad.concatenate([reading.number, errors]))
         return ad.concatenate(parts, axis=1)
 
     both = integrate(integrand, edges, max(roughness, 1e-10), running=True, judged=count)

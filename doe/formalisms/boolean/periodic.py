@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -106,10 +106,10 @@ class PeriodicDiagram:
             return ad.concatenate([system, stage.rule.mean(stage.false)])
 
         (stage,) = self._stages(self._average.converged(guide)[1] + 1, False)
-        total: Num = 0.0
+        total: Num = ad.ZERO
         step = _NUMBERS_AT_ONCE * len(stage.rule.weights) // (self.size * stage.true.shape[-1])
         for nodes in batch.chunks(np.arange(len(stage.rule.weights)), step):
-            up, down = stage.true[:, nodes], stage.false[:, nodes]
+            up, down = ad.value(stage.true)[:, nodes], ad.value(stage.false)[:, nodes]
             found = formula(up.reshape(len(up), -1), down.reshape(len(up), -1))
             found = found.reshape(*found.shape[:-1], *up.shape[1:])
             total = total + Rule({}, stage.rule.weights[nodes]).mean(found)
@@ -153,7 +153,7 @@ class PeriodicDiagram:
             found.append(_stage(first, self._rows(steady, states, first, end), rule))
         return found
 
-    def _rows(self, steady: Num, states: dict[int, Num], first: int = 0, end: int = -1) -> Num:
+    def _rows(self, steady: Num, states: Mapping[int, Num], first: int = 0, end: int = -1) -> Num:
         """The (up, down, rate) of some positions, with `states` for the periodic blocks."""
         variables = np.argsort(self._position)[first : end if end >= 0 else None]
         varying = {self._variable[member]: state for member, state in states.items()}
@@ -167,7 +167,7 @@ class PeriodicDiagram:
         when = TimeHorizon(phases, in_cycle=True)
         up, down, method, _ = block.chances(when)
         self._methods.append(method)
-        rates = [block.failures(when).value * scale] if with_rates else []
+        rates = [block.failures(when).number * scale] if with_rates else []
         return ad.stack([up, down, *rates])
 
     def _steady(self, with_rates: bool) -> tuple[Num, Array]:
@@ -185,13 +185,14 @@ class PeriodicDiagram:
             rows = [now.up[:, None], now.down[:, None]]
             error_rows = [0 * ad.value(rows[0]) if now.error is None else now.error[:, None]] * 2
             if with_rates:
-                rates, _, error = blocks.failures(LONG_RUN)
-                rows, error_rows = [*rows, rates * scale], [*error_rows, error * scale]
+                rates = blocks.failures(LONG_RUN)
+                rows.append(rates.number * scale)
+                error_rows.append(rates.error * scale)
             values.append(ad.stack(rows).transpose(1, 0, 2, 3)[own])
             errors.append(ad.stack(error_rows).transpose(1, 0, 2, 3)[own])
             places.append(variables)
         order = np.argsort(np.concatenate(places))
-        return ad.concatenate(values)[order], ad.concatenate(errors)[order]
+        return ad.concatenate(values)[order], ad.value(ad.concatenate(errors))[order]
 
 
 Part = tuple[Array, PeriodicDiagram]
@@ -225,9 +226,9 @@ def periodic_diagrams(
         yield from apart(parts, [most_segments] * len(parts))
         return
     if average.leaves_out_dependence:
-        value, _, error = found.down_and_up
+        value, error = found.down_and_up.array, found.down_and_up.error
         longest = _BLOCK_SEGMENTS // flat.count
-        if (longer := average.needs_longer_cycle(ad.value(value), error, longest)).any():
+        if (longer := average.needs_longer_cycle(value, error, longest)).any():
             parts = batch.groups(np.broadcast_to(longer, scope.width)[None])
             most = [longest if longer[x[0] % len(longer)] else most_segments for x in parts]
             yield from apart(parts, most)
@@ -238,4 +239,5 @@ def periodic_diagrams(
 def _stage(first: int, rows: Num, rule: Rule) -> Stage:
     shape = np.broadcast_shapes(rows.shape, rule.weights.shape)
     rows = ad.broadcast_to(rows, shape)
-    return Stage(first, rows[:, 0], rows[:, 1], rows[:, 2] if shape[1] > 2 else None, rule)
+    rates = rows[:, 2] if shape[1] > 2 else np.zeros(0)
+    return Stage(first, rows[:, 0], rows[:, 1], rates, rule)

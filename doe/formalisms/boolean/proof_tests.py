@@ -61,7 +61,8 @@ class ProofTested(Block):
         if when.long_run:
             return self._mean_state
         if self._latest_state is None or self._latest_state[0] is not when:
-            state = self._in_cycle(when.times) if when.in_cycle else self._at(when)
+            times = when.finite_times
+            state = self._in_cycle(times) if when.in_cycle else self._at(times)
             self._latest_state = when, state
         return self._latest_state[1]
 
@@ -85,13 +86,13 @@ class ProofTested(Block):
     def _replaced(self) -> ReplacedAtTests:
         return ReplacedAtTests(self._lifetime, self._interval, self._first)
 
-    def _at(self, when: TimeHorizon) -> tuple[Num, Num, Num]:
+    def _at(self, times: Num) -> tuple[Num, Num, Num]:
         self._require_a_method()
-        now, first, interval = map(ad.value, (when.times, self._first, self._interval))
+        now, first, interval = map(ad.value, (times, self._first, self._interval))
         # The number of the latest test, from 0; negative before the first.
         latest = np.floor((now * (1 + TIE) - first) / interval)
-        since = ad.maximum(when.times - self._first - latest * self._interval, 0.0)
-        untested = (*self._lifetime.tails(when.times), self._lifetime.density(when.times))
+        since = ad.maximum(times - self._first - latest * self._interval, 0.0)
+        untested = (*self._lifetime.tails(times), self._lifetime.density(times))
         tested = self._memoryless if isinstance(self._lifetime, Exponential) else self._replaced.at
         pairs = zip(untested, tested(latest, since), strict=True)
         up, down, rate = (ad.where(latest < 0, a, b) for a, b in pairs)

@@ -9,7 +9,7 @@ from doe.formalisms.boolean.boolean_model import BooleanModel
 from doe.language.errors import DoeError, InputError
 from doe.language.units import convert
 from doe.numerics import autodiff as ad
-from doe.numerics.split import plain
+from doe.numerics import split
 from doe.solvers.stochastic_process import TimeHorizon
 
 
@@ -38,16 +38,16 @@ def _criticality(subject: Subject) -> tuple[str, dict[str, float]]:
     for asked in subject.shaded_for():
         time, solution = None, subject.solution()
         if asked.argument:
-            time = convert(batch.number(asked.argument).item(), batch.unit, names.unit)
+            time = convert(ad.scalar(batch.number(asked.argument)), batch.unit, names.unit)
         when = TimeHorizon(None if time is None else np.array([[time]]))
         solution = solution.until(None) if asked.first_passage else solution
-        chance = solution.down(when).value
-        if time is None and np.all(chance.base == 1) and np.all(chance.rest == 0):
+        base, rest = map(ad.scalar, split.parts(solution.down(when).value))
+        if time is None and (base, rest) == (1, 0):
             continue
-        down = ad.value(plain(chance)).item()
+        down = base + rest
         if down == 0:
             raise InputError("the system is never down")
-        given = Conditionals(*solution.components().conditionals(when).value[..., 0, 0])
+        given = Conditionals(*solution.components().conditionals(when).array[..., 0, 0])
         shares = (given.birnbaum * given.failed / down).tolist()
         words = "unreliability" if asked.first_passage else "unavailability"
         words += "" if time is None else f" at {time:,.6g} {names.unit}"

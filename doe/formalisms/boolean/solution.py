@@ -46,11 +46,11 @@ class DiagramSolution(BlockStates, Solution):
         def both(when: TimeHorizon) -> MeasureValue:
             down = self._down(when)
             up = split.one_minus(down.value)
-            return down._replace(value=ad.stack([plain(down.value), plain(up)]))
+            return down._replace(value=ad.stack([down.number, plain(up)]))
 
         (down, up), method, error = _rows(self.integral(both, when))
         chance = split.probability(down, up)
-        return MeasureValue(Split(chance.base * when.times, chance.rest), method, error)
+        return MeasureValue(Split(chance.base * when.finite_times, chance.rest), method, error)
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
         self.functions.diagram.require_mission_time(self.scope, None)
@@ -63,7 +63,7 @@ class DiagramSolution(BlockStates, Solution):
 
         def rate(when: TimeHorizon) -> MeasureValue:
             reading = self._failures(when)
-            return reading._replace(value=reading.value[None])
+            return reading._replace(value=reading.number[None])
 
         (count,), method, error = _rows(self.integral(rate, when, counts_failures=True))
         return MeasureValue(count, method, error)
@@ -101,7 +101,7 @@ class DiagramSolution(BlockStates, Solution):
             each = nodes.of_roots(now.up, now.down)
             error = 0 * ad.value(each)
             if now.error is not None:
-                error = nodes.of_roots(*now.inflated()) - ad.value(each)
+                error = ad.value(nodes.of_roots(*now.inflated())) - ad.value(each)
             shape = (len(cases), *now.shape)
             return MeasureValue(each.reshape(*shape), now.method, error.reshape(shape))
 
@@ -109,8 +109,8 @@ class DiagramSolution(BlockStates, Solution):
             reading = self.periodic(lambda each: each.probabilities(nodes))
         else:
             reading = self.integral(chances, when) if when.cumulative else chances(when)
-        errors = np.broadcast_to(reading.error, reading.value.shape)
-        return expectation(Computed(reading.value, reading.method, errors), values, when)
+        errors = np.broadcast_to(reading.error, reading.number.shape)
+        return expectation(Computed(reading.number, reading.method, errors), values, when)
 
     def components(self) -> ComponentAnalysis:
         return DiagramComponents(self)
@@ -128,7 +128,8 @@ class DiagramSolution(BlockStates, Solution):
 
     def _failures(self, when: TimeHorizon) -> MeasureValue:
         now = self.snapshot(when)
-        rates, _, errors = self.blocks.failures(when)
+        own = self.blocks.failures(when)
+        rates, errors = own.number, own.error
 
         def through(up: Num, down: Num, rates: Num) -> Num:
             flat = ad.broadcast_to(rates, (len(rates), *now.shape)).reshape(len(rates), -1)
@@ -138,7 +139,7 @@ class DiagramSolution(BlockStates, Solution):
         if now.error is None and not errors.any():
             return MeasureValue(rate, now.method)
         at_most = through(*now.inflated(), ad.value(rates) + errors)
-        return MeasureValue(rate, now.method, at_most - ad.value(rate))
+        return MeasureValue(rate, now.method, ad.value(at_most) - ad.value(rate))
 
     def periods(self) -> set[float]:
         return {period for block in self.blocks.singles for period in block.periods()}
@@ -183,5 +184,5 @@ def _divided(cases: list[_Case], works: Function) -> list[_Case]:
 
 def _rows(reading: MeasureValue) -> tuple[list[Num], str, Array]:
     """A value's rows, its method, and the error of its first row."""
-    rows = [reading.value[row] for row in range(len(reading.value))]
+    rows = [reading.number[row] for row in range(len(reading.number))]
     return rows, reading.method, reading.error[0]

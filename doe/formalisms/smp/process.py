@@ -67,7 +67,7 @@ class SemiMarkovModel(Structure):
         process = self.moves.process(scope)
         states = np.array(list(self.number))
         ticking = _ticking(process)[:, 0]
-        possible = np.any([epoch.chances[:, 0] > 0 for epoch in process.epochs], axis=0)
+        possible = np.any([ad.value(x.chances)[:, 0] > 0 for x in process.epochs], axis=0)
         live = ticking[process.edge_clock] & possible
         graph = process.graph.only(live)
         reached = graph.reachable(np.arange(graph.nodes) == self.start)

@@ -159,7 +159,7 @@ class DecomposedNet(Solution):
             batch.merge(groups, [batch.columns(x, p) for x, p in zip(own, groups, strict=True)])
             for own in parts
         )
-        return MeasureValue(split.Split(base, rest), found[0].method, error)
+        return MeasureValue(split.Split(base, rest), found[0].method, ad.value(error))
 
     def _closed(self, term: Term) -> Term:
         """A term in which each place that never changes is replaced by its initial tokens."""

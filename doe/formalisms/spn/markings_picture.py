@@ -14,6 +14,7 @@ from doe.core.states import StateSolution
 from doe.flatnet.transitions import Markings, Transition
 from doe.formalisms.spn.net import Net
 from doe.language.errors import DoeError
+from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array
 
 _MOST_SPELT_OUT = 3
@@ -120,7 +121,7 @@ def _live(subject: Subject, transition: Transition, markings: Markings) -> Array
     if not len(rows):
         return rows
     during = [values for _, values in subject.batch.epochs([transition.speed])]
-    speeds = sum(transition.speeds(markings[rows], values, check=False) for values in during)
+    speeds = sum(ad.value(transition.speeds(markings[rows], x, check=False)) for x in during)
     return np.asarray(rows[np.broadcast_to(np.ravel(speeds) != 0, rows.shape)])
 
 
@@ -130,7 +131,7 @@ def _settled(subject: Subject, net: Net, marking: Markings) -> Iterator[Array]:
     while waiting and len(seen) <= _MOST_FOLLOWED:
         here = waiting.pop()
         enabled = {
-            each: np.ravel(subject.batch.number(each.priority, here.tokens))[0]
+            each: ad.scalar(subject.batch.number(each.priority, here.tokens))
             for each in net.transitions
             if each.priority and len(_live(subject, each, here))
         }

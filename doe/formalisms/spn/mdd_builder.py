@@ -178,4 +178,4 @@ def _value(span: Span, operator: str, *numbers: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _evaluated(term: Term) -> float:
-    return float(plain(arithmetic.evaluate(term, lambda _: math.nan))[0])
+    return ad.scalar(plain(arithmetic.evaluate(term, lambda _: arithmetic.array(math.nan))))

@@ -124,6 +124,6 @@ def _without_subtraction(
     moves = dict.fromkeys(chances, Moves(source[:0], target[:0], weights[:0]))
     moves[part] = Moves(state_of[source], state_of[target], weights)
     before, after, flow = system.levels.changes(chances, moves)
-    harms = flow[(before != 0) & (after == 0)].sum(axis=0)
-    mends = flow[(before == 0) & (after != 0)].sum(axis=0)
+    harms = ad.value(flow)[(before != 0) & (after == 0)].sum(axis=0)
+    mends = ad.value(flow)[(before == 0) & (after != 0)].sum(axis=0)
     return np.stack([difference(harms, mends), ROUND_OFF * np.minimum(harms, mends)])

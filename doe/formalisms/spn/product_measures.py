@@ -48,7 +48,7 @@ class ProductMeasures:
 
     def failures(self, when: TimeHorizon) -> MeasureValue:
         if when.cumulative:
-            found = self._integrated(self._failures, when.times)
+            found = self._integrated(self._failures, when.finite_times)
         else:
             found = self._failures(when)
         return MeasureValue(found.values[0], found.method, found.errors[0])
@@ -56,7 +56,7 @@ class ProductMeasures:
     def distribution(self, when: TimeHorizon) -> Computed:
         """The probability of each outcome of the term."""
         if when.cumulative:
-            return self._integrated(self.distribution, when.times)
+            return self._integrated(self.distribution, when.finite_times)
         return self._of_parts(self.levels.distribution, _occupancy, when)
 
     def occupancies(self, when: TimeHorizon) -> dict[int, Computed]:
@@ -91,7 +91,7 @@ class ProductMeasures:
         if any(each.errors.any() for each in found.values()):
             at_most = {part: ad.value(x.values) + x.errors for part, x in found.items()}
             errors = errors + ad.value(function(at_most)) - ad.value(values)
-        shape = np.broadcast_shapes(values.shape, ad.value(when.times).shape)
+        shape = np.broadcast_shapes(values.shape, () if when.times is None else when.times.shape)
         errors = np.broadcast_to(errors, shape) if errors.any() else EXACT
         return Computed(ad.broadcast_to(values, shape), method, errors)
 
@@ -151,11 +151,11 @@ class ProductMeasures:
 
         def reliability(when: TimeHorizon) -> Computed:
             found = total(self.distribution(when), is_up)
-            return Computed(found.value[None], found.method, found.error[None])
+            return Computed(found.number[None], found.method, found.error[None])
 
         self._require_smooth()
         if dry_run.current():
-            trial = self._integrated(reliability, dry_run.TRIAL_TIME.times)
+            trial = self._integrated(reliability, dry_run.TRIAL_TIME.finite_times)
             raise dry_run.NeedsValues(trial.method)
         in_the_end = reliability(LONG_RUN)
         endless, end = ad.value(in_the_end.values)[0] > 0, np.full((1, 1), 1e-6)
@@ -228,7 +228,7 @@ def _occupancy_and_flows(part: NetSolution, when: TimeHorizon) -> Computed:
     both = part.dynamics.occupancy(when), part.dynamics.flows(when)
     errors = EXACT
     if both[0].errors.any():
-        errors = ad.concatenate([np.broadcast_to(x.errors, x.values.shape) for x in both])
+        errors = ad.value(ad.concatenate([np.broadcast_to(x.errors, x.values.shape) for x in both]))
     return Computed(ad.concatenate([x.values for x in both]), both[0].method, errors)
 
 

@@ -51,7 +51,7 @@ class ReachabilityGraph:
 
     def table(self, transitions: Sequence[Transition], scope: Scope) -> Num:
         """The weight of each case that is followed, as (cases, points)."""
-        rows = [np.zeros((0, 1))]
+        rows: list[Num] = [np.zeros((0, 1))]
         for transition, cases in zip(transitions, self.cases, strict=True):
             weights = transition.speeds(cases.markings, scope) * cases.servers[:, None]
             followed = cases.followed

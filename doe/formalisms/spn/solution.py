@@ -76,7 +76,7 @@ class NetSolution(StateSolution):
         source, case = expanded.graph.source[edges], expanded.case[edges].astype(int)
         from_states = (expanded.state_of[source] >= 0).all() and not expanded.generals
 
-        def through(time: Num, epoch: int, moves: Num = None) -> Num:
+        def through(time: Num, epoch: int, moves: Num | None = None) -> Num:
             """The firings, from the time in each state and the moves that general clocks make."""
             if from_states:
                 return (time[expanded.state_of[source]] * self._tables[epoch][case][:, None]).sum(0)
@@ -90,11 +90,11 @@ class NetSolution(StateSolution):
 
         if isinstance(inner, CTMC) and len(self._epochs) > 1:
             parts = inner.by_epoch(when)
-            value = sum(through(part.values, epoch) for epoch, part in enumerate(parts))
+            value = sum((through(part.values, epoch) for epoch, part in enumerate(parts)), ad.ZERO)
             return MeasureValue(value, self._prefix + parts[-1].method)
         found = [inner.occupancy(when), *([inner.flows(when)] if expanded.generals else [])]
 
-        def flow(time: Num, moves: Num = None) -> Num:
+        def flow(time: Num, moves: Num | None = None) -> Num:
             return self._in_epoch(when, lambda epoch: through(time, epoch, moves))
 
         value, error = flow(*(each.values for each in found)), NO_ERROR
@@ -106,7 +106,7 @@ class NetSolution(StateSolution):
         """For each time, what `compute` gives for the epoch that the time is in."""
         found = compute(len(self._epochs) - 1 if when.long_run else 0)
         for epoch in range(1, 0 if when.long_run else len(self._epochs)):
-            begun = ad.value(when.times) >= ad.value(self._epochs[epoch][0])
+            begun = ad.value(when.finite_times) >= ad.value(self._epochs[epoch][0])
             found = ad.where(begun, compute(epoch), found)
         return found
 
