@@ -36,14 +36,8 @@ class Rule(NamedTuple):
 POSITIVE = Rule(lambda x: (x > 0) & np.isfinite(x), "must be positive")
 NOT_NEGATIVE = Rule(lambda x: (x >= 0) & np.isfinite(x), "must be finite and not negative")
 MEAN = Rule(lambda x: x > 0, "must be positive")  # an infinite mean is a rate of 0
-_RULES = {
-    "rate": NOT_NEGATIVE,
-    "value": NOT_NEGATIVE,
-    "low": NOT_NEGATIVE,
-    "mode": NOT_NEGATIVE,
-    "weights": NOT_NEGATIVE,
-    "mu": Rule(np.isfinite, "must be finite"),
-}
+_RULES = dict.fromkeys(["rate", "value", "low", "mode", "weights"], NOT_NEGATIVE)
+_RULES["mu"] = Rule(np.isfinite, "must be finite")
 
 
 class TimedSection(Section):

@@ -1,7 +1,5 @@
 """The entries of one section of a model file, with each family expanded into its members."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -144,9 +142,8 @@ class Families(Generic[_T]):
         assert isinstance(pattern, syntax.Pattern)
         if count := self._copies(key, entry):
             copies = syntax.Range(span, syntax.Literal(span, 1.0), count)
-            pattern = replace(
-                pattern, slots=(*pattern.slots, syntax.Binder(span, "<copy>", copies))
-            )
+            each = syntax.Binder(span, "<copy>", copies)
+            pattern = replace(pattern, slots=(*pattern.slots, each))
         return pattern if pattern.slots else None
 
     def _expand(self, stem: str) -> dict[str, Member[_T]]:

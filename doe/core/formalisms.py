@@ -1,7 +1,5 @@
 """The kinds of model, each of which is imported only when a file of its kind is read."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 

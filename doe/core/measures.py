@@ -1,7 +1,5 @@
 """The measures that users name, as arithmetic over the few quantities that models answer."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The parameters of a model and its submodels, and what each depends on."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field

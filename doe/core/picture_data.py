@@ -1,7 +1,5 @@
 """What the pictures of a model are made from: its expressions as written, and their values."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """States and timed moves, as terms. Processes and some blocks are built from these."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,6 +1,4 @@
-"""From syntax to terms: names are looked up, families written out and units converted."""
-
-from __future__ import annotations
+"""Resolves syntax into terms: names are looked up, families written out and units converted."""
 
 from collections.abc import Iterator
 from dataclasses import replace

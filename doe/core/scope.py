@@ -260,9 +260,8 @@ class _Epoch(Scope):
 
     def _piecewise(self, term: Term, lookup: arithmetic.Lookup) -> Value:
         assert isinstance(term, Piecewise)
-        value, *later = (
-            arithmetic.evaluate(x, lookup, self.hold_still) for x in term.operands[::2]
-        )
+        terms = term.operands[::2]
+        value, *later = (arithmetic.evaluate(each, lookup, self.hold_still) for each in terms)
         for step, after in zip(term.operands[1::2], later, strict=True):
             value = split.where(self._passed[term.unit, step], after, value)
         return value

@@ -1,7 +1,5 @@
 """What the state graphs of processes and nets share: probabilities, and which states to show."""
 
-from __future__ import annotations
-
 from collections import deque
 from typing import Any, NamedTuple
 

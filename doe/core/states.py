@@ -1,7 +1,5 @@
 """The measures of anything that moves between states. Nets and processes share all of this."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections.abc import Mapping
 from copy import copy

@@ -4,8 +4,6 @@ Families are expanded, units are converted, and a name is the full one, such as 
 Terms compare by meaning, not by where they were written.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Literal, TypeGuard

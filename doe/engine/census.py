@@ -1,7 +1,5 @@
 """Counts a hierarchy's submodels before any is built, since each level can double them."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Hashable

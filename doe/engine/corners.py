@@ -1,7 +1,5 @@
 """Why a derivative is undefined, found from the derivatives just below and just above."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

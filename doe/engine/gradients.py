@@ -3,8 +3,6 @@
 The method is reverse-mode automatic differentiation (Griewank and Walther, 2008).
 """
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

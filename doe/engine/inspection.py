@@ -1,7 +1,5 @@
 """Looks inside a model at one point: its size and oddities, its states and its cut sets."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

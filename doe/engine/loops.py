@@ -1,7 +1,5 @@
 """Parameters and submodels that depend on each other, where [fixed_point] cuts the cycle."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 

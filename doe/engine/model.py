@@ -1,7 +1,5 @@
 """A model that evaluates its measures at many points, in batches."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The data for the pictures of a model and its submodels."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from pkgutil import resolve_name

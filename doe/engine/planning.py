@@ -1,7 +1,5 @@
 """The method that will solve each measure, found by a dry run of the code that chooses it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass

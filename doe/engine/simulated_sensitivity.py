@@ -1,7 +1,5 @@
 """Sensitivities of simulated measures: central differences, with common random numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

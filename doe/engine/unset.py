@@ -1,7 +1,5 @@
 """A model's parameters while some of them are still "?"."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator

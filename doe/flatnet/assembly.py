@@ -1,7 +1,5 @@
 """Translates terms into the register code that the simulator interprets."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

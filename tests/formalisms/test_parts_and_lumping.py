@@ -1,4 +1,4 @@
-"""Nets that are solved in independent parts, or with like members lumped."""
+"""Nets that are solved in independent parts, or with their symmetric components lumped."""
 
 import math
 

@@ -37,7 +37,7 @@ _UNSEEN = (
 
 
 class Estimated(NamedTuple):
-    """One measure at each point."""
+    """The estimate of one measure at each point, with its intervals."""
 
     base: Array
     rest: Array

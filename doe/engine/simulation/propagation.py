@@ -5,8 +5,6 @@ is evaluated on a batch: at the estimate, and at a small step towards each group
 of the results gives the measure's standard error, in the same way for every measure.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 from typing import NamedTuple
 

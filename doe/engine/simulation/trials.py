@@ -1,22 +1,14 @@
 """A trial: one set of simulation runs of a model, and the quantities estimated from it."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from typing import Literal
 
 import numpy as np
 
+from doe.core import terms
 from doe.core.scope import Scope
 from doe.core.symbols import SymbolTable
-from doe.core.terms import (
-    CONDITIONS,
-    Quantity,
-    Term,
-    is_applied,
-    tokens_in,
-    with_tokens,
-)
+from doe.core.terms import Quantity, Term
 from doe.flatnet.flat_net import FlatNet, add_model
 from doe.flatnet.program import Program
 from doe.language.errors import DoeError, listing
@@ -50,7 +42,7 @@ class Trial:
         outputs = add_model(names.structure, flat_net)
 
         def meaning(term: Term) -> Term:
-            return with_tokens(term, outputs.tokens)
+            return terms.with_tokens(term, outputs.tokens)
 
         down = flat_net.apply("not", outputs.up) if outputs.up else flat_net.number(0.0)
         if first.first_passage and first.operand:
@@ -66,12 +58,11 @@ class Trial:
             if quantity.kind in ("failures", "mean_time"):
                 ask = ask._replace(what="counter")
             elif quantity.kind == "throughput":
-                counted.append(tokens_in([operand]))
+                counted.append(terms.tokens_in([operand]))
                 ask = ask._replace(what="counter", column=len(counted))
             elif quantity.kind == "expectation" and operand:
-                what: Literal["condition", "reward"] = (
-                    "condition" if _is_condition(operand) else "reward"
-                )
+                is_condition = _is_condition(operand)
+                what: Literal["condition", "reward"] = "condition" if is_condition else "reward"
                 ask = Ask(what, len(rewards), quantity.cumulative, given)
                 rewards.append(meaning(operand))
             self._asks[quantity] = ask
@@ -141,4 +132,4 @@ class Trial:
 
 
 def _is_condition(term: Term) -> bool:
-    return is_applied(term, *CONDITIONS)
+    return terms.is_applied(term, *terms.CONDITIONS)

@@ -3,22 +3,15 @@
 Each block gets a place that holds a token while the block works.
 """
 
-from __future__ import annotations
-
 from functools import cache, partial, reduce
 
 from doe.core.delays import Delay
 from doe.core.terms import Term, Tokens
 from doe.flatnet.flat_net import FlatNet, Outputs, add_model
+from doe.formalisms.boolean import elements
 from doe.formalisms.boolean.boolean_model import BooleanModel, require_no_deadlock
 from doe.formalisms.boolean.common_causes import CommonCause
-from doe.formalisms.boolean.elements import (
-    Element,
-    FixedProbability,
-    LifetimeComponent,
-    Standby,
-    Submodel,
-)
+from doe.formalisms.boolean.elements import Element, LifetimeComponent, Standby
 from doe.formalisms.boolean.gates import Gate, House, Leaf, Negation, Network, Parity
 from doe.solvers.bdd.functions import BDDBuilder, Nodes
 from doe.solvers.bdd.node_store import with_room
@@ -72,14 +65,14 @@ def _element(element: Element, own: FlatNet) -> Term:
     if isinstance(element, CommonCause):
         element.check(own.scope)
         return _element(element.event, own)
-    if isinstance(element, Submodel):
+    if isinstance(element, elements.Submodel):
         first, inner = len(own.transitions), own.inside("", 1 / element.scale)
         up = add_model(element.model.structure, inner).up
         assert up
         return own.latched(up, first) if own.until_failure else own.apply("and", up)
     if isinstance(element, Standby):
         return _standby(element, own)
-    if isinstance(element, FixedProbability):
+    if isinstance(element, elements.FixedProbability):
         element.block(own.scope)  # checks it
         undecided, up = own.place("undecided", 1.0), own.place("up")
         own.move("works", [undecided], [up], element.working)

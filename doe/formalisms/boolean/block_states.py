@@ -1,7 +1,5 @@
 """A diagram's blocks at some points, as its measures and its importance both need them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What a block diagram and a fault tree have in common: components, and gates over them."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
@@ -12,18 +10,10 @@ from doe.core.scope import Scope
 from doe.core.structure import PeriodicTest, Structure
 from doe.core.symbols import SymbolTable, require_identifier
 from doe.core.terms import DEADLOCK, Term, tokens_in
-from doe.formalisms.boolean import elements
+from doe.formalisms.boolean import elements, gates
 from doe.formalisms.boolean.common_causes import add_common_cause
 from doe.formalisms.boolean.elements import Element, LifetimeComponent, Standby, Submodel
-from doe.formalisms.boolean.gates import (
-    Gate,
-    GateReader,
-    House,
-    Leaf,
-    Vote,
-    gates_in,
-    negated_leaves,
-)
+from doe.formalisms.boolean.gates import Gate, GateReader, House, Leaf, Vote
 from doe.formalisms.boolean.schema import BlockSection, CommonCauseSection, PartSection
 from doe.language import syntax
 from doe.language.errors import InputError
@@ -85,10 +75,10 @@ class BooleanModel(Structure):
         self._unused = self.components[len(set(used)) :]
         self.elements = {name: found[name] for name in self.components}
         self._variable = {name: index for index, name in enumerate(self.components)}
-        gates = list(gates_in([self.root, *self.named.values()]))
-        self._votes = [g for g in gates if isinstance(g, Vote) and isinstance(g.needed, Term)]
-        self._houses = [gate for gate in gates if isinstance(gate, House)]
-        self.negated = self._elements_of(negated_leaves(self.root))
+        every = list(gates.gates_in([self.root, *self.named.values()]))
+        self._votes = [g for g in every if isinstance(g, Vote) and isinstance(g.needed, Term)]
+        self._houses = [gate for gate in every if isinstance(gate, House)]
+        self.negated = self._elements_of(gates.negated_leaves(self.root))
         """The components whose failure may mend the system. With any, it is not coherent."""
         self.negated_lives = [n for n in self.negated if self.elements[n].changes]
 
@@ -103,7 +93,7 @@ class BooleanModel(Structure):
 
     def _leaves(self) -> list[str]:
         """The components under the root, in the order of the decision diagram's variables."""
-        return [gate.name for gate in gates_in([self.root]) if isinstance(gate, Leaf)]
+        return [gate.name for gate in gates.gates_in([self.root]) if isinstance(gate, Leaf)]
 
     def _elements_of(self, leaves: set[str]) -> list[str]:
         found = {name for leaf in leaves for names in self.parts_of(leaf) for name in names}

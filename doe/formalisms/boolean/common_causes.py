@@ -1,7 +1,5 @@
 """Common-cause failures, in the beta-factor model (Rausand and Høyland, 2004)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
 

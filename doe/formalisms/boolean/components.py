@@ -1,7 +1,5 @@
 """What importance measures need from a diagram. Only periodic blocks can be dependent."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -168,10 +166,8 @@ class DiagramComponents(ComponentAnalysis):
         count, system = len(self._solution.blocks), self._system.function
         if not diagram.is_plain:
             if count * len(self._system.nodes.inner) > _MOST_STEPS:
-                raise NumericalError(
-                    "the model is too large to rank parts that stay in step",
-                    "rank for unavailability(t) at a time of your choice",
-                )
+                cause = "the model is too large to rank parts that stay in step"
+                raise NumericalError(cause, "rank for unavailability(t) at a time of your choice")
             blocks = list(map(self._solution.functions.logic.variable, range(count)))
             parts = with_room(
                 lambda: [(x, (system & x).exists(x), (system & ~x).exists(x)) for x in blocks],

@@ -1,7 +1,5 @@
 """The independent elements of a diagram, as terms: blocks, standby groups and common causes."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property

@@ -240,7 +240,7 @@ def require_inputs(call: syntax.Call, noun: str) -> None:
 def gates_in(
     roots: list[Gate], ordered: Callable[[Sequence[Gate]], Sequence[Gate]] = tuple
 ) -> Iterator[Gate]:
-    """Each gate once, in the order of first mention."""
+    """Yield each gate under the roots once, in the order of first mention."""
     seen, waiting = set(), roots[::-1]
     while waiting:
         gate = waiting.pop()
@@ -251,7 +251,7 @@ def gates_in(
 
 
 def bottom_up(root: Gate, done: Container[Gate] = ()) -> Iterator[Gate]:
-    """Each gate once and after its members, without going into those that are done."""
+    """Yield each gate once, after its members. Gates that are `done` are not entered."""
     seen, waiting = set(), [(root, False)]
     while waiting:
         gate, ready = waiting.pop()

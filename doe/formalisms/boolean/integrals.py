@@ -1,7 +1,5 @@
 """A diagram's measures that are integrals over time of its instantaneous ones."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -154,19 +152,16 @@ class Integrals:
         found = _pieces(function, np.take_along_axis(edges, order, axis=0))
 
         rows, points = np.argsort(order, axis=0)[: len(ends)], np.arange(found.number.shape[-1])
-        value, error = (
-            ad.concatenate([np.zeros((1, 1, 1)), ad.cumulative_sum(x, axis=1)], axis=1)[
-                :, rows, points
-            ]
-            * (ad.value(times) > 0)
-            for x in (found.number, found.error)
-        )
+
+        def up_to_each_time(areas: Num) -> Num:
+            running = ad.concatenate([np.zeros((1, 1, 1)), ad.cumulative_sum(areas, 1)], axis=1)
+            return running[:, rows, points] * (ad.value(times) > 0)
+
+        value, error = up_to_each_time(found.number), ad.value(up_to_each_time(found.error))
         if ad.is_traced(times):
             just_before = function(TimeHorizon(ends * (1 - 4 * TIE))).array
             value = value + ad.weigh(just_before, ad.displacement(times))
-        return MeasureValue(
-            value + self._jumps(function, kinks, ends), found.method, ad.value(error)
-        )
+        return MeasureValue(value + self._jumps(function, kinks, ends), found.method, error)
 
     def _jumps(self, function: Function, kinks: list[Num], ends: Array) -> Num:
         """Zero, with the derivative that comes from moving the integrand's jumps.
@@ -184,17 +179,14 @@ def _as_row(reading: MeasureValue) -> MeasureValue:
 
 def _joined(readings: list[MeasureValue]) -> MeasureValue:
     """The rows of several values as one value, with the method of the first."""
+    rows = [each.number for each in readings]
     errors = ad.concatenate([np.broadcast_to(x.error, x.number.shape) for x in readings])
-    return MeasureValue(
-        ad.concatenate([x.number for x in readings]), readings[0].method, ad.value(errors)
-    )
+    return MeasureValue(ad.concatenate(rows), readings[0].method, ad.value(errors))
 
 
 def _fixed_failures() -> NumericalError:
-    return NumericalError(
-        "failures cannot be counted when a block fails at a fixed time",
-        "give its lifetime some spread, or write the system as a process",
-    )
+    cause = "failures cannot be counted when a block fails at a fixed time"
+    return NumericalError(cause, "give its lifetime some spread, or write the system as a process")
 
 
 def _pieces(function: Function, edges: Array) -> MeasureValue:

@@ -4,8 +4,6 @@ Tests are instant and perfect, keep to the calendar, and leave a working block a
 time of a test the block counts as just tested.
 """
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

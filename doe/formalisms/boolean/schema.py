@@ -1,7 +1,5 @@
 """The entries that the files of block diagrams and fault trees share."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Annotated
 

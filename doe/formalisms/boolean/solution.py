@@ -169,10 +169,8 @@ class DiagramSolution(BlockStates, Solution):
         for node in Nodes([before]).inner:
             working, failed = node.cofactors() or (node, node)
             if (failed & ~working).satisfiable():
-                raise NoExactMethod(
-                    "the condition waited for may stop holding as more components fail",
-                    "write the system as a net",
-                )
+                cause = "the condition waited for may stop holding as more components fail"
+                raise NoExactMethod(cause, "write the system as a net")
         return before
 
 

@@ -1,7 +1,5 @@
 """Solving a block diagram or a fault tree, by its structure function or by simulation."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 from doe.core.scope import Scope

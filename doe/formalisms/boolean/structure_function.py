@@ -1,7 +1,5 @@
 """When a diagram and each of its gates works, as binary decision diagrams (Bryant, 1986)."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Mapping
 from functools import reduce

@@ -1,19 +1,10 @@
 """Reads the gates of a fault tree into those of a block diagram."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from doe.core.families import Bindings
-from doe.formalisms.boolean.gates import (
-    Gate,
-    GateReader,
-    House,
-    Negation,
-    Parity,
-    Vote,
-    require_inputs,
-)
+from doe.formalisms.boolean import gates
+from doe.formalisms.boolean.gates import Gate, GateReader, House, Negation, Parity, Vote
 from doe.language import syntax
 from doe.language.errors import InputError, unknown
 
@@ -51,7 +42,7 @@ class TreeReader(GateReader):
         kind, arguments = call.callee.span.text, call.arguments or ()
         if kind not in _CALLS:
             raise unknown("kind of gate", kind, _CALLS, call.callee.location, f"Or {_HINT}.")
-        require_inputs(call, "inputs")
+        gates.require_inputs(call, "inputs")
         if kind == "k_of_n":
             members = tuple(self.many(arguments[1:], bindings))
             return Vote(self._names.term(arguments[0], bindings), members, of_failures=True)

@@ -4,8 +4,6 @@ Gates are opened while the page has room, those with the most critical events fi
 opened once at most, and is shown elsewhere as a transfer.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections import Counter
 from typing import Any

@@ -1,7 +1,5 @@
 """The layout of a fault tree's file."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any
 
 from doe.core.parameters import TIME

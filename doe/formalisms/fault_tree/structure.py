@@ -1,7 +1,5 @@
 """A fault tree with its families written out. It is solved as a diagram is."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

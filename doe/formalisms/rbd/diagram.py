@@ -1,7 +1,5 @@
 """A reliability block diagram with its families written out."""
 
-from __future__ import annotations
-
 from doe.core.symbols import SymbolTable
 from doe.formalisms.boolean.gates import GateReader
 from doe.formalisms.boolean.solvable import SolvableBooleanModel

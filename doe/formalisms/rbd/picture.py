@@ -4,8 +4,6 @@ In a large diagram the groups with the most critical blocks are opened first, an
 shut.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections import Counter
 from typing import Any

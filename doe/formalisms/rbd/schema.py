@@ -1,7 +1,5 @@
 """The schema of a block diagram's file."""
 
-from __future__ import annotations
-
 from doe.core.schema import ModelSections, SystemSection
 from doe.formalisms.boolean.schema import BlockSection, CommonCauseSection, NetworkSection
 from doe.language.schema import Entries, Expression

@@ -1,7 +1,5 @@
 """The state graph of a process: whole, family by family, or its likeliest states."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any

@@ -1,7 +1,5 @@
 """A process with its families written out, and its solution."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from doe.core.delays import Delay

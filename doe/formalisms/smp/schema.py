@@ -1,7 +1,5 @@
 """The layout of a process's file."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any
 
 from doe.core.delays import TimedSection

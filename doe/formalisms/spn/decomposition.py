@@ -189,9 +189,8 @@ class DecomposedNet(Solution):
         try:
             if self.states > limits.STATES.value and not self.whole.net.symmetry(self.scope):
                 cause = f"the full net has about {self.states:.2g} states"
-                raise SolveError(
-                    cause, self.whole.net.location, limits.STATES.or_raise(TRY_SIMULATION)
-                )
+                hint = limits.STATES.or_raise(TRY_SIMULATION)
+                raise SolveError(cause, self.whole.net.location, hint)
             return together(self.whole)
         except NeedsSimulation:
             raise

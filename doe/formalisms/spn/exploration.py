@@ -4,8 +4,6 @@ A small net is explored in numpy, a whole level at a time. One that turns out to
 handed to the compiled search, which would cost a small one more to load than it saves.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

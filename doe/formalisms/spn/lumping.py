@@ -1,7 +1,5 @@
 """A net at some points, solved with its symmetric components lumped where a question allows it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
@@ -65,11 +63,10 @@ class Lumpable(Solution):
 
     def _system(self, *others: Term) -> NetSolution:
         solution = self.solution_for([*filter(None, [self._up]), *others])
-        if solution.space.is_lumped not in self._systems:
-            self._systems[solution.space.is_lumped] = solution.with_conditions(
-                self._up, self._parts
-            )
-        return self._systems[solution.space.is_lumped]
+        is_lumped = solution.space.is_lumped
+        if is_lumped not in self._systems:
+            self._systems[is_lumped] = solution.with_conditions(self._up, self._parts)
+        return self._systems[is_lumped]
 
     @cached_property
     def _lumped(self) -> NetSolution:

@@ -1,7 +1,5 @@
 """The graph of a net's tangible markings, or of the likeliest of them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 

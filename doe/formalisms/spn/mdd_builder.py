@@ -4,8 +4,6 @@ Once a part's marking is put into the term, what is left of it is a term over th
 Markings that leave the same term share a node, so `sum(#up) >= k` has a node for each count.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -13,16 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from doe.core import arithmetic
-from doe.core.terms import (
-    CONDITIONS,
-    Apply,
-    Piecewise,
-    Term,
-    apply,
-    is_applied,
-    tokens_in,
-)
+from doe.core import arithmetic, terms
+from doe.core.terms import CONDITIONS, Apply, Piecewise, Term
 from doe.language.syntax import Span
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Num
@@ -86,7 +76,7 @@ class MDDBuilder:
         return MDD(levels, np.array([self._nodes[node].number for node in nodes]))
 
     def _parts(self, term: Term) -> set[int]:
-        return {self._part_of[name] for name in tokens_in([term]) if name in self._part_of}
+        return {self._part_of[name] for name in terms.tokens_in([term]) if name in self._part_of}
 
     def _lifted(self, term: Term, in_condition: bool) -> int:
         """The node for a term, whose subterms that read a single part become atoms."""
@@ -125,9 +115,8 @@ class MDDBuilder:
             if operator == _ATOM:
                 memo[node] = self._constant(row[operands[1]])
             else:
-                memo[node] = self._applied(
-                    operator, [self._put(x, level, row, memo) for x in operands]
-                )
+                left = [self._put(operand, level, row, memo) for operand in operands]
+                memo[node] = self._applied(operator, left)
         return memo[node]
 
     def _applied(self, operator: str, operands: list[int]) -> int:
@@ -166,14 +155,14 @@ class MDDBuilder:
 
 
 def _is_divisor(term: Term) -> bool:
-    return is_applied(term, "divisor")
+    return terms.is_applied(term, "divisor")
 
 
 def _value(span: Span, operator: str, *numbers: float) -> float:
     if operator == "+":
         return sum(numbers)
-    term = apply(span, operator, *numbers)
-    return _evaluated(apply(span, "*", 1.0, term) if _is_divisor(term) else term)
+    term = terms.apply(span, operator, *numbers)
+    return _evaluated(terms.apply(span, "*", 1.0, term) if _is_divisor(term) else term)
 
 
 @lru_cache(maxsize=4096)

@@ -1,21 +1,18 @@
 """A net with its families written out."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from doe.core.families import Families
+from doe.core.families import Families, stem_of
 from doe.core.scope import Scope
 from doe.core.structure import ComponentAnalysis, Inspection, Solution, Structure
 from doe.core.symbols import SymbolTable
 from doe.core.terms import Term, names_in, with_tokens
 from doe.flatnet.flat_net import FlatNet, Outputs
 from doe.formalisms.spn.decomposition import DecomposedNet
-from doe.formalisms.spn.description import describe
 from doe.formalisms.spn.lumping import Lumpable
 from doe.formalisms.spn.reading import read_transition
 from doe.formalisms.spn.schema import NetSections
@@ -25,6 +22,7 @@ from doe.language.errors import NeedsSimulation
 from doe.numerics import batch
 from doe.numerics.autodiff import Array
 
+_MOST_LISTED = 1000
 _SMALL = 500
 """The most states of a net that is solved whole even though it has independent parts."""
 
@@ -72,7 +70,7 @@ class Net(Structure):
                 spaces = [self.whole.spaces(scope, self.whole.symmetry(scope))[0][1]]
         except NeedsSimulation:
             return Inspection(size)
-        return describe(size, nets, spaces)
+        return _describe(size, nets, spaces)
 
     def to_flat_net(self, flat_net: FlatNet) -> Outputs:
         first = len(flat_net.initial)
@@ -135,3 +133,36 @@ def _worth_splitting(spaces: list[StateSpace]) -> bool:
     """Whether to solve the parts separately: if the net is large, lumped or has general delays."""
     general = any(space.expanded.generals or space.is_lumped for space in spaces)
     return len(spaces) > 1 and (general or _states(spaces) > _SMALL)
+
+
+def _describe(
+    size: dict[str, int], parts: Sequence[Subnet], spaces: Sequence[StateSpace]
+) -> Inspection:
+    """The sizes of a net's state spaces, with its dead transitions and absorbing states."""
+
+    def count(key: str, number: int) -> None:
+        size[key] = size.get(key, 0) + number
+
+    lumped = " once lumped" if any(space.is_lumped for space in spaces) else ""
+    is_split = len(parts) > 1
+    size["tangible states" + lumped] = math.prod(len(space.markings) for space in spaces)
+    dead: list[str] = []
+    absorbing: list[str] = []
+    for part, space in zip(parts, spaces, strict=True):
+        graph, states = space.between_markings, len(space.expanded.state_nodes)
+        vanishing = "vanishing markings in the parts" if is_split else "vanishing markings"
+        count(vanishing, int(space.reachable.vanishing.sum()))
+        if states > graph.nodes:
+            count("states with their clocks", states)
+        fired = set(space.reachable.case_transition.tolist())
+        # In a lumped net one member's transitions may stand for those of all.
+        stems = {stem_of(part.transitions[index].name) for index in fired if space.is_lumped}
+        idle = (each.name for index, each in enumerate(part.transitions) if index not in fired)
+        dead += [name for name in idle if stem_of(name) not in stems]
+        stuck = np.ones(graph.nodes, dtype=bool)
+        stuck[graph.source[graph.source != graph.target]] = False
+        absorbing += map(space.markings.label, np.flatnonzero(stuck)[:_MOST_LISTED].tolist())
+    if is_split:
+        size["independent parts"] = len(parts)
+    heading = "absorbing states of parts" if is_split else "absorbing states"
+    return Inspection(size, {"dead transitions": dead, heading: absorbing})

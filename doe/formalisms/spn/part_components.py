@@ -1,7 +1,5 @@
 """What importance measures need from a net that is solved in independent parts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The data for the picture of a net's places, transitions and arcs. Nothing is solved for it."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Iterator
 from typing import Any

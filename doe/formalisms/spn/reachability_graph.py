@@ -1,7 +1,5 @@
 """The markings that a net reaches and the firings between them, however they were found."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property

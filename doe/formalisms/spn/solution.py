@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,9 +46,8 @@ class NetSolution(StateSolution):
         self._inner: StochasticProcess
         has_zero_weight = mixed and not ad.value(self._tables[0]).all()
         if self.is_steady_chain and solver != "elimination" and not has_zero_weight:
-            self._inner = ParametricCTMC(
-                space.pattern, self._tables[0], solver, lambda: self._on_states(scope)
-            )
+            in_full = partial(self._on_states, scope)
+            self._inner = ParametricCTMC(space.pattern, self._tables[0], solver, in_full)
             size = 4 * states
         else:
             self._inner = self._on_states(scope)

@@ -4,8 +4,6 @@ A phase-type delay (Neuts, 1981) is followed stage by stage. Any other delay is 
 which only the distribution is known here, not the time that it has left.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -141,10 +139,8 @@ class _StateExpansion:
             if self._race and self._carried:
                 raise NoExactMethod(f"{self._race}, and {self._carried}")
             if self._nodes > limit:
-                raise NumericalError(
-                    f"the stages of the delays add over {MAX_ADDED_NODES:,} states",
-                    f"use fewer stages or servers, or {TRY_SIMULATION}",
-                )
+                cause = f"the stages of the delays add over {MAX_ADDED_NODES:,} states"
+                raise NumericalError(cause, f"use fewer stages or servers, or {TRY_SIMULATION}")
         edges = np.array(self._edges, dtype=int).reshape(-1, 5)
         cases, case = np.unique(edges[:, 2:], axis=0, return_inverse=True)
         nodes, markings = np.array(self._states, dtype=int).reshape(-1, 2).T

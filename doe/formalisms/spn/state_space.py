@@ -1,7 +1,5 @@
 """A net's states and the moves between them, and the exact method that suits them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

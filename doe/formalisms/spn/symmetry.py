@@ -4,8 +4,6 @@ Two members are alike if exchanging their places maps the net onto itself. Marki
 only by such exchanges are then one state, exactly, for any measure that the exchanges leave alone.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
