@@ -342,9 +342,7 @@ def _divide(top: Operand, bottom: Operand) -> Num:
 
 def _matmul(left: Num, right: Num) -> Num:
     a, b = value(left), value(right)
-    return primitive(
-        a @ b, (left, lambda g: g @ b.swapaxes(-1, -2)), (right, lambda g: a.swapaxes(-1, -2) @ g)
-    )
+    return primitive(a @ b, (left, lambda g: g @ b.mT), (right, lambda g: a.mT @ g))
 
 
 def _unbroadcast(gradient: Array, shape: tuple[int, ...]) -> Array:

@@ -97,10 +97,8 @@ class Transient:
         if ad.is_traced(times) and len(times) <= _FEW_TIMES and ad.value(times).all():
             return _by_scaled_rates(graph, rates, start, times, cumulative), "squaring"
         if self.tries_steady_state_detection:
-            chain = _Uniformized(graph, rates)
-            found = _with_steady_state_detection(
-                chain, ad.value(start), ad.value(times), cumulative
-            )
+            chain, start, times = _Uniformized(graph, rates), ad.value(start), ad.value(times)
+            found = _with_steady_state_detection(chain, start, times, cumulative)
             if found is not None:
                 return found.transpose(2, 1, 0), "uniformization"
         return self._in_chunks(_by_squaring, graph.nodes), "squaring"
@@ -290,7 +288,6 @@ def squared(matrix: Num) -> Num:
 
     def pullback(gradient: Array) -> Array:
         unscaled = (gradient - (gradient * new).sum(axis=-1, keepdims=True)) / sums
-        transposed = old.swapaxes(-1, -2)
-        return np.asarray(unscaled @ transposed + transposed @ unscaled)
+        return np.asarray(unscaled @ old.mT + old.mT @ unscaled)
 
     return ad.primitive(new, (matrix, pullback))

@@ -239,9 +239,8 @@ def _expand(
                 moves = moves or speed != (math.inf if own.law == BY_MEAN else 0.0)
             block.fired[slot], block.targets[slot] = index, _NEW if moves else IDLE
             simple = rules.is_simple[index]
-            if moves and not (
-                simple or successor(own, net.arcs, net.formulas, net.code, here, after)
-            ):
+            is_general = moves and not simple
+            if is_general and not successor(own, net.arcs, net.formulas, net.code, here, after):
                 return INVALID, marking
             for word in range(table.markings.shape[1]):
                 block.successors[slot, word] = table.markings[marking, word]

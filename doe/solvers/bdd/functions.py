@@ -251,9 +251,8 @@ class System:
         rare = np.less(*map(ad.value, self.chances(true, false)))
         gaps = of_branches(self.nodes.table, self.nodes.levels, rare, true, false)
         shares = self._reached(true, false) * gaps
-        helps, harms = (
-            self.nodes.by_variable(np.maximum(x, 0.0), len(true)) for x in (shares, -shares)
-        )
+        helps = self.nodes.by_variable(np.maximum(shares, 0.0), len(true))
+        harms = self.nodes.by_variable(np.maximum(-shares, 0.0), len(true))
         return difference(helps, harms)
 
     def _reached(self, true: Array, false: Array) -> Array:

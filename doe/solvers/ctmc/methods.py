@@ -141,10 +141,8 @@ def _is_for_iteration(problem: Problem) -> TypeGuard[ParametricCTMC]:
 
 
 def _transient(problem: Problem, query: Query) -> Transient:
-    when = query.when
-    return Transient(
-        problem.graph, problem.rates, problem.start, when.finite_times, when.cumulative
-    )
+    times, cumulative = query.when.finite_times, query.when.cumulative
+    return Transient(problem.graph, problem.rates, problem.start, times, cumulative)
 
 
 def _goal_nodes(problem: ParametricCTMC, query: Query) -> Array | None:

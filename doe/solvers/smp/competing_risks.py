@@ -18,7 +18,7 @@ _POINTS_AT_ONCE = 128
 def race(laws: Sequence[Distribution], rate: Num) -> Num:
     """The outcome of a race between `laws`, none of them exponential, and one exponential clock.
 
-    Returns (distributions + 1, points): the probability that each wins, then the mean duration. The
+    Returns (clocks + 1, points): the probability that each wins, then the mean duration. The
     probability that the exponential clock wins is its rate times that mean.
     """
     rate = ad.broadcast_to(rate, (batch.width_of(rate, *_parameters(laws)),))

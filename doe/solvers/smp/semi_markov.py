@@ -231,14 +231,11 @@ class RandomStart:
     @cached_property
     def _lattice(self) -> Lattice:
         chains = [process.embedded_chain() for process in self.processes]
-        weighted = [(chain, self.chances[index]) for index, chain in enumerate(chains)]
-        return Lattice(
-            chains[0]._replace(
-                start=np.any([chain.start * ad.value(x) > 0 for chain, x in weighted], axis=0),
-                entries=self._mean([chain.entries for chain in chains]),
-                shares=self._mean([chain.shares for chain in chains]),
-            )
-        )
+        starts = [chain.start * ad.value(self.chances)[i] > 0 for i, chain in enumerate(chains)]
+        entries = self._mean([chain.entries for chain in chains])
+        shares = self._mean([chain.shares for chain in chains])
+        start = np.any(starts, axis=0)
+        return Lattice(chains[0]._replace(start=start, entries=entries, shares=shares))
 
     def stopped(self, goal: Array) -> RandomStart:
         return RandomStart([process.stopped(goal) for process in self.processes], self.chances)

@@ -174,7 +174,7 @@ class Kernels:
         self._check_total()
 
         tables = ad.stack([density, fired, pending, staying]).transpose(1, 2, 3, 0)
-        self.nodes: Num = self._compiled(tables, masses, shifts)
+        self.nodes: Num = self._tree(tables, masses, shifts)
         changing = np.abs(ad.value(inside)).max(axis=1) > _NEGLIGIBLE
         self.settled = float(edges[1:][changing].max(initial=self.kinks[-1]))
         """The age after which no table changes."""
@@ -191,7 +191,7 @@ class Kernels:
         terms = self.basis.at(np.array([(age - low) / (high - low)]))[0]
         return np.tensordot(terms, ad.value(self.nodes)[2 * panel], 1)
 
-    def _compiled(self, tables: Num, masses: Num, shifts: Num) -> Num:
+    def _tree(self, tables: Num, masses: Num, shifts: Num) -> Num:
         """The array `nodes`: the tree of the tables, followed by the point masses."""
         terms, clocks = self.basis.terms, self.race.system.clocks
         tree = Piecewise(self.basis, 0.0)
@@ -219,12 +219,8 @@ class Kernels:
             for clock in race.running(state):
                 for kink in race.laws[clock].kinks():
                     if ad.is_traced(kink) and ad.scalar(kink) < race.stage.timeouts[state]:
-                        add(
-                            kink,
-                            clock,
-                            DENSITY,
-                            ad.displacement(kink) * self._drop(state, clock, kink),
-                        )
+                        drop = self._drop(state, clock, kink)
+                        add(kink, clock, DENSITY, ad.displacement(kink) * drop)
             winners = system.winners(race.stage, state)
             if not winners:
                 continue

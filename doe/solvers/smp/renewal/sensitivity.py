@@ -12,7 +12,7 @@ import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
-from doe.numerics.distributions import TIE, Deterministic, Exponential
+from doe.numerics.distributions import TIE, Exponential
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.process import Process
 from doe.solvers.smp.renewal.adaptive import MAX_SECONDS, Solution
@@ -67,10 +67,8 @@ class Sensitivity:
         size = np.abs(values).sum()
         other, across = pull(fine, far) if (near != far).any() else (best, values)
         jumps = np.abs((values - across).sum(axis=1)).sum() > 1e-6 * size and size > 0
-        placing, tied = (
-            self._break_parameters(),
-            self._tied(times[seed.any(axis=1)].max(initial=0.0)),
-        )
+        placing = self._break_parameters()
+        tied = self._tied(times[seed.any(axis=1)].max(initial=0.0))
         results = []
         for leaf, one, two, beyond in zip(self.leaves, best, check, other, strict=True):
             scale = np.where(leaf.value == 0, np.inf, np.abs(leaf.value))
@@ -160,20 +158,13 @@ class Sensitivity:
                 return self._break_parameters()
             for state, clocks in enumerate(system.clocks_of):
                 laws, timeout = [stage.laws[clock] for clock in clocks], stage.timeouts[state]
-                delays = [
-                    law.delay
-                    for law in laws
-                    if isinstance(law, Deterministic)
-                    and ad.scalar(law.delay) <= timeout * (1 + TIE)
-                ]
+                delays = [stage.laws[clock].mean() for clock in system.winners(stage, state)]
                 others = [k for law in laws for k in law.kinks()]
                 pairs += [(delay, k) for delay in delays for k in others if k is not delay]
                 tied |= {id(delay) for delay in delays if timeout == 0}
         for one, two in pairs:
-            if (
-                abs(ad.scalar(one) - ad.scalar(two)) <= TIE * ad.scalar(one)
-                and ad.scalar(one) < np.inf
-            ):
+            first, second = ad.scalar(one), ad.scalar(two)
+            if abs(first - second) <= TIE * first and first < np.inf:
                 tied |= {id(one), id(two)}
         return tied
 
