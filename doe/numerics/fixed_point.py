@@ -78,7 +78,8 @@ def solve(g: Map, guess: Split, first: tuple[Split, Array]) -> FixedPoint:
             raise NumericalError("it reached values that the models do not accept")
         x, (image, noise) = trial, found
     raise NumericalError(
-        f"after {MOST_ITERATIONS} iterations the relative change is still {last[~done].max():.1e}"
+        f"after {MOST_ITERATIONS} iterations the values still change by {last[~done].max():.1e} "
+        "of their size"
     )
 
 
