@@ -1,7 +1,5 @@
 """The kinds of model, each of which is imported only when a file of its kind is read."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 
@@ -9,7 +7,7 @@ class Formalism(NamedTuple):
     """One kind of model. Its parts are given as "module:name", so that start-up stays quick."""
 
     title: str
-    """As in "modelled as a fault tree"."""
+    """The words for it in a sentence, such as "a fault tree"."""
     schema: str
     """The `ModelSections` subclass that reads its file."""
     structure: str

@@ -22,7 +22,10 @@ class Graph:
         self._plans: dict[Hashable, Any] = {}
 
     def plan(self, key: Hashable, make: Callable[[], _T]) -> _T:
-        """Work that depends on the shape alone is done once, and serves every batch."""
+        """The result of `make`, cached under `key`. A refusal is cached too, and raised again.
+
+        It is for work that depends on the graph alone, and so serves every batch.
+        """
         if key not in self._plans:
             if len(self._plans) >= _PLANS_KEPT:
                 del self._plans[next(iter(self._plans))]
@@ -36,28 +39,45 @@ class Graph:
         return made
 
     def only(self, edges: Array) -> "Graph":
+        """The graph with only some of its edges, given by a mask or by their indices."""
         return Graph(self.nodes, self.source[edges], self.target[edges])
+
+    def plus(self, source: Array, target: Array) -> "Graph":
+        """The graph with some more edges, which are numbered after its own."""
+        return Graph(self.nodes, np.append(self.source, source), np.append(self.target, target))
+
+    def reversed(self) -> "Graph":
+        return Graph(self.nodes, self.target, self.source)
+
+    def with_origin(self, entries: Array) -> "Graph":
+        """The graph with one more node, the last, which has an edge to each of `entries`."""
+        larger = Graph(self.nodes + 1, self.source, self.target)
+        return larger.plus(np.full(len(entries), self.nodes), entries)
+
+    def stopped(self, goal: Array) -> tuple["Graph", Array]:
+        """The graph without the edges that leave the mask `goal`, and the edges that remain."""
+        edges = np.flatnonzero(~goal[self.source])
+        return self.plan(("stopped", goal.tobytes()), lambda: self.only(edges)), edges
 
     def reachable(self, start: Array) -> Array:
         """A mask of the nodes that can be reached from a mask of nodes."""
         from scipy.sparse.csgraph import breadth_first_order
 
-        entries = np.flatnonzero(start)
-        rooted = Graph(
-            self.nodes + 1,
-            np.concatenate([self.source, np.full(len(entries), self.nodes)]),
-            np.concatenate([self.target, entries]),
-        )
+        matrix = self.with_origin(np.flatnonzero(start))._matrix()
         found = np.zeros(self.nodes + 1, dtype=bool)
-        found[breadth_first_order(rooted._matrix(), self.nodes, return_predecessors=False)] = True
+        found[breadth_first_order(matrix, self.nodes, return_predecessors=False)] = True
         return found[:-1]
 
-    def closed_classes(self) -> Array:
-        """For each node the number of the class that it can never leave, or -1."""
+    def components(self) -> Array:
+        """For each node, the number of its strongly connected component."""
         from scipy.sparse.csgraph import connected_components
 
-        count, component = connected_components(self._matrix(), connection="strong")
-        closed = np.ones(count, dtype=bool)
+        return np.asarray(connected_components(self._matrix(), connection="strong")[1])
+
+    def closed_classes(self) -> Array:
+        """For each node, the number of its closed class, or -1 if the node is transient."""
+        component = self.components()
+        closed = np.ones(component.max(initial=-1) + 1, dtype=bool)
         leaving = component[self.source] != component[self.target]
         closed[component[self.source[leaving]]] = False
         return np.where(closed[component], (np.cumsum(closed) - 1)[component], -1)
@@ -70,6 +90,6 @@ class Graph:
 
 
 def _indices(given: Any) -> Array:
-    """A large net's are 32 bits wide, and stay so."""
+    """Node numbers as an array. Those of a large net stay 32 bits wide, to save memory."""
     narrow = isinstance(given, np.ndarray) and given.dtype == np.int32
     return np.asarray(given, dtype=np.int32 if narrow else np.int64)

@@ -1,9 +1,8 @@
 """A function of independent parts, as a multi-valued decision diagram (MDD).
 
-Chances are by part: (states, times, points). An outcome is a node below the last level.
+`chances` maps each part to the probabilities of its states, as (states, times, points). An outcome
+of the function is a node below the last level.
 """
-
-from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -23,11 +22,12 @@ class Level(NamedTuple):
 
     part: int
     kind_of: Array
-    """For each state of the part. States of one kind are all the same to the function."""
+    """The kind of each state of the part. The function does not tell states of one kind apart."""
     onward: Array
-    """(nodes, kinds): the node of the next level."""
+    """The node of the next level that follows, as (nodes, kinds)."""
 
     def by_kind(self, chances: Mapping[int, Num]) -> Num:
+        """The probability of each kind of state."""
         return ad.sum_by(chances[self.part], self.kind_of, self.onward.shape[1])
 
 
@@ -55,7 +55,8 @@ class MDD:
         self, chances: Mapping[int, Num], moves: Mapping[int, Moves]
     ) -> tuple[Array, Array, Num]:
         """Each way in which one part's move changes the outcome: from, to, and how often."""
-        pairs, flow = np.zeros((0, 2), dtype=int), np.zeros((0, 1, 1))
+        pairs = np.zeros((0, 2), dtype=int)
+        flow: Num = np.zeros((0, 1, 1))
         for level, mass in zip(self.levels, self._masses(chances), strict=False):
             own, (source, target, flows) = level.by_kind(chances), moves[level.part]
             kinds = np.column_stack([level.kind_of[source], level.kind_of[target]])
@@ -77,11 +78,13 @@ class MDD:
         """By part, the probability of the `wanted` outcomes if it is in each of its states."""
         found, below = {}, 1.0 * wanted[:, None, None]
         for level, mass in reversed(list(zip(self.levels, self._masses(chances), strict=False))):
-            found[level.part] = (mass[:, None] * below[level.onward]).sum(axis=0)[level.kind_of]
-            below = (level.by_kind(chances) * below[level.onward]).sum(axis=1)
+            onward = below[level.onward]
+            found[level.part] = (ad.value(mass)[:, None] * onward).sum(axis=0)[level.kind_of]
+            below = (ad.value(level.by_kind(chances)) * onward).sum(axis=1)
         return found
 
     def _masses(self, chances: Mapping[int, Num]) -> Iterator[Num]:
+        """For each level and then for the outcomes, the probability of reaching each node."""
         mass: Num = np.ones((1, 1, 1))
         for level in self.levels:
             yield mass
@@ -91,5 +94,6 @@ class MDD:
 
 
 def _products(a: Num, b: Num) -> Num:
+    """The product of each row of `a` with each row of `b`."""
     both = a[:, None] * b
     return both.reshape(len(a) * len(b), *both.shape[2:])

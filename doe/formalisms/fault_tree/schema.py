@@ -1,7 +1,5 @@
 """The layout of a fault tree's file."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any
 
 from doe.core.parameters import TIME
@@ -16,7 +14,7 @@ TOP_EVENT = "top_event"
 
 
 class EventSection(PartSection):
-    """Its `probability` is that of occurring."""
+    """An entry of `[events]`. Its `probability` is that of occurring, which is a failure."""
 
     shorthand = {"type": ["string", "number"]}
 

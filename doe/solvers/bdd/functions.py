@@ -1,10 +1,9 @@
 """Binary decision diagrams (Bryant, 1986) of independent variables, and their probabilities.
 
-The functions are oxidd's binary decision diagrams. Their nodes are exported once and then
-evaluated level by level, with no subtraction: `true` and `false` chances are both given.
+The library oxidd builds the diagrams. Their nodes are exported once, and then evaluated level by
+level. Nothing is subtracted, since each variable's probabilities of being `true` and of being
+`false` are both given.
 """
-
-from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -28,13 +27,14 @@ _sizeable_jobs = 0
 
 
 def worth_compiling(nodes: int, columns: int) -> bool:
-    """For large work, or once the process has turned out to repeat sizeable work."""
+    """Whether to use the kernels: for large work, or once this process repeats sizeable work."""
     if _sizeable_jobs > 1:  # numba has started
         return nodes >= MANY_NODES or nodes * columns >= _SIZEABLE
     return nodes * columns >= (_SIZEABLE if _sizeable_jobs else _LARGE)
 
 
 def _use_kernels(nodes: int, true: Num, false: Num) -> bool:
+    """Whether to use the kernels for this job, which is counted if it is sizeable."""
     global _sizeable_jobs
     if ad.is_traced(true, false):
         return False
@@ -44,9 +44,10 @@ def _use_kernels(nodes: int, true: Num, false: Num) -> bool:
 
 
 def in_slices(compute: Callable[[slice], Array], rows: int, columns_each: int, nodes: int) -> Array:
-    """Join (.., rows, columns) from a few rows at a time, which are made and used on one thread.
+    """Compute a (.., rows, columns) array a few rows at a time, on several threads.
 
-    For work that is `worth_compiling`. No chances are then held for all rows at once.
+    It is for work that is `worth_compiling`. The probabilities of the variables are then never held
+    for all rows at once.
     """
     global _sizeable_jobs
     _sizeable_jobs += 2  # numba has started, so the slices too go to the kernels
@@ -67,10 +68,10 @@ def in_slices(compute: Callable[[slice], Array], rows: int, columns_each: int, n
     return result
 
 
-def _dense(*chances: Array) -> list[Array]:
-    """Of one shape and one array type, so that a kernel is compiled only once."""
+def _dense(*chances: Num) -> list[Array]:
+    """The arrays with one shape and one memory layout, so that a kernel is compiled only once."""
     shape = np.broadcast_shapes(*(x.shape for x in chances))
-    return [np.require(ad.broadcast_to(x, shape), float, ["C", "W"]) for x in chances]
+    return [np.require(ad.value(ad.broadcast_to(x, shape)), float, ["C", "W"]) for x in chances]
 
 
 class BDDBuilder:
@@ -84,6 +85,7 @@ class BDDBuilder:
         return self._manager.var(index)
 
     def at_least(self, needed: int, members: Sequence[Function]) -> Function:
+        """The k-out-of-n function: at least `needed` of the members are true."""
         # Built from the last member, each step only adds nodes on top.
         enough = {0: self.true}
         for left, member in zip(range(len(members) - 1, -1, -1), reversed(members), strict=True):
@@ -151,11 +153,10 @@ class Nodes:
             return [self.chance(outcome, true, false)[self.roots] for outcome in outcomes]
         from doe.solvers.bdd import kernels
 
-        chances = _dense(true, false)
-        return list(kernels.of_roots(self.table, self.roots, outcomes, *chances))
+        return list(kernels.of_roots(self.table, self.roots, outcomes, *_dense(true, false)))
 
     def chance(self, outcome: bool, true: Num, false: Num) -> Num:
-        """For every node, the probability of the outcome. Chances are (variables, points)."""
+        """For every node, the probability of the outcome. Probabilities are (variables, points)."""
         own = np.zeros((len(self.variable), 1))
         own[int(outcome)] = 1.0
         return self.accumulate(own, true, false)
@@ -172,18 +173,18 @@ class Nodes:
             return total
 
         def through(children: Array) -> ad.Pullback:
-            return lambda g: ad.sum_by(ad.times(g, total[children])[2:], self.variable[2:], len(p))
+            return lambda g: self.by_variable(ad.times(g, total[children]), len(p))
 
-        local = ad.primitive(
-            total,
-            (own, lambda g: g),
-            (true, through(self.if_true)),
-            (false, through(self.if_false)),
-        )
+        branches = (true, through(self.if_true)), (false, through(self.if_false))
+        local = ad.primitive(total, (own, lambda g: g), *branches)
         return ad.primitive(total, (local, lambda g: self.pass_down(g, p, q)))
 
+    def by_variable(self, shares: Array, variables: int) -> Array:
+        """Sum the rows of the nodes that decide on each variable."""
+        return ad.sum_rows(shares[2:], self.variable[2:], variables)
+
     def pass_down(self, weight: Array, true: Array, false: Array) -> Array:
-        """How much of a weight that is put on some nodes goes through each node."""
+        """The weight that passes through each node, if `weight` starts at some of them."""
         through = np.array(weight)
         for variable, level in reversed(self.levels):
             np.add.at(through, self.if_true[level], through[level] * true[variable])
@@ -209,20 +210,21 @@ class System:
         return yes[0], no[0]
 
     def falls(self, true: Num, false: Num, rates: Num) -> Num:
-        """How often it turns false, given how often each variable does: Σ rate · Birnbaum.
+        """The failure frequency: the sum over the variables of rate times Birnbaum importance.
 
-        It must be monotone in the variables that have a rate.
+        The function must be monotone in the variables that have a rate.
         """
         if not ad.is_traced(true, false, rates):
-            return ad.times(self.birnbaum(true, false), rates).sum(axis=0)
+            birnbaum = self.birnbaum(ad.value(true), ad.value(false))
+            return np.asarray(ad.times(birnbaum, rates).sum(axis=0))
         deciding = self.differences.of_roots(true, false)
         own = ad.weigh(deciding, rates[np.maximum(self.nodes.variable, 0)])
         return self.nodes.accumulate(own, true, false)[self._root]
 
     def birnbaum(self, true: Array, false: Array) -> Array:
-        """For each variable, the probability that it alone decides the function.
+        """The Birnbaum importance: the probability that each variable alone decides the function.
 
-        Where it decides against its own value, that counts as negative.
+        A case in which the function takes the opposite of the variable's value counts as negative.
         """
         if self.birnbaum_floor:
             step = max(1, _NUMBERS_AT_ONCE // len(self.nodes.table))
@@ -235,8 +237,8 @@ class System:
 
             chances = _dense(true, false)
             return kernels.birnbaum(table, differences.table, differences.roots, *chances)
-        deciding = differences.chance(True, true, false)[differences.roots]
-        return self._by_variable(self._reached(true, false) * deciding, len(true))
+        deciding = ad.value(differences.chance(True, true, false))[differences.roots]
+        return self.nodes.by_variable(self._reached(true, false) * deciding, len(true))
 
     @property
     def birnbaum_floor(self) -> float:
@@ -245,24 +247,23 @@ class System:
         return PAIR_NOISE if subtracts else 0.0
 
     def _by_subtraction(self, true: Array, false: Array) -> Array:
-        rare = np.less(*self.chances(true, false))
+        """The Birnbaum importance from differences of probabilities, in extended precision."""
+        rare = np.less(*map(ad.value, self.chances(true, false)))
         gaps = of_branches(self.nodes.table, self.nodes.levels, rare, true, false)
         shares = self._reached(true, false) * gaps
-        helps, harms = (self._by_variable(np.maximum(x, 0.0), len(true)) for x in (shares, -shares))
+        helps = self.nodes.by_variable(np.maximum(shares, 0.0), len(true))
+        harms = self.nodes.by_variable(np.maximum(-shares, 0.0), len(true))
         return difference(helps, harms)
 
     def _reached(self, true: Array, false: Array) -> Array:
+        """The probability of reaching each node from the root."""
         weight = np.zeros((len(self.nodes.table), true.shape[1]))
         weight[self._root] = 1.0
         return self.nodes.pass_down(weight, true, false)
 
-    def _by_variable(self, shares: Array, variables: int) -> Array:
-        result: Array = ad.sum_by(shares[2:], self.nodes.variable[2:], variables)
-        return result
-
     @cached_property
     def differences(self) -> Nodes:
-        """For each node, "true on its true branch and false on the other".
+        """For each node, the function that its true branch is true and its false branch is false.
 
         Subtracting the two branches' probabilities would lose the digits of a small difference.
         """

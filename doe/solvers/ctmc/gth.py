@@ -26,7 +26,7 @@ _MAX_PLANNED_PRODUCTS = 30_000_000
 
 @dataclass(frozen=True)
 class _Round:
-    """Indices into the edges that exist before the round, unless a name says otherwise."""
+    """The removal of some nodes at once. Indices are into the edges before it, unless noted."""
 
     removed: Array
     leaving: Array
@@ -42,7 +42,10 @@ class _Round:
 
 
 class Arithmetic(NamedTuple):
-    """Steps on numbered cells. Cell 0 holds 1, the next hold a table, and the rest start at 0."""
+    """An elimination, unrolled into steps on numbered cells.
+
+    Cell 0 holds 1, the next cells hold a table of weights, and the others start at 0.
+    """
 
     steps: Array
     """Rows of three cells. In even runs the first gains the product of the others; in odd runs
@@ -50,7 +53,7 @@ class Arithmetic(NamedTuple):
     runs: Array
     cells: int
     mass: Array
-    """The cell of each node's."""
+    """The cell that holds each node's mass."""
 
 
 def _steps(*cells: Array | int) -> Array:
@@ -86,8 +89,8 @@ class Elimination:
                     break
                 raise NumericalError(
                     f"the {self.nodes - 1:,} states are too interconnected for exact elimination",
-                    "move independent parts into submodels, lower the "
-                    f"token counts, or {TRY_SIMULATION}",
+                    "move independent parts into submodels, lower the token counts, "
+                    f"or {TRY_SIMULATION}",
                 )
             step, left = _plan_round(left, chosen)
             self._rounds.append(step)
@@ -100,8 +103,11 @@ class Elimination:
         self.dense_nodes = int(waiting.sum())
         self.cost += 2 * self.dense_nodes**2
 
-    def written_out(self, case: Array, cases: int, seed: int) -> Arithmetic:
-        """`run`, then `spread` from one kept node. `case` is each edge's row of a table, or -1."""
+    def unrolled(self, case: Array, cases: int, seed: int) -> Arithmetic:
+        """The steps of `run`, followed by those of `spread` from the kept node `seed`.
+
+        `case` is each edge's row of the table, or -1 for a weight of 1.
+        """
         assert self._tail is None
         cell, free = 1 + cases + np.arange(self._edges), 1 + cases + self._edges
         runs, backwards = [_steps(cell[self._merged], 1 + case[self._moves], 0)], []
@@ -120,14 +126,14 @@ class Elimination:
             backwards.append((step.removed[step.entering_node], step.entering_source, share))
             cell = onward
         mass = free + np.arange(self.nodes)
-        spread = [
-            _steps(mass[node], mass[source], share) for node, source, share in backwards[::-1]
-        ]
+        backwards.reverse()
+        spread = [_steps(mass[node], mass[source], share) for node, source, share in backwards]
         runs[-1] = np.concatenate([runs[-1], _steps(mass[[seed]], 0, 0), *spread])
         ends = np.cumsum([0, *map(len, runs)])
         return Arithmetic(np.concatenate(runs), ends, free + self.nodes, mass)
 
     def run(self, weights: Num) -> Reduced:
+        """Eliminate the nodes, for weights of shape (edges, points)."""
         weights = ad.sum_by(weights[self._moves], self._merged, self._edges)
         shares = []
         for step in self._rounds:
@@ -147,9 +153,9 @@ class Reduced:
 
     plan: Elimination
     weights: Num
-    """Of the edges of `plan.graph`."""
+    """The weights of the edges of `plan.graph`."""
     _shares: list[Num]
-    _visits: Num
+    _visits: Num | None
 
     def spread(self, mass: Num) -> Num:
         """Fill in the removed nodes so that inflow equals outflow at each of them.
@@ -158,7 +164,7 @@ class Reduced:
         its weight times the mass of its source.
         """
         plan, tail = self.plan, self.plan._tail
-        if tail:
+        if tail and self._visits is not None:
             inside = mass[tail.entries].transpose(2, 1, 0) @ self._visits
             mass = mass + ad.sum_by(inside.transpose(2, 1, 0), tail.inside, plan.nodes)
         for step, share in zip(reversed(plan._rounds), reversed(self._shares), strict=True):
@@ -178,13 +184,10 @@ class _DenseTail:
         self._direct = np.flatnonzero(~starts & ~ends)
         self._source = graph
         rows, columns = np.meshgrid(self.entries, self._exits, indexing="ij")
-        self.graph = Graph(
-            graph.nodes,
-            np.concatenate([graph.source[self._direct], rows.ravel()]),
-            np.concatenate([graph.target[self._direct], columns.ravel()]),
-        )
+        self.graph = graph.only(self._direct).plus(rows.ravel(), columns.ravel())
 
     def run(self, weights: Num) -> tuple[Num, Num]:
+        """The weights of the reduced graph, and the mass of each removed node for each entry."""
         exits = self._block(weights, self.inside, self._exits)
         within = self._block(weights, self.inside, self.inside)
         entering = self._block(weights, self.entries, self.inside)
@@ -193,6 +196,7 @@ class _DenseTail:
         return ad.concatenate([weights[self._direct], paths]), visits
 
     def _block(self, weights: Num, rows: Array, columns: Array) -> Num:
+        """The weights from some nodes to others, as (points, rows, columns)."""
         graph = self._source
         edges = np.flatnonzero(np.isin(graph.source, rows) & np.isin(graph.target, columns))
         row = np.searchsorted(rows, graph.source[edges])
@@ -202,35 +206,37 @@ class _DenseTail:
 
 
 def _fundamental(within: Num, exits: Num) -> Num:
-    """The inverse of (outflows - within), by halves. The diagonal of `within` is ignored."""
+    """The fundamental matrix: the inverse of (outflows - within), by recursion on its halves.
+
+    The diagonal of `within` is ignored.
+    """
     if within.shape[1] == 1:
         return 1 / exits
     half = within.shape[1] // 2
     forth, back = within[:, :half, half:], within[:, half:, :half]
     first = _fundamental(within[:, :half, :half], exits[:, :half] + forth.sum(2, keepdims=True))
     through = back @ first
-    second = _fundamental(
-        within[:, half:, half:] + through @ forth, exits[:, half:] + through @ exits[:, :half]
-    )
+    reduced = within[:, half:, half:] + through @ forth
+    second = _fundamental(reduced, exits[:, half:] + through @ exits[:, :half])
     upper = (first @ forth) @ second
     top = ad.concatenate([first + upper @ through, upper], axis=2)
     return ad.concatenate([top, ad.concatenate([second @ through, second], axis=2)], axis=1)
 
 
 def _dense_from(nodes: int) -> float:
-    """The share of possible edges above which BLAS wins. Small blocks do not repay its calls."""
+    """The share of the possible edges above which dense matrices are quicker than sparse rounds."""
     return 0.4 if nodes < 400 else 0.08
 
 
 def _merge_parallel(graph: Graph) -> tuple[Graph, Array]:
     """One edge for each pair of nodes, sorted by source, and where each old edge went."""
-    pairs, merged = np.unique(
-        graph.source.astype(np.int64) * graph.nodes + graph.target, return_inverse=True
-    )
+    keys = graph.source.astype(np.int64) * graph.nodes + graph.target
+    pairs, merged = np.unique(keys, return_inverse=True)
     return Graph(graph.nodes, *np.divmod(pairs, graph.nodes)), merged
 
 
 def _cheap_independent_nodes(graph: Graph, waiting: Array, tie_break: Array) -> tuple[Array, int]:
+    """A mask of cheap nodes with no edge between them, and the cost of removing them."""
     cost = np.bincount(graph.source, minlength=graph.nodes)
     cost *= np.bincount(graph.target, minlength=graph.nodes)
     rank = cost * graph.nodes + tie_break
@@ -249,6 +255,7 @@ def _cheap_independent_nodes(graph: Graph, waiting: Array, tie_break: Array) -> 
 
 
 def _plan_round(graph: Graph, chosen: Array) -> tuple[_Round, Graph]:
+    """The round that removes the mask `chosen`, and the graph that is left."""
     position = np.cumsum(chosen) - 1
     leaving = np.flatnonzero(chosen[graph.source])
     entering = np.flatnonzero(chosen[graph.target])
@@ -262,13 +269,7 @@ def _plan_round(graph: Graph, chosen: Array) -> tuple[_Round, Graph]:
     source, target = graph.source[entering][path_entering], graph.target[path_leaving]
     moves = source != target
 
-    after, next_edge = _merge_parallel(
-        Graph(
-            graph.nodes,
-            np.concatenate([graph.source[untouched], source[moves]]),
-            np.concatenate([graph.target[untouched], target[moves]]),
-        )
-    )
+    after, next_edge = _merge_parallel(graph.only(untouched).plus(source[moves], target[moves]))
     step = _Round(
         removed=np.flatnonzero(chosen),
         leaving=leaving,

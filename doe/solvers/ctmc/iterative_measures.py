@@ -1,10 +1,8 @@
 """The steady state and the mean passage times of a large chain that may be reducible.
 
-Whatever ends somewhere is sent back to the start, which is node 0. The masses of that chain are
-the mean times spent in each node on one passage.
+A passage is made recurrent by an edge from its end back to the start, which is node 0. The
+stationary masses of that chain are in proportion to the mean time in each node on one passage.
 """
-
-from __future__ import annotations
 
 import numpy as np
 
@@ -19,14 +17,13 @@ _MOST_CLASSES = 200
 
 
 class _Passage:
-    """From node 0 until a node of the mask `ends`."""
+    """The passage from node 0 to any node of the mask `ends`."""
 
     def __init__(self, graph: Graph, case: Array, cases: int, ends: Array) -> None:
         last, edges = graph.nodes, np.flatnonzero(~ends[graph.source])
         source = np.append(graph.source[edges], np.int32(last))
-        target = np.append(
-            np.where(ends[graph.target[edges]], last, graph.target[edges]), np.int32(0)
-        )
+        target = graph.target[edges]
+        target = np.append(np.where(ends[target], last, target), np.int32(0))
         case = np.append(case[edges], np.uint32(cases))
         label = gauss_seidel.components(gauss_seidel.rows_of(last + 1, source, target, case))
         inside = label == label[0]
@@ -38,6 +35,7 @@ class _Passage:
             self._balance = Balance(gauss_seidel.rows_of(len(self.nodes) + 1, *ends_of, case[kept]))
 
     def times(self, table: Num) -> tuple[Num, Array]:
+        """The mean time in each of `nodes` during the passage, and its error."""
         # A rate like the others, so that the way back does not look like a weak edge.
         back = ad.value(table).max(keepdims=True)
         mass, errors = self._balance.solve(ad.concatenate([table, back]))
@@ -47,7 +45,7 @@ class _Passage:
 
 
 class Iterated:
-    """For a graph whose nodes can all be reached from node 0, by weights that are all positive."""
+    """The iterative solver of one graph. Node 0 must reach every node, by positive weights."""
 
     def __init__(self, graph: Graph, case: Array, cases: int) -> None:
         self._graph, self._case, self._cases = graph, case, cases
@@ -55,7 +53,7 @@ class Iterated:
         self._balances: list[tuple[Array | None, Balance]] | None = None
 
     def long_run(self, table: Num, stay: Array) -> tuple[Num, Array]:
-        """Each node's share of time over its `stay`, and the errors, for one point."""
+        """Each node's share of time divided by its `stay`, and the errors, for one point."""
         graph, parts = self._graph, []
         for nodes, balance in self._closed_classes():
             mass, errors = balance.solve(table)
@@ -66,21 +64,22 @@ class Iterated:
         alone = np.flatnonzero(self._closed & (np.bincount(self._label)[self._label] == 1))
         parts.append((alone, np.ones(len(alone)), np.zeros(len(alone))))
         nodes = np.concatenate([each[0] for each in parts])
-        within, errors = (ad.concatenate([each[i] for each in parts]) for i in (1, 2))
-        shares, share_errors = (x[self._label[nodes]] for x in self._endings(table))
-        errors = errors * ad.value(shares) + ad.value(within) * share_errors
-        return ad.sum_by(within * shares, nodes, graph.nodes), np.bincount(
-            nodes, errors, graph.nodes
-        )
+        within = ad.concatenate([each[1] for each in parts])
+        errors = np.concatenate([each[2] for each in parts])
+        (shares, share_errors), label = self._endings(table), self._label[nodes]
+        errors = errors * ad.value(shares)[label] + ad.value(within) * share_errors[label]
+        mass = ad.sum_by(within * shares[label], nodes, graph.nodes)
+        return mass, np.bincount(nodes, errors, graph.nodes)
 
     def mean_time(self, table: Num, stay: Array, goal: Array) -> tuple[Num, Array]:
+        """The mean time to reach the mask `goal`, and its error, for one point."""
         if goal[0]:
             return np.zeros(1), np.zeros(1)
         passage = self._passage(goal)
         if not passage.is_certain:
             return ad.jump(table.sum(0, keepdims=True), True) + np.inf, np.zeros(1)
-        times, errors = (x * stay[passage.nodes] for x in passage.times(table))
-        return times.sum(0, keepdims=True), errors.sum(keepdims=True)
+        (times, errors), stay = passage.times(table), stay[passage.nodes]
+        return (times * stay).sum(0, keepdims=True), (errors * stay).sum(keepdims=True)
 
     def _passage(self, ends: Array) -> _Passage:
         if ends.tobytes() not in self._passages:
@@ -88,7 +87,7 @@ class Iterated:
         return self._passages[ends.tobytes()]
 
     def _closed_classes(self) -> list[tuple[Array | None, Balance]]:
-        """Those of more than one node. None stands for all nodes."""
+        """The nodes and equations of each closed class of several nodes. None means all."""
         if self._balances is not None:
             return self._balances
         graph = self._graph
@@ -119,12 +118,9 @@ class Iterated:
             return np.ones(count), np.zeros(count)
         passage = self._passage(self._closed)
         edges = np.flatnonzero(~self._closed[graph.source] & self._closed[graph.target])
-        source, weights = (
-            np.searchsorted(passage.nodes, graph.source[edges]),
-            table[self._case[edges].astype(int)],
-        )
+        source = np.searchsorted(passage.nodes, graph.source[edges])
+        weights = table[self._case[edges].astype(int)]
         times, errors = passage.times(table)
         ending = label[graph.target[edges]].astype(int)
-        return ad.sum_by(times[source] * weights, ending, count), np.bincount(
-            ending, errors[source] * ad.value(weights), count
-        )
+        shares = ad.sum_by(times[source] * weights, ending, count)
+        return shares, np.bincount(ending, errors[source] * ad.value(weights), count)

@@ -1,22 +1,24 @@
-"""Entries and firings that happen at exact times, followed one by one.
+"""Atoms: the entries and firings that have a positive probability at an exact time.
 
-They start from the initial state and pass through deterministic clocks alone. Each carries a
-weight and a moment: its weight times the motion of its time, which is 0 but has a derivative.
+They start from the initial state, pass through deterministic clocks alone, and are followed one by
+one. Each has a weight and a moment. The moment is the weight times the displacement of the time, so
+it is 0 but has a derivative.
 """
 
 import heapq
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import TIE
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.renewal.convolution import Atoms
 from doe.solvers.smp.renewal.kernels import Race
-from doe.solvers.smp.renewal.system import System, motion
+from doe.solvers.smp.renewal.system import System
 
 _NEGLIGIBLE = 1e-36
 _MAX_TIMES = 20_000
@@ -32,7 +34,7 @@ class Entry:
     size: float
     """The weight, but not 0 where a derivative could make it grow."""
     weight: Num
-    moment: Num = 0.0
+    moment: Num
 
 
 class Firing(NamedTuple):
@@ -55,7 +57,7 @@ class AtomTrain:
         self._timeouts: dict[tuple[int, int], tuple[list[int], Num, Num]] = {}
         self._queue: list[tuple[float, int, Entry]] = []
         self._added = self._times = 0
-        self.add(Entry(0.0, 0, system.start, 1.0, 1.0))
+        self.add(Entry(0.0, 0, system.start, 1.0, np.ones(()), ad.ZERO))
 
     def add(self, entry: Entry) -> None:
         if entry.size > _NEGLIGIBLE:
@@ -63,6 +65,7 @@ class AtomTrain:
             heapq.heappush(self._queue, (entry.time, self._added, entry))
 
     def advance(self, horizon: float) -> None:
+        """Follow the atoms up to a time. Those that meet in one state are merged."""
         while self._queue and self._queue[0][0] <= horizon:
             if self._times >= _MAX_TIMES:
                 raise NumericalError(
@@ -84,6 +87,7 @@ class AtomTrain:
                 self._time_out(entry)
 
     def of_stage(self, stage: int) -> Atoms:
+        """The entries that were made in one epoch, as arrays."""
         entries = [entry for entry in self.entries if entry.stage == stage]
         times, atom = np.unique([entry.time for entry in entries], return_inverse=True)
         cells = atom * self.system.states + np.array([e.state for e in entries], dtype=int)
@@ -105,7 +109,7 @@ class AtomTrain:
         )
 
     def _timeout(self, stage: int, state: int) -> tuple[list[int], Num, Num]:
-        """The clocks that win at the timeout, its delay, and the chance of each if rates are 0."""
+        """The clocks that win at the timeout, its delay, and each one's share if rates are 0."""
         if (stage, state) not in self._timeouts:
             race = self._races[stage]
             winners, delay = self.system.winners(race.stage, state), race.timeout(state)
@@ -114,6 +118,7 @@ class AtomTrain:
         return self._timeouts[stage, state]
 
     def _time_out(self, entry: Entry) -> None:
+        """Queue the firings that follow an entry when its deterministic delay ends."""
         system, state = self.system, entry.state
         first = system.stages[entry.stage]
         if first.timeouts[state] == np.inf:
@@ -123,16 +128,15 @@ class AtomTrain:
         index = system.stage_at(time)
         last = system.stages[index]
 
-        hazard, since = 0.0, entry.time
-        for stage, following in zip(
-            system.stages[entry.stage : index], system.stages[entry.stage + 1 :], strict=False
-        ):
+        hazard: Num = ad.ZERO
+        since: Operand = entry.time
+        for stage, following in pairwise(system.stages[entry.stage : index + 1]):
             hazard = hazard + stage.leaving[state] * (following.begins - since)
             since = following.begins
         share = share * ad.exp(-hazard - last.leaving[state] * (delay - (since - entry.time)))
         change = ad.value(last.leaving)[state] - ad.value(first.leaving)[state]
         weight = (entry.weight - change * entry.moment) * share
-        moment = (entry.moment + ad.value(entry.weight) * motion(delay)) * ad.value(share)
+        moment = (entry.moment + ad.value(entry.weight) * ad.displacement(delay)) * ad.value(share)
         size = entry.size * float(ad.value(share))
         for clock in winners:
             self._fire(time, index, clock, size, weight, moment)
@@ -141,7 +145,7 @@ class AtomTrain:
             # kernels account for that.
             for clock in (c for c in system.clocks_of[state] if system.memoryless[c]):
                 gained = moment * len(winners) * ad.value(last.rates)[clock]
-                self._fire(time, index, clock, size, gained, 0.0)
+                self._fire(time, index, clock, size, gained, ad.ZERO)
 
     def _fire(
         self, time: float, index: int, clock: int, size: float, weight: Num, moment: Num
@@ -149,8 +153,7 @@ class AtomTrain:
         stage = self.system.stages[index]
         for edge in self.system.edges_of[clock]:
             chance, target = stage.chances[edge], self.system.target[edge]
-            entry = Entry(
-                time, index, target, size * stage.likelihood[edge], weight * chance, moment * chance
-            )
+            own_size = size * stage.likelihood[edge]
+            entry = Entry(time, index, target, own_size, weight * chance, moment * chance)
             self.firings.append(Firing(time, edge, entry.weight, entry.moment))
             self.add(entry)

@@ -6,12 +6,12 @@ All states share one mesh of ages, so the geometry of a convolution is worked ou
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import TIE, Distribution, Exponential
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.renewal.basis import COARSE, FINE, NARROWEST, Basis, basis_of, steepness
 from doe.solvers.smp.renewal.piecewise import Piecewise, sums_before
-from doe.solvers.smp.renewal.system import Stage, System, motion, plain
+from doe.solvers.smp.renewal.system import Stage, System
 
 DENSITY, FIRED, PENDING, STAYING = range(4)
 """The tables of a clock: the density of its wins, the probability that it has won, that it is
@@ -41,7 +41,9 @@ class Race:
     def kinks(self, state: int) -> list[float]:
         """The ages at which the kernels of a state are not smooth."""
         timeout = self.stage.timeouts[state]
-        ages = {plain(kink) for clock in self.running(state) for kink in self.laws[clock].kinks()}
+        ages = {
+            ad.scalar(kink) for clock in self.running(state) for kink in self.laws[clock].kinks()
+        }
         return sorted(age for age in ages | {timeout} if age <= timeout and age < np.inf)
 
     def survival(self, state: int, ages: Num, without: int = -1) -> Num:
@@ -53,19 +55,25 @@ class Race:
         return result
 
     def timeout(self, state: int) -> Num:
+        """The shortest deterministic delay of a state."""
         return self.laws[self.system.winners(self.stage, state)[0]].mean()
 
     def sample(self, ages: Array) -> tuple[Num, Num, Array]:
-        """At (ages, 1), for each clock: its density of wins, its state's survival, its own cdf."""
+        """For each clock: the density of its wins, its state's survival, and its own distribution.
+
+        `ages` is (ages, 1), and each result is (clocks, ages).
+        """
         clocks, zero = self.system.clocks, np.zeros(ages.shape)
-        density, staying, drawn = [zero] * clocks, [zero] * clocks, [zero] * clocks
+        density: list[Num] = [zero] * clocks
+        staying: list[Num] = [zero] * clocks
+        drawn = [zero] * clocks
         for state in range(self.system.states):
             running = self.running(state)
             tails = [self.laws[clock].tails(ages) for clock in running]
             before: list[Num] = [1.0 * (ages < self.stage.timeouts[state])]
             for upper, _ in tails:
                 before.append(before[-1] * upper)
-            after: Num = 1.0
+            after: Operand = 1.0
             for i, clock in reversed(list(enumerate(running))):
                 density[clock] = ad.weigh(self.laws[clock].density(ages), before[i] * after)
                 drawn[clock] = ad.value(tails[i][1]) * before[0]
@@ -75,7 +83,7 @@ class Race:
         return ad.stack(density)[..., 0], ad.stack(staying)[..., 0], np.stack(drawn)[..., 0]
 
     def mesh(self, shortest: float, longest: float) -> Array:
-        """Edges between which every table keeps its relative accuracy."""
+        """A mesh of ages on which every table keeps its relative accuracy."""
         basis, edges = basis_of(FINE), self._seed_mesh(shortest, longest)
         low, high, kept = edges[1:-1], edges[2:], [edges]
         ends = basis.at(np.array([0.0, 1.0]))
@@ -106,11 +114,12 @@ class Race:
         return np.unique(np.concatenate(kept))
 
     def all_kinks(self) -> Array:
+        """The distinct ages, with 0, at which the kernel of any state is not smooth."""
         ages = np.unique([0.0, *(a for s in range(self.system.states) for a in self.kinks(s))])
-        distinct: Array = ages[np.append(True, np.diff(ages) > TIE * ages[1:])]
-        return distinct
+        return np.asarray(ages[np.append(True, np.diff(ages) > TIE * ages[1:])])
 
     def _seed_mesh(self, shortest: float, longest: float) -> Array:
+        """The first mesh: a geometric grid, with the kinks and the distributions' landmarks."""
         count = int((np.log(longest) - np.log(shortest)) / np.log(_SEED_RATIO)) + 2
         marks = [np.geomspace(shortest, longest, count)]
         # Landmarks keep a narrow peak from hiding between the samples of a wide panel.
@@ -165,7 +174,7 @@ class Kernels:
         self._check_total()
 
         tables = ad.stack([density, fired, pending, staying]).transpose(1, 2, 3, 0)
-        self.nodes: Num = self._compiled(tables, masses, shifts)
+        self.nodes: Num = self._tree(tables, masses, shifts)
         changing = np.abs(ad.value(inside)).max(axis=1) > _NEGLIGIBLE
         self.settled = float(edges[1:][changing].max(initial=self.kinks[-1]))
         """The age after which no table changes."""
@@ -182,7 +191,8 @@ class Kernels:
         terms = self.basis.at(np.array([(age - low) / (high - low)]))[0]
         return np.tensordot(terms, ad.value(self.nodes)[2 * panel], 1)
 
-    def _compiled(self, tables: Num, masses: Num, shifts: Num) -> Num:
+    def _tree(self, tables: Num, masses: Num, shifts: Num) -> Num:
+        """The array `nodes`: the tree of the tables, followed by the point masses."""
         terms, clocks = self.basis.terms, self.race.system.clocks
         tree = Piecewise(self.basis, 0.0)
         flat = tables.reshape(-1, terms, clocks * TABLES)
@@ -200,33 +210,34 @@ class Kernels:
         weights: list[Num] = []
 
         def add(age: Num, clock: int, table: int, weight: Num, shift: bool = False) -> None:
-            if plain(age) < self.edges[-1]:
-                kink = shift * len(self.kinks) + int(np.abs(self.kinks - plain(age)).argmin())
+            if ad.scalar(age) < self.edges[-1]:
+                kink = shift * len(self.kinks) + int(np.abs(self.kinks - ad.scalar(age)).argmin())
                 cells.append((kink * system.clocks + clock) * TABLES + table)
                 weights.append(weight.reshape(1))
 
         for state in range(system.states):
             for clock in race.running(state):
                 for kink in race.laws[clock].kinks():
-                    if ad.is_traced(kink) and plain(kink) < race.stage.timeouts[state]:
-                        add(kink, clock, DENSITY, motion(kink) * self._drop(state, clock, kink))
+                    if ad.is_traced(kink) and ad.scalar(kink) < race.stage.timeouts[state]:
+                        drop = self._drop(state, clock, kink)
+                        add(kink, clock, DENSITY, ad.displacement(kink) * drop)
             winners = system.winners(race.stage, state)
             if not winners:
                 continue
             delay = race.timeout(state)
             reached, age = race.survival(state, delay[None]), ad.value(delay)[None]
-            moved = motion(delay) * ad.value(reached)
+            moved = ad.displacement(delay) * ad.value(reached)
             for clock in winners:
                 add(delay, clock, DENSITY, reached / len(winners))
                 add(delay, clock, DENSITY, moved / len(winners), shift=True)
                 add(delay, clock, FIRED, -moved / len(winners))
                 add(delay, clock, PENDING, moved / len(winners))
-            if ad.is_traced(delay) and plain(delay) > 0:
+            if ad.is_traced(delay) and ad.scalar(delay) > 0:
                 for clock in system.clocks_of[state]:
                     add(delay, clock, STAYING, moved)
                 for clock in race.running(state):
                     cut = race.laws[clock].density(age) * race.survival(state, age, clock)
-                    add(delay, clock, DENSITY, motion(delay) * ad.value(cut))
+                    add(delay, clock, DENSITY, ad.displacement(delay) * ad.value(cut))
         shape = (2, len(self.kinks), system.clocks, TABLES)
         total = ad.sum_by(ad.stack(weights)[:, 0], np.array(cells, dtype=int), int(np.prod(shape)))
         total = total.reshape(*shape)
@@ -236,10 +247,10 @@ class Kernels:
         """By how much a clock's density of wins falls at one of its kinks."""
         age, law = ad.value(kink)[None], self.race.laws[clock]
         drop = ad.value(law.density(np.nextafter(age, -1.0))) - ad.value(law.density(age))
-        result: Array = drop * ad.value(self.race.survival(state, age, clock))
-        return result
+        return np.asarray(drop * ad.value(self.race.survival(state, age, clock)))
 
     def _check_total(self) -> None:
+        """Refuse tables in which a state's probabilities do not sum to 1."""
         system = self.race.system
         total = np.bincount(system.owner, ad.value(self.wins)) + ad.value(self.outlasts)
         if not (np.abs(total - 1) < 1e-8).all():

@@ -29,11 +29,11 @@ class Renewal:
         self._traced: _Point | None = None
 
     def occupancy(self, times: Num, cumulative: bool = False) -> tuple[Num, Array]:
-        """(states, times, points): the probability of each state, or its integral from 0."""
+        """The probability of each state, or its integral from 0, as (states, times, points)."""
         return self._evaluate(times, False, cumulative)
 
     def flows(self, times: Num, cumulative: bool = False) -> tuple[Num, Array]:
-        """(edges, times, points): the density of firings, or their expected number from 0.
+        """The density of firings, or their expected number from 0, as (edges, times, points).
 
         The density is the limit from the right, and infinite where an atom falls.
         """
@@ -50,17 +50,13 @@ class Renewal:
         if self._width == 1:
             result, error = self._solve(0, times.reshape(-1), flows, cumulative)
             return result.reshape(rows, count, width), error.reshape(rows, count, width)
-        results, errors = zip(
-            *(
-                self._solve(point, times[:, min(point, width - 1)], flows, cumulative)
-                for point in range(self._width)
-            ),
-            strict=True,
-        )
+        each = (times[:, min(point, width - 1)] for point in range(self._width))
+        found = [self._solve(point, own, flows, cumulative) for point, own in enumerate(each)]
+        results, errors = zip(*found, strict=True)
         return ad.stack(results).transpose(1, 2, 0), np.stack(errors, axis=-1)
 
     def _solve(self, index: int, times: Num, flows: bool, cumulative: bool) -> tuple[Num, Array]:
-        """(rows, times) at one point."""
+        """The results and their errors at one point, as (rows, times)."""
         plain = ad.value(times).astype(float)
         if index not in self._points:
             column = partial(batch.columns, points=np.array([index]))
@@ -107,6 +103,7 @@ class _Point:
         self._thorough = self._tried_thorough = False
 
     def estimate(self, times: Array, flows: bool) -> Estimate:
+        """The curves of a solution that covers the times, extended or made again as needed."""
         earliest = min(self._earliest, times[times > 0].min(initial=1.0))
         horizon = max(self._horizon, float(times.max()))
         # Held only while it is whole: a failure may leave it between two panels.
@@ -129,19 +126,24 @@ class _Point:
         if self._tried_thorough:
             return False
         self._tried_thorough = True
-        solution = Solution(self._system, self._earliest, max(self._horizon, 1.0), thorough=True)
         try:
-            solution.extend(self._horizon)
+            solution = self._solved_afresh(self._system, thorough=True)
         except NumericalError:
             return False
         self.solution, self._thorough = solution, True
         self._estimates, self._sensitivity = {}, None
         return True
 
+    def _solved_afresh(self, system: System, thorough: bool) -> Solution:
+        solution = Solution(system, self._earliest, max(self._horizon, 1.0), thorough)
+        solution.extend(self._horizon)
+        return solution
+
     def forget_trace(self) -> None:
         self._sensitivity = None
 
     def gradients(self, flows: bool, cumulative: bool, times: Array, seed: Array) -> list[Array]:
+        """The gradient by each traced number, or NaN if it cannot be computed."""
         if not seed.any():
             return [np.zeros(x.shape) for x in self.traced]
         try:
@@ -152,10 +154,7 @@ class _Point:
                     guide = self.solution
                     if (opened := with_zeros_opened(self.process, self._horizon)) is not None:
                         system = System(opened, self._chances_traced)
-                        guide = Solution(
-                            system, self._earliest, max(self._horizon, 1.0), self._thorough
-                        )
-                        guide.extend(self._horizon)
+                        guide = self._solved_afresh(system, self._thorough)
                     self._sensitivity = Sensitivity(self.process, guide, self._chances_traced)
                 return self._sensitivity.gradients(flows, cumulative, times, seed)
         except NumericalError:
