@@ -9,26 +9,6 @@ from doe.language import syntax
 from doe.language.parser import parse
 from doe.language.source import Scalar
 
-_TO_RAISE = (
-    "availability",
-    "interval_availability",
-    "nines",
-    "mean_up_time",
-    "mttf",
-    "reliability",
-    "life",
-)
-_TO_LOWER = (
-    "unavailability",
-    "top_event",
-    "failure_frequency",
-    "mean_down_time",
-    "unreliability",
-    "failures",
-    "hazard",
-)
-_GOALS = dict.fromkeys(_TO_RAISE, "max") | dict.fromkeys(_TO_LOWER, "min")
-
 
 class Traits(NamedTuple):
     """What is known of an expression. The defaults say that nothing is."""
@@ -105,20 +85,17 @@ def _named(
             found = {_traits(entry, inner, compiled, seen | {inner + name}) for entry in own}
             return found.pop() if len(found) == 1 else Traits()
     measure = BUILT_IN.get(name)
-    needs_more = measure and (
-        measure.operand != "none" or measure.argument in ("time", "probability")
-    )
-    if measure is None or model is None or (node is reference and needs_more):
+    if measure is None or model is None or (node is reference and measure.needs_brackets):
         power = compiled.dimensions.get(inner + name)
         return Traits(
             power, power is not None and model is not None and model.unit == compiled.top.unit
         )
     if name == "downtime":
-        return Traits(1, True, "min", hours_a_year=True)
+        return Traits(1, True, measure.goal, hours_a_year=True)
     if isinstance(node, syntax.Call) and node.braced and measure.operand == "expression":
         braced = _traits(node.braced, inner, compiled, seen)
         # The time that `accumulated` adds up is weighted, so it has no unit that we could name.
         known = braced.power is not None
         power = (braced.power or 0) + measure.time_power if known else None
         return Traits(power, known and braced.unscaled and name == "E")
-    return Traits(measure.time_power, True, _GOALS.get(name))
+    return Traits(measure.time_power, True, measure.goal)

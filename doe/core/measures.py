@@ -63,24 +63,41 @@ class _Measure(NamedTuple):
     operand: Literal["none", "condition", "expression", "transition"] = "none"
     time_power: int = 0
     """1 for a duration, -1 for a rate."""
+    goal: Literal["min", "max"] | None = None
+
+    @property
+    def needs_brackets(self) -> bool:
+        """Whether the bare name cannot mean this measure, and so may be a parameter's."""
+        return self.operand != "none" or self.argument in ("time", "probability")
 
 
 BUILT_IN: dict[str, _Measure] = {
-    "availability": _Measure(_Use.up, "time or none"),
-    "unavailability": _Measure(_Use.down, "time or none"),
-    "top_event": _Measure(_Use.down, "time"),  # with no time, it is a fault tree's own measure
-    "nines": _Measure(lambda m: m.apply("negative", m.apply("log10", m.down())), "time or none"),
-    "downtime": _Measure(lambda m: m.apply("*", HOURS_A_YEAR, m.down())),
-    "failure_frequency": _Measure(lambda m: m.ask("failures"), "time or none", time_power=-1),
-    "mean_up_time": _Measure(lambda m: m.ratio(m.up(), m.ask("failures")), time_power=1),
-    "mean_down_time": _Measure(lambda m: m.ratio(m.down(), m.ask("failures")), time_power=1),
-    "mttf": _Measure(lambda m: m.ask("mean_time", first_passage=True), time_power=1),
-    "reliability": _Measure(lambda m: m.up(True), "time"),
-    "unreliability": _Measure(lambda m: m.down(True), "time"),
-    "interval_availability": _Measure(lambda m: one_minus(m.mean_down()), "time"),
-    "failures": _Measure(lambda m: m.ask("failures", cumulative=True), "time"),
-    "hazard": _Measure(_Use.hazard, "time", time_power=-1),
-    "life": _Measure(lambda m: m.ask("life", first_passage=True), "probability", time_power=1),
+    "availability": _Measure(_Use.up, "time or none", goal="max"),
+    "unavailability": _Measure(_Use.down, "time or none", goal="min"),
+    # With no time, top_event is a fault tree's own measure.
+    "top_event": _Measure(_Use.down, "time", goal="min"),
+    "nines": _Measure(
+        lambda m: m.apply("negative", m.apply("log10", m.down())), "time or none", goal="max"
+    ),
+    "downtime": _Measure(lambda m: m.apply("*", HOURS_A_YEAR, m.down()), goal="min"),
+    "failure_frequency": _Measure(
+        lambda m: m.ask("failures"), "time or none", time_power=-1, goal="min"
+    ),
+    "mean_up_time": _Measure(
+        lambda m: m.ratio(m.up(), m.ask("failures")), time_power=1, goal="max"
+    ),
+    "mean_down_time": _Measure(
+        lambda m: m.ratio(m.down(), m.ask("failures")), time_power=1, goal="min"
+    ),
+    "mttf": _Measure(lambda m: m.ask("mean_time", first_passage=True), time_power=1, goal="max"),
+    "reliability": _Measure(lambda m: m.up(True), "time", goal="max"),
+    "unreliability": _Measure(lambda m: m.down(True), "time", goal="min"),
+    "interval_availability": _Measure(lambda m: one_minus(m.mean_down()), "time", goal="max"),
+    "failures": _Measure(lambda m: m.ask("failures", cumulative=True), "time", goal="min"),
+    "hazard": _Measure(_Use.hazard, "time", time_power=-1, goal="min"),
+    "life": _Measure(
+        lambda m: m.ask("life", first_passage=True), "probability", time_power=1, goal="max"
+    ),
     "P": _Measure(lambda m: m.ask("expectation"), "time or none", "condition"),
     "E": _Measure(lambda m: m.ask("expectation"), "time or none", "expression"),
     "throughput": _Measure(lambda m: m.ask("throughput"), "time or none", "transition", -1),
@@ -123,8 +140,7 @@ def read(call: syntax.Call, context: Context) -> Term | None:
     measure = None if part.indices else BUILT_IN.get(part.name)
     if measure is None:
         return None
-    needs_more = measure.operand != "none" or measure.argument in ("time", "probability")
-    if bare and needs_more and part.name in model.parameters:
+    if bare and measure.needs_brackets and part.name in model.parameters:
         return None
     return _built_in(part.name, model, call, context)
 

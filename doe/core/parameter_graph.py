@@ -9,7 +9,7 @@ from doe.core import arithmetic, dimensions
 from doe.core.families import stem_of
 from doe.core.parameters import MODEL, TIME, Override, Owner, Parameter
 from doe.core.schema import Definition
-from doe.core.terms import Name, Piecewise, Quantity, Term, names_in, quantities_in, walk
+from doe.core.terms import Name, Number, Piecewise, Quantity, Term, names_in, quantities_in, walk
 from doe.language import syntax
 from doe.language.errors import InputError, Location, listing, unknown
 from doe.numerics.split import plain
@@ -75,7 +75,7 @@ class ParameterGraph:
 
     def note_use(self, node: syntax.Node, term: Term, wanted: int | None) -> None:
         """Record that an expression stands where a time or a rate is `wanted`."""
-        dimensions.require(node, wanted)
+        dimensions.require(_as_resolved(node, term), wanted)
         if wanted and isinstance(term, Name):
             self._unchecked_uses.append((term, wanted))
 
@@ -86,7 +86,7 @@ class ParameterGraph:
             if isinstance(term, Name) and term.name not in self.dimensions:
                 if term.name not in self.inputs:
                     written = self.overrides.get(term.name) or self.parameters[term.name]
-                    dimensions.require(written.node, wanted)
+                    dimensions.require(_as_resolved(written.node, self.term(term.name)), wanted)
                 self.dimensions[term.name] = wanted
                 self._unchecked_uses.append((self.term(term.name), wanted))
 
@@ -266,3 +266,8 @@ def cycle_error(
 ) -> InputError:
     cause = f"parameters depend on each other in a cycle: {' -> '.join(names)}"
     return InputError(cause, location, hint)
+
+
+def _as_resolved(node: syntax.Node, term: Term) -> syntax.Node:
+    """Return `10/day` as a rate if it was resolved to a number, so that `day` was the unit."""
+    return syntax.with_rates(node, lambda word: not isinstance(term, Number))

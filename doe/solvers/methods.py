@@ -76,8 +76,8 @@ _BUILT_IN = (
     ),
     MethodInfo(
         "lumped",
-        "exact lumping of like members",
-        "like members of a family, lumped exactly into counts",
+        "exact lumping of symmetric components",
+        "symmetric components, lumped exactly into counts",
         cost=0,
     ),
     MethodInfo(

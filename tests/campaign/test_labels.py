@@ -83,6 +83,12 @@ def test_a_setting_divides_by_a_parameter_that_is_called_like_a_unit():
     assert value(model, "lam", lam="73/month") == close(0.1)
 
 
+@pytest.mark.parametrize("old", ['mean = "MTTR"', "value = 2,"])
+def test_a_rate_in_words_is_refused_where_a_time_belongs(old):
+    with pytest.raises(doe.InputError, match="is a rate, where a time is needed"):
+        doe.loads(MODEL.replace(old, old.replace('"MTTR"', "2").replace("2", '"2/day"')))
+
+
 def test_levels_come_back_as_they_were_typed():
     variables = shown(factors={"MTTR": ["90 min", 3, "1 d"], "MTTF": ["0.5 y", "1 y"]})
     assert [variables["MTTR"].level(x) for x in (1.5, 24)] == ["90 min", "1 d"]

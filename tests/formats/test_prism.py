@@ -137,7 +137,7 @@ def nets(draw, immediates):
 
 @st.composite
 def fleets(draw, immediates):
-    """Like members, which we count or solve apart, and Storm does not."""
+    """Symmetric components, which we count or solve apart, and Storm does not."""
 
     def pick(*choices):
         return draw(st.sampled_from(choices))

@@ -43,7 +43,7 @@ class PeriodicBlock(NamedTuple):
 
     def cycle(self) -> Cycle:
         # The periodic parts of a net may be ones that its system does not read.
-        found = self.block.cycle() or Cycle(np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones(1))
+        found = self.block.cycle() or Cycle.aperiodic()
         return found.scaled(1 / self.scale)
 
 

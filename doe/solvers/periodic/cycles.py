@@ -34,12 +34,16 @@ class Cycle:
     """The shortest time in which the state changes after a breakpoint, as a phase."""
 
     @classmethod
+    def aperiodic(cls) -> Cycle:
+        """The cycle of something that does not repeat."""
+        return cls(np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones(1))
+
+    @classmethod
     def merged(cls, parts: Sequence[Array], cycles: Sequence[Cycle | None]) -> Cycle | None:
         """One cycle for all points, from those of parts that together hold each point once."""
         if not any(cycles):
             return None
-        aperiodic = cls(np.zeros(1), np.zeros(1), np.zeros((1, 1)), np.ones(1))
-        each = [cycle or aperiodic for cycle in cycles]
+        each = [cycle or cls.aperiodic() for cycle in cycles]
         most = max(len(cycle.breakpoints) for cycle in each)
         breakpoints = (cycle.breakpoints for cycle in each)
         padded = [ad.concatenate([x, np.zeros((most - len(x), 1))]) for x in breakpoints]
