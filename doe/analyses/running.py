@@ -10,6 +10,7 @@ from doe._version import __version__
 from doe.analyses.analysis import Analysis, Step
 from doe.analyses.findings import findings_of
 from doe.analyses.provenance import provenance
+from doe.analyses.sweeps.over_time import design_responses
 from doe.campaign import registry
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import points_of
@@ -20,6 +21,7 @@ from doe.campaign.results import FORMAT, Results
 from doe.campaign.solving.resources import dispatching
 from doe.campaign.study import Study
 from doe.core.measures import unit_of
+from doe.core.parameters import TIME
 from doe.engine import inspection
 from doe.engine.settings import Points
 from doe.language.errors import DoeError, InputError, InvalidPoint, unknown
@@ -62,8 +64,11 @@ def check(campaign: Campaign) -> None:
 
 
 def first_point(campaign: Campaign) -> Points:
-    """Return the point of the design's first run."""
-    return points_of(campaign.design, campaign.base).take([0])
+    """Return the point of the design's first run, at t = 1 if t is left to a sweep."""
+    point = points_of(campaign.design, campaign.base).take([0])
+    if len(design_responses(campaign)) < len(campaign.responses):
+        return point.with_column(TIME, [1.0])
+    return point
 
 
 def run_campaign(
@@ -122,6 +127,7 @@ def _results(study: Study) -> Results:
     campaign = study.campaign
     ordered = _in_report_order()
     measures = _all_measures(campaign)
+    responses = design_responses(campaign) if study.time_is_swept else campaign.responses
     head = {
         "format": FORMAT,
         "version": __version__,
@@ -130,7 +136,7 @@ def _results(study: Study) -> Results:
         "model": _described(campaign) if campaign.has_model else None,
         "data": campaign.measured and campaign.measured.file,
         **({"sheet": campaign.sections.sheet} if campaign.sections.sheet else {}),
-        "responses": [response.value for response in campaign.responses],
+        "responses": [response.value for response in responses],
         "units": {
             measure.value: unit_of(measure.value, campaign.model.definition)
             for measure in measures
@@ -142,7 +148,7 @@ def _results(study: Study) -> Results:
     notes = campaign.notes + study.results.get("design", {}).get("notes", [])
     origin = provenance(study, ordered)
     tail: Record = {"omitted": study.omitted, "notes": notes, "provenance": origin}
-    if hidden := _omitted_sections(campaign):
+    if hidden := _omitted_sections(campaign) + ([] if responses else ["runs"]):
         tail["report"] = {"omit": hidden}
     data = head | study.results | tail
     opening = findings_of(Results(data)).opening

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from doe.campaign.campaign import Campaign
 from doe.campaign.function_model import FunctionModel
@@ -11,8 +12,9 @@ from doe.campaign.observer import Observer
 from doe.campaign.records import Record, fixed_points
 from doe.campaign.solving.dispatch import Dispatcher
 from doe.core.parameter_graph import MissingValue
+from doe.core.parameters import TIME
 from doe.engine.components import NotRankable
-from doe.engine.evaluation import Evaluation
+from doe.engine.evaluation import Evaluation, Values
 from doe.engine.loops import Convergence, slowest
 from doe.engine.model import Model
 from doe.engine.settings import Points
@@ -39,6 +41,8 @@ class Study:
         self.omitted: list[Record] = []
         self.evaluation = Evaluation({})
         """The responses at the runs of the design."""
+        self.time_is_swept = False
+        """Whether some responses are drawn over t, and have no value at the base point."""
         self._convergence: list[Convergence] = []
         self._asides: dict[object, Evaluation] = {}
 
@@ -69,6 +73,16 @@ class Study:
         self.results["evaluations"]["reused"] += reused
         self.results["evaluations"]["failed"] += len(found.failures)
         return found
+
+    def probe(self, points: Points, measure: Scalar, model: Model) -> Values:
+        """Solve trial points exactly. They are stored like runs, but not counted as runs."""
+        options = replace(self.campaign.options, method="exact")
+        if self._dispatcher:
+            found, _ = self._dispatcher.evaluate(model, [measure], points, options, lambda _: None)
+        else:
+            found = model.evaluate([measure], points, keep_going=True, options=options)
+        self.observer.advance(len(points))
+        return found.measures[measure.value]
 
     def aside(self, task: str, points: Points) -> Evaluation:
         """Points that only illustrate or check the design. All responses share them."""
@@ -116,4 +130,7 @@ class Study:
         except (InvalidPoint, SolveError, MissingValue, NotRankable) as error:
             if self.strict and not even_if_strict:
                 raise
+            lacks_time = isinstance(error, MissingValue) and error.name == TIME
+            if lacks_time and self.time_is_swept and not asked:
+                return
             self.omit(what, error.cause + (f" ({error.hint})" if error.hint else ""), asked)

@@ -4,18 +4,25 @@ from dataclasses import replace
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.runs.result import Result
+from doe.analyses.sweeps.over_time import design_responses
 from doe.campaign.factors import points_of
-from doe.campaign.records import first_failure, run_records
+from doe.campaign.records import Record, first_failure, run_records
 from doe.campaign.study import Study
 
 
 def run(study: Study) -> Result:
     campaign, design = study.campaign, study.campaign.design
+    responses = design_responses(campaign)
+    study.time_is_swept = len(responses) < len(campaign.responses)
+    if not responses:
+        # Results always hold the design's runs, so the base point stays, with no responses.
+        empty: Record = {key: {} for key in ("factors", "responses", "methods", "intervals")}
+        return Result(design=design.summary(), runs=[empty | {"error": None}])
     if campaign.measured:
         study.evaluation = campaign.measured.evaluation
     else:
         points = replace(points_of(design, campaign.base), replicates=design.replicate_numbers())
-        study.evaluation = study.evaluate("design", points)
+        study.evaluation = study.evaluate("design", points, responses)
     if len(study.evaluation.failures) == len(design.runs):
         raise first_failure(study.evaluation)
     records = run_records(design.columns(), study.evaluation, len(design.runs))
