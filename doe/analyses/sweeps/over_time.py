@@ -6,8 +6,14 @@ from doe.analyses.sweeps.config import Config
 from doe.campaign.campaign import Campaign
 from doe.core.parameters import TIME, normal_name
 from doe.engine.defaults import has_time
+from doe.engine.model import Model
+from doe.language import syntax
 from doe.language.errors import DoeError
+from doe.language.parser import parse
 from doe.language.source import Scalar
+
+_DISTRIBUTIONS = {"reached": "cdf", "unreliability": "cdf", "reliability": "survival"}
+_COMPLEMENTS = {"cdf": "survival", "survival": "cdf"}
 
 
 def design_responses(campaign: Campaign) -> list[Scalar]:
@@ -33,3 +39,25 @@ def design_responses(campaign: Campaign) -> list[Scalar]:
                 or TIME not in compiled.reaching([compiled.measure(each)])
             ]
     return campaign.responses
+
+
+def distribution_kind(response: Scalar, model: Model) -> str | None:
+    """Return "cdf" or "survival" if the response is that function of a first-passage time.
+
+    The expression decides, because a curve such as unavailability(t) may only look like one.
+    """
+    return _kind(parse(response), dict(model.definition.sections.measures))
+
+
+def _kind(node: syntax.Node, measures: dict[str, syntax.Node]) -> str | None:
+    match node:
+        case syntax.Reference(bare=str(name)) if name in measures:
+            return _kind(measures.pop(name), measures)
+        case syntax.Call(arguments=(syntax.Reference(bare=argument),)) if argument == TIME:
+            return _DISTRIBUTIONS.get(node.callee.parts[-1].name)
+        case syntax.Operation(
+            operator="+",
+            operands=(syntax.Literal(value=1), syntax.Operation(operator="negative") as negated),
+        ):
+            return _COMPLEMENTS.get(_kind(negated.operands[0], measures) or "")
+    return None

@@ -1,196 +1,216 @@
-"""Curves over a parameter."""
+"""The figures and tables of the sweeps."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 
-from doe.analyses.sweeps.result import Result, Sweep
-from doe.document.blocks import Results, Row, Section, labelled
+import numpy as np
+
+from doe.analyses.sweeps.curves import MOST_CURVES, Curve, curves_of, is_logarithmic
+from doe.analyses.sweeps.events import PERCENTILE_LEVELS, events_in, with_turns
+from doe.analyses.sweeps.passages import own_events, passages_of
+from doe.analyses.sweeps.result import Event, Result, Sweep
+from doe.analyses.sweeps.statements import met_words, percentile_words
+from doe.analyses.sweeps.subject import Place, Subject, bound_words, subjects_of
+from doe.document.blocks import Results, Section
 from doe.document.figures import lines
-from doe.document.numbers import entry, estimate_in, level, number, with_unit
-from doe.document.wording import introduced, settings, short
+from doe.document.numbers import joined
+from doe.document.variables import Variable, Variables
 
-_MOST_CURVES = 16
-_OPTIMUM = "sampled value"
-_TABLE_ROWS, _TABLE_COLUMNS = 10, 6
+_TABLE_ROWS, _TABLE_COLUMNS, _CURVES_IN_A_FINDING = 10, 6, 3
 
 
 def build(results: Results) -> Section:
-    section = Section("Sweeps")
-    for sweep in Result.read(results).sweeps:
-        parameter = sweep.parameter
-        section.heading(sweep.title or f"Over {parameter}")
-        cases = {name: settings(case) or "the base point" for name, case in sweep.cases.items()}
-        if explained := [
-            f"“{name}” is {text}" for name, text in cases.items() if not name.endswith(text)
-        ]:
-            section.text(f"{'; '.join(explained)}.")
-        if failed := [run for run in sweep.runs if run["error"]]:
-            note = (
-                f"{len(failed)} of the {len(sweep.runs)} points of the sweep over {parameter} "
-                f"could not be solved. The first: {failed[0]['error']}."
-            )
-            section.notes([note])
-            section.findings.append(note)
-        told = []
-        for response in sweep.responses:
-            if sweep.ratio_of:
-                name = f"the ratio of {response}"
-                label = f"{response} ratio ({sweep.ratio_of} ÷ case)"
-                told += _response(section, results, _ratios(sweep, response, name), name, label)
-            else:
-                told += _response(section, results, sweep, response, labelled(results, response))
-        if told:
-            # The other responses mostly say the same again, unless they have an optimum.
-            told = told[:1] + [each for each in told[1:] if _OPTIMUM in each]
-            title = [f"{sweep.title}."] if sweep.title else []
-            section.findings.append(" ".join(title + told))
+    section, variables = Section("Sweeps"), Variables(results)
+    sweeps = Result.read(results).sweeps
+    figures = subjects_of(sweeps)
+    for sweep in sweeps:
+        if sweep.title or len(sweeps) > 1:
+            section.heading(sweep.title or f"Over {variables[sweep.parameter].label}")
+        _explain_cases(section, sweep, variables)
+        if failed := [run["error"] for run in sweep.runs if run["error"]]:
+            section.notes([f"Points with no result: {len(failed):,}. The first: {failed[0]}."])
+        events = events_in(sweep)
+        for subjects in figures:
+            if subjects[0].sweep is sweep:
+                _figure(section, subjects, events, variables)
     return section
 
 
-def _ratios(sweep: Sweep, response: str, name: str) -> Sweep:
-    """Return the sweep with the ratios as its only response."""
-    runs = [
-        {**run, "responses": {name: run["ratios"][response]}}
-        for run in sweep.runs
-        if "ratios" in run
+def _explain_cases(section: Section, sweep: Sweep, variables: Variables) -> None:
+    """Give the settings of each case whose name does not."""
+    explained = [
+        f"“{name}” is {variables.settings(case) or 'the base point'}"
+        for name, case in sweep.cases.items()
+        if not (case and name.endswith(", ".join(f"{key} = {x}" for key, x in case.items())))
     ]
-    return replace(sweep, runs=runs)
+    if explained:
+        section.text(f"{'; '.join(explained)}.")
 
 
-def _response(
-    section: Section, results: Results, sweep: Sweep, response: str, label: str
-) -> list[str]:
-    """Adds its figure and table, and returns its finding."""
-    if not any(math.isfinite(number(run["responses"][response])) for run in sweep.runs):
-        section.text(f"There is no curve of {response}: it is not a finite number anywhere.")
-        return []
-    parameter, curves = sweep.parameter, _curves(sweep)
-    baseline = _baseline(sweep.runs, response)
-    drawn = dict(list(curves.items())[:_MOST_CURVES])
-    across = [run["factors"][parameter] for run in next(iter(curves.values()))]
-    series = {name: [_offset(run, response, baseline) for run in x] for name, x in drawn.items()}
-    figure = lines.curves(
-        across,
-        series,
-        introduced(results, parameter),
-        label,
-        sweep.scale == "log",
-        baseline,
-        [[_ends(run, response, baseline) for run in runs] for runs in drawn.values()],
-        sweep.response_scale,
-    )
-    held = f"{settings(sweep.set)} and " if sweep.set else ""
-    models = {run.get("model") for run in sweep.runs}
-    where = f" in {models.pop()}" if len(models) == 1 and None not in models else ""
-    caption = (
-        f"{label} against {parameter}{where}, with {held}the other parameters at the base point."
-    )
-    if len(drawn) < len(curves):
-        caption += f" The first {len(drawn)} of {len(curves)} curves."
+def _figure(
+    section: Section, subjects: list[Subject], events: list[Event], variables: Variables
+) -> None:
+    """Add one figure, with a panel for each response, and then the tables of those responses."""
+    sweep, drawn = subjects[0].sweep, {}
+    across = curves_of(sweep, sweep.against) if sweep.against else []
+    for subject in subjects:
+        curves = curves_of(sweep, subject.response)
+        if any(len(curve.solved) for curve in curves):
+            drawn[subject] = curves
+        else:
+            label = subject.y(variables).label
+            section.text(f"There is no curve of {label}: it is not a finite number anywhere.")
+    if not drawn:
+        return
+    panels = [_panel(x, own[:MOST_CURVES], across, events, variables) for x, own in drawn.items()]
+    figure = lines.curve_panels(panels)
+    caption = _caption(drawn, variables)
+    if any(panel.dots for panel in panels):
+        caption += " Rings mark " + joined(list(dict.fromkeys(_ringed(drawn, events)))) + "."
     if lines.coincide(figure):
         caption += " Some curves are so close that one hides another."
-    if any(response in run["intervals"] for run in sweep.runs):
-        caption += " Bands are the simulation's 95% intervals."
-    elif sweep.ratio_of and any(run["intervals"] for run in sweep.runs):
-        caption += " These are ratios of estimates by simulation, whose noise is not shown."
-    section.figure(f"sweep-{parameter}-{response}", figure, caption)
-    if len(across) <= _TABLE_ROWS and len(curves) <= _TABLE_COLUMNS:
-        values = [[entry(estimate_in(run, response)) for run in runs] for runs in curves.values()]
-        section.table(
-            f"The values of {label}.",
-            [parameter, *(name or label for name in curves)],
-            list(zip(map(level, across), *values, strict=False)),
+    section.figure(subjects[0].figure, figure, caption)
+    for subject, curves in drawn.items():
+        _table_of_levels(section, subject, curves[:MOST_CURVES], events, variables)
+    for subject, curves in drawn.items():
+        _table_of_values(section, subject, curves, variables)
+
+
+def _ringed(drawn: dict[Subject, list[Curve]], events: list[Event]) -> list[str]:
+    words = {"crossing": "crossings", "peak": "peaks", "trough": "troughs"}
+    responses = [subject.response for subject in drawn]
+    return [words[x.kind] for x in events if x.response in responses and _has_ring(x)]
+
+
+def _has_ring(event: Event) -> bool:
+    is_sharp = event.value is not None and Place(event.low, event.high).is_sharp
+    return event.kind in ("crossing", "peak", "trough") and is_sharp
+
+
+def _caption(drawn: dict[Subject, list[Curve]], variables: Variables) -> str:
+    (subject, curves), *others = drawn.items()
+    sweep, parameter = subject.sweep, subject.x(variables)
+    responses = joined([subject.y(variables).opening, *(x.y(variables).label for x, _ in others)])
+    caption = f"{responses} against {parameter.label}"
+    if sweep.against:
+        first, last = (parameter.level(curves[0].levels[end]) for end in (0, -1))
+        caption = (
+            f"{responses} against {variables[sweep.against].label}, as {parameter.label} goes "
+            f"from {first} to {last}"
         )
-    return [_finding(results, sweep, response, curves, baseline)]
-
-
-def _curves(sweep: Sweep) -> dict[str, list[Row]]:
-    curves: dict[str, list[Row]] = {}
-    keys = ["model", "case"] if len({run.get("model") for run in sweep.runs}) > 1 else ["case"]
-    for run in sweep.runs:
-        parts = [run[key] for key in keys if key in run]
-        parts += [f"{name} = {short(run['factors'][name])}" for name in sweep.series]
-        curves.setdefault(", ".join(parts), []).append(run)
-    return curves
-
-
-def _baseline(runs: Sequence[Row], response: str) -> float:
-    """Return the round number, such as 1, that all the values are close to; otherwise 0."""
-    bases = {
-        run.get("splits", {}).get(response, [number(run["responses"][response])])[0] for run in runs
-    }
-    finite = {base for base in bases if math.isfinite(base)}
-    return (
-        float(finite.pop())
-        if len(finite) == 1 and any(response in run.get("splits", {}) for run in runs)
-        else 0.0
-    )
-
-
-def _offset(run: Row, response: str, baseline: float) -> float:
-    base, rest = run.get("splits", {}).get(response, (number(run["responses"][response]), 0.0))
-    return float((base - baseline) + rest)
-
-
-def _ends(run: Row, response: str, baseline: float) -> list[float]:
-    """Return the ends of an interval, less the baseline. They are NaN for an exact value."""
-    record = estimate_in(run, response)
-    if "split_ends" in record:
-        return [(1 - baseline) + number(end) for end in record["split_ends"]]
-    return [number(record.get(end)) - baseline for end in ("low", "high")]
-
-
-def _course(runs: Sequence[Row], response: str) -> tuple[str, ...]:
-    return tuple(str(entry(estimate_in(run, response), 4)) for run in runs)
-
-
-def _finding(
-    results: Results, sweep: Sweep, response: str, curves: dict[str, list[Row]], baseline: float
-) -> str:
-    parameter = sweep.parameter
-
-    def at(run: Row) -> str:
-        value = entry(estimate_in(run, response), 4)
-        return (
-            f"{with_unit(value, results['units'].get(response, ''))} "
-            f"at {level(run['factors'][parameter])}"
-        )
-
-    phrases, last = [], {}
-    for name, runs in curves.items():
-        solved = [run for run in runs if not math.isnan(number(run["responses"][response]))]
-        values = [_offset(run, response, baseline) for run in solved]
-        if not solved:
-            continue
-        least, most, noise = min(values), max(values), 1e-9 * max(abs(x) for x in values)
-        ends = [_ends(run, response, baseline) for run in solved if response in run["intervals"]]
-        noise = max([noise if math.isfinite(noise) else 0.0, *(high - low for low, high in ends)])
-        if least < min(values[0], values[-1]) - noise:
-            phrase = f"has its lowest {_OPTIMUM}, {at(solved[values.index(least)])}"
-        elif most > max(values[0], values[-1]) + noise:
-            phrase = f"has its highest {_OPTIMUM}, {at(solved[values.index(most)])}"
-        elif not most - least > noise:
-            level_words = "stays within the noise of" if ends else "stays at"
-            phrase = f"{level_words} {at(solved[0]).rpartition(' at ')[0]}"
+    conditions = subject.conditions(variables)
+    caption += f"{conditions and f', {conditions}'}. The other parameters are at the base point."
+    if len(curves) > MOST_CURVES:
+        caption += f" The first {MOST_CURVES} of {len(curves)} curves."
+    if any(curve.simulated for own in drawn.values() for curve in own):
+        if sweep.against:
+            caption += " These are estimates by simulation, whose noise is not shown."
+        elif sweep.ratio_of:
+            caption += " The shading along a curve adds the 95% margins of its two estimates."
         else:
-            phrase = (
-                f"{'rises' if values[-1] > values[0] else 'falls'} from "
-                f"{at(solved[0])} to {at(solved[-1])}"
+            caption += " The shading along a curve is the simulation's 95% interval."
+    return caption
+
+
+def _panel(
+    subject: Subject,
+    curves: list[Curve],
+    across: list[Curve],
+    events: list[Event],
+    variables: Variables,
+) -> lines.Panel:
+    """Return what is drawn of one response. `across` has the curves of `against`, if any."""
+    sweep, x, y = subject.sweep, subject.x(variables), subject.y(variables)
+    vertical = lines.Scale(y.titled, y.scaled(curves[0].baseline), is_logarithmic(sweep, curves))
+    names = _level_names(x, curves[0])
+    horizontal = lines.Scale(x.label if names else x.titled, 0.0, sweep.scale == "log", names)
+    if across:
+        other = variables[across[0].response]
+        is_log = is_logarithmic(sweep, across, as_asked=False)
+        horizontal = lines.Scale(other.titled, other.scaled(across[0].baseline), is_log)
+    drawn, dots = [], []
+    for index, curve in enumerate(curves):
+        name, own = curve.key.words(variables), own_events(events, curve, index)
+        if across:
+            levels = [variables.settings({x.name: level}) for level in curve.levels]
+            places = across[index].y * other.scale
+            drawn.append(lines.Line(name, places, curve.y * y.scale, point_names=levels))
+        elif names:
+            positions = np.arange(len(curve.y))
+            drawn.append(lines.Line(name, positions, curve.y * y.scale, curve.ends * y.scale))
+        elif curve.simulated:
+            drawn.append(lines.Line(name, curve.x * x.scale, curve.y * y.scale, curve.ends * y.scale))
+        else:
+            places, values, _ = with_turns(curve, [e for e in own if e.kind in ("tip", "foot")])
+            drawn.append(lines.Line(name, places * x.scale, values * y.scale))
+    for event in events if not across and not names else ():
+        if event.response == subject.response and _has_ring(event):
+            curve = curves[event.curves[0]]
+            assert event.value
+            dots.append((x.scaled(event.low), y.scaled(curve.offset(event.value))))
+    limits = []
+    for target in sweep.targets:
+        if target.response in (subject.response, sweep.against):
+            own_variable, is_vertical = variables[target.response], target.response == sweep.against
+            words = f"{own_variable.label} {bound_words(target, own_variable)}"
+            place = own_variable.scaled(target.bound - (across if is_vertical else curves)[0].baseline)
+            limits.append(lines.Limit(f"{target.label or 'Target'}: {words}", place, is_vertical))
+    zones = [
+        lines.Zone(band.label, *(y.scaled(e - curves[0].baseline) for e in (band.low, band.high)))
+        for band in sweep.bands
+        if band.response == subject.response
+    ]
+    return lines.Panel(horizontal, vertical, drawn, limits, zones, dots)
+
+
+def _level_names(parameter: Variable, curve: Curve) -> list[str]:
+    """Return the ticks of an axis of choices, and nothing for an axis of quantities."""
+    names = [parameter.level(level) for level in curve.levels]
+    return names if not curve.numeric or all(name[0].isalpha() for name in names) else []
+
+
+def _table_of_levels(
+    section: Section,
+    subject: Subject,
+    curves: Sequence[Curve],
+    events: list[Event],
+    variables: Variables,
+) -> None:
+    """Add the percentiles of several curves, and where they meet the targets."""
+    sweep, x, y = subject.sweep, subject.x(variables), subject.y(variables)
+    kind = sweep.distributions.get(subject.response, "")
+    levels = dict(zip(("Median", "95th percentile"), PERCENTILE_LEVELS.get(kind, ()), strict=False))
+    targets = [target for target in sweep.targets if target.response == subject.response]
+    if len(curves) < 2 or not (levels or targets):
+        return
+    rows = []
+    for index, curve in enumerate(curves):
+        if found := passages_of(sweep, curve, own_events(events, curve, index)):
+            ends = Place(*curve.x[[0, -1]].tolist())
+            rows.append(
+                [curve.key.words(variables)]
+                + [percentile_words(found[p], x, ends, kind == "survival") for p in levels.values()]
+                + [met_words(found[target.bound], target, x) for target in targets]
             )
-        phrases.append(f"for {name}, it {phrase}" if name else f"it {phrase}")
-        last[phrases[-1]] = values[-1]
-    subject = f"{response} ({sweep.ratio_of} ÷ case)" if sweep.ratio_of else response
-    more = ""
-    if (
-        len(phrases) == len(curves) > 1
-        and len({_course(x, response) for x in curves.values()}) == 1
-    ):
-        phrases = [f"the {len(curves)} curves agree to four digits, and each {phrase}"]
-    elif len(phrases) > 3 and any(_OPTIMUM in phrase for phrase in phrases):
-        more = f" The figure has {len(phrases) - 2} more curves."
-        phrases = sorted(phrases, key=lambda phrase: _OPTIMUM not in phrase)[:2]
-    elif len(phrases) > 3:
-        more = f" The other {len(phrases) - 2} curves end between these two."
-        phrases = [pick(phrases, key=last.__getitem__) for pick in (min, max)]
-    return f"Sweep of {subject} over {parameter}: {'; '.join(phrases)}.{more}"
+    columns = [*levels, *(f"Meets {each.label or bound_words(each, y)}" for each in targets)]
+    what = ["has its percentiles"] if levels else []
+    what += ["meets its target"] if targets else []
+    caption = f"Where {y.label} {joined(what)}."
+    is_told = len(curves) <= _CURVES_IN_A_FINDING
+    section.table(caption, ["Curve", *columns], rows, reference=is_told)
+
+
+def _table_of_values(
+    section: Section, subject: Subject, curves: list[Curve], variables: Variables
+) -> None:
+    levels, y = curves[0].levels, subject.y(variables)
+    if len(levels) > _TABLE_ROWS or len(curves) > _TABLE_COLUMNS:
+        return
+    heading, cells = subject.x(variables).column(levels)
+    values = [[y.bare(x.value(i).written()) for i in range(len(x.levels))] for x in curves]
+    title = f"{subject.sweep.title}: " if subject.sweep.title else ""
+    section.table(
+        f"{title}{y.titled} at each point of the sweep.",
+        [heading, *(curve.key.words(variables) or y.titled for curve in curves)],
+        list(zip(cells, *values, strict=False)),
+        reference=True,
+    )

@@ -1,0 +1,89 @@
+"""Reads the targets and the bands of a sweep."""
+
+import math
+import re
+from contextlib import suppress
+
+from doe.analyses.improve import run as improve
+from doe.analyses.sweeps.config import SweepSection
+from doe.analyses.sweeps.result import Band, Target
+from doe.campaign.campaign import Campaign
+from doe.core.parameters import normal_name
+from doe.language import schema
+from doe.language.errors import DoeError, InputError, listing
+from doe.language.source import Scalar
+
+_BOUND = re.compile(r"(.*?)\s*([<>]=?)\s*([^<>]+)", re.DOTALL)
+
+
+def targets(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Target]:
+    """Return the sweep's own targets; without the key, that of [improve] if it applies."""
+    names = {_unspaced(each.value): each.value for each in responses}
+    if not section.given("target"):
+        return _of_improve(campaign, section, names)
+    found = []
+    for label, written in section.target:
+        parts = _BOUND.fullmatch(written.value)
+        if not parts or _unspaced(parts[1]) not in names:
+            cause = "a target compares a response of the sweep with a number"
+            hint = f'write "{responses[0].value} <= 2"; the responses are {listing(names.values())}'
+            raise InputError(cause, written.location, hint)
+        bound = _number(campaign, section, Scalar(parts[3], written.location))
+        if math.isinf(bound):
+            raise InputError("a target needs a finite number", written.location)
+        response = names[_unspaced(parts[1])]
+        found.append(Target(response=response, operator=parts[2], bound=bound, label=label))
+    return found
+
+
+def _of_improve(campaign: Campaign, section: SweepSection, names: dict[str, str]) -> list[Target]:
+    # [improve] reports its own faults, and a bound that moves with the sweep is not a line.
+    with suppress(DoeError):
+        target = None if section.ratio_of else improve.plan(campaign)
+        if target and (response := names.get(_unspaced(target.measure.value))):
+            bound = _number(campaign, section, target.bound)
+            operator = ">=" if target.better > 0 else "<="
+            if math.isfinite(bound):
+                return [Target(response=response, operator=operator, bound=bound)]
+    return []
+
+
+def bands(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Band]:
+    """Return the bands of the first response, lowest first."""
+    found: list[Band] = []
+    for label, written in section.bands.items():
+        ends = [_number(campaign, section, each) for each in written]
+        if len(ends) != 2 or not ends[0] < ends[1]:
+            hint = f'write "{label}" = [1e-4, 1e-3]'
+            raise InputError("a band is two numbers, the lower one first", label.location, hint)
+        for other in found:
+            if ends[0] < other.high and other.low < ends[1]:
+                cause = f'the bands "{other.label}" and "{label}" overlap'
+                raise InputError(cause, label.location, "let one end where the other starts")
+        found.append(Band(response=responses[0].value, label=str(label), low=ends[0], high=ends[1]))
+    return sorted(found, key=lambda band: band.low)
+
+
+def _number(campaign: Campaign, section: SweepSection, written: Scalar) -> float:
+    """Return a number, or the value of an expression that stays the same through the sweep."""
+    schema.scalar(written, (int, float, str), "a number")
+    with suppress(ValueError):
+        if not math.isnan(plain := float(written.value)):
+            return plain
+    if not campaign.has_model or not isinstance(written.value, str):
+        raise schema.expected("a number", written)
+    model = campaign.model
+    compiled = model.compiled(campaign.base)
+    changed = [section.parameter.value, *section.series, *section.set]
+    changed += [key for case in section.cases.values() for key in case]
+    if moved := compiled.reaching([compiled.measure(written)]) & set(map(normal_name, changed)):
+        cause = f"this value depends on {listing(sorted(moved))}, which the sweep changes"
+        raise InputError(cause, written.location, "write a number")
+    value = float(model.evaluate([written], campaign.base).measures[written.value].value[0])
+    if math.isnan(value):
+        raise InputError("this value is undefined", written.location, "write a number")
+    return value
+
+
+def _unspaced(measure: str) -> str:
+    return "".join(measure.split())

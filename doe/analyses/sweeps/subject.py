@@ -1,0 +1,106 @@
+"""What a sweep's figure and findings are about, in the user's words."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from doe.analyses.sweeps.curves import drawn_responses
+from doe.analyses.sweeps.refining import ROOT_TOLERANCE
+from doe.analyses.sweeps.result import Sweep, Target
+from doe.document.blocks import slug
+from doe.document.variables import Variable, Variables
+
+_SHARP = 3e-4
+"""A bracket that is narrower than this share of its place gives three digits of it."""
+_MOST_PANELS = 4
+_OPERATORS = {"<=": "≤", ">=": "≥"}
+
+
+class Place(NamedTuple):
+    """The values of the parameter between which something happens."""
+
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def is_sharp(self) -> bool:
+        return self.high - self.low <= _SHARP * abs(self.middle)
+
+    def words(self, axis: Variable, rounding: int = 0) -> str:
+        """Show the place to three digits, or else both ends.
+
+        A `rounding` of -1 rounds down and one of 1 up, so that a limit errs on the safe side.
+        """
+        if not self.is_sharp:
+            return f"{axis.level(self.low)} to {axis.level(self.high)}"
+        shown = axis.scaled(self.middle)
+        if rounding and shown:
+            step = 10.0 ** (math.floor(math.log10(abs(shown))) - 2)
+            slack = 2 * ROOT_TOLERANCE * abs(shown)
+            shown = rounding * math.ceil((rounding * shown - slack) / step) * step
+        return axis.value(float(f"{shown:.3g}") / axis.scale, 3)
+
+    def where(self, axis: Variable) -> str:
+        """Return "at t = 2 h", or "between t = 2 h and 3 h"."""
+        if self.is_sharp:
+            return f"at {axis.label} = {self.words(axis)}"
+        return f"between {axis.label} = {axis.level(self.low)} and {axis.level(self.high)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One response of one sweep."""
+
+    sweep: Sweep
+    response: str
+    figure: str
+    """The name of the figure that shows it."""
+    one_of_several: bool
+    """Whether the campaign has other sweeps, from which a finding must tell this one."""
+
+    def x(self, variables: Variables) -> Variable:
+        return replace(variables[self.sweep.parameter], **self.sweep.axis)
+
+    def y(self, variables: Variables) -> Variable:
+        own = variables[self.response]
+        if self.sweep.ratio_of:
+            return Variable(own.name, f"ratio of {own.label} ({self.sweep.ratio_of} ÷ case)")
+        return own
+
+    def conditions(self, variables: Variables) -> str:
+        """Return the model and the settings that all the curves share, if the sweep names any."""
+        models = {run.get("model", "") for run in (self.sweep.runs[0], self.sweep.runs[-1])}
+        model = models.pop() if len(models) == 1 else ""
+        settings = variables.settings(self.sweep.set)
+        return " ".join(filter(None, [model and f"in {model}", settings and f"with {settings}"]))
+
+    def context(self, variables: Variables) -> str:
+        """Return the words that open a finding, so that it makes sense alone."""
+        if self.sweep.title and self.one_of_several:
+            return f"{self.sweep.title.rstrip('.')}{'' if self.sweep.title[-1] in '?!' else '.'} "
+        conditions = self.conditions(variables)
+        return f"{conditions[0].upper()}{conditions[1:]}: " if conditions else ""
+
+
+def subjects_of(sweeps: list[Sweep]) -> list[list[Subject]]:
+    """Return the subjects of each figure. Up to four responses of a sweep share one."""
+    figures, taken = [], Counter[str]()
+    for sweep in sweeps:
+        responses = drawn_responses(sweep)
+        for first in range(0, len(responses), _MOST_PANELS):
+            own = responses[first : first + _MOST_PANELS]
+            name = slug(f"sweep-{sweep.parameter}-{'-'.join(own)}")[:55].strip("-")
+            taken[name] += 1
+            name += f"-{taken[name]}" if taken[name] > 1 else ""
+            figures.append([Subject(sweep, each, name, len(sweeps) > 1) for each in own])
+    return figures
+
+
+def bound_words(target: Target, response: Variable) -> str:
+    """Return "≤ 2 h", with all the digits that the user typed."""
+    return f"{_OPERATORS.get(target.operator, target.operator)} {response.value(target.bound, 12)}"
