@@ -1,72 +1,66 @@
 """What was simulated and how well, and the cross-check against the exact solution."""
 
+from doe.analyses.simulation.claims import SUMMARY_TABLE
 from doe.analyses.simulation.result import CrossCheck, Result
-from doe.document.blocks import Results, Section, labelled
+from doe.document.blocks import Results, Section
 from doe.document.figures import lines
-from doe.document.numbers import interval, joined, number, percent, shown
+from doe.document.numbers import joined, level, number, percent, shown
+from doe.document.variables import Variable, Variables
 from doe.document.wording import one_of_each
+
+_SWEEP = "sweep of "
 
 
 def build(results: Results) -> Section:
-    section, result = Section("Simulation"), Result.read(results)
+    section, result, variables = Section("Simulation"), Result.read(results), Variables(results)
     summary = result.simulation
     if summary is None:
         return section
-    values, hurried = summary.estimates, summary.stopped_by_time_limit
-    stopped = (
-        f"{hurried:,} of them were stopped by the time limit of "
-        f"{summary.time_limit:g} s, and may "
-        f"be less precise than the {percent(summary.precision)} that was asked for"
-        if hurried
-        else f"Each was run until its 95% interval was within {percent(summary.precision)}"
-    )
-    section.text(
-        f"{values:,} values were simulated, for {joined(summary.tasks, 6)}. {stopped}. The seed "
-        f"was {summary.seed}. Points share their random numbers, and replicates have their own."
+    tasks = [
+        _SWEEP + variables[task.removeprefix(_SWEEP)].label if task.startswith(_SWEEP) else task
+        for task in summary.tasks
+    ]
+    caption = (
+        f"What was simulated, for {joined(tasks, 6)}. Points share their random numbers, and "
+        "replicates have their own."
         + (" Rare events were made frequent by splitting." if summary.splitting else "")
     )
+    facts = {
+        "Values": level(summary.estimates),
+        "Precision asked": percent(summary.precision),
+        "Time limit (s)": shown(summary.time_limit),
+        "Stopped by the limit": level(summary.stopped_by_time_limit),
+        "Seed": summary.seed,
+    }
+    section.table(caption, list(facts), [list(facts.values())], name=SUMMARY_TABLE)
     section.bullets(one_of_each([f"Simulated because {reason}." for reason in summary.reasons]))
     section.notes(one_of_each(summary.cautions))
-    if summary.tasks != ["cross-check"]:
-        section.findings.append(
-            f"{values:,} values in this report are estimates by simulation, not exact. {stopped}."
-        )
     for response, rows in result.cross_check.items():
-        _cross_check(section, response, labelled(results, response), rows)
+        _cross_check(section, variables[response], rows)
     return section
 
 
-def _cross_check(section: Section, response: str, label: str, rows: list[CrossCheck]) -> None:
-    from scipy.special import bdtr
-
-    agreeing = sum(row.agrees for row in rows)
-    verdict = (
-        "which chance explains"
-        if bdtr(agreeing, len(rows), 0.95) > 0.01
-        else "too few for chance: do not rely on either until you know why"
+def _cross_check(section: Section, response: Variable, rows: list[CrossCheck]) -> None:
+    gaps = [[response.scaled(gap) for gap in _gaps(row)] for row in rows]
+    label = "Simulated less exact" + (f" ({response.unit})" if response.unit else "")
+    figure = lines.intervals([str(row.run) for row in rows], gaps, "Run", label)
+    caption = (
+        f"The simulated {response.label} less the exact one, with its 95% interval. Each run was "
+        "simulated anew for this, with random numbers of its own."
     )
-    section.findings.append(
-        f"Cross-check: the exact {response} is inside the simulation's 95% interval in "
-        f"{agreeing} of {len(rows)} runs{'' if agreeing == len(rows) else f', {verdict}'}."
-    )
-    section.heading(f"Cross-check of {response}")
-    gaps = [_gaps(row) for row in rows]
-    figure = lines.intervals([str(row.run) for row in rows], gaps, "run", "simulated less exact")
-    caption = f"The simulated {label} less the exact one, with its 95% interval."
-    caption += " Each run was simulated anew for this, with random numbers of its own."
-    section.figure(f"cross-check-{response}", figure, caption)
+    section.figure(f"cross-check-{response.name}", figure, caption)
     cells = [
         [
             row.run,
-            row.exact.shown(),
-            *interval(row.simulated.written()),
+            response.bare(row.exact.written()),
+            response.bare(row.simulated.written()),
             shown(gap[0], 2, signed=True),
             "yes" if row.agrees else "no",
         ]
         for row, gap in zip(rows, gaps, strict=True)
     ]
-    columns = ["Run", "Exact", "Simulated", "95% from", "to", "Difference", "Inside"]
-    section.table(f"Exact and simulated {label}.", columns, cells)
+    columns = ["Run", "Exact", "Simulated", "Difference", "Inside"]
+    section.table(f"Exact and simulated {response.titled}.", columns, cells, reference=True)
 
 
 def _gaps(row: CrossCheck) -> list[float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from doe.analyses.findings import Claim, Priority
 from doe.analyses.sweeps import statements as say
-from doe.analyses.sweeps.curves import MOST_CURVES, Curve, curves_of, is_logarithmic
+from doe.analyses.sweeps.curves import MOST_CURVES, Curve, is_logarithmic
 from doe.analyses.sweeps.events import PERCENTILE_LEVELS, crossings_between, events_in
 from doe.analyses.sweeps.passages import Passage, own_events, passages_of
 from doe.analyses.sweeps.result import Band, Event, Result
@@ -17,6 +17,7 @@ from doe.analyses.sweeps.statements import CurveClaim
 from doe.analyses.sweeps.subject import Place, Subject, subjects_of
 from doe.document.blocks import Results
 from doe.document.variables import Variables
+from doe.numerics.autodiff import Array
 
 _ROOM = {Priority.WARNING: 1, Priority.ANSWER: 3, Priority.SUPPORTING: 2}
 """How many claims may have each priority. The others stand only in the section."""
@@ -31,15 +32,16 @@ def claims(results: Results) -> list[Claim]:
     subjects = [each for figure in subjects_of(sweeps) for each in figure]
     found: list[CurveClaim] = []
     for sweep in sweeps:
-        events, plain = events_in(sweep), []
+        events, plain, before = events_in(sweep), [], len(found)
         for subject in (each for each in subjects if each.sweep is sweep):
-            curves = curves_of(sweep, subject.response)[:MOST_CURVES]
+            curves = subject.curves[:MOST_CURVES]
             own = list(_eventful(subject, curves, events, variables[subject.response].goal))
             found += own
             if not own:
                 plain += _knee(subject, curves) or _trend(subject, curves)
-        # The other responses mostly say the same again.
-        found += sorted(plain, key=lambda claim: not isinstance(claim, say.Knee))[:1]
+        # One of the plain responses is enough, and only a detail if another has an event.
+        for claim in sorted(plain, key=lambda claim: not isinstance(claim, say.Knee))[:1]:
+            found.append(replace(claim, priority=Priority.DETAIL) if found[before:] else claim)
     taken, kept = Counter[Priority](), []
     for claim in sorted(found, key=lambda claim: claim.priority):
         taken[claim.priority] += 1
@@ -71,9 +73,6 @@ def _eventful(
     passages = [found for each in by_curve if (found := passages_of(subject.sweep, *each))]
     if passages:
         yield from _levels_passed(subject, curves, passages)
-    crossings = [x for x in events if x.kind == "crossing" and x.response == subject.response]
-    for rank, event in enumerate(crossings):
-        yield _crossing(subject, Priority.DETAIL if rank else Priority.ANSWER, curves, event)
     for kind, sought in (("peak", "max"), ("trough", "min")):
         turns = [
             say.Turn(curve.key, Place(x.low, x.high), x.at, x.value)
@@ -85,7 +84,10 @@ def _eventful(
             is_sought = goal == sought or subject.response == subject.sweep.responses[0]
             priority = Priority.ANSWER if is_sought else Priority.SUPPORTING
             yield say.Extreme(subject, priority, kind == "peak", turns)
-    saws = [found for each in by_curve if (found := _teeth(*each))]
+    crossings = [x for x in events if x.kind == "crossing" and x.response == subject.response]
+    for rank, event in enumerate(crossings):
+        yield _crossing(subject, Priority.DETAIL if rank else Priority.ANSWER, curves, event)
+    saws = [saw for each in by_curve if (saw := _teeth(*each))]
     for drops in dict.fromkeys(drops for drops, _ in saws):
         teeth = [each for own, each in saws if own == drops]
         yield say.SawTooth(subject, Priority.ANSWER, drops, teeth)
@@ -97,10 +99,12 @@ def _levels_passed(
     sweep = subject.sweep
     for target in sweep.targets:
         if target.response == subject.response:
-            yield say.TargetMet(subject, Priority.ANSWER, target, [x[target.bound] for x in passages])
-    if bands := [band for band in sweep.bands if band.response == subject.response]:
-        if routes := [route for each in passages if (route := _route(bands, each))]:
-            yield say.BandsPassed(subject, Priority.ANSWER, routes)
+            yield say.TargetMet(
+                subject, Priority.ANSWER, target, [x[target.bound] for x in passages]
+            )
+    bands = [band for band in sweep.bands if band.response == subject.response]
+    if routes := [route for each in passages if (route := _route(bands, each))]:
+        yield say.BandsPassed(subject, Priority.ANSWER, routes)
     if kind := sweep.distributions.get(subject.response):
         median, tail = PERCENTILE_LEVELS[kind]
         pairs = [(each[median], each[tail]) for each in passages]
@@ -131,7 +135,9 @@ def _route(bands: list[Band], passages: dict[float, Passage]) -> say.Route | Non
     return say.Route(own[0].curve, start, list(entered.items())[:2], len(entered) > 2, complete)
 
 
-def _crossing(subject: Subject, priority: Priority, curves: list[Curve], event: Event) -> CurveClaim:
+def _crossing(
+    subject: Subject, priority: Priority, curves: list[Curve], event: Event
+) -> CurveClaim:
     upper, lower = (curves[index] for index in event.curves)
     changes = crossings_between(upper, lower)
     start = max((b for _, b in changes if upper.x[b] <= event.low), default=0)
@@ -164,14 +170,16 @@ def _teeth(curve: Curve, events: list[Event]) -> tuple[bool, say.Teeth] | None:
     return drops, say.Teeth(curve.key, period, place, value, is_refined)
 
 
-def _verb(curve: Curve, points: np.ndarray) -> str:
+def _verb(curve: Curve, points: Array) -> str:
     """Return "rises" or "falls" if a curve never clearly turns back, "stays" or "goes"."""
     low, high = ((curve.y + sign * curve.noise)[points] for sign in (-1, 1))
     has_risen = (low > np.minimum.accumulate(high)).any()
     has_fallen = (high < np.maximum.accumulate(low)).any()
-    if has_risen and has_fallen or (has_risen or has_fallen) and not curve.numeric:
+    if not has_risen and not has_fallen:
+        return "stays"
+    if has_risen == has_fallen or not curve.numeric:
         return "goes"
-    return "rises" if has_risen else "falls" if has_fallen else "stays"
+    return "rises" if has_risen else "falls"
 
 
 def _knee(subject: Subject, curves: list[Curve]) -> list[CurveClaim]:
@@ -202,7 +210,7 @@ def _knee(subject: Subject, curves: list[Curve]) -> list[CurveClaim]:
 
 def _trend(subject: Subject, curves: list[Curve]) -> list[CurveClaim]:
     curves = [x for x in curves if len(x.solved) > 1 and x.levels == curves[0].levels]
-    points = np.flatnonzero(np.all([np.isfinite(x.y) for x in curves], axis=0)) if curves else []
+    points = np.flatnonzero(np.isfinite([x.y for x in curves]).all(axis=0))
     if len(points) < 2:
         return []
     first, last = int(points[0]), int(points[-1])
@@ -216,8 +224,6 @@ def _trend(subject: Subject, curves: list[Curve]) -> list[CurveClaim]:
     if len(told) > 2:
         ordered = sorted(told, key=lambda curve: curve.y[last])
         told = [ordered[0], ordered[-1]]
-    courses = [
-        say.Course(x.key, _verb(x, np.asarray(points)), x.value(first), x.value(last)) for x in told
-    ]
+    courses = [say.Course(x.key, _verb(x, points), x.value(first), x.value(last)) for x in told]
     levels = curves[0].levels[first], curves[0].levels[last]
     return [say.Trend(subject, Priority.SUPPORTING, levels, courses, len(curves), all_agree)]

@@ -128,7 +128,12 @@ def is_logarithmic(sweep: Sweep, curves: Sequence[Curve], as_asked: bool = True)
         return sweep.response_scale == "log"
     bands = [band for band in sweep.bands if band.response == curves[0].response]
     decades = bool(bands) and all(0 < 5 * band.low < band.high for band in bands)
-    return bool(values.min() > 0 and (decades or 300 * values.min() < values.max()))
+    # On a linear scale, a trough far below the highest value would look flat.
+    has_trough = any(
+        0 < x.y[x.solved].argmin() < len(x.solved) - 1 for x in curves if len(x.solved)
+    )
+    span = 10 if has_trough and curves[0].numeric else 300
+    return bool(values.min() > 0 and (decades or span * values.min() < values.max()))
 
 
 def _is_finite(level: Any) -> bool:
@@ -179,4 +184,4 @@ def _noise(y: Array, ends: Array, errors: Array) -> Array:
     finite = np.where(np.isfinite(y), y, 0.0)
     cancelled = finite.min() < 0 < finite.max() and abs(finite).max() < _CANCELLED
     margins = np.fmax(np.fmax(ends[:, 1] - finite, finite - ends[:, 0]), errors)
-    return np.fmax(margins, _CANCELLED if cancelled else ROUND_OFF * abs(finite))
+    return np.asarray(np.fmax(margins, _CANCELLED if cancelled else ROUND_OFF * abs(finite)))

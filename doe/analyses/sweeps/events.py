@@ -6,7 +6,7 @@ continuous, the model is then solved again to narrow the bracket.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -83,7 +83,8 @@ def _of_curve(sweep: Sweep, index: int, curve: Curve, function: Function | None)
             single = (brackets[:, 2] - brackets[:, 0] <= 3) & np.isfinite(curve.y).all()
             if function and single.any() and len(found) <= _MOST_TEETH:
                 found[single] = refining.maxima(function, direction, found[single])
-            events += [at(kind, *row[:3], direction * row[3]) for row in found]
+            found[:, 3] *= direction
+            events += [at(kind, *row) for row in found]
     x, y, noise = with_turns(curve, events)
     for level, includes_level in levels_of(sweep, curve.response).items():
         threshold = threshold_of(curve, level, includes_level)
@@ -215,7 +216,7 @@ def crossings_between(first: Curve, second: Curve) -> list[tuple[int, int]]:
 
 
 def _crossings(
-    curves: list[Curve], functions: list[Function | None], among: list[int], logarithmic: bool
+    curves: list[Curve], functions: Sequence[Function | None], among: list[int], logarithmic: bool
 ) -> list[Event]:
     """Return the crossings at which the curves are furthest apart on both sides."""
     if len(among) < 2:
@@ -229,7 +230,9 @@ def _crossings(
         if not span or not (changes := crossings_between(curves[i], curves[j])):
             continue
         with np.errstate(all="ignore"):
-            relative = abs(curves[i].y - curves[j].y) / np.maximum(*map(_size, (curves[i], curves[j])))
+            relative = abs(curves[i].y - curves[j].y) / np.maximum(
+                *map(_size, (curves[i], curves[j]))
+            )
             apart = np.minimum(abs(heights[i] - heights[j]) / span, relative)
         lobes = [x.max() for x in np.split(np.nan_to_num(apart), [b for _, b in changes])]
         size, (a, b) = max(zip(map(min, itertools.pairwise(lobes)), changes, strict=True))
@@ -241,7 +244,9 @@ def _crossings(
         low, high = curves[i].x[[a, b]].tolist()
         with np.errstate(invalid="ignore"):
             gaps = curves[i].y - curves[j].y
-        event = Event(kind="crossing", response=curves[i].response, curves=[i, j], low=low, high=high)
+        event = Event(
+            kind="crossing", response=curves[i].response, curves=[i, j], low=low, high=high
+        )
         if upper and lower and np.isfinite(gaps[a : b + 1]).all():
             difference = partial(_difference, upper, lower)
             low, high = refining.root(difference, 0.0, {low: gaps[a], high: gaps[b]})

@@ -46,7 +46,8 @@ def distribution_kind(response: Scalar, model: Model) -> str | None:
 
     The expression decides, because a curve such as unavailability(t) may only look like one.
     """
-    return _kind(parse(response), dict(model.definition.sections.measures))
+    measures = model.definition.sections.measures
+    return _kind(parse(response), {str(name): node for name, node in measures.items()})
 
 
 def _kind(node: syntax.Node, measures: dict[str, syntax.Node]) -> str | None:

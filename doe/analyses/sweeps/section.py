@@ -1,6 +1,6 @@
 """The figures and tables of the sweeps."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,35 +50,30 @@ def _figure(
     section: Section, subjects: list[Subject], events: list[Event], variables: Variables
 ) -> None:
     """Add one figure, with a panel for each response, and then the tables of those responses."""
-    sweep, drawn = subjects[0].sweep, {}
+    sweep, drawn = subjects[0].sweep, []
     across = curves_of(sweep, sweep.against) if sweep.against else []
     for subject in subjects:
-        curves = curves_of(sweep, subject.response)
-        if any(len(curve.solved) for curve in curves):
-            drawn[subject] = curves
+        if any(len(curve.solved) for curve in subject.curves):
+            drawn.append(subject)
         else:
             label = subject.y(variables).label
             section.text(f"There is no curve of {label}: it is not a finite number anywhere.")
     if not drawn:
         return
-    panels = [_panel(x, own[:MOST_CURVES], across, events, variables) for x, own in drawn.items()]
-    figure = lines.curve_panels(panels)
-    caption = _caption(drawn, variables)
+    panels = [_panel(subject, across, events, variables) for subject in drawn]
+    figure, caption = lines.curve_panels(panels), _caption(drawn, variables)
     if any(panel.dots for panel in panels):
-        caption += " Rings mark " + joined(list(dict.fromkeys(_ringed(drawn, events)))) + "."
+        responses = [subject.response for subject in drawn]
+        kinds = [f"a {x.kind}" for x in events if x.response in responses and _has_ring(x)]
+        caption += f" A ring marks {' or '.join(dict.fromkeys(kinds))}."
     if lines.coincide(figure):
         caption += " Some curves are so close that one hides another."
     section.figure(subjects[0].figure, figure, caption)
-    for subject, curves in drawn.items():
-        _table_of_levels(section, subject, curves[:MOST_CURVES], events, variables)
-    for subject, curves in drawn.items():
-        _table_of_values(section, subject, curves, variables)
-
-
-def _ringed(drawn: dict[Subject, list[Curve]], events: list[Event]) -> list[str]:
-    words = {"crossing": "crossings", "peak": "peaks", "trough": "troughs"}
-    responses = [subject.response for subject in drawn]
-    return [words[x.kind] for x in events if x.response in responses and _has_ring(x)]
+    for subject in drawn:
+        _table_of_levels(section, subject, events, variables)
+        _table_of_values(section, subject, variables)
+    if across:
+        _table_of_values(section, replace(drawn[0], response=across[0].response), variables)
 
 
 def _has_ring(event: Event) -> bool:
@@ -86,10 +81,10 @@ def _has_ring(event: Event) -> bool:
     return event.kind in ("crossing", "peak", "trough") and is_sharp
 
 
-def _caption(drawn: dict[Subject, list[Curve]], variables: Variables) -> str:
-    (subject, curves), *others = drawn.items()
-    sweep, parameter = subject.sweep, subject.x(variables)
-    responses = joined([subject.y(variables).opening, *(x.y(variables).label for x, _ in others)])
+def _caption(drawn: list[Subject], variables: Variables) -> str:
+    subject, *others = drawn
+    sweep, curves, parameter = subject.sweep, subject.curves, subject.x(variables)
+    responses = joined([subject.y(variables).opening, *(x.y(variables).label for x in others)])
     caption = f"{responses} against {parameter.label}"
     if sweep.against:
         first, last = (parameter.level(curves[0].levels[end]) for end in (0, -1))
@@ -101,7 +96,7 @@ def _caption(drawn: dict[Subject, list[Curve]], variables: Variables) -> str:
     caption += f"{conditions and f', {conditions}'}. The other parameters are at the base point."
     if len(curves) > MOST_CURVES:
         caption += f" The first {MOST_CURVES} of {len(curves)} curves."
-    if any(curve.simulated for own in drawn.values() for curve in own):
+    if any(curve.simulated for each in drawn for curve in each.curves):
         if sweep.against:
             caption += " These are estimates by simulation, whose noise is not shown."
         elif sweep.ratio_of:
@@ -112,14 +107,11 @@ def _caption(drawn: dict[Subject, list[Curve]], variables: Variables) -> str:
 
 
 def _panel(
-    subject: Subject,
-    curves: list[Curve],
-    across: list[Curve],
-    events: list[Event],
-    variables: Variables,
+    subject: Subject, across: list[Curve], events: list[Event], variables: Variables
 ) -> lines.Panel:
     """Return what is drawn of one response. `across` has the curves of `against`, if any."""
     sweep, x, y = subject.sweep, subject.x(variables), subject.y(variables)
+    curves = subject.curves[:MOST_CURVES]
     vertical = lines.Scale(y.titled, y.scaled(curves[0].baseline), is_logarithmic(sweep, curves))
     names = _level_names(x, curves[0])
     horizontal = lines.Scale(x.label if names else x.titled, 0.0, sweep.scale == "log", names)
@@ -138,7 +130,9 @@ def _panel(
             positions = np.arange(len(curve.y))
             drawn.append(lines.Line(name, positions, curve.y * y.scale, curve.ends * y.scale))
         elif curve.simulated:
-            drawn.append(lines.Line(name, curve.x * x.scale, curve.y * y.scale, curve.ends * y.scale))
+            drawn.append(
+                lines.Line(name, curve.x * x.scale, curve.y * y.scale, curve.ends * y.scale)
+            )
         else:
             places, values, _ = with_turns(curve, [e for e in own if e.kind in ("tip", "foot")])
             drawn.append(lines.Line(name, places * x.scale, values * y.scale))
@@ -147,19 +141,29 @@ def _panel(
             curve = curves[event.curves[0]]
             assert event.value
             dots.append((x.scaled(event.low), y.scaled(curve.offset(event.value))))
-    limits = []
-    for target in sweep.targets:
-        if target.response in (subject.response, sweep.against):
-            own_variable, is_vertical = variables[target.response], target.response == sweep.against
-            words = f"{own_variable.label} {bound_words(target, own_variable)}"
-            place = own_variable.scaled(target.bound - (across if is_vertical else curves)[0].baseline)
-            limits.append(lines.Limit(f"{target.label or 'Target'}: {words}", place, is_vertical))
+    limits = _limits(sweep, curves[0], variables)
+    limits += [
+        x._replace(is_vertical=True) for c in across[:1] for x in _limits(sweep, c, variables)
+    ]
     zones = [
         lines.Zone(band.label, *(y.scaled(e - curves[0].baseline) for e in (band.low, band.high)))
         for band in sweep.bands
         if band.response == subject.response
     ]
     return lines.Panel(horizontal, vertical, drawn, limits, zones, dots)
+
+
+def _limits(sweep: Sweep, curve: Curve, variables: Variables) -> list[lines.Limit]:
+    """Return the lines of the targets on a curve's response."""
+    response = variables[curve.response]
+    return [
+        lines.Limit(
+            f"{target.label or 'Target'}: {response.label} {bound_words(target, response)}",
+            response.scaled(target.bound - curve.baseline),
+        )
+        for target in sweep.targets
+        if target.response == curve.response
+    ]
 
 
 def _level_names(parameter: Variable, curve: Curve) -> list[str]:
@@ -169,15 +173,11 @@ def _level_names(parameter: Variable, curve: Curve) -> list[str]:
 
 
 def _table_of_levels(
-    section: Section,
-    subject: Subject,
-    curves: Sequence[Curve],
-    events: list[Event],
-    variables: Variables,
+    section: Section, subject: Subject, events: list[Event], variables: Variables
 ) -> None:
     """Add the percentiles of several curves, and where they meet the targets."""
     sweep, x, y = subject.sweep, subject.x(variables), subject.y(variables)
-    kind = sweep.distributions.get(subject.response, "")
+    curves, kind = subject.curves[:MOST_CURVES], sweep.distributions.get(subject.response, "")
     levels = dict(zip(("Median", "95th percentile"), PERCENTILE_LEVELS.get(kind, ()), strict=False))
     targets = [target for target in sweep.targets if target.response == subject.response]
     if len(curves) < 2 or not (levels or targets):
@@ -192,17 +192,15 @@ def _table_of_levels(
                 + [met_words(found[target.bound], target, x) for target in targets]
             )
     columns = [*levels, *(f"Meets {each.label or bound_words(each, y)}" for each in targets)]
-    what = ["has its percentiles"] if levels else []
-    what += ["meets its target"] if targets else []
-    caption = f"Where {y.label} {joined(what)}."
+    caption = f"The percentiles of the time that {y.label} describes."
+    if targets:
+        caption = f"Where {y.label} meets the target{', and its percentiles' if levels else ''}."
     is_told = len(curves) <= _CURVES_IN_A_FINDING
     section.table(caption, ["Curve", *columns], rows, reference=is_told)
 
 
-def _table_of_values(
-    section: Section, subject: Subject, curves: list[Curve], variables: Variables
-) -> None:
-    levels, y = curves[0].levels, subject.y(variables)
+def _table_of_values(section: Section, subject: Subject, variables: Variables) -> None:
+    curves, levels, y = subject.curves, subject.curves[0].levels, subject.y(variables)
     if len(levels) > _TABLE_ROWS or len(curves) > _TABLE_COLUMNS:
         return
     heading, cells = subject.x(variables).column(levels)

@@ -56,14 +56,15 @@ class CurveClaim(Claim):
 
         The `key` is the phrase in bold. Without one, it is the first curve's part.
         """
-        if len({words for _, words in parts}) == 1 and len(parts) > 1:
-            text = f"{head} {parts[0][1]}, in {_count(len(parts))} curves."
+        if len({words for _, words in parts}) == 1 and 1 < len(parts) == len(self.subject.curves):
+            every = "both" if len(parts) == 2 else f"all {len(parts)}"
+            text = f"{head} {parts[0][1]}, in {every} curves."
             return self._finding(variables, key or parts[0][1], text)
         phrases = [words + _for(curve, variables) for curve, words in parts]
         texts = []
         for count in range(min(len(parts), _MOST_LISTED), 0, -1):
             left = len(parts) - count
-            more = f" The figure has {left} more such {'curves' if left > 1 else 'curve'}."
+            more = f" The figure has {left} more {'curves' if left > 1 else 'curve'}."
             texts.append(f"{head} {'; '.join(phrases[:count])}.{more if left else ''}")
         return self._finding(variables, key or parts[0][1], *texts)
 
@@ -194,13 +195,14 @@ class Percentiles(CurveClaim):
 
     def finding(self, variables: Variables) -> Finding:
         x, y = self.subject.x(variables), self.subject.y(variables)
-        parts = []
-        for median, tail in self.passages:
-            words = [percentile_words(p, x, self.ends, self.is_survival) for p in (median, tail)]
-            parts.append((median.curve, " and ".join(words)))
-        key = "median and 95th percentile"
-        shares = "falls to 50% and 5%" if self.is_survival else "reaches 50% and 95%"
-        return self._by_curve(variables, f"The {key}, where {y.label} {shares}, are", key, parts)
+        (median, tail), *others = [
+            [percentile_words(each, x, self.ends, self.is_survival) for each in pair]
+            for pair in self.passages
+        ]
+        first = f"a median time of {median} and a 95th percentile of {tail}"
+        words = [first, *(" and ".join(pair) for pair in others)]
+        parts = [(pair[0].curve, text) for pair, text in zip(self.passages, words, strict=True)]
+        return self._by_curve(variables, f"{y.opening} gives", first, parts)
 
 
 def percentile_words(passage: Passage, x: Variable, ends: Place, is_survival: bool) -> str:
@@ -208,7 +210,7 @@ def percentile_words(passage: Passage, x: Variable, ends: Place, is_survival: bo
     if passage.places:
         return passage.places[0].words(x)
     if not passage.is_complete:
-        return "not known"
+        return "unknown size"
     if passage.starts_above == is_survival:
         return f"over {x.level(ends.high)}"
     return f"at most {x.level(ends.low)}"
@@ -371,7 +373,3 @@ def _said(response: Variable, value: Value) -> str:
 def _for(curve: CurveKey, variables: Variables) -> str:
     words = curve.words(variables)
     return f" for {words}" if words else ""
-
-
-def _count(curves: int) -> str:
-    return {2: "two", 3: "three", 4: "four"}.get(curves, str(curves))

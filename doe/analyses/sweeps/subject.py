@@ -3,9 +3,10 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
-from doe.analyses.sweeps.curves import drawn_responses
+from doe.analyses.sweeps.curves import Curve, curves_of, drawn_responses
 from doe.analyses.sweeps.refining import ROOT_TOLERANCE
 from doe.analyses.sweeps.result import Sweep, Target
 from doe.document.blocks import slug
@@ -62,6 +63,10 @@ class Subject:
     """The name of the figure that shows it."""
     one_of_several: bool
     """Whether the campaign has other sweeps, from which a finding must tell this one."""
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        return curves_of(self.sweep, self.response)
 
     def x(self, variables: Variables) -> Variable:
         return replace(variables[self.sweep.parameter], **self.sweep.axis)

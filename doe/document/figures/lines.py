@@ -197,7 +197,7 @@ def _attach_values(axes: Axes, panel: Panel) -> None:
     """List a panel's values under the same columns as those of the other panels."""
     found: list[tuple[marks.Fields, marks.Point | None]] = []
     for line in panel.lines:
-        for index in np.flatnonzero(np.isfinite(line.x) & np.isfinite(line.y)):
+        for index in np.flatnonzero(np.isfinite(line.x) & np.isfinite(line.y)).tolist():
             x, y = float(line.x[index]), float(line.y[index])
             fields: marks.Fields = {"series": line.name} if line.name else {}
             fields |= {"name": line.point_names[index]} if line.point_names else {}
@@ -264,8 +264,6 @@ def distribution(quantiles: Sequence[float], baseline: float, label: str) -> Fig
     if not baseline and 0 < 100 * quantiles[0] < quantiles[-1]:
         axes.set_xscale("log")
     style.numeric_axis(axes.xaxis, baseline)
-    axes.set(
-        xlabel=style.wrapped(label, 80), ylabel="Cumulative probability", ylim=(0, 1)
-    )
+    axes.set(xlabel=style.wrapped(label, 80), ylabel="Cumulative probability", ylim=(0, 1))
     axes.grid(axis="x")
     return figure

@@ -1,0 +1,76 @@
+"""The words and numbers of one comparison, which its table and its findings share."""
+
+import math
+from decimal import Decimal
+from pathlib import PurePath
+
+from doe.analyses.references.result import Compared, Comparison
+from doe.document.numbers import shown
+from doe.document.rank_tables import NAMES
+from doe.document.variables import Variable, Variables
+
+_WHAT = {
+    "values": "{}",
+    "runs": "{}",
+    "effects": "effects on {}",
+    "sensitivities": "scaled sensitivities of {}",
+    "importance": "importance measures of {}",
+}
+
+
+def block_name(position: int) -> str:
+    """Return the name of the table of the comparison at this position, counted from 0."""
+    return f"reference-{position + 1}"
+
+
+def _all_ratios(each: Comparison) -> bool:
+    return all(row.divided_by for row in each.rows)
+
+
+def subject(each: Comparison, variables: Variables) -> str:
+    """Say what is compared, in which model and with which settings."""
+    what = "ratios of {}" if _all_ratios(each) else _WHAT[each.kind]
+    return (
+        what.format(variables[each.measure].label)
+        + (f" in {PurePath(each.model).stem}" if each.model else "")
+        + (f" with {variables.settings(each.set)}" if each.set else "")
+    )
+
+
+def quantity(each: Comparison, row: Compared, variables: Variables) -> Variable:
+    """Return how a row's numbers are shown. Ratios and rankings are not in the measure's unit."""
+    in_unit = each.kind in ("values", "runs", "effects") and not row.divided_by
+    return variables[each.measure] if in_unit else Variable(each.measure, each.measure)
+
+
+def place(each: Comparison, row: Compared, variables: Variables) -> str:
+    """Say at which point, or of which term, parameter or component, a row is a value."""
+    if row.name is not None:
+        names = [x.strip() for x in row.name.split("*")] if each.kind == "effects" else [row.name]
+        return f"{variables.term(names)} ({NAMES[row.by]})" if row.by else variables.term(names)
+    if row.label:
+        return row.label
+    point = variables.settings(row.at or {}) or "the base point"
+    return f"{point} ÷ {variables.settings(row.divided_by)}" if row.divided_by else point
+
+
+def given_digits(row: Compared) -> int:
+    """Return how many digits show all that the source has."""
+    return min(max(len(Decimal(repr(float(row.reference))).normalize().as_tuple().digits), 4), 14)
+
+
+def relative(row: Compared) -> str:
+    share = 100 * row.relative
+    if not math.isfinite(share):
+        return "–"
+    if 0 < abs(share) < 0.001:
+        return "<0.001%"
+    rounded = float(f"{share:.{2 if abs(share) < 10 else 3}g}")
+    return f"{shown(rounded, signed=True)}%"
+
+
+def tolerance(each: Comparison, variables: Variables) -> str:
+    if each.tolerance.relative:
+        return f"{shown(100 * each.tolerance.size)}%"
+    row = next((row for row in each.rows if not row.divided_by), each.rows[0])
+    return quantity(each, row, variables).change(each.tolerance.size, 4)

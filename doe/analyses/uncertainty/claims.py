@@ -1,0 +1,113 @@
+"""How far the responses spread, and how sure the ranking of components is."""
+
+import math
+from dataclasses import dataclass
+
+from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.uncertainty.result import FirstRank, Result
+from doe.analyses.values import Value
+from doe.document.blocks import Results
+from doe.document.numbers import joined
+from doe.document.variables import Variables
+
+_ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True)
+class Spread(Claim):
+    """The 5th, 50th and 95th percentiles of a response."""
+
+    response: str
+    low: Value
+    median: Value
+    high: Value
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        response = variables[self.response]
+        low, median, high = (
+            response.value(each.written(), 3) for each in (self.low, self.median, self.high)
+        )
+        key = f"between {low} and {high}"
+        text = (
+            f"Given the uncertain factors, {response.label} lies {key} with 90% probability. "
+            f"Its median is {median}."
+        )
+        return Finding(text, key, f"uncertainty-{self.response}", self.priority)
+
+
+@dataclass(frozen=True)
+class Unmoved(Claim):
+    """A response has one value at all the points."""
+
+    response: str
+    value: Value
+
+    def finding(self, variables: Variables) -> Finding:
+        response = variables[self.response]
+        key = f"do not move {response.label}"
+        text = f"The uncertain factors {key} from {response.value(self.value.written())}."
+        return Finding(text, key, f"percentiles-{self.response}", Priority.DETAIL)
+
+
+@dataclass(frozen=True)
+class LikeliestFirst(Claim):
+    """The components that rank first most often. Several are tied within the sampling noise."""
+
+    measure: str
+    by: str
+    names: list[str]
+    probability: float
+    """The mean of theirs."""
+    priority: Priority
+
+    def finding(self, variables: Variables) -> Finding:
+        key = joined([variables[name].label for name in self.names], 2)
+        share = f"{self.probability:.0%}"
+        if 0.995 <= self.probability < 1 or self.probability < 0.005:
+            share = "over 99%" if self.probability > 0.5 else "under 1%"
+        ranks, each = ("ranks first", "") if len(self.names) == 1 else ("tie for first", " each")
+        text = (
+            f"Given the uncertain factors, {key} {ranks} by {self.by.replace('_', ' ')} for "
+            f"{variables[self.measure].label}, with a probability of {share}{each}."
+        )
+        return Finding(text, key, f"first-rank-{self.measure}", self.priority)
+
+
+def claims(results: Results) -> list[Claim]:
+    result = Result.read(results)
+    spreads: list[Claim] = []
+    others: list[Claim] = []
+    for response, found in result.uncertainty.items():
+        by_percent = {row.percent: row.estimate for row in found.percentiles}
+        if is_constant(found.quantiles):
+            others.append(Unmoved(response, by_percent[50]))
+        else:
+            priority = Priority.DETAIL if spreads else Priority.ANSWER
+            spreads.append(
+                Spread(response, by_percent[5], by_percent[50], by_percent[95], priority)
+            )
+    samples = next((found.samples for found in result.uncertainty.values()), math.inf)
+    ranked = [(measure, rows) for measure, rows in result.first_rank.items() if len(rows) > 1]
+    for position, (measure, rows) in enumerate(ranked):
+        first = _tied_for_first(rows, samples)
+        mean = sum(row.probability for row in first) / len(first)
+        priority = Priority.DETAIL if position else Priority.SUPPORTING
+        others.append(LikeliestFirst(measure, rows[0].by, [x.name for x in first], mean, priority))
+    return [*spreads[:1], *others, *spreads[1:]]
+
+
+def is_constant(quantiles: list[float]) -> bool:
+    """Whether a response differs between the points by no more than round-off."""
+    return quantiles[-1] - quantiles[0] <= _ROUND_OFF * abs(quantiles[0])
+
+
+def _tied_for_first(rows: list[FirstRank], samples: float) -> list[FirstRank]:
+    """Return those within two standard errors of the leader, as for multinomial counts."""
+    best = max(row.probability for row in rows)
+
+    def is_close(chance: float) -> bool:
+        variance = max(best + chance - (best - chance) ** 2, 0) / samples
+        return best - chance <= 2 * math.sqrt(variance) + _ROUND_OFF
+
+    return [row for row in rows if row.probability and is_close(row.probability)] or rows[:1]
