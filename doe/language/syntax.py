@@ -1,7 +1,5 @@
 """An expression as it was written, before its names mean anything."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -174,7 +172,7 @@ def with_rates(node: Node, is_name: Callable[[str], bool]) -> Node:
 
 
 def walk(node: object) -> Iterator[Node]:
-    """A node and all those inside it."""
+    """Yield a node and all the nodes inside it."""
     if isinstance(node, Node):
         yield node
         node = tuple(inner for name, inner in vars(node).items() if name != "span")
