@@ -81,7 +81,7 @@ class Study:
             found, _ = self._dispatcher.evaluate(model, [measure], points, options, lambda _: None)
         else:
             found = model.evaluate([measure], points, keep_going=True, options=options)
-        self.observer.advance(len(points))
+        self.observer.advance(0)  # a chance to cancel
         return found.measures[measure.value]
 
     def aside(self, task: str, points: Points) -> Evaluation:

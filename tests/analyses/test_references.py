@@ -5,10 +5,12 @@ import json
 import pytest
 
 import doe
+from doe.analyses.findings import Priority, claims_of
 from doe.analyses.references import section as references
 from doe.analyses.sensitivity import section as sensitivity
 from doe.analyses.sweeps import section as sweeps
 from doe.campaign.results import to_json
+from doe.document.variables import Variables
 from tests.helpers import UNIT, close, rbd
 
 
@@ -26,6 +28,10 @@ def compared(model, **keys):
     return run(model, reference=[{"source": "a paper"} | keys])
 
 
+def findings(results, analysis):
+    return [claim.finding(Variables(results)) for claim in claims_of(results)[analysis]]
+
+
 def test_values_and_ratios(load):
     listed = [
         {"value": 0.005},
@@ -39,10 +45,31 @@ def test_values_and_ratios(load):
     assert [row["difference"] for row in rows[:3]] == close(expected, 1e-10)
     assert [row["agrees"] for row in rows] == [True, False, True, None]
     assert results["evaluations"]["failed"] == 1
-    assert references.build(results).findings == [
-        "Against a paper, for unavailability: 2 of 3 values agree within 5%. Outside that: for "
-        "mu = 1, ours is 0.009901 against 0.02. We have no value for 1 more."
+    [finding] = findings(results, "references")
+    assert finding.priority is Priority.WARNING
+    assert finding.text == (
+        "1 of 4 reference values is not reproduced (a paper). We have no value for 1 more. For "
+        f"unavailability, mu = 1 per h, ours is {down(mu=1):.4g} against 0.02 (−50.5%)."
+    )
+
+
+def test_references_are_shown_in_the_display_unit_and_ratios_in_none(load, write):
+    listed = [{"value": 0.005}, {"value": 2, "at": {"mu": 1}, "divided_by": {"mu": 2}}]
+    table = write("mu,unavailability\n1,0.01\n4,0.002\n", "seen.csv")
+    results = run(
+        load(UNIT),
+        labels={"unavailability": {"label": "share down", "show_as": "%"}},
+        reference=[{"source": "a paper", "values": listed}, {"source": "a log", "runs": table}],
+    )
+    values, _ = (x for x in references.build(results).blocks if x["type"] == "table")
+    assert [row[1:3] for row in values["rows"]] == [
+        ["0.5", f"{100 * down():.6g}"],
+        ["2", f"{down(mu=1) / down():.6g}"],
     ]
+    agreed, runs = findings(results, "references")
+    assert agreed.text.startswith("Both reference values are reproduced")
+    rms = 100 * (((down(mu=1) - 0.01) ** 2 + (down(mu=4) - 0.002) ** 2) / 2) ** 0.5
+    assert runs.key == f"the rms difference is {rms:.2g} percentage points"
 
 
 def test_near_one_the_distance_from_one_is_compared(load):
@@ -105,20 +132,21 @@ def test_sweep_cases_and_their_ratios(load):
     results = run(load(UNIT), sweep=[sweep])
     ratios = [each["ratios"]["unavailability"] for each in results["sweeps"][0]["runs"][2:]]
     assert ratios == close([4.5 / 1.5, 5 / 2])
-    assert "for fast, it falls from 3 at 0.5 to 2.5 at 1" in sweeps.build(results).findings[0]
+    assert "falls from 3 to 2.5 for fast" in findings(results, "sweeps")[0].text
     for change, message in (({"ratio_of": "slwo"}, "slwo"), ({"set": {"lam": 1}}, "itself")):
         with pytest.raises(doe.InputError, match=message):
             run(load(UNIT), sweep=[sweep | change])
 
 
 def test_curves_that_coincide_are_pointed_out(load):
-    def section(series):
+    def swept(series):
         sweep = {"parameter": "lam", "values": [0.5, 1], "series": {"mu": series}}
-        return sweeps.build(run(load(UNIT), sweep=[sweep]))
+        return run(load(UNIT), sweep=[sweep])
 
-    same, apart = section([2, 2.000001]), section([2, 3])
-    assert "the 2 curves agree to four digits, and each rises from 0.2 at 0.5" in same.findings[0]
-    assert ["hides another" in str(each.blocks) for each in (same, apart)] == [True, False]
+    same, apart = swept([2, 2.000001]), swept([2, 3])
+    [finding] = findings(same, "sweeps")
+    assert "rises from 0.2 to 0.333. The 2 curves agree to four digits" in finding.text
+    assert ["hides another" in str(sweeps.build(x).blocks) for x in (same, apart)] == [True, False]
 
 
 def test_halving_is_solved_and_not_extrapolated(load):
@@ -142,7 +170,11 @@ def test_a_probability_is_not_doubled(load):
 def test_labels_reach_the_report(load):
     words = 'lam = { value = 0.01, label = "faults per h", description = "From the log." }'
     results = run(load(UNIT.replace("lam = 0.01", words)), responses=["mttf"])
-    assert results["labels"] == {"lam": {"label": "faults per h", "description": "From the log."}}
+    assert results["labels"]["lam"] == {
+        "label": "faults per h",
+        "description": "From the log.",
+        "unit": "per h",
+    }
     assert sensitivity.build(results).findings == [
         "At the base point, mttf is 100 h. It is most sensitive to lam (faults per h). "
         "Halving lam raises it to 200 h."

@@ -62,6 +62,8 @@ class Agreement(Claim):
         if self.apart:
             if self.total == 1:
                 return f"The {values} is not reproduced"
+            if self.apart == self.total:
+                return f"None of the {self.total} {values} is reproduced"
             verb = "is" if self.apart == 1 else "are"
             return f"{self.apart} of {self.total} {values} {verb} not reproduced"
         if self.missing:

@@ -37,6 +37,10 @@ def claims(results: Results) -> list[Claim]:
             curves = subject.curves[:MOST_CURVES]
             own = list(_eventful(subject, curves, events, variables[subject.response].goal))
             found += own
+            if sweep.against and subject.response == sweep.responses[0]:
+                across = replace(subject, response=sweep.against)
+                told = _eventful(across, across.curves[:MOST_CURVES], events, None)
+                found += [claim for claim in told if isinstance(claim, say.TargetMet)]
             if not own:
                 plain += _knee(subject, curves) or _trend(subject, curves)
         # One of the plain responses is enough, and only a detail if another has an event.
@@ -159,7 +163,7 @@ def _teeth(curve: Curve, events: list[Event]) -> tuple[bool, say.Teeth] | None:
     drops = bool(np.median(np.diff(curve.y)) > 0)
     sign, is_refined = 1 if drops else -1, all(place.is_sharp for place, _ in tips)
     gaps = np.diff([place.middle for place, _ in tips])
-    regular = is_refined and len(gaps) and np.ptp(gaps) < _SAME * gaps.mean()
+    regular = is_refined and len(gaps) > 1 and np.ptp(gaps) < _SAME * gaps.mean()
     sampled = int((sign * curve.y).argmax())
     if not is_refined:
         tips = []

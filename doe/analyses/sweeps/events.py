@@ -18,7 +18,6 @@ from doe.analyses.sweeps.curves import (
     ROUND_OFF,
     Curve,
     curves_of,
-    drawn_responses,
     is_logarithmic,
 )
 from doe.analyses.sweeps.refining import Function
@@ -36,7 +35,7 @@ MOST_PASSAGES = 3
 """Of a curve through one level. The last is kept only to show that there are more."""
 MATERIAL = 0.01
 """A smaller share of a value, or of a figure's height, is not worth a finding."""
-_MOST_CROSSINGS, _MOST_TEETH = 2, 200
+_MOST_CROSSINGS, _LEAST_TEETH, _MOST_TEETH = 2, 3, 200
 _TRIALS, _SURPRISE = 12, 0.05
 
 
@@ -48,7 +47,7 @@ def events_in(sweep: Sweep) -> list[Event]:
 def events_of(sweep: Sweep, solve: Solver | None = None) -> list[Event]:
     """Return the events in the curves that are drawn. Without `solve`, the runs must suffice."""
     events: list[Event] = []
-    for response in drawn_responses(sweep):
+    for response in sweep.responses:
         curves = curves_of(sweep, response)[:MOST_CURVES]
         functions = [partial(solve, x) if solve and not x.simulated else None for x in curves]
         smooth = []
@@ -168,7 +167,7 @@ def _teeth(curve: Curve) -> tuple[int, Array]:
         for sign in (1, -1):
             steps, ramps = -sign * changes > least, sign * changes > noise
             starts = steps[1:] & ~steps[:-1]
-            if starts.sum() > 1 and ramps.sum() >= 2 * steps.sum():
+            if starts.sum() >= _LEAST_TEETH and ramps.sum() >= 2 * steps.sum():
                 deepest = abs(changes[steps]).max()
                 if deepest > max(1.5 * np.median(abs(changes[ramps])), MATERIAL * np.ptp(curve.y)):
                     return sign, steps

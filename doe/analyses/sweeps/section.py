@@ -23,7 +23,7 @@ def build(results: Results) -> Section:
     sweeps = Result.read(results).sweeps
     figures = subjects_of(sweeps)
     for sweep in sweeps:
-        if sweep.title or len(sweeps) > 1:
+        if any(each.title for each in sweeps):
             section.heading(sweep.title or f"Over {variables[sweep.parameter].label}")
         _explain_cases(section, sweep, variables)
         if failed := [run["error"] for run in sweep.runs if run["error"]]:
@@ -62,10 +62,12 @@ def _figure(
         return
     panels = [_panel(subject, across, events, variables) for subject in drawn]
     figure, caption = lines.curve_panels(panels), _caption(drawn, variables)
+    own = [x for x in events if x.response in (subject.response for subject in drawn)]
     if any(panel.dots for panel in panels):
-        responses = [subject.response for subject in drawn]
-        kinds = [f"a {x.kind}" for x in events if x.response in responses and _has_ring(x)]
-        caption += f" A ring marks {' or '.join(dict.fromkeys(kinds))}."
+        kinds = dict.fromkeys(f"a {event.kind}" for event in own if _has_ring(event))
+        caption += f" A ring marks {' or '.join(kinds)}."
+    if any(event.kind == "unresolved" for event in own):
+        caption += " The points are too far apart to show the true shape."
     if lines.coincide(figure):
         caption += " Some curves are so close that one hides another."
     section.figure(subjects[0].figure, figure, caption)
@@ -207,7 +209,7 @@ def _table_of_values(section: Section, subject: Subject, variables: Variables) -
     values = [[y.bare(x.value(i).written()) for i in range(len(x.levels))] for x in curves]
     title = f"{subject.sweep.title}: " if subject.sweep.title else ""
     section.table(
-        f"{title}{y.titled} at each point of the sweep.",
+        f"{title}{y.opening}{y.unit and f' ({y.unit})'} at each point of the sweep.",
         [heading, *(curve.key.words(variables) or y.titled for curve in curves)],
         list(zip(cells, *values, strict=False)),
         reference=True,

@@ -45,7 +45,7 @@ class CurveClaim(Claim):
 
     def _finding(self, variables: Variables, key: str, text: str, *shorter: str) -> Finding:
         """Return the first wording that is short enough, or else the last."""
-        texts = [self.subject.context(variables) + each for each in (text, *shorter)]
+        texts = [start + x for x in (text, *shorter) for start in self.subject.openings(variables)]
         chosen = next((x for x in texts if len(x.split()) <= _MOST_WORDS), texts[-1])
         return Finding(chosen, key, self.subject.figure, self.priority)
 
@@ -344,18 +344,18 @@ class Trend(CurveClaim):
 
     def finding(self, variables: Variables) -> Finding:
         x, y = self.subject.x(variables), self.subject.y(variables)
-        phrases = []
+        phrases, are_one = [], self.all_agree and self.curves > 1
         for curve, verb, start, end in self.courses:
             if verb == "stays":
                 noise = "within the noise of" if start.low is not None else "at"
                 words = f"stays {noise} {_said(y, start)}"
             else:
                 words = f"{verb} from {_said(y, start)} to {_said(y, end)}"
-            phrases.append((words, "" if self.all_agree else _for(curve, variables)))
+            phrases.append((words, "" if are_one else _for(curve, variables)))
         first, last = map(x.level, self.levels)
         head = f"From {x.label} = {first} to {last}, {y.label}"
         more = ""
-        if self.all_agree and self.curves > 1:
+        if are_one:
             more = f" The {self.curves} curves agree to four digits."
         elif self.curves > len(phrases):
             more = " The other curves end between these two."

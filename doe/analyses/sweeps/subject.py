@@ -61,8 +61,8 @@ class Subject:
     response: str
     figure: str
     """The name of the figure that shows it."""
-    one_of_several: bool
-    """Whether the campaign has other sweeps, from which a finding must tell this one."""
+    has_twin: bool
+    """Whether another sweep has the same parameter and the same response."""
 
     @cached_property
     def curves(self) -> list[Curve]:
@@ -84,17 +84,19 @@ class Subject:
         settings = variables.settings(self.sweep.set)
         return " ".join(filter(None, [model and f"in {model}", settings and f"with {settings}"]))
 
-    def context(self, variables: Variables) -> str:
-        """Return the words that open a finding, so that it makes sense alone."""
-        if self.sweep.title and self.one_of_several:
-            return f"{self.sweep.title.rstrip('.')}{'' if self.sweep.title[-1] in '?!' else '.'} "
+    def openings(self, variables: Variables) -> list[str]:
+        """Return the words that may open a finding so that it makes sense alone, longest first."""
         conditions = self.conditions(variables)
-        return f"{conditions[0].upper()}{conditions[1:]}: " if conditions else ""
+        plain = f"{conditions[0].upper()}{conditions[1:]}: " if conditions else ""
+        if title := self.sweep.title if self.has_twin else "":
+            return [f"{title}{'' if title[-1] in '.?!' else '.'} ", plain]
+        return [plain]
 
 
 def subjects_of(sweeps: list[Sweep]) -> list[list[Subject]]:
     """Return the subjects of each figure. Up to four responses of a sweep share one."""
     figures, taken = [], Counter[str]()
+    pairs = Counter((sweep.parameter, each) for sweep in sweeps for each in sweep.responses)
     for sweep in sweeps:
         responses = drawn_responses(sweep)
         for first in range(0, len(responses), _MOST_PANELS):
@@ -102,7 +104,7 @@ def subjects_of(sweeps: list[Sweep]) -> list[list[Subject]]:
             name = slug(f"sweep-{sweep.parameter}-{'-'.join(own)}")[:55].strip("-")
             taken[name] += 1
             name += f"-{taken[name]}" if taken[name] > 1 else ""
-            figures.append([Subject(sweep, each, name, len(sweeps) > 1) for each in own])
+            figures.append([Subject(sweep, x, name, pairs[sweep.parameter, x] > 1) for x in own])
     return figures
 
 
