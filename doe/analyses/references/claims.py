@@ -43,9 +43,8 @@ class Agreement(Claim):
                 wording.place(each, row, variables),
             )
             ours = quantity.value(row.ours.written())
-            pair = (
-                f"ours is {ours} against {quantity.value(row.reference, wording.given_digits(row))}"
-            )
+            given = quantity.value(row.reference, wording.given_digits(row))
+            pair = f"ours is {ours} against {given}"
             if each.tolerance.relative and math.isfinite(row.relative):
                 base = quantity.scaled(row.relative_to_distance_from)
                 whole = f" of its distance from {shown(base)}{'%' * (base == 100)}" if base else ""

@@ -1,6 +1,7 @@
 """The words and numbers of one comparison, which its table and its findings share."""
 
 import math
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import PurePath
 
@@ -39,8 +40,12 @@ def subject(each: Comparison, variables: Variables) -> str:
 
 def quantity(each: Comparison, row: Compared, variables: Variables) -> Variable:
     """Return how a row's numbers are shown. Ratios and rankings are not in the measure's unit."""
-    in_unit = each.kind in ("values", "runs", "effects") and not row.divided_by
-    return variables[each.measure] if in_unit else Variable(each.measure, each.measure)
+    measure = variables[each.measure]
+    if row.divided_by or each.kind in ("sensitivities", "importance"):
+        return Variable(measure.name, measure.label)
+    if each.kind == "effects" and measure.unit == "%":
+        return replace(measure, unit="percentage points")
+    return measure
 
 
 def place(each: Comparison, row: Compared, variables: Variables) -> str:
