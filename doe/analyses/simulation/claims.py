@@ -23,12 +23,10 @@ class Estimated(Claim):
     has_cautions: bool
 
     def finding(self, variables: Variables) -> Finding:
-        values = (
-            "1 value is an estimate"
-            if self.estimates == 1
-            else (f"{self.estimates:,} values are estimates")
-        )
-        opening, asked = f"{values} by simulation, not exact.", percent(self.precision)
+        values, estimates = "values are", "estimates by simulation, not exact"
+        if self.estimates == 1:
+            values, estimates = "value is", "an estimate by simulation, not exact"
+        opening, asked = f"{self.estimates:,} {values} {estimates}.", percent(self.precision)
         if self.stopped:
             key = f"The time limit stopped {self.stopped:,} of them"
             text = (
@@ -39,7 +37,7 @@ class Estimated(Claim):
             key = "Some may be further off than their intervals show"
             text = f"{opening} {key}: the section on simulation says why."
         else:
-            key = "by simulation, not exact"
+            key = estimates
             text = f"{opening} Each was run until its 95% interval was within {asked}."
         is_doubtful = self.stopped or self.has_cautions
         priority = Priority.WARNING if is_doubtful else Priority.SUPPORTING

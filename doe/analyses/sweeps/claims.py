@@ -28,6 +28,8 @@ _KNEE_POINTS, _KNEE_REST, _KNEE_WITHIN = 8, 0.1, 1 / 3
 
 
 def claims(results: Results) -> list[Claim]:
+    if "runs" not in results:  # a sweep that is asked for alone gives only its table
+        return []
     sweeps, variables = Result.read(results).sweeps, Variables(results)
     subjects = [each for figure in subjects_of(sweeps) for each in figure]
     found: list[CurveClaim] = []

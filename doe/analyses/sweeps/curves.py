@@ -52,6 +52,8 @@ class Curve:
     """The values less the baseline, so that those near 1 keep their digits."""
     ends: Array
     """The 95% interval of each value, less the baseline. It is NaN for an exact value."""
+    errors: Array
+    """The solver's estimate of the error of each value, or 0 if it gives none."""
     noise: Array
     """How far each value may be off, through simulation, the solver's error or round-off."""
 
@@ -115,7 +117,7 @@ def curves_of(sweep: Sweep, response: str) -> list[Curve]:
         x = np.array(levels if numeric else range(len(levels)), dtype=float)
         origin = key, response, rows[0], partners[rows[0]] if partners else None
         noise = _noise(y, ends, errors)
-        curves.append(Curve(*origin, own, levels, numeric, x, baseline, y, ends, noise))
+        curves.append(Curve(*origin, own, levels, numeric, x, baseline, y, ends, errors, noise))
     return curves
 
 

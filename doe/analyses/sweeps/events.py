@@ -37,6 +37,7 @@ MATERIAL = 0.01
 """A smaller share of a value, or of a figure's height, is not worth a finding."""
 _MOST_CROSSINGS, _LEAST_TEETH, _MOST_TEETH = 2, 3, 200
 _TRIALS, _SURPRISE = 12, 0.05
+_SOLVER_PRECISION = 1e-12
 
 
 def events_in(sweep: Sweep) -> list[Event]:
@@ -78,8 +79,7 @@ def _of_curve(sweep: Sweep, index: int, curve: Curve, function: Function | None)
         turns = _tooth_brackets(curve, sign, steps) if sign else _extreme_brackets(curve)
         for kind, direction, brackets in turns:
             found = np.column_stack([curve.x[brackets], direction * curve.y[brackets[:, 1]]])
-            # A flat top, or one beside a gap, has no single place to look for.
-            single = (brackets[:, 2] - brackets[:, 0] <= 3) & np.isfinite(curve.y).all()
+            single = _can_be_located(curve, brackets)
             if function and single.any() and len(found) <= _MOST_TEETH:
                 found[single] = refining.maxima(function, direction, found[single])
             found[:, 3] *= direction
@@ -154,6 +154,21 @@ def _extreme_brackets(curve: Curve) -> Brackets:
         if material[:best].any() and material[best:].any():
             before, after = np.flatnonzero(clear[:best])[-1], best + clear[best:].argmax()
             yield kind, direction, np.array([[before, best, after]])
+
+
+def _can_be_located(curve: Curve, brackets: Array) -> Array:
+    """Say of each turning point whether a search would give three true digits of its place.
+
+    On a flat top, the solver's error would decide the place. On a parabola, that error moves it
+    by the width of the bracket times the square root of the error over the depth.
+    """
+    if not np.isfinite(curve.y).all():
+        return np.zeros(len(brackets), dtype=bool)
+    x, y = curve.x[brackets], curve.y[brackets]
+    depth = abs(y - y[:, 1:2]).max(axis=1)
+    error = np.maximum(curve.errors[brackets[:, 1]], _SOLVER_PRECISION * abs(y[:, 1]))
+    shift = (x[:, 2] - x[:, 0]) / 2 * np.sqrt(error / depth)
+    return np.asarray((brackets[:, 2] - brackets[:, 0] <= 3) & (shift <= 1e-3 * abs(x[:, 1])))
 
 
 def _teeth(curve: Curve) -> tuple[int, Array]:

@@ -22,9 +22,10 @@ def design_responses(campaign: Campaign) -> list[Scalar]:
     A campaign with no factors need not set t for a response that a sweep draws over t. Such a
     response has no value at the base point, so it is left to the sweep.
     """
+    sweeps = campaign.sections.sweep if isinstance(campaign.sections, Config) else []
     drawn = {
         response.value
-        for section in campaign.config(Config).sweep
+        for section in sweeps
         if normal_name(section.parameter.value) == TIME
         for response in section.responses or campaign.responses
     }

@@ -210,7 +210,7 @@ def percentile_words(passage: Passage, x: Variable, ends: Place, is_survival: bo
     if passage.places:
         return passage.places[0].words(x)
     if not passage.is_complete:
-        return "unknown size"
+        return "an unknown time"
     if passage.starts_above == is_survival:
         return f"over {x.level(ends.high)}"
     return f"at most {x.level(ends.low)}"
@@ -361,7 +361,9 @@ class Trend(CurveClaim):
             more = " The other curves end between these two."
         both = f"{head} {', and '.join(map(''.join, phrases))}."
         key = f"{y.label} {phrases[0][0]}"
-        return self._finding(variables, key, both + more, both, f"{head} {''.join(phrases[0])}.")
+        one = f"{head} {''.join(phrases[0])}. The figure has the other curves."
+        shorter = [both, one] if len(phrases) > 1 else [both]
+        return self._finding(variables, key, both + more, *shorter)
 
 
 def _said(response: Variable, value: Value) -> str:

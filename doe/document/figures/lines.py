@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from doe.document.exact import Exact, summed
 from doe.document.figures import marks, style
-from doe.document.figures.levels import level_positions, with_gaps
+from doe.document.figures.levels import Levels, level_positions, with_gaps
 from doe.document.figures.style import GREY
 
 _MOST_MARKERS = 30
@@ -71,19 +71,30 @@ class Panel(NamedTuple):
 
 
 def curves(
-    across: Sequence[float],
+    across: Levels,
     series: Mapping[str, Any],
     x_label: str,
     y_label: str,
     log_x: bool = False,
+    baseline: float = 0.0,
+    bands: Sequence[Any] = (),
 ) -> Figure:
-    """Draw curves that share their x values. Values that span decades get a log scale."""
-    order, values = np.argsort(across), with_gaps(list(series.values()))
+    """Draw curves that share their x values. Values that span decades get a log scale.
+
+    The values, and the ends of the `bands` around them, are given less `baseline`.
+    """
+    names = [] if all(isinstance(x, int | float) for x in across) else list(across)
+    x = np.arange(len(names)) if names else np.array(across, dtype=float)
+    order, values = np.argsort(x), with_gaps(list(series.values()))
     finite = values[np.isfinite(values)]
-    log_y = bool(finite.size and 0 < 300 * finite.min() < finite.max())
-    x = np.array(across, dtype=float)[order]
-    drawn = [Line(name, x, row[order]) for name, row in zip(series, values, strict=True)]
-    return curve_panels([Panel(Scale(x_label, log=log_x), Scale(y_label, log=log_y), drawn)])
+    log_y = bool(not baseline and finite.size and 0 < 300 * finite.min() < finite.max())
+    ends = [with_gaps(band)[order] for band in bands]
+    drawn = [
+        Line(name, x[order], y, band)
+        for name, y, band in itertools.zip_longest(series, values[:, order], ends)
+    ]
+    scales = Scale(x_label, 0.0, log_x, names), Scale(y_label, baseline, log_y)
+    return curve_panels([Panel(*scales, drawn)])
 
 
 def curve_panels(panels: Sequence[Panel]) -> Figure:
@@ -141,11 +152,13 @@ def _finish(axes: Axes, panel: Panel, across: int, is_low: bool) -> None:
     if panel.lines[0].point_names:
         _name_ends(axes, panel.lines[0])
     if not panel.x.names:
-        ticks, places = 8 // across, np.asarray(panel.lines[0].x, dtype=float)
+        places = np.asarray(panel.lines[0].x, dtype=float)
+        are_short = np.ptp(axes.get_xlim()) >= 0.1 and max(map(abs, axes.get_xlim())) < 1000
+        ticks = 8 if across == 1 else 6 if are_short else 4
         if np.isfinite(places).all() and not (places % 1).any():  # no ticks between whole numbers
             ticks = min(ticks, max(int(np.ptp(places)), 1))
         style.numeric_axis(axes.xaxis, panel.x.baseline, 4 if panel.x.baseline else ticks)
-    style.numeric_axis(axes.yaxis, panel.y.baseline, 5 if is_low else 6)
+    style.numeric_axis(axes.yaxis, panel.y.baseline, 6)
     y_label = panel.y.label + (", log scale" if panel.y.log else "")
     axes.set_xlabel(style.wrapped(panel.x.label, 80 // across))
     axes.set_ylabel(style.wrapped(y_label, 20 if is_low else 32, 3))
