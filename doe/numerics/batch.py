@@ -1,25 +1,29 @@
-"""Taking a batch of points apart and putting it together again."""
+"""Functions that split a batch of points into parts, and merge the results again."""
 
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 
+_Same = TypeVar("_Same", Array, Num)
+
 
 def width_of(*arrays: Num) -> int:
+    """The number of points in the widest of the arrays."""
     return int(max(x.shape[-1] for x in arrays))
 
 
-def columns(x: Num, points: Array) -> Num:
+def columns(x: _Same, points: Array) -> _Same:
     """`x` at some of its points. A value that all points share stays as it is."""
     shape = ad.value(x).shape
     return x if shape[-1:] in ((), (1,)) else x[..., points]
 
 
 def distinct(keys: Array) -> tuple[Array, Array]:
-    """The first of each distinct column, in order, and which of them each column equals."""
+    """The index of the first of each distinct column, and which of those each column equals."""
     if (keys == keys[:, :1]).all():
         return np.zeros(1, dtype=int), np.zeros(keys.shape[1], dtype=int)
     columns = np.ascontiguousarray(keys.T)
@@ -32,7 +36,7 @@ def distinct(keys: Array) -> tuple[Array, Array]:
 
 
 def groups(keys: Array) -> list[Array]:
-    """The points of a (keys, points) array, gathered by equal columns."""
+    """The indices of the points, in groups that have equal columns in a (keys, points) array."""
     first, which = distinct(keys)
     if len(first) == 1:
         return [np.arange(len(which))]
@@ -40,6 +44,7 @@ def groups(keys: Array) -> list[Array]:
 
 
 def chunks(points: Array, size: int) -> list[Array]:
+    """The points in consecutive groups of at most `size`."""
     size = max(1, size)
     return [points[start : start + size] for start in range(0, len(points), size)]
 

@@ -1,6 +1,10 @@
-"""Adaptive integration over time on a log scale, for a whole batch of points at once."""
+"""Adaptive integration over time on a log scale, for a whole batch of points at once.
+
+Method: a Gauss-Lobatto rule of 13 nodes, on panels that are halved until it converges.
+"""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -19,6 +23,13 @@ _JUMP_HALVINGS = 22  # a panel that still has not converged holds a jump
 _MAX_PANELS = 40_000
 _NEGLIGIBLE = 1e-130  # chains drop probabilities below 1e-150
 _SLACK = 100  # how far round-off may keep the error above the tolerance
+
+
+@cache
+def gauss_rule(order: int) -> tuple[Array, Array]:
+    """The nodes and weights of the Gauss-Legendre rule on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
 
 
 def integrate(
@@ -57,14 +68,14 @@ def integrate(
         return ad.weigh(values, weights).sum(2).transpose(1, 0, 2)
 
     coarse = ad.value(rule(segment, begin, size))
-    total: Num = 0.0
+    total: Num = ad.ZERO
     for halvings in range(_MAX_HALVINGS + 1):
         count = len(segment)
         segment, size = np.tile(segment, 2), np.tile(size / 2, 2)
         begin = np.concatenate([begin, begin + size[:count]])
         halves = rule(segment, begin, size)
         fine = ad.value(halves)
-        sums = ad.value(total) + ad.sum_by(fine, segment, segments)
+        sums = ad.value(total) + ad.sum_rows(fine, segment, segments)
         scale = np.cumsum(sums, axis=0)[segment[:count]] if running else sums.sum(axis=0)
         error = (np.abs(fine[:count] + fine[count:] - coarse) / (scale + _NEGLIGIBLE))[:, :judged]
         done = np.tile((error <= tolerance).all(axis=(1, 2)), 2)
@@ -90,12 +101,13 @@ def moving_jumps(
 ) -> tuple[Num, Num]:
     """Zero, with the derivative that the integrals up to `ends` get from jumps that move.
 
-    `integrate` holds its edges still, so this adds Leibniz's boundary terms. `function` is as
-    there, `ends` is (ends, points), and the result broadcasts to (functions, ends, points).
-    Kinks that coincide share their jump; the second result is their relative gaps, all zero.
+    `integrate` holds its edges fixed, so this adds the boundary terms of Leibniz's rule. `function`
+    is like the integrand there, `ends` is (ends, points), and the result broadcasts to (functions,
+    ends, points). Kinks that coincide share their jump. The second result is the relative gaps
+    between those, which are zero but have derivatives.
     """
     if not ad.is_traced(*kinks):
-        return np.zeros((1, 1, 1)), 0.0
+        return np.zeros((1, 1, 1)), ad.ZERO
     moving = ad.sort(ad.stack(kinks))
     at = np.minimum(ad.value(moving), ends.max(axis=0))
     before, after = (ad.value(function(at * (1 + side * 4 * TIE))) for side in (-1, 1))

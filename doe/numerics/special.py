@@ -1,20 +1,21 @@
 """Differentiable special functions."""
 
+import math
+
 import numpy as np
 import scipy  # which loads scipy.special only when it is used
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 
 
 def log_gamma(x: Num) -> Num:
-    return ad.elementwise(
-        scipy.special.gammaln(ad.value(x)), (x, lambda: scipy.special.digamma(ad.value(x)))
-    )
+    plain = ad.value(x)
+    return ad.elementwise(scipy.special.gammaln(plain), (x, lambda: scipy.special.digamma(plain)))
 
 
 def normal_density(z: Num) -> Num:
-    return ad.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+    return ad.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
 
 
 def normal_cdf(z: Num) -> Num:
@@ -28,7 +29,7 @@ def poisson(count: Array, mean: Num) -> Num:
     return ad.elementwise(result, (mean, lambda: _poisson(count - 1, x) - result))
 
 
-def gamma_tails(shape: Num, x: Num) -> tuple[Num, Num]:
+def gamma_tails(shape: Operand, x: Num) -> tuple[Num, Num]:
     """The regularised upper and lower incomplete gamma functions."""
     a, z = ad.value(shape), ad.value(x)
     upper, lower = scipy.special.gammaincc(a, z), scipy.special.gammainc(a, z)
@@ -51,10 +52,10 @@ def _poisson(count: Array, mean: Array) -> Array:
 
 
 def _lower_gamma_by_shape(a: Array, x: Array, upper: Array, lower: Array) -> Array:
-    """dP(a, x)/da, which scipy lacks.
+    """The derivative of the lower incomplete gamma function P(a, x) by a, which scipy lacks.
 
-    Differentiates the power series of P below x = a + 1, and the continued fraction of 1 - P
-    above it (DLMF 8.7.1 and 8.9.2), so that the smaller tail keeps its relative accuracy.
+    Differentiates the power series of P below x = a + 1, and the continued fraction of 1 - P above
+    it (DLMF 8.7.1 and 8.9.2), so that the smaller tail keeps its relative accuracy.
     """
     result = np.zeros(a.shape)
     terms = 120 + int(12 * np.sqrt(a.max(initial=0.0)))

@@ -4,8 +4,6 @@ Such a solver returns placeholders under its method's name. Code that knows noth
 simply solves, so its plan is slower to find but still right.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -37,7 +35,10 @@ class DryRun:
 
 
 class NeedsValues(Exception):
-    """A dry run has reached a search over values. It gives the method at `TRIAL_TIME`, if any."""
+    """Raised when a dry run reaches a search that needs real values.
+
+    `method` is the one that would be used at `TRIAL_TIME`, if any.
+    """
 
     def __init__(self, method: str = "") -> None:
         super().__init__(method)
@@ -63,11 +64,12 @@ def recording(run: DryRun | None) -> Iterator[None]:
 
 
 def note_declined(method: str, reason: str) -> None:
+    """Record why a method is not used, if a dry run is in progress."""
     if run := current():
         run.declined.append(Declined(method, reason))
 
 
 def placeholder(rows: int, when: TimeHorizon, method: str) -> Computed:
     """A uniform distribution, with the shape and the method's name of a real answer."""
-    times = 1 if when.long_run else len(when.times)
+    times = 1 if when.long_run else len(when.finite_times)
     return Computed(np.full((rows, times, 1), 1 / max(rows, 1)), method)

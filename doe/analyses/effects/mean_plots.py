@@ -29,7 +29,7 @@ def means_of(study: Study, analysed: Analysed) -> Means:
     """Compute the data of the plots that were asked for, or else of the usual ones."""
     fitting = analysed.fitting
     usual: tuple[str, ...] = (
-        PLOTS
+        tuple(plot for plot in PLOTS if plot != "matrix")  # most of its panels show nothing
         if analysed.noisy and not analysed.simulated
         else ("contour", "surface")
         if fitting.is_surface
@@ -133,7 +133,9 @@ def _surface(study: Study, analysed: Analysed, strongest: list[int]) -> Surface 
 
     def suits(factor: Factor) -> bool:
         finite = factor.numeric and bool(np.isfinite(factor.levels).all())
-        return finite and (solve or bool(analysed.fit and (factor.ends or len(factor.levels) == 2)))
+        if not finite or (factor.integer and len(_grid(factor)) < 3):
+            return False  # contours would only join the two values of a count
+        return solve or bool(analysed.fit and (factor.ends or len(factor.levels) == 2))
 
     chosen = sorted([v for v in strongest if suits(fitting.factors[v])][:2])
     if len(chosen) < 2:

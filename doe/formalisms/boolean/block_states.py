@@ -1,7 +1,5 @@
 """A diagram's blocks at some points, as its measures and its importance both need them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,7 +33,7 @@ class BlockStates(BlockSystem):
     tests: list[PeriodicTest]
 
     def require_coherent(self, asked: str) -> None:
-        """The states at one time say nothing of the way there, once a failure can mend."""
+        """Refuse a question that needs a coherent system, in which no failure mends it."""
         if negated := self.functions.diagram.negated_lives:
             raise NoExactMethod(
                 f"{asked} does not follow from its probability, "
@@ -48,22 +46,26 @@ class BlockStates(BlockSystem):
         return self.blocks.snapshot(when)
 
     def streamed(self, formula: Callable[[Array, Array], Any], when: TimeHorizon) -> Array | None:
-        """A formula of a large diagram's chances at many times, where it has nothing but banks."""
+        """Evaluate a formula of the blocks' probabilities at many times, a slice at a time.
+
+        Returns None unless the diagram is large and has only plain exponential blocks.
+        """
         nodes, points = len(self.system.nodes.table), self.scope.width
         if when.long_run or self.blocks.singles or self.blocks.traced or ad.is_traced(when.times):
             return None
-        columns = len(when.times) * points
+        times = when.finite_times
+        columns = len(times) * points
         if nodes < boolean.MANY_NODES or not points < SLICE < columns:
             return None
 
         def some(rows: slice) -> Array:
-            now = self.snapshot(TimeHorizon(when.times[rows]))
-            value = np.asarray(formula(now.up, now.down))
+            now = self.snapshot(TimeHorizon(times[rows]))
+            value = np.asarray(formula(ad.value(now.up), ad.value(now.down)))
             return value.reshape(*value.shape[:-1], *now.shape)
 
         if not boolean.worth_compiling(nodes, columns):
             return None
-        return boolean.in_slices(some, len(when.times), points, nodes)
+        return boolean.in_slices(some, len(times), points, nodes)
 
     def needs_phases(self, when: TimeHorizon) -> bool:
         """Whether blocks may be in step. One periodic block alone is independent of the rest."""
@@ -78,6 +80,7 @@ class BlockStates(BlockSystem):
 
     @cached_property
     def periodic_parts(self) -> list[tuple[Array, PeriodicDiagram]]:
+        """The points, in groups that agree on which blocks are in step, each with its diagram."""
         diagram = self.functions.diagram
         diagram.require_mission_time(self.scope, None)
 
@@ -94,6 +97,7 @@ class BlockStates(BlockSystem):
         when: TimeHorizon,
         counts_failures: bool = False,
     ) -> MeasureValue:
+        """Integrate a function of time from 0 to each of the times."""
         tests = [tuple(map(self.scope.number, test.times)) for test in self.tests]
         integrals = Integrals(self.blocks.singles, tests, self.scope)
-        return integrals.up_to(function, when.times, counts_failures)
+        return integrals.up_to(function, when.finite_times, counts_failures)

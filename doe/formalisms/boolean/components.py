@@ -1,7 +1,5 @@
 """What importance measures need from a diagram. Only periodic blocks can be dependent."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -11,7 +9,7 @@ from doe.core.structure import ComponentAnalysis, MeasureValue, Undefined
 from doe.formalisms.boolean.block_states import BlockStates
 from doe.formalisms.boolean.periodic import Formula, PeriodicDiagram
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array
+from doe.numerics.autodiff import Array, Num
 from doe.numerics.differences import difference
 from doe.numerics.errors import NumericalError
 from doe.solvers.bdd.cut_sets import CutSets, cut_unions
@@ -41,11 +39,9 @@ class DiagramComponents(ComponentAnalysis):
         if self.in_step(when):
             return super().birnbaum(when)
         found = self._solution.streamed(self._system.birnbaum, when)
-        return (
-            self._apply(self._system.birnbaum, when)
-            if found is None
-            else MeasureValue(found, "bdd")
-        )
+        if found is None:
+            return self._apply(self._system.birnbaum, when)
+        return MeasureValue(found, "bdd")
 
     def in_failed_cut(self, when: TimeHorizon) -> MeasureValue:
         if not self._system.monotone:
@@ -64,9 +60,9 @@ class DiagramComponents(ComponentAnalysis):
             cases = self._built(lambda: [~logic.variable(i) & nodes[root] for i, root in roots])
             return diagram.probabilities(cases)
 
-        return (
-            self._solution.periodic(in_step) if self.in_step(when) else self._apply(formula, when)
-        )
+        if self.in_step(when):
+            return self._solution.periodic(in_step)
+        return self._apply(formula, when)
 
     def failures_caused(self, when: TimeHorizon) -> MeasureValue:
         self._solution.require_coherent("how often the top event occurs")
@@ -75,8 +71,8 @@ class DiagramComponents(ComponentAnalysis):
 
         def rates(when: TimeHorizon) -> MeasureValue:
             birnbaum = self._apply(self._system.birnbaum, when)
-            own = self._solution.blocks.failures(when).value
-            return birnbaum._replace(value=ad.times(birnbaum.value, ad.value(own)))
+            own = self._solution.blocks.failures(when).array
+            return birnbaum._replace(value=ad.times(birnbaum.array, own))
 
         if when.cumulative:
             return self._solution.integral(rates, when, counts_failures=True)
@@ -89,14 +85,12 @@ class DiagramComponents(ComponentAnalysis):
     def joint(self, when: TimeHorizon, chosen: list[int]) -> MeasureValue:
         self._require_independent_and_moderate(when)
 
+        def given(up: Array, down: Array, works: bool) -> Array:
+            forced = (_forced(up, down, block, works) for block in chosen)
+            return np.stack([self._system.birnbaum(*each)[chosen] for each in forced], axis=1)
+
         def pairs(up: Array, down: Array) -> Array:
-            sides = [
-                np.stack(
-                    [self._system.birnbaum(*_forced(up, down, j, works))[chosen] for j in chosen], 1
-                )
-                for works in (True, False)
-            ]
-            return difference(*sides)
+            return difference(given(up, down, works=True), given(up, down, works=False))
 
         return self._apply(pairs, when)
 
@@ -120,12 +114,15 @@ class DiagramComponents(ComponentAnalysis):
         return MeasureValue(value.reshape(*value.shape[:-1], *now.shape), now.method)
 
     def _of_blocks(self, up: Array, down: Array) -> Array:
-        system, birnbaum = self._system.chances(up, down)[1], self._system.birnbaum(up, down)
+        """The rows of `Conditionals` for the blocks, from their Birnbaum importance."""
+        system = ad.value(self._system.chances(up, down)[1])
+        birnbaum = self._system.birnbaum(up, down)
         given = {False: system + up * birnbaum, True: system - down * birnbaum}
-        # That cancels for a block that is behind most failures, or prevents most: solve again.
+        # That subtraction loses digits for a block that causes or prevents most failures,
+        # so such a block is solved directly.
         for works, found in given.items():
             for block in np.flatnonzero((found < system / 2).any(axis=1)).tolist():
-                found[block] = self._system.chances(*_forced(up, down, block, works))[1]
+                found[block] = ad.value(self._system.chances(*_forced(up, down, block, works))[1])
         deciding = np.isin(np.arange(len(up)), self._system.nodes.variable)[:, None]
         round_off = self._system.birnbaum_floor * np.minimum(system, 1 - system) * deciding
         return np.stack([down, up, *np.minimum(list(given.values()), 1.0), birnbaum, round_off])
@@ -138,7 +135,7 @@ class DiagramComponents(ComponentAnalysis):
         return np.stack(rows, axis=1)
 
     def _groups(self) -> Iterator[tuple[Function, Function, Function]]:
-        """When each group works, and when the system does if it is sure to work or to fail."""
+        """For each group: when it works, and when the system works given that it does or not."""
         functions = self._solution.functions
         for gate in map(functions.diagram.gate, functions.diagram.groups):
             yield functions.of(gate), functions.given(gate, True), functions.given(gate, False)
@@ -149,16 +146,17 @@ class DiagramComponents(ComponentAnalysis):
         best: Function,
         worst: Function,
         is_independent: Callable[[set[int]], bool],
-        probabilities: Callable[[Nodes], Array],
+        probabilities: Callable[[Nodes], Num],
     ) -> Array:
+        """The rows of `Conditionals` for a part of the diagram, from the functions of `_groups`."""
         system = self._system.function
         inside, outside = (set(Nodes(each).variable[2:]) for each in ([works], [best, worst]))
         if inside & outside or not is_independent(inside):
             cases = self._built(lambda: [x & y for y in (~works, works) for x in (~system, system)])
-            return from_joint(*probabilities(cases))
+            return from_joint(*ad.value(probabilities(cases)))
         # It shares nothing with the rest, so it is like one independent block.
         cases = self._built(lambda: [~works, works, ~worst, ~best, best & ~worst, worst & ~best])
-        *given, helps, harms = probabilities(cases)
+        *given, helps, harms = ad.value(probabilities(cases))
         return np.stack([*given, difference(helps, harms), np.zeros(helps.shape)])
 
     def _built(self, functions: Callable[[], list[Function]]) -> Nodes:
@@ -168,10 +166,8 @@ class DiagramComponents(ComponentAnalysis):
         count, system = len(self._solution.blocks), self._system.function
         if not diagram.is_plain:
             if count * len(self._system.nodes.inner) > _MOST_STEPS:
-                raise NumericalError(
-                    "the model is too large to rank parts that stay in step",
-                    "rank for unavailability(t) at a time of your choice",
-                )
+                cause = "the model is too large to rank parts that stay in step"
+                raise NumericalError(cause, "rank for unavailability(t) at a time of your choice")
             blocks = list(map(self._solution.functions.logic.variable, range(count)))
             parts = with_room(
                 lambda: [(x, (system & x).exists(x), (system & ~x).exists(x)) for x in blocks],
@@ -181,17 +177,17 @@ class DiagramComponents(ComponentAnalysis):
 
         def joint(up: Array, down: Array) -> Array:
             now = Conditionals(*self._of_blocks(up, down))
-            up_if_working = self._system.chances(up, down)[0] + now.failed * now.birnbaum
+            up_if_working = ad.value(self._system.chances(up, down)[0]) + now.failed * now.birnbaum
             up_if_failed = difference(np.ones(1), now.down_if_failed)
             cases = [now.down_if_failed, up_if_failed, now.down_if_working, up_if_working]
             weighted = ad.times(np.stack([now.failed] * 2 + [now.working] * 2), np.stack(cases))
             return np.concatenate([weighted, now])
 
-        means, method, _ = diagram.mean(joint)
+        found = diagram.mean(joint)
+        means = found.array
         alone = np.array([diagram.is_independent([block]) for block in range(count)])
-        return MeasureValue(
-            np.where(alone[:, None, None], means[4:], from_joint(*means[:4])), method
-        )
+        rows = np.where(alone[:, None, None], means[4:], from_joint(*means[:4]))
+        return MeasureValue(rows, found.method)
 
     def _groups_in_step(self, diagram: PeriodicDiagram) -> MeasureValue:
         return self._parts_in_step(diagram, self._groups())
@@ -200,12 +196,13 @@ class DiagramComponents(ComponentAnalysis):
         self, diagram: PeriodicDiagram, parts: Iterable[tuple[Function, Function, Function]]
     ) -> MeasureValue:
         rows = [
-            self._of_part(*each, diagram.is_independent, lambda x: diagram.probabilities(x).value)
+            self._of_part(*each, diagram.is_independent, lambda x: diagram.probabilities(x).array)
             for each in parts
         ]
         return MeasureValue(np.stack(rows, axis=1), diagram.down_and_up.method)
 
 
 def _forced(up: Array, down: Array, block: int, works: bool) -> tuple[Array, Array]:
+    """The blocks' probabilities, with one block sure to work or sure to have failed."""
     chosen = (np.arange(len(up)) == block)[:, None]
     return np.where(chosen, float(works), up), np.where(chosen, float(not works), down)

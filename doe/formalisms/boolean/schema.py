@@ -1,21 +1,11 @@
 """The entries that the files of block diagrams and fault trees share."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Annotated
 
 from doe.language import schema
 from doe.language.parser import parse
-from doe.language.schema import (
-    DistributionEntry,
-    Expression,
-    Flag,
-    Name,
-    Section,
-    Text,
-    Texts,
-)
+from doe.language.schema import DistributionEntry, Expression, Flag, Name, Section, Text, Texts
 from doe.language.source import Scalar
 from doe.language.syntax import Loop
 

@@ -1,4 +1,4 @@
-"""What the components of a diagram or a tree are shaded by."""
+"""The criticality importance by which the components in a picture are shaded."""
 
 import numpy as np
 
@@ -6,17 +6,17 @@ from doe.core.conditionals import Conditionals
 from doe.core.picture_data import Subject
 from doe.core.solved import located
 from doe.formalisms.boolean.boolean_model import BooleanModel
-from doe.language.errors import DoeError, InputError, Location
+from doe.language.errors import DoeError, InputError
 from doe.language.units import convert
 from doe.numerics import autodiff as ad
-from doe.numerics.split import plain
+from doe.numerics import split
 from doe.solvers.stochastic_process import TimeHorizon
 
 
 def shading(subject: Subject) -> tuple[str | None, dict[str, float]]:
-    """Words for the measure, and each component's criticality. Failing that, a note says why."""
+    """The measure in words, and each component's criticality. If there is none, a note says why."""
     try:
-        with located(Location(subject.names.definition.file)):
+        with located(subject.names.location):
             return _criticality(subject)
     except DoeError as reason:
         subject.notes.append(f"the components are not shaded: {reason.cause}")
@@ -24,12 +24,12 @@ def shading(subject: Subject) -> tuple[str | None, dict[str, float]]:
 
 
 def rounded(share: float) -> float:
-    """So that like components tie, and keep their order."""
+    """Round off a criticality, so that identical components tie and keep their order."""
     return float(f"{share:.6e}")
 
 
 def _criticality(subject: Subject) -> tuple[str, dict[str, float]]:
-    """For its own failure, whichever model it is a part of."""
+    """The criticality for the diagram's own failure, even if it is a part of another model."""
     batch, names = subject.batch, subject.names
     diagram = names.structure
     assert isinstance(diagram, BooleanModel)
@@ -38,16 +38,16 @@ def _criticality(subject: Subject) -> tuple[str, dict[str, float]]:
     for asked in subject.shaded_for():
         time, solution = None, subject.solution()
         if asked.argument:
-            time = convert(batch.number(asked.argument).item(), batch.unit, names.unit)
+            time = convert(ad.scalar(batch.number(asked.argument)), batch.unit, names.unit)
         when = TimeHorizon(None if time is None else np.array([[time]]))
         solution = solution.until(None) if asked.first_passage else solution
-        chance = solution.down(when).value
-        if time is None and np.all(chance.base == 1) and np.all(chance.rest == 0):
+        base, rest = map(ad.scalar, split.parts(solution.down(when).value))
+        if time is None and (base, rest) == (1, 0):
             continue
-        down = ad.value(plain(chance)).item()
+        down = base + rest
         if down == 0:
             raise InputError("the system is never down")
-        given = Conditionals(*solution.components().conditionals(when).value[..., 0, 0])
+        given = Conditionals(*solution.components().conditionals(when).array[..., 0, 0])
         shares = (given.birnbaum * given.failed / down).tolist()
         words = "unreliability" if asked.first_passage else "unavailability"
         words += "" if time is None else f" at {time:,.6g} {names.unit}"

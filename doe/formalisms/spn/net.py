@@ -1,21 +1,18 @@
 """A net with its families written out."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from doe.core.families import Families
+from doe.core.families import Families, stem_of
 from doe.core.scope import Scope
 from doe.core.structure import ComponentAnalysis, Inspection, Solution, Structure
 from doe.core.symbols import SymbolTable
 from doe.core.terms import Term, names_in, with_tokens
 from doe.flatnet.flat_net import FlatNet, Outputs
 from doe.formalisms.spn.decomposition import DecomposedNet
-from doe.formalisms.spn.description import described
 from doe.formalisms.spn.lumping import Lumpable
 from doe.formalisms.spn.reading import read_transition
 from doe.formalisms.spn.schema import NetSections
@@ -25,8 +22,9 @@ from doe.language.errors import NeedsSimulation
 from doe.numerics import batch
 from doe.numerics.autodiff import Array
 
+_MOST_LISTED = 1000
 _SMALL = 500
-"""States up to which a net is solved whole, which answers every question."""
+"""The most states of a net that is solved whole even though it has independent parts."""
 
 
 class Net(Structure):
@@ -38,17 +36,12 @@ class Net(Structure):
         names.tokens = Families("place", sections.places, names)
         names.transitions = Families("transition", sections.transitions, names)
         places = {member.name: index for index, member in enumerate(names.tokens)}
-        initial = {
-            member.name: names.term(member.entry, member.bindings) for member in names.tokens
-        }
+        initial = {each.name: names.term(each.entry, each.bindings) for each in names.tokens}
         self.transitions = [read_transition(m, names, places) for m in names.transitions]
-        self.whole = Subnet(initial, self.transitions, names.definition.file)
+        self.whole = Subnet(initial, self.transitions, names.location)
         self.up = names.term(sections.system.up, tokens=True) if sections.system else None
         self.has_system = self.up is not None
-        self.conditions = {
-            member.name: names.term(member.entry, member.bindings, tokens=True)
-            for member in Families("component", sections.components, names)
-        }
+        self.conditions = names.conditions(sections.components)
         self.components = list(self.conditions)
         self._judging = [*filter(None, [self.up]), *self.conditions.values()]
 
@@ -63,9 +56,8 @@ class Net(Structure):
         solutions: list[tuple[Array, Solution]] = []
         for alike in scope.groups(names_in([*self.whole.shape, *self._judging, *self._periods])):
             for points, spaces in self._part_spaces(scope.select(alike)):
-                solutions.append(
-                    (alike[points], self._solution(spaces, scope.select(alike[points])))
-                )
+                own = alike[points]
+                solutions.append((own, self._solution(spaces, scope.select(own))))
         return solutions
 
     def inspect(self, scope: Scope) -> Inspection:
@@ -78,7 +70,7 @@ class Net(Structure):
                 spaces = [self.whole.spaces(scope, self.whole.symmetry(scope))[0][1]]
         except NeedsSimulation:
             return Inspection(size)
-        return described(size, nets, spaces)
+        return _describe(size, nets, spaces)
 
     def to_flat_net(self, flat_net: FlatNet) -> Outputs:
         first = len(flat_net.initial)
@@ -89,7 +81,7 @@ class Net(Structure):
         return Outputs(self.up and with_tokens(self.up, flat_net.own), flat_net.own)
 
     def _part_spaces(self, scope: Scope) -> list[tuple[Array, list[StateSpace]]]:
-        """The points that agree on the state space of every part, with those."""
+        """The groups of points that agree on the state space of every part, and those spaces."""
         found = [part.spaces(scope, part.symmetry(scope)) for part in self.whole.parts]
         which = np.zeros((len(found), scope.width), dtype=int)
         for row, own in zip(which, found, strict=True):
@@ -115,13 +107,13 @@ class Net(Structure):
         """What decides whether parts are in step, if several of them have a fixed delay."""
         delays = [[t.delay for t in part.transitions if t.delay] for part in self.whole.parts]
         fixed = [own for own in delays if any(delay.name == "deterministic" for delay in own)]
-        return (
-            [term for own in fixed for delay in own for term in delay.terms()] if fixed[1:] else []
-        )
+        if len(fixed) < 2:
+            return []
+        return [term for own in fixed for delay in own for term in delay.terms()]
 
 
 class _RankedByParts(Lumpable):
-    """A small net is solved whole, but only its parts give tiny Birnbaum values their digits."""
+    """A small net that is solved whole, and ranked by its parts to keep tiny Birnbaum values."""
 
     def __init__(
         self, net: Subnet, scope: Scope, up: Term | None, parts: Mapping[str, Term], apart: Solution
@@ -138,6 +130,39 @@ def _states(spaces: list[StateSpace]) -> float:
 
 
 def _worth_splitting(spaces: list[StateSpace]) -> bool:
-    """General delays that overlap only in the whole net are solved exactly in its parts."""
+    """Whether to solve the parts separately: if the net is large, lumped or has general delays."""
     general = any(space.expanded.generals or space.is_lumped for space in spaces)
     return len(spaces) > 1 and (general or _states(spaces) > _SMALL)
+
+
+def _describe(
+    size: dict[str, int], parts: Sequence[Subnet], spaces: Sequence[StateSpace]
+) -> Inspection:
+    """The sizes of a net's state spaces, with its dead transitions and absorbing states."""
+
+    def count(key: str, number: int) -> None:
+        size[key] = size.get(key, 0) + number
+
+    lumped = " once lumped" if any(space.is_lumped for space in spaces) else ""
+    is_split = len(parts) > 1
+    size["tangible states" + lumped] = math.prod(len(space.markings) for space in spaces)
+    dead: list[str] = []
+    absorbing: list[str] = []
+    for part, space in zip(parts, spaces, strict=True):
+        graph, states = space.between_markings, len(space.expanded.state_nodes)
+        vanishing = "vanishing markings in the parts" if is_split else "vanishing markings"
+        count(vanishing, int(space.reachable.vanishing.sum()))
+        if states > graph.nodes:
+            count("states with their clocks", states)
+        fired = set(space.reachable.case_transition.tolist())
+        # In a lumped net one member's transitions may stand for those of all.
+        stems = {stem_of(part.transitions[index].name) for index in fired if space.is_lumped}
+        idle = (each.name for index, each in enumerate(part.transitions) if index not in fired)
+        dead += [name for name in idle if stem_of(name) not in stems]
+        stuck = np.ones(graph.nodes, dtype=bool)
+        stuck[graph.source[graph.source != graph.target]] = False
+        absorbing += map(space.markings.label, np.flatnonzero(stuck)[:_MOST_LISTED].tolist())
+    if is_split:
+        size["independent parts"] = len(parts)
+    heading = "absorbing states of parts" if is_split else "absorbing states"
+    return Inspection(size, {"dead transitions": dead, heading: absorbing})

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics import autodiff as ad
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import Exponential, Phases
 from doe.numerics.graph import Graph
 from doe.solvers.ctmc.chain import CTMC
 from doe.solvers.periodic.cycles import Cycle
-from doe.solvers.smp.process import Process
+from doe.solvers.smp.process import Process, members_of
 from doe.solvers.stochastic_process import EXACT, Computed, StochasticProcess, TimeHorizon
 
 _MAX_ADDED_STATES = 20_000
@@ -32,20 +32,20 @@ class _Clock(NamedTuple):
     mixed: bool
     """One stage is chosen at the start, instead of all being run through."""
     remembers: bool
-    """Its law changes with time, so the chain must know in which epoch it started."""
+    """Its distribution changes with time, so the chain must know in which epoch it started."""
 
 
 @dataclass(frozen=True, eq=False)
 class Expanded:
-    """The chain's answers, summed back onto the states and edges of the process."""
+    """A process that is solved as its expanded chain, with the answers summed back onto it."""
 
     graph: Graph
     chain: StochasticProcess
     state_of: Array
     edge_of: Array
-    """-1 for a step from one stage to the next."""
+    """The edge of the process for each edge of the chain, or -1 for a step to the next stage."""
     prefix: str = ""
-    """Of the method's name."""
+    """The text that is put before the method's name."""
 
     def occupancy(self, when: TimeHorizon) -> Computed:
         return self._summed(self.chain.occupancy(when), self.state_of, self.graph.nodes)
@@ -68,12 +68,12 @@ class Expanded:
     def _summed(self, found: Computed, onto: Array, count: int) -> Computed:
         real = np.flatnonzero(onto != _NONE)
         values, method, errors = found
-        errors = ad.sum_by(errors[real], onto[real], count) if errors.any() else EXACT
+        errors = ad.sum_rows(errors[real], onto[real], count) if errors.any() else EXACT
         return Computed(ad.sum_by(values[real], onto[real], count), self.prefix + method, errors)
 
 
 def expand(process: Process) -> Expanded | None:
-    """None if some law is not phase-type, or the chain would be too large."""
+    """The expanded chain, or None if some delay is not phase-type or the chain is too large."""
     phases: list[list[Phases]] = []
     for epoch in process.epochs:
         found = [law.phases() for law in epoch.laws]
@@ -113,15 +113,15 @@ class _Layout:
     edge_of: Array
 
     def fill(self, process: Process, phases: list[list[Phases]]) -> Expanded:
+        """The chain with its rates in each epoch."""
         stage_rates = [ad.stack(r for law in each for r in law.rates) for each in phases]
         all_rates, stages = ad.concatenate(stage_rates), len(stage_rates[0])
         state_of = np.array([node.state for node in self.nodes])
         entry = [self._entry_chances(now, each) for now, each in enumerate(phases)]
         rates = []
         for now, epoch in enumerate(process.epochs):
-            rate = all_rates[
-                np.where(self.drawn_in == _NONE, now, self.drawn_in) * stages + self.stage
-            ]
+            drawn_in = np.where(self.drawn_in == _NONE, now, self.drawn_in)
+            rate = all_rates[drawn_in * stages + self.stage]
             chance = ad.concatenate([epoch.chances, np.ones((1, 1))])[self.edge_of]
             landing = ad.where((self.edge_of == _NONE)[:, None], 1.0, entry[now][self.graph.target])
             rates.append(rate * chance * landing)
@@ -133,7 +133,7 @@ class _Layout:
         """The probability of each node, given that its state is entered in epoch `now`."""
         chances = []
         for node in self.nodes:
-            chance: Num = float(node.entered_in in (_NONE, now))
+            chance: Operand = float(node.entered_in in (_NONE, now))
             for clock, stage in zip(self.clocks_of[node.state], node.stages, strict=True):
                 weights = phases[clock].weights
                 chance = chance * (weights[stage] if weights else stage == 0)
@@ -142,14 +142,11 @@ class _Layout:
 
 
 def _lay_out(process: Process, clocks: list[_Clock]) -> _Layout | None:
-    clocks_of: list[list[int]] = [[] for _ in range(process.graph.nodes)]
-    for clock, state in enumerate(process.clock_state):
-        clocks_of[state].append(clock)
+    """The graph of the expanded chain, or None if it is too large."""
+    clocks_of = members_of(process.clock_state, process.graph.nodes)
     if sum(math.prod(clocks[c].stages for c in own) - 1 for own in clocks_of) > _MAX_ADDED_STATES:
         return None
-    edges_of: list[list[int]] = [[] for _ in clocks]
-    for edge, clock in enumerate(process.edge_clock):
-        edges_of[clock].append(edge)
+    edges_of = members_of(process.edge_clock, len(clocks))
 
     number: dict[_Node, int] = {}
     entries: list[list[int]] = [[] for _ in clocks_of]
@@ -165,10 +162,8 @@ def _lay_out(process: Process, clocks: list[_Clock]) -> _Layout | None:
     rows = []
     for node, source in number.items():
         for slot, (clock, stage) in enumerate(zip(clocks_of[node.state], node.stages, strict=True)):
-            rate = (
-                first_stage[clock] + stage,
-                node.entered_in if clocks[clock].remembers else _NONE,
-            )
+            drawn_in = node.entered_in if clocks[clock].remembers else _NONE
+            rate = first_stage[clock] + stage, drawn_in
             if clocks[clock].mixed or stage == clocks[clock].stages - 1:
                 for edge in edges_of[clock]:
                     rows += [(source, t, *rate, edge) for t in entries[process.graph.target[edge]]]

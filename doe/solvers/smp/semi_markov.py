@@ -1,18 +1,23 @@
-"""A semi-Markov process with any laws: races for the long run, renewal equations for a time."""
+"""A semi-Markov process (SMP) with any distributions.
+
+The steady state and the mean times come from the embedded chain, and the state at a time t comes
+from the Markov renewal equations (Çinlar, 1975).
+"""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics import batch
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array, Num, Operand
 from doe.numerics.distributions import Deterministic, Distribution, Exponential
 from doe.numerics.errors import NoExactMethod, NumericalError
 from doe.numerics.graph import Graph
@@ -22,11 +27,11 @@ from doe.solvers.periodic.cycles import Cycle
 from doe.solvers.periodic.lattice import Embedded, Lattice, with_jumps_at_zero
 from doe.solvers.smp.competing_risks import race
 from doe.solvers.smp.phase_type import expand
-from doe.solvers.smp.process import Process
+from doe.solvers.smp.process import Epoch, Process
 from doe.solvers.stochastic_process import EXACT, LONG_RUN, Computed, StochasticProcess, TimeHorizon
 
 if TYPE_CHECKING:
-    from doe.solvers.smp.renewal import Renewal
+    from doe.solvers.smp.renewal.solver import Renewal
 
 _EMBEDDED = "quadrature+gth"
 _RENEWAL = "renewal"
@@ -55,8 +60,8 @@ class SemiMarkov:
         if when.long_run:
             return Computed(ad.weigh(self._visits, self._embedded[1])[:, None], _EMBEDDED)
         if when.in_cycle:
-            return Computed(self._lattice.occupancy(when.times), _EMBEDDED)
-        values, errors = self._renewal.occupancy(when.times, when.cumulative)
+            return Computed(self._lattice.occupancy(when.finite_times), _EMBEDDED)
+        values, errors = self._renewal.occupancy(when.finite_times, when.cumulative)
         return Computed(values, _RENEWAL, errors)
 
     def flows(self, when: TimeHorizon) -> Computed:
@@ -67,7 +72,7 @@ class SemiMarkov:
             return Computed(flows[:, None], _EMBEDDED)
         if when.in_cycle:
             return _at_instants(self)
-        values, errors = self._renewal.flows(when.times, when.cumulative)
+        values, errors = self._renewal.flows(when.finite_times, when.cumulative)
         return Computed(values, _RENEWAL, errors)
 
     def cycle(self) -> Cycle | None:
@@ -78,16 +83,19 @@ class SemiMarkov:
         return self._lattice.cycle
 
     def embedded_chain(self) -> Embedded:
-        """A stay has a fixed length if no other clock can run out before a fixed one does."""
+        """The embedded chain, for finding a cycle.
+
+        A stay has a fixed length if no other clock can run out before a fixed one does.
+        """
         process, states = self.process, self.graph.nodes
         laws, chances = process.epochs[-1].laws, self._embedded[0]
         is_random = np.array([not isinstance(law, Deterministic) for law in laws])
         possible = ad.value(chances) > 0
         ended, at_random = (
-            ad.sum_by(1.0 * edges, self.graph.source, states) > 0
+            ad.sum_rows(1.0 * edges, self.graph.source, states) > 0
             for edges in (possible, possible & is_random[process.edge_clock, None])
         )
-        deadlines: list[Num] = [np.inf] * states
+        deadlines: list[Operand] = [np.inf] * states
         for state, law in zip(process.clock_state, laws, strict=True):
             if isinstance(law, Deterministic):
                 deadlines[state] = ad.minimum(deadlines[state], law.delay)
@@ -108,20 +116,14 @@ class SemiMarkov:
     def stopped(self, goal: Array) -> SemiMarkov:
         process = self.process
         running = ~goal[process.clock_state]
-        edges = np.flatnonzero(running[process.edge_clock])
+        graph, edges = self.graph.stopped(goal)
         epochs = [
-            replace(
-                epoch,
-                laws=[epoch.laws[clock] for clock in np.flatnonzero(running)],
-                chances=epoch.chances[edges],
-            )
+            Epoch(epoch.begins, list(compress(epoch.laws, running)), epoch.chances[edges])
             for epoch in process.epochs
         ]
-        graph = self.graph.plan(("stopped", goal.tobytes()), lambda: self.graph.only(edges))
+        clock_state = process.clock_state[running]
         edge_clock = (np.cumsum(running) - 1)[process.edge_clock[edges]]
-        return SemiMarkov(
-            Process(graph, process.start, process.clock_state[running], edge_clock, epochs)
-        )
+        return SemiMarkov(Process(graph, process.start, clock_state, edge_clock, epochs))
 
     def mean_time_to(self, goal: Array) -> Computed:
         changes = len(self.process.epochs) > 1
@@ -133,7 +135,10 @@ class SemiMarkov:
         return Computed(time[None, None], _EMBEDDED)
 
     def _area_outside(self, goal: Array) -> Computed:
-        """Clocks that run across a change rule out the embedded chain, so integrate over time."""
+        """The mean time to a goal, as the integral of the probability of being outside it.
+
+        The embedded chain cannot give it when clocks run on across a change of parameters.
+        """
         outside, chances = np.flatnonzero(~goal), ad.value(self._embedded[0])
         endings = [self.graph.only(live).closed_classes() >= 0 for live in (chances > 0).T]
         trapping = (np.array(endings).T & ~goal[:, None])[:, None]
@@ -153,12 +158,13 @@ class SemiMarkov:
 
     @cached_property
     def _renewal(self) -> Renewal:
-        from doe.solvers.smp.renewal import Renewal
+        from doe.solvers.smp.renewal.solver import Renewal
 
         return Renewal(self.process)
 
     @cached_property
     def _visits(self) -> Num:
+        """The steady state of the embedded chain, scaled so that the shares of time sum to 1."""
         chances, stays = self._embedded
         if len(self.process.epochs) > 1:
             # With a single closed class, the earlier epochs are forgotten in the long run.
@@ -189,12 +195,10 @@ class SemiMarkov:
         # A state with only exponential clocks keeps them as rates, with a stay of 1.
         stays: Num = np.array([[float(state not in general)] for state in range(states)])
         wins: Num = np.zeros((len(laws), 1))
-        for members in alike.values():
+        for members in map(np.array, alike.values()):
             slots = np.array([general[state] for state in members]).T
-            result = _race_together(
-                [[laws[c] for c in slot] for slot in slots], rates[np.array(members)]
-            )
-            stays = stays + ad.sum_by(result[-1], np.array(members), states)
+            result = _race_together([[laws[c] for c in slot] for slot in slots], rates[members])
+            stays = stays + ad.sum_by(result[-1], members, states)
             wins = wins + ad.sum_by(result[:-1].reshape(slots.size, -1), slots.ravel(), len(laws))
         wins = wins + ad.weigh(own_rates, stays[process.clock_state])
         return wins[process.edge_clock] * process.epochs[-1].chances, stays
@@ -202,7 +206,7 @@ class SemiMarkov:
 
 @dataclass(frozen=True, eq=False)
 class RandomStart:
-    """A net as one process from each state that it may start in, with the chance of each."""
+    """A mixture of processes that differ only in their initial state."""
 
     processes: list[SemiMarkov]
     chances: Num
@@ -213,7 +217,7 @@ class RandomStart:
 
     def occupancy(self, when: TimeHorizon) -> Computed:
         if when.in_cycle:
-            return Computed(self._lattice.occupancy(when.times), _EMBEDDED)
+            return Computed(self._lattice.occupancy(when.finite_times), _EMBEDDED)
         return self._mixed(lambda process: process.occupancy(when), when.long_run)
 
     def flows(self, when: TimeHorizon) -> Computed:
@@ -227,14 +231,11 @@ class RandomStart:
     @cached_property
     def _lattice(self) -> Lattice:
         chains = [process.embedded_chain() for process in self.processes]
-        weighted = [(chain, self.chances[index]) for index, chain in enumerate(chains)]
-        return Lattice(
-            chains[0]._replace(
-                start=np.any([chain.start * ad.value(x) > 0 for chain, x in weighted], axis=0),
-                entries=sum(ad.weigh(chain.entries, chance) for chain, chance in weighted),
-                shares=sum(ad.weigh(chain.shares, chance) for chain, chance in weighted),
-            )
-        )
+        starts = [chain.start * ad.value(self.chances)[i] > 0 for i, chain in enumerate(chains)]
+        entries = self._mean([chain.entries for chain in chains])
+        shares = self._mean([chain.shares for chain in chains])
+        start = np.any(starts, axis=0)
+        return Lattice(chains[0]._replace(start=start, entries=entries, shares=shares))
 
     def stopped(self, goal: Array) -> RandomStart:
         return RandomStart([process.stopped(goal) for process in self.processes], self.chances)
@@ -242,12 +243,16 @@ class RandomStart:
     def mean_time_to(self, goal: Array) -> Computed:
         return self._mixed(lambda process: process.mean_time_to(goal), True)
 
+    def _mean(self, values: list[Num]) -> Num:
+        return sum((ad.weigh(x, self.chances[i]) for i, x in enumerate(values)), ad.ZERO)
+
     def _mixed(self, ask: Callable[[SemiMarkov], Computed], long_run: bool) -> Computed:
+        """The mean of the processes' answers, weighted by the probability of each start."""
         try:
             found = [ask(process) for process in self.processes]
         except NumericalError as refusal:
             raise refusal if long_run else NoExactMethod(refusal.cause) from None
-        values = sum(ad.weigh(x.values, self.chances[i]) for i, x in enumerate(found))
+        values = self._mean([each.values for each in found])
         errors = sum(x.errors * ad.value(self.chances)[i] for i, x in enumerate(found))
         return Computed(values, found[0].method, np.asarray(errors) if np.any(errors) else EXACT)
 
@@ -262,7 +267,7 @@ def _at_instants(dynamics: StochasticProcess) -> Computed:
 
 
 def _race_together(slots: list[list[Distribution]], rates: Num) -> Num:
-    """Race many states with like clocks as one batch. Returns (clocks + 1, states, points)."""
+    """Solve the races of many similar states as one batch. Returns (clocks + 1, states, points)."""
     width = batch.width_of(rates, *(x for slot in slots for law in slot for x in law.parameters()))
 
     def flat(rows: Num) -> Num:

@@ -36,7 +36,7 @@ class Solution:
         self.steep: list[int] = []
         """The panels that a thorough solution would have divided."""
         marks = [law.landmarks()[:, 0] for stage in system.stages for law in stage.laws]
-        # A law's second landmark has 1e-9 of its mass before it, and its fourth has half.
+        # A distribution's second landmark has 1e-9 of its mass before it, and its fourth has half.
         scales = [min(1e-3 * m[1], 1e-9 * m[3]) for m in marks if m[3] > SHORTEST]
         self.first_width = max(min(*scales, 1e-8 * earliest, 1e-8 * system.starts[1]), 1e-250)
         self.meshes = AgeMeshes(system, self.first_width / 1e3, min(horizon * _HEADROOM, 1e300))
@@ -52,6 +52,7 @@ class Solution:
         self._width, self._last_break = self.first_width, 0.0
 
     def can_reach(self, earliest: float, horizon: float) -> bool:
+        """Whether the meshes are fine and long enough for times from `earliest` to `horizon`."""
         resolved = self.first_width <= max(1e-5 * earliest, 1e-250)
         return resolved and 2 * horizon < self.meshes.longest
 
@@ -91,6 +92,7 @@ class Solution:
         return ad.value(steps[-1].values)[-1, :states] if steps else np.zeros(states)
 
     def _arrive(self) -> None:
+        """Take note of a break or a new epoch at the time that the solution has reached."""
         now = self.fine.time
         order = self._breakpoints.arrive(now, self._occupancy())
         if order is not None:
@@ -100,17 +102,18 @@ class Solution:
             self._last_break = now
 
     def _next_step(self, horizon: float) -> Step:
-        march, start = self.fine, self.fine.time
+        """Solve the next panel, narrowing it until it is accurate, and choose the next width."""
+        start = self.fine.time
         # A run of unresolved panels is chasing rounding noise, which narrowness does not cure.
         least = NARROWEST * start * 2.0 ** np.clip(self._streak - 3, 0, 16) or self.first_width
         end = min(start + max(self._width, least), horizon)
         end = self._breakpoints.first_required(end, self._occupancy())
-        change = self.system.starts[march.index + 1]
+        change = self.system.starts[self.fine.index + 1]
         end = change if end >= change * (1 - TIE) else end
         nobody = np.zeros(self.system.clocks, dtype=bool)
         wanted, failures = self._width, 0
         while True:
-            step = march.attempt(end, nobody)
+            step = self.fine.attempt(end, nobody)
             excess, dwindling = _excess(step, self.thorough)
             width = end - start
             if excess <= 1 or width <= 1.01 * least:
@@ -137,12 +140,12 @@ class Solution:
         return step
 
     def _last_resort(self, step: Step) -> Step:
-        """On a panel that cannot be resolved, at least get the number of firings right."""
+        """Solve a panel that cannot be resolved so that at least its number of firings is right."""
         self.unresolved.append(len(self.fine.steps))
-        counted = step.missed > _TOLERANCE * _masses(step)
+        counted = step.missed > _TOLERANCE * step.masses()
         if counted.any():
             step = self.fine.attempt(step.panel.end, counted)
-        if not np.isfinite(step.values).all():
+        if not np.isfinite(ad.value(step.values)).all():
             raise NumericalError(
                 "the delays of the model are too extreme to be solved at a given time",
                 "check their parameters, or use the long-run measure",
@@ -150,14 +153,8 @@ class Solution:
         return step
 
 
-def _masses(step: Step) -> Array:
-    firings = np.abs(step.values[:, -len(step.missed) :])
-    masses: Array = step.panel.width * (step.panel.basis.weights @ firings)
-    return masses
-
-
 def _excess(step: Step, thorough: bool) -> tuple[float, bool]:
-    """The worst error over its allowance, and whether only a fall towards 0 at the end is to blame.
+    """The largest ratio of error to tolerance, and whether only a fall towards 0 causes it.
 
     The terms that the coarse solution lacks stand for the error, so the fine one is far better.
     """
@@ -178,7 +175,7 @@ def _excess(step: Step, thorough: bool) -> tuple[float, bool]:
     rounding = 4e-15 * narrowness * (most - least)
     steep = steepness(least, most, narrowness, slack if thorough else slack + rounding)
     ratio = np.maximum(error / (slack + rounding), steep)
-    missed = step.missed / (_TOLERANCE * _masses(step) + NEGLIGIBLE)
+    missed = step.missed / (_TOLERANCE * step.masses() + NEGLIGIBLE)
     worst = float(np.max([ratio.max(), missed.max()]))
     blamed = ratio > 1
     falling = (sizes[-1] <= 1e-4 * most) & (error < 1e-10 * most + rounding)

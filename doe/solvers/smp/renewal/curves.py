@@ -18,9 +18,9 @@ _SHARED_ERROR = 1e-8
 class Curves:
     """The probabilities of the states, or the `flows` along edges. Results are (times, rows)."""
 
-    def __init__(self, march: Collocation, flows: bool) -> None:
-        self.march, self.flows, self.basis = march, flows, march.basis
-        system, steps = march.system, march.steps
+    def __init__(self, collocation: Collocation, flows: bool) -> None:
+        self.collocation, self.flows, self.basis = collocation, flows, collocation.basis
+        system, steps = collocation.system, collocation.steps
         self.edges: Array = np.array([0.0, *(step.panel.end for step in steps)])
         self.widths: Array = np.diff(self.edges)
         self.columns = system.states + system.edge_clock if flows else np.arange(system.states)
@@ -33,10 +33,10 @@ class Curves:
         self.series: Num = self.basis.fit @ self.values
         self.masses: Num = self.series[:, 0] * self.widths[:, None]
         self.opening = self.by_row(np.array([step.opening for step in steps]))
-        self._atoms = march.train.table()
+        self._atoms = collocation.train.table()
 
     def by_row(self, columns: Array) -> Array:
-        """From (panels, columns of a step) to (panels, rows)."""
+        """The (panels, rows) values that follow from values in the columns of a `Step`."""
         return ad.times(columns[:, self.columns], ad.value(self.chances))
 
     def locate(self, times: Array) -> tuple[Array, Array]:
@@ -46,12 +46,13 @@ class Curves:
         return panel, np.where(since <= TIE * times, 0.0, since / self.widths[panel])
 
     def interpolate(self, times: Array, cumulative: bool) -> Num:
+        """The results from the polynomials of the panels, with their derivatives."""
         panel, x = self.locate(times)
         if not cumulative:
             return (self.basis.at(x)[:, None] @ self.series[panel])[:, 0]
         x = np.maximum(times - self.edges[panel], 0.0) / self.widths[panel]
         terms = self.basis.integral_to(x) * self.widths[panel, None]
-        inside = (terms[:, None] @ self.series[panel])[:, 0]
+        inside: Num = (terms[:, None] @ self.series[panel])[:, 0]
         return sums_before(self.masses)[panel] + inside + self._from_atoms(times)
 
     def at(self, times: Array, cumulative: bool) -> Array:
@@ -72,15 +73,15 @@ class Curves:
         return result
 
     def slope(self, times: Array) -> Array:
+        """The derivative of the results by the time."""
         panel, x = self.locate(times)
         terms = self.basis.at(x) @ self.basis.slope / self.widths[panel, None]
-        slopes: Array = (terms[:, None] @ ad.value(self.series)[panel])[:, 0]
-        return slopes
+        return np.asarray((terms[:, None] @ ad.value(self.series)[panel])[:, 0])
 
     def _from_atoms(self, times: Array) -> Num:
         """The firings at exact times, or the time spent in states as those times move."""
         when, edge, weight, moment = self._atoms
-        system, rows = self.march.system, len(self.columns)
+        system, rows = self.collocation.system, len(self.columns)
         order = np.argsort(times)
         slot = np.searchsorted(times[order] * (1 + TIE), when) * rows
         cells = (len(times) + 1) * rows
@@ -102,14 +103,13 @@ class Estimate:
         self.fine = fine = Curves(solution.fine, flows)
         self.coarse = coarse = Curves(solution.coarse, flows)
         steps, self._steep = solution.fine.steps, list(solution.steep)
-        apart = fine.series.copy()
-        apart[:, : coarse.basis.terms] -= coarse.series
-        self.most = most = np.abs(fine.values).max(axis=1)
-        spread = np.ptp(fine.values, axis=1)
+        apart = ad.value(fine.series).copy()
+        apart[:, : coarse.basis.terms] -= ad.value(coarse.series)
+        self.most = most = np.abs(ad.value(fine.values)).max(axis=1)
+        spread = np.ptp(ad.value(fine.values), axis=1)
         # What has begun and has no last moment is never exactly 0 again, however it was rounded.
-        lasting = np.maximum.accumulate(most > 0) & (
-            False if flows else fine.march.system.unbounded
-        )
+        unbounded = False if flows else solution.system.unbounded
+        lasting = np.maximum.accumulate(most > 0) & unbounded
         floor = NEGLIGIBLE * ((most > 0) | lasting) / (fine.edges[1:, None] if flows else 1.0)
         noise = fine.by_row(np.array([step.noise for step in steps]))
         # The time of a break is itself rounded.
@@ -120,8 +120,8 @@ class Estimate:
             wild = np.abs(apart[panel]).sum(axis=0) > 1e-4 * spread[panel]
             self.bound[panel] += spread[panel] * wild
             self.pointwise[panel] += 1e3 * spread[panel] * wild
-        whole = _SAFETY * np.abs(fine.masses - coarse.masses) + floor * fine.widths[:, None]
-        self.accumulated = sums_before(whole)
+        whole = _SAFETY * np.abs(ad.value(fine.masses - coarse.masses))
+        self.accumulated = sums_before(whole + floor * fine.widths[:, None])
 
     def too_steep(self, times: Array, values: Array, errors: Array) -> bool:
         """Whether a thorough solution would mend a poor result."""
@@ -130,6 +130,7 @@ class Estimate:
         return bool((poor & (x > 0) & np.isin(panel, self._steep)).any())
 
     def at(self, times: Array, cumulative: bool) -> tuple[Array, Array]:
+        """The results and their estimated absolute errors."""
         fine = self.fine
         values, (panel, x) = fine.at(times, cumulative), fine.locate(times)
         if cumulative:
@@ -139,9 +140,8 @@ class Estimate:
             apart = _SAFETY * np.abs(fine.opening[panel] - self.coarse.opening[panel])
             bound, size = self.bound[panel], np.abs(values)
             # An opening is not read off a polynomial, so a panel's bound hardly applies to it.
-            at_start = apart + np.where(
-                size <= 1e-9 * self.most[panel], size, np.minimum(bound, 1e-7 * size)
-            )
+            is_tiny = size <= 1e-9 * self.most[panel]
+            at_start = apart + np.where(is_tiny, size, np.minimum(bound, 1e-7 * size))
             at_start = np.where(np.isnan(at_start), np.inf, at_start)
             error = np.where(x[:, None] == 0, at_start, self.pointwise[panel])
         error = np.where(np.isinf(values), 0.0, error + _SHARED_ERROR * np.abs(values))
