@@ -23,11 +23,10 @@ NEAR_TIE = 0.9
 
 @dataclass
 class Section:
-    """One titled part of a report: its blocks, and what it adds to the findings."""
+    """One titled part of a report, as a list of blocks."""
 
     title: str
     blocks: list[dict[str, Any]] = field(default_factory=list)
-    findings: list[str] = field(default_factory=list)
     in_appendix: bool = False
 
     @property
@@ -121,16 +120,6 @@ _NUMERIC = re.compile(r"[<=+−]?\d|−?infinite$|undefined$|–$|$")
 def slug(text: str) -> str:
     """Return a name that is safe for a file on any system, whatever a user called a measure."""
     return re.sub(r"[^a-z0-9]+", "-", text.lower()).strip("-")[:70] or "figure"
-
-
-def unit_in(results: Results, measure: str) -> str:
-    return str(results["units"].get(measure) or "")
-
-
-def labelled(results: Results, measure: str) -> str:
-    """Return the name of a measure with its unit."""
-    unit = unit_in(results, measure)
-    return f"{measure} ({unit})" if unit else measure
 
 
 def rank_cells(ranks: Sequence[int | None]) -> list[str]:

@@ -20,7 +20,6 @@ from doe.report.sections import glossary, left_out, method, reproduction
 def build_sections(results: Results) -> list[Section]:
     """Return the findings, the other sections and then the appendix. Call it when `styled`."""
     sections, summary = _built(results), Section("Findings")
-    summary.bullets([text for section in sections.values() for text in section.findings])
     summary.notes(list(dict.fromkeys([*results["notes"], *left_out.notes(results)])))
     editing.say_once(summary, list(sections.values()))
     for section in sections.values():

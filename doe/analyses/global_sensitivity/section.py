@@ -63,11 +63,8 @@ def build(results: Results) -> Section:
     return section
 
 
-def uncertain_factors(
-    section: Section, described: dict[str, str], variables: Variables | None = None
-) -> None:
+def uncertain_factors(section: Section, described: dict[str, str], variables: Variables) -> None:
     """Add the table of the factors' distributions."""
-    variables = variables or Variables({})
     rows = [[variables[x].label, _in_units(words, variables[x])] for x, words in described.items()]
     section.table(
         "How the factors are drawn, independently of each other.",
