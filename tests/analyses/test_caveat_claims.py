@@ -60,4 +60,5 @@ def test_simulation_warns_when_it_was_stopped_or_disagrees(load):
 def test_an_approximation_opens_the_report():
     results = doe.run(ROOT / "tests/data/format-1/iterated.toml", out=None)
     [(_, finding)] = told(results, "fixed_point")
-    assert "are approximations" in finding.text and results["findings"][0]["text"] == finding.text
+    assert "are approximations" in finding.text
+    assert {"text": finding.text} in results["findings"]

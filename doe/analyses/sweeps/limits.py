@@ -5,14 +5,12 @@ import re
 from contextlib import suppress
 
 from doe.analyses.improve import run as improve
-from doe.analyses.improve.config import Config as ImproveConfig
 from doe.analyses.sweeps.config import SweepSection
 from doe.analyses.sweeps.result import Band, Target
 from doe.campaign.campaign import Campaign
 from doe.core.parameters import normal_name
-from doe.language import schema, syntax
+from doe.language import schema
 from doe.language.errors import DoeError, InputError, listing
-from doe.language.parser import parse
 from doe.language.source import Scalar
 
 _BOUND = re.compile(r"(.*?)\s*([<>]=?)\s*([^<>]+)", re.DOTALL)
@@ -44,17 +42,10 @@ def _of_improve(campaign: Campaign, section: SweepSection, names: dict[str, str]
         target = None if section.ratio_of else improve.plan(campaign)
         if target and (response := names.get(_unspaced(target.measure.value))):
             bound = _number(campaign, section, target.bound)
-            operator = (">" if target.better > 0 else "<") + ("" if _is_strict(campaign) else "=")
+            operator = (">" if target.better > 0 else "<") + ("" if target.strict else "=")
             if math.isfinite(bound):
                 return [Target(response=response, operator=operator, bound=bound)]
     return []
-
-
-def _is_strict(campaign: Campaign) -> bool:
-    """Whether a value that equals the bound of [improve] misses it."""
-    section = campaign.config(ImproveConfig).improve
-    node = parse(section.target) if section and section.target else None
-    return isinstance(node, syntax.Operation) and node.operator in ("<", ">")
 
 
 def bands(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Band]:

@@ -15,7 +15,7 @@ from doe.document.variables import Variable, Variables
 def build(results: Results) -> Section:
     section, result, variables = Section("Uncertainty"), Result.read(results), Variables(results)
     if result.uncertainty and not GlobalResult.read(results).global_:
-        uncertain_factors(section, result.uncertain_factors)
+        uncertain_factors(section, result.uncertain_factors, variables)
     for response, found in result.uncertainty.items():
         if not is_constant(found.quantiles):
             _distribution(section, variables[response], found)
