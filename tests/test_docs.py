@@ -63,7 +63,7 @@ def follow(blocks, run=command):
 
 def assert_quotes(text, report):
     quotes = re.findall(r"(?:^> .*\n)+", text, flags=re.MULTILINE)
-    shown = spaced(html.unescape(Path(report).read_text("utf-8")))
+    shown = spaced(html.unescape(re.sub("</?strong>", "", Path(report).read_text("utf-8"))))
     assert quotes
     for quote in quotes:
         assert spaced(re.sub(r"(?m)^> ", "", quote)) in shown
@@ -115,8 +115,7 @@ def test_the_tutorials_numbers_are_those_of_the_closed_form():
         f"mttf {2 / (1 / 4000 + 1 / 1000) - 1 / (1 / 4000 + 2 / 1000):.10g} ",
         f"downtime {downtime(pumps=3):.10g} ",
         f"raises it by {effect:.1f} h",
-        f"pump.mttf saves {base - downtime(pump_mttf=2000):.1f} h",
-        f"power.mttf saves {base - downtime(power_mttf=8000):.1f} h",
+        f"from {base:.3g} to {downtime(pumps=3):.3g} h",
         f"accounts for {1 - downtime(power_mttr=0) / base:.1%}",
     ]:
         assert words in text

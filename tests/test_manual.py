@@ -127,7 +127,8 @@ def test_exactly_the_keys_of_the_results_are_there():
     added = re.findall(r'(?:study\.add\(|\.results\.setdefault\(|\.results\[)\s*"(\w+)"', source)
     for result in registry.members("result", "Result").values():
         added += [field.name.removesuffix("_") for field in dataclasses.fields(result)]
-    plain = doe.run({"model": lambda x: x, "responses": "y", "factors": {"x": [1, 2]}})
+    campaign = {"model": lambda x: x, "responses": "y", "factors": {"x": [1, 2]}}
+    plain = doe.run(campaign | {"report": {"omit": "runs"}})
     tables = page("results").partition("## Always there")[2]
     first_column = " ".join(re.findall(r"(?m)^\| (.*?) \|", tables))
     assert set(re.findall(r"`(\w+)`", first_column)) == {*added, *plain}

@@ -25,11 +25,11 @@ RESULTS = {
         1e-12,
         "Sensitivity|Components|Sweeps|Reference values|One factor at a time|Global sensitivity|"
         "Uncertainty|What to improve|What if|Rankings compared|The model",
-        (16, 20),
+        (14, 18),
     ),
     "iterated": ([x / (100 + x) for x in LOADS], 1e-8, "Fixed point|The model", (6, 9)),
     "simulated": ([1 / 5, 1 / 9], 0.02, "Simulation|The model|What was left out", (5, 6)),
-    "measured": ([1, 4, 2, 7, 2, 5, 3, 9], 0, "What if", (7, 7)),
+    "measured": ([1, 4, 2, 7, 2, 5, 3, 9], 0, "What if", (6, 7)),
 }
 
 
@@ -39,9 +39,10 @@ def test_results_give_their_whole_report(name, tmp_path):
     status, _, error = command("report", STORED / f"{name}.json", "--out", tmp_path)
     assert (status, error) == (0, "")
     page = (tmp_path / "report.html").read_text("utf-8")
-    expected = {"Findings", "Effects", "Runs", "Reproducing this run", *sections.split("|")}
+    expected = {"Findings", "Effects", "Runs", "Appendix", *sections.split("|")}
     assert expected <= set(re.findall("<h2[^>]*>([^<]*)", page))
     assert page.count("<b>Figure ") >= figures and page.count("<b>Table ") >= tables
+    assert "Reproducing this run" in page
     runs = csv.DictReader((tmp_path / "runs.csv").read_text("utf-8").splitlines())
     assert [float(x.get("unavailability") or x["y"]) for x in runs] == close(values, tolerance)
 

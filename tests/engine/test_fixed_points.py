@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import brentq
 
 import doe
-from doe.analyses.fixed_point import section
 from tests.helpers import UNIT, close, column, command, rbd, value, values
 
 LABEL = "fixed-point approximation"
@@ -184,4 +183,4 @@ def test_eval_and_the_results_show_the_convergence(crew):
     results = doe.run(campaign)
     assert results["fixed_points"][0]["parameters"] == close({"free": 0.5})
     assert all(LABEL in run["methods"]["unavailability"] for run in results["runs"])
-    assert "approximations" in section.build(results).findings[0]
+    assert "approximations" in results["findings"][0]["text"]

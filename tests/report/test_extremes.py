@@ -1,7 +1,6 @@
 """Reports at the extremes. No text may overlap another or leave its figure, and none is empty."""
 
 import itertools
-import re
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from matplotlib.text import Text
 
 import doe
 from doe.analyses.effects import section as effects
+from doe.analyses.findings import findings_of
 from doe.analyses.one_at_a_time import section as ranges
 from doe.document.figures import style
 from doe.report import compose
@@ -206,7 +206,8 @@ def test_a_screening_design_says_what_its_charts_leave_out_or_confound(load):
     captions = {x["name"]: x["caption"] for x in compose.blocks_of(sections, "figure")}
     assert "The 15 largest of 30 factors" in captions["tornado-availability"]
     assert "cannot tell" in captions["interactions-availability"]
-    assert re.search("interact .*cannot tell", sections[0].findings[0])
+    found = findings_of(results)
+    assert any("cannot tell" in each.text for _, each in [*found.opening, *found.others])
 
 
 def test_the_check_finds_what_it_looks_for(monkeypatch):

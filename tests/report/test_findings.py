@@ -3,11 +3,15 @@
 import pytest
 
 import doe
-from doe.analyses.comparison import section as comparison
+from doe.analyses.comparison import claims as comparison
 from doe.analyses.effects import run as effects
 from doe.analyses.simulation import section as simulation
 from doe.report import compose, notebook
 from tests.helpers import UNIT, rbd, standby
+
+
+def disagreements(results):
+    return sum(isinstance(each, comparison.Disagreement) for each in comparison.claims(results))
 
 
 def test_cautions_that_name_other_transitions_all_stand():
@@ -28,7 +32,7 @@ def test_captions_count_the_terms_that_are_not_kept(monkeypatch, kept, words):
     monkeypatch.setattr(effects, "_MOST_TERMS", kept)
     campaign = {"model": lambda a, b, c, d, e: a * b * c * d * e, "responses": "y"}
     results = doe.run(campaign | {"factors": {x: [1, 2] for x in "abcde"}, "what_if": False})
-    blocks = notebook.sections_of(results)[0].blocks
+    blocks = [block for section in notebook.sections_of(results) for block in section.blocks]
     captions = " ".join(block.get("caption", "") for block in blocks)
     assert "largest of 31 terms" in captions and f"of 31; results.json has {words}." in captions
 
@@ -46,8 +50,7 @@ def test_factors_that_nearly_tie_are_no_disagreement(load, response, y, disagree
     campaign = {"model": model, "responses": response, "factors": {"x": [0.99, 1.01], "y": y}}
     results = doe.run(campaign | {"ranges": {}})
     assert [row["sensitivity"] for row in results["comparison"][response]] == [2, 1]
-    said = ["disagree" in each for each in comparison.build(results).findings]
-    assert said == [True] * disagree
+    assert disagreements(results) == disagree
 
 
 @pytest.mark.parametrize(("margin", "disagree"), [(0.01, True), (0.11, False)])
@@ -70,7 +73,7 @@ def test_indices_within_their_intervals_are_no_disagreement(margin, disagree):
     results["comparison"] = {
         "y": [{"name": "a", "range": 2, "sobol": 1}, {"name": "b", "range": 1, "sobol": 2}]
     }
-    assert len(comparison.build(results).findings) == disagree
+    assert disagreements(results) == disagree
 
 
 @pytest.mark.parametrize(("mttf", "disagree"), [(200, True), (102, False)])
@@ -78,7 +81,7 @@ def test_components_that_nearly_tie_are_no_disagreement(load, mttf, disagree):
     """In series b is down for longer, and a fails more often: by 2%, or twice as often."""
     blocks = {"a": "mttf = 100, mttr = 1", "b": f"mttf = {mttf}, mttr = 5"}
     results = doe.run({"model": load(rbd(blocks, "series(a, b)")), "responses": "unavailability"})
-    assert len(comparison.build(results).findings) == disagree
+    assert disagreements(results) == disagree
 
 
 @pytest.mark.parametrize("asked", [False, True])
@@ -87,7 +90,7 @@ def test_a_missing_ranking_is_a_finding_only_if_it_was_asked_for(load, asked):
     results = doe.run(campaign | ({"importance": {}} if asked else {}))
     sections = compose.compose(results).sections
     telling = [each.title for each in sections if "declares no components" in str(each.blocks)]
-    assert telling == ["Findings"] * asked + ["What was left out"]
+    assert telling == ["Findings" if asked else "What was left out"]
 
 
 def test_a_whole_report_has_no_section_on_what_it_lacks(load):

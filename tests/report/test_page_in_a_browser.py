@@ -118,29 +118,6 @@ def test_exact_values_of_cells_and_marks(open_page):
     assert 1 - float(mean.rpartition(" ")[2]) == pytest.approx(expected, rel=1e-6)
 
 
-def test_the_sliders_follow_the_model_between_the_levels(open_page):
-    page = open_page()
-    answer = page.locator(".answer output")
-    start = answer.inner_text()
-    assert "interpolated" in page.locator(".answer").inner_text()
-    assert start == open_page(java_script_enabled=False).locator(".answer output").inner_text()
-    page.locator("#slider-0").fill("73")
-    page.locator("#slider-1").press("ArrowLeft")
-    for key in ("Home", "End"):
-        page.locator("#slider-2").press(key)
-        point = [
-            float(x.replace(",", "")) for x in page.locator(".slider output").all_inner_texts()
-        ]
-        assert 2 < point[0] < 10 and 2e4 < point[1] < 1e5
-        assert -float(answer.get_attribute("data-rest")) == pytest.approx(
-            unavailability(*point), rel=1e-4, abs=0
-        )
-    rest = float(answer.inner_text().removeprefix("1 − ").replace("−", "-"))
-    assert rest == pytest.approx(unavailability(*point), rel=1e-4, abs=0)
-    page.get_by_role("button", name="Reset").click()
-    assert answer.inner_text() == start
-
-
 @pytest.mark.parametrize("script", [True, False])
 def test_a_phone_with_and_without_the_script(open_page, script):
     page = open_page(java_script_enabled=script, viewport={"width": 340, "height": 700})

@@ -26,7 +26,7 @@ RENDERED = ["uav-screening", "uav-in-depth", "rejuvenation-timer", "vanet-measur
     "campaign", [CAMPAIGNS / f"{name}.toml" for name in RENDERED], ids=RENDERED
 )
 def test_page_and_pdf_have_the_same_content(tmp_path, campaign):
-    doe.run(campaign, out=tmp_path)
+    results = doe.run(campaign, out=tmp_path)
     page, visible, pdf = texts(tmp_path)
     assert not re.search(r"https?://|src=", page)
     labels = re.findall(r"<b>((?:Figure|Table) \d+)\.</b>", page)
@@ -35,14 +35,14 @@ def test_page_and_pdf_have_the_same_content(tmp_path, campaign):
         == len(list((tmp_path / "figures").glob("*.svg")))
         > 2
     )
-    for text in [*labels, *(html.unescape(item) for item in re.findall("<li>(.*?)</li>", page))]:
+    items = [html.unescape(re.sub("<[^>]*>", "", x)) for x in re.findall("<li>(.*?)</li>", page)]
+    findings = [finding["text"] for finding in results["findings"]]
+    assert findings and all(x.startswith(y) for x, y in zip(items, findings, strict=False))
+    for text in [*labels, *items]:
         assert re.sub(r"[\s-]", "", text) in re.sub(r"[\s-]", "", pdf)
     if campaign.stem == "uav-screening":
-        assert (
-            "CLOUD_MTTR has the largest effect on downtime: going from "
-            "0.45 to 1.37 raises it by 83.3 h a year" in visible
-        )
-        assert "The most critical component is cloud_service: it accounts for 93.4%" in visible
+        assert "cloud MTTR" in visible and "by 83.3 h a year" in visible
+        assert "cloud service: it accounts for 93.4%" in " ".join(findings)
     if campaign.stem == "rejuvenation-timer":
         assert "declares no components" in visible
 
