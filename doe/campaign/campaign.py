@@ -15,7 +15,7 @@ from doe.campaign.level_order import orders_beside
 from doe.campaign.measured import Measured, read_runs
 from doe.campaign.registry import campaign_schema, keys_requiring
 from doe.campaign.schema import AnalysisConfig, AnalysisSection
-from doe.core.parameters import normal_name
+from doe.core.parameters import Override, normal_name
 from doe.designs.design import Design, Factor
 from doe.engine.model import Model
 from doe.engine.options import Options
@@ -74,6 +74,8 @@ class Campaign:
         self.base = self.source.point(sections.set)
         self.typed_levels: dict[str, list[Typed]] = {}
         """How the user named or wrote each parameter's values. It grows as sections are read."""
+        self.variants: dict[tuple[str, ...], tuple[Model, Points]] = {}
+        """The other model files that sections ask for, each with a point, by their digests."""
         self.factor_reader = self._reader(self.source, self.base, self.responses, self.notes)
         for key, value in sections.set.items():
             self.factor_reader.remember(key, value)
@@ -139,7 +141,19 @@ class Campaign:
             for key, written in table.items():
                 name = normal_name(key) if isinstance(model, Model) else str(key)
                 point = point.with_column(name, [reader.setting(name, written)], key.location)
+        if isinstance(model, Model):
+            self._note_variant(model, point)
         return self._reader(model, point, responses, []), point
+
+    def _note_variant(self, model: Model, point: Points) -> None:
+        """Keep a model that has other files than the campaign's, since it may have other names."""
+        swapped = [
+            f"{name} {column[0].file.digest}"
+            for name, column in point.columns.items()
+            if isinstance(column[0], Override) and column[0].file
+        ]
+        if swapped or model is not self.source:
+            self.variants.setdefault((model.definition.digest, *swapped), (model, point))
 
     def _reader(
         self, model: Model | FunctionModel, point: Points, responses: list[Scalar], notes: list[str]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 from doe.language import schema
@@ -110,14 +110,17 @@ class ModelSections(Section):
     labels: Labels = {}
     fixed_point: Dotted = Table()
 
-    def described(self) -> Iterator[tuple[Key, LabelSection]]:
-        """Yield all that has words for a report, by its key, which may be a family's."""
-        yield from self.labels.items()
+    @cached_property
+    def described(self) -> list[tuple[Key, LabelSection]]:
+        """All that has words for a report, with its key, which may be a family's."""
         tables: dict[Any, Any] = self.written
-        for section in ("parameters", "measures"):
-            for key, entry in tables.get(section, {}).items():
-                if isinstance(entry, Table):
-                    yield key, MeasureSection.read(entry)
+        long_forms = [
+            (key, MeasureSection.read(entry))
+            for section in ("parameters", "measures")
+            for key, entry in tables.get(section, {}).items()
+            if isinstance(entry, Table)
+        ]
+        return [*self.labels.items(), *long_forms]
 
 
 @dataclass(frozen=True, eq=False)

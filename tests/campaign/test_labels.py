@@ -5,6 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import doe
+from doe.campaign.display_units import display_unit, typed_level
+from doe.campaign.measure_traits import Traits
 from doe.document.numbers import precise
 from doe.document.variables import Variables
 from tests.helpers import FIELD, close, value
@@ -191,6 +193,8 @@ def test_shared_labels_are_told_apart(tmp_path):
     [
         ({"labels": {"MTRR": "Repair"}}, 'did you mean "MTTR"'),
         ({"labels": {"PFD": {"show_as": "min"}}}, "not a time or a rate"),
+        ({"labels": {"MTTR": {"show_as": "%"}}}, "has no per cent"),
+        ({"labels": {"downtime": {"show_as": "%"}}}, "has no per cent"),
         ({"labels": {"PFD": {"show_as": "minuts"}}}, "unknown value"),
         ({"labels": {"PFD": {"goal": "low"}}}, "unknown value"),
         ({"labels": {"MTTR": {"goal": "min"}}}, "is for a measure"),
@@ -205,10 +209,8 @@ def test_a_slip_in_the_labels_is_refused(keys, words):
 
 @given(st.floats(1e-6, 1e6), st.sampled_from(["ms", "s", "min", "d", "wk", "mo", "y"]))
 def test_a_number_is_shown_as_it_was_typed_in_any_unit(number, unit):
-    from doe.campaign.display_units import display_unit, typed_level
-
     typed = typed_level(f"{number!r} {unit}", "h")
-    entry = display_unit("h", 1, True, "", "", typed)
+    entry, _ = display_unit("h", Traits(1, True), "", "", typed)
     assert (entry["unit"], typed[0].value * entry["scale"]) == (unit, close(number))
 
 
@@ -231,3 +233,124 @@ def test_a_table_may_hold_the_names_of_levels_or_their_values(cells, tmp_path):
     keys |= {"design": {"kind": "table", "file": str(table)}, "responses": "mean_down_time"}
     solved = doe.run(keys | {"model": doe.loads(MODEL)})
     assert solved.runs.values.tolist() == [["slow", close(8)], ["fast", close(2)]]
+
+
+def with_parameters(lines):
+    return MODEL.replace("[parameters]", f"[parameters]\n{lines}")
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ('value = "1/880 h", show_as = "d"', "24 per d"),
+        ('value = "2/day"', "24 per d"),
+        ('value = "2/d", unit = "failures/d"', "24 failures/d"),
+        ('value = "2/d", unit = "d"', "24 per d"),
+        ('value = 2, unit = "€/h", show_as = "d"', "24 €/d"),
+        ('value = 2, unit = "calls per day", show_as = "d"', "24 calls per day"),
+        ('value = 2, unit = "h per call", show_as = "min"', "60 min per call"),
+    ],
+)
+def test_one_of_the_files_units_is_shown_as(keys, expected):
+    assert shown(model=with_parameters(f"x = {{ {keys} }}"))["x"].value(1) == expected
+
+
+@pytest.mark.parametrize(
+    ("response", "keys", "expected"),
+    [
+        ("max(downtime, 0)", {"show_as": "min"}, "60 min a year"),
+        ("downtime", {"show_as": "min", "unit": "h/y"}, "60 min/y"),
+        ("downtime", {"unit": "hrs/year"}, "1 hrs/year"),
+        ("min(failure_frequency, 1)", {"show_as": "h"}, "1 per h"),
+    ],
+)
+def test_one_of_a_measures_units_is_shown_as(response, keys, expected):
+    variables = shown(response, 'time_unit = "h"\n' + MODEL, labels={response: keys})
+    assert variables[response].value(1) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "words"),
+    [
+        ("availability", {"label": "Availability (%)"}, "is a fraction"),
+        ("days", {"show_as": "d"}, "days is converted as if it were in h"),
+        ("x", {"show_as": "y"}, 'For a rate, add unit = "per y"'),
+        ("MTTF", {"unit": "Monate"}, 'MTTF is in h, but its unit says "Monate"'),
+        ("failure_frequency", {"unit": "failures/y"}, "failure_frequency is per h"),
+        ("failure_frequency", {"unit": "FIT"}, "failure_frequency is per h"),
+    ],
+)
+def test_a_unit_that_may_be_wrong_is_warned_of(name, keys, words):
+    with pytest.warns(doe.DoeWarning, match=words):
+        shown(model=with_parameters("x = 1e-4"), labels={name: keys})
+
+
+def test_a_member_that_only_a_larger_size_has_is_a_rate_like_its_family():
+    lines = 'n = 1\n"r[i in 1..n]" = { value = "i * 1e-4", show_as = "y" }'
+    model = with_parameters(lines).replace('rate = "lam"', 'rate = "r[1]"')
+    assert shown(model=model, factors={"n": [1, 3]})["r[3]"].value(1) == "8760 per y"
+
+
+def test_each_line_of_a_family_keeps_its_own_words():
+    lines = """"x[i in 1..2]" = { value = 1, label = "cable", unit = "m" }
+    "x[i in 3..4]" = { value = 2, label = "fibre", unit = "km" }"""
+    variables = shown(model=with_parameters(lines))
+    assert [variables[x].value(1) for x in ("x[2]", "x[3]")] == ["1 m", "1 km"]
+    assert variables["x[3]"].label.startswith("fibre")
+
+
+def test_a_response_with_a_variable_index_does_not_label_its_list():
+    model = with_parameters("mode = 1\nfee = [5, 7]")
+    labels = {"fee[mode]": {"label": "Fee paid", "goal": "min"}}
+    variables = shown("fee[mode]", model, labels=labels, factors={"mode": [1, 2]})
+    assert (variables["fee[mode]"].goal, variables["fee[1]"].label) == ("min", "fee[1]")
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Return a diagram in hours, whose submodel in days has a variant with a further parameter."""
+    top = """kind = "rbd"
+    [submodels]
+    a = "unit.toml"
+    e = "unit.toml"
+    [blocks]
+    first = { model = "a" }
+    second = { model = "e" }
+    [system]
+    up = "series(first, second)"
+    """
+    variant = with_parameters('extra = { value = "36 h", label = "Travel" }')
+    texts = {"unit": 'time_unit = "d"\n' + MODEL, "variant": 'time_unit = "d"\n' + variant}
+    for name, text in (texts | {"top": top}).items():
+        (tmp_path / f"{name}.toml").write_text(text, encoding="utf-8")
+    return {name: str(tmp_path / f"{name}.toml") for name in ("top", "unit", "variant")}
+
+
+def test_a_submodels_parameter_keeps_its_own_unit_as_a_response(files):
+    keys = {"model": files["top"], "responses": "a.MTTR", "factors": {"a.lam": [1, 2]}}
+    labels = {"a.MTTR": {"label": "delay", "show_as": "h"}, "e.MTTR": "delay"}
+    results = doe.run(keys | {"labels": labels})
+    assert Variables(results)["a.MTTR"].value(results.runs["a.MTTR"][0]) == "48 h"
+    assert Variables(results)["a.MTTR"].label == "delay of a"
+
+
+@pytest.mark.parametrize("way", ["factor", "submodel", "sweep", "case", "sweep and improve"])
+def test_a_name_that_only_another_model_file_has_may_be_labelled(way, files):
+    both = [files["unit"], files["variant"]]
+    sweep = {"parameter": "lam", "values": [1, 2], "models": both}
+    case = {"parameter": "a.lam", "values": [1, 2], "cases": {"far": {"a": files["variant"]}}}
+    model, name, keys = {
+        "factor": ("unit", "extra", {"factors": {"model": both}}),
+        "submodel": ("top", "a.extra", {"factors": {"a": both}}),
+        "sweep": ("unit", "extra", {"sweep": [sweep]}),
+        "case": ("top", "a.extra", {"sweep": [case]}),
+        "sweep and improve": (
+            "unit",
+            "extra",
+            {"sweep": [sweep], "improve": {"target": "downtime <= 50"}},
+        ),
+    }[way]
+    keys |= {"model": files[model], "responses": "downtime", "labels": {name: {"show_as": "min"}}}
+    assert Variables(doe.run(keys))[name].titled == "Travel (min)"
+    with pytest.raises(doe.InputError, match="unknown name"):
+        doe.run(keys | {"labels": {name + "s": "Slip"}})
