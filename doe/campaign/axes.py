@@ -9,7 +9,7 @@ from doe.language.errors import InputError, Location
 
 
 def read_axis(section: AxisSection, name: str, location: Location, reader: FactorReader) -> Factor:
-    """The axis as a factor whose levels are its values."""
+    """Return the axis as a factor whose levels are its values."""
     key = section.one_of("values", "range")
     where = section.key_location(str(key))
     if section.values is not None:

@@ -35,7 +35,7 @@ class Campaign:
     """The content of a campaign file, with its model, its factors and its design."""
 
     def __init__(self, table: Table, path: Path | None = None, **options: Any) -> None:
-        """`options` are those of a simulation, and overrule the file."""
+        """Read a campaign. The `options` are those of a simulation, and overrule the file."""
         if "kind" in table and "responses" not in table:
             raise _not_a_campaign(table.location)
         self.sections = sections = campaign_schema().read(table)
@@ -111,6 +111,7 @@ class Campaign:
         )
 
     def load(self, written: Scalar) -> Model | FunctionModel:
+        """Return the model that a key gives: a file, a loaded model or a Python function."""
         if isinstance(written, Scalar) and isinstance(written.value, Model):
             record(written.value.digests)
             return written.value
@@ -169,7 +170,7 @@ class Campaign:
         )
 
     def varied(self, asked_at: Location) -> list[Factor]:
-        """The factors, for an analysis that needs some."""
+        """Return the factors, for an analysis that needs some."""
         factors = self.factors or [each for each in self.design.factors if len(each.levels) > 1]
         if not factors:
             raise InputError(

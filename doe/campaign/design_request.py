@@ -13,6 +13,8 @@ from doe.language.source import Scalar
 
 @dataclass(frozen=True)
 class DesignRequest:
+    """The parts of a campaign from which its design is made."""
+
     sections: CampaignSections
     analysis: AnalysisSection
     factors: list[Factor]
@@ -21,4 +23,4 @@ class DesignRequest:
     model: Model | None
     base: Points
     folder: Path
-    """That paths are relative to."""
+    """The folder that paths are relative to."""

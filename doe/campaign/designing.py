@@ -1,6 +1,4 @@
-"""From a campaign's [design] to its runs. A new kind is one function and one line in `KINDS`."""
-
-from __future__ import annotations
+"""Makes the runs of a campaign's [design]. A new kind is one function and a line in `KINDS`."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -56,13 +54,16 @@ def _fractional(request: DesignRequest, factors: list[Factor], section: DesignSe
 
 
 def _sized(make: Callable[..., Design]) -> Maker:
+    """Return the maker of a design whose number of runs is optional."""
     return lambda _, factors, s: make(
         factors, s.runs.value if s.runs else None, s.key_location("runs")
     )
 
 
-def _spread(make: Callable[[list[Factor], int, int], Design]) -> Maker:
-    def spread(request: DesignRequest, factors: list[Factor], section: DesignSection) -> Design:
+def _space_filling(make: Callable[[list[Factor], int, int], Design]) -> Maker:
+    """Return the maker of a space-filling design, which needs a number of runs."""
+
+    def maker(request: DesignRequest, factors: list[Factor], section: DesignSection) -> Design:
         if section.runs is None or section.runs.value < 2:
             raise InputError(
                 'this design needs "runs", of 2 or more',
@@ -72,7 +73,7 @@ def _spread(make: Callable[[list[Factor], int, int], Design]) -> Maker:
         require_size(section.runs.value, section.runs.location, "ask for fewer runs")
         return make(factors, section.runs.value, section.seed or 0)
 
-    return spread
+    return maker
 
 
 def _centre_points(section: DesignSection) -> int:
@@ -82,6 +83,7 @@ def _centre_points(section: DesignSection) -> int:
 def _central_composite(
     request: DesignRequest, factors: list[Factor], section: DesignSection
 ) -> Design:
+    """Make a central composite design, and check the axial points beyond the given levels."""
     design = surfaces.central_composite(
         factors,
         section.alpha,
@@ -115,13 +117,14 @@ def _central_composite(
 
 
 def _fault_at(request: DesignRequest, run: Design) -> str | None:
+    """Return why the model is invalid at a run, or None if it is valid."""
     if request.model:
         try:
             overview(request.model, points_of(run, request.base))
         except InvalidPoint as error:
             return error.cause
         except (SolveError, MissingValue):
-            pass  # no fault of the point's; the run reports it
+            pass  # the point is not at fault, and its run reports the error
     return None
 
 
@@ -130,10 +133,13 @@ def _table(request: DesignRequest, factors: list[Factor], section: DesignSection
 
 
 class Kind(NamedTuple):
+    """One kind of design: how it is made, and the keys of [design] that it takes."""
+
     make: Maker
     keys: tuple[str, ...] = ()
-    """Besides `replicates`, `blocks`, `seed` and `randomize`."""
+    """Its keys besides `replicates`, `blocks`, `seed` and `randomize`."""
     own_centre: bool = False
+    """Whether it adds the centre points itself."""
 
 
 _CENTRE = ("centre_points", "center_points")
@@ -153,8 +159,8 @@ KINDS = {
         _CENTRE,
         own_centre=True,
     ),
-    "latin-hypercube": Kind(_spread(space_filling.latin_hypercube), ("runs",)),
-    "sobol": Kind(_spread(space_filling.sobol_points), ("runs",)),
+    "latin-hypercube": Kind(_space_filling(space_filling.latin_hypercube), ("runs",)),
+    "sobol": Kind(_space_filling(space_filling.sobol_points), ("runs",)),
     "one-at-a-time": Kind(lambda _, factors, section: screening.one_at_a_time(factors)),
     "table": Kind(_table, ("file", "sheet", "decimal", "fold")),
 }
@@ -169,6 +175,7 @@ SHORT_NAMES = {
 
 
 def design_of(request: DesignRequest) -> Design:
+    """Return the design that a campaign asks for, or the default one."""
     section, factors = request.sections.design, request.factors
     if section is None or not section.written:
         return _default(request, factors, section)
@@ -189,6 +196,7 @@ def design_of(request: DesignRequest) -> Design:
 
 
 def _arranged(design: Design, section: DesignSection, kind: Kind) -> Design:
+    """Apply the fold-over, the replicates, the blocks, the centre points and the run order."""
     if section.fold is not None and (reversed_factors := _reversed(design, section.fold)):
         design = arranging.folded(design, reversed_factors, section.key_location("fold"))
     blocks = section.blocks if design.blocks is None else 1
@@ -205,9 +213,10 @@ def _arranged(design: Design, section: DesignSection, kind: Kind) -> Design:
 
 
 def _reversed(design: Design, written: object) -> list[int]:
+    """Return the indices of the factors whose signs a fold-over reverses."""
     names = [factor.name for factor in design.factors]
     if isinstance(written, Scalar) and isinstance(written.value, bool):
-        return list(range(len(names))) * written.value
+        return list(range(len(names))) if written.value else []
     chosen = [schema.text(item) for item in schema.items(written)]
     for name in chosen:
         if name.value not in names:
@@ -218,6 +227,7 @@ def _reversed(design: Design, written: object) -> list[int]:
 def _default(
     request: DesignRequest, factors: list[Factor], section: DesignSection | None
 ) -> Design:
+    """Return the full factorial, or a resolution IV fraction if that would be too large."""
     location = request.sections.key_location("factors")
     if 2 ** len(factors) <= LARGEST_DEFAULT or any(len(factor.levels) != 2 for factor in factors):
         return full_factorial(factors, location)

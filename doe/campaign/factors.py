@@ -1,7 +1,5 @@
 """A campaign's factors, with their levels in the model's units."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from functools import cached_property
@@ -46,10 +44,10 @@ class FactorReader:
         self._notes, self._folder = notes, folder
         self._typed_levels = {} if typed_levels is None else typed_levels
         self._trial = replace(options, precision=0.5, time_limit=0.2)
-        """Enough to see whether a level is valid."""
+        """The options of a quick solution, which is enough to see whether a level is valid."""
 
     def read(self, written: Scalar | Items | Table, names_suffice: bool = False) -> list[Factor]:
-        """A table of runs has its own levels, so for it a list of names will do."""
+        """Read [factors]. A table of runs has its own levels, so for it a list of names will do."""
         if isinstance(written, Table):
             return self.typed([self._one(key, value) for key, value in written.items()])
         if names_suffice:
@@ -91,10 +89,9 @@ class FactorReader:
         return [replace(factor, integer=factor.integer or whole(factor)) for factor in factors]
 
     def listed(self, name: str, items: list[Any], location: Location) -> Factor:
-        source, name = (
-            self._source,
-            normal_name(name) if isinstance(self._source, Model) else str(name),
-        )
+        """Return the factor that has these levels."""
+        source = self._source
+        name = normal_name(name) if isinstance(source, Model) else str(name)
         flat = all(isinstance(item, Scalar) and "[" not in str(item.value) for item in items)
         if isinstance(source, Model) and flat and list_depth(source.definition, name):
             hint = f"write a list of lists, or vary one entry, such as {name}[1]"
@@ -113,7 +110,7 @@ class FactorReader:
         return Factor(name, levels, location, settings)
 
     def setting(self, name: str, written: Any) -> Any:
-        """As the source reads it, or a model file for a submodel or for the whole "model"."""
+        """Read one value of a parameter, or another file for a submodel or for "model"."""
         own = file_named(self._source.definition, name) if isinstance(self._source, Model) else None
         if own is None:
             setting = self._source.setting(name, written)
@@ -155,6 +152,7 @@ class FactorReader:
         return replace(factor, levels=names)
 
     def _one(self, key: Key, value: Any) -> Factor:
+        """Read one entry of [factors]: a list, named levels, a spread or a distribution."""
         section = FactorSection.read(value) if isinstance(value, Table) else None
         levels = section.levels if section else value
         law = section.distribution if section else None
@@ -191,12 +189,14 @@ class FactorReader:
 
     @cached_property
     def _known(self) -> dict[str, ParameterValue]:
+        """The value of each parameter at the base point."""
         assert isinstance(self._source, Model)
         compiled = self._source.compiled(self._base)
         asked = [compiled.measure(response) for response in self._responses]
         return {each.name: each for each in parameter_values(self._source, self._base, asked)}
 
     def _around(self, key: Key, spread: Scalar) -> Factor:
+        """Return a factor whose levels are a spread such as "±20%" around the base value."""
         name, model = normal_name(key), self._model(spread.location)
         if name not in self._known:
             model.compiled(self._base.with_column(name, [1.0], key.location))
@@ -211,6 +211,7 @@ class FactorReader:
         return factor
 
     def _all_parameters(self, spread: Scalar) -> list[Factor]:
+        """Apply one spread to every real parameter that is free, and leave out any that fail."""
         model = self._model(spread.location)
         if not _SPREAD.fullmatch(spread.value):
             raise InputError(
@@ -253,18 +254,20 @@ class FactorReader:
 
 
 def points_of(design: Design, base: Points) -> Points:
+    """Return the design's runs as points of the model."""
     for factor, column in zip(design.factors, design.runs.T, strict=True):
         base = base.with_column(factor.name, uncertain.settings_of(factor)[column], factor.location)
     return base
 
 
 def _shown(written: Scalar | Items) -> Any:
-    """Text or a list as it is. Anything else that a function is given, by its name."""
+    """Return a level as the results hold it. An object given to a function goes by its name."""
     value = to_python(written)
     return value if isinstance(value, str | list) else getattr(value, "__name__", str(value))
 
 
 def _spread(parameter: ParameterValue, spread: Scalar, location: Location) -> Factor | None:
+    """Return the factor for a spread around a value, or None if its two ends are equal."""
     found = _SPREAD.fullmatch(spread.value)
     assert found
     ends = sorted(parameter.value * (1 + sign * float(found[1]) / 100) for sign in (-1, 1))

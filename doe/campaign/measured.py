@@ -1,7 +1,5 @@
 """Runs made elsewhere: which columns of their table are factors, and the design that they form."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -36,7 +34,7 @@ class Measured:
 def read_runs(
     table: RunTable, responses: list[Scalar], listed: list[Factor], options: AnalysisSection
 ) -> Measured:
-    """`listed` are the campaign's factors, perhaps with no levels; without any, they are found."""
+    """Read a table of runs. If no factors are `listed`, they are found among its columns."""
     outputs = {
         response.value: table.find(response.value, response.location) for response in responses
     }
@@ -76,7 +74,7 @@ def read_runs(
 
 
 def with_roles(design: Design, options: AnalysisSection) -> Design:
-    """A given table's design, as recognised and as the user overrules it."""
+    """Recognise a table's design. The user may call factors continuous or categorical."""
     by_name = {factor.name: factor for factor in design.factors}
     for written in [*options.continuous, *options.categorical]:
         if written.value not in by_name:
@@ -95,6 +93,7 @@ def with_roles(design: Design, options: AnalysisSection) -> Design:
 def _found_factors(
     table: RunTable, names: list[str], notes: list[str]
 ) -> list[tuple[Factor, Array]]:
+    """Return the columns that look like factors, and add notes on those that do not."""
     runs, columns = len(table.lines), {}
     skipped: dict[str, list[str]] = {}
     for name in names:
@@ -141,7 +140,10 @@ def _found_factors(
 
 
 def _same_scale(one: Factor, first: Array, other: Factor, second: Array) -> bool:
-    """As a coded copy is. Two-level columns that agree are left to show as aliases."""
+    """Whether one factor is another in other units, as a coded copy is.
+
+    Two-level columns that agree are both kept, so that they show as aliases.
+    """
     if not (
         one.numeric
         and other.numeric
@@ -155,7 +157,7 @@ def _same_scale(one: Factor, first: Array, other: Factor, second: Array) -> bool
 def _factor(
     table: RunTable, name: str, notes: list[str], listed: Factor | None = None
 ) -> tuple[Factor, Array]:
-    """A column as a factor, whose levels keep the order in which they are listed."""
+    """Return a column as a factor, with each run's level. Listed levels keep their order."""
     if listed and (named := by_named_levels(listed, complete(table, name))):
         return named
     location, wanted = Location(table.file, key=name), listed.levels if listed else []
@@ -181,7 +183,7 @@ def _factor(
 
 
 def _as_numbers(table: RunTable, name: str, stated: list[Any]) -> list[Any]:
-    """Levels such as "10 min" are numbers, where the whole column is in their unit."""
+    """Return levels such as "10 min" as numbers, if the whole column is in their unit."""
     numerals = [read_numeral(level) if isinstance(level, str) else None for level in stated]
     usable = [each for each in numerals if each and "." in each.readings]
     if usable and len(usable) == len(stated):
@@ -193,7 +195,7 @@ def _as_numbers(table: RunTable, name: str, stated: list[Any]) -> list[Any]:
 
 
 def _as_stated(table: RunTable, name: str, stated: list[Any]) -> tuple[list[Any], Array] | None:
-    """If there are text levels and every cell is one of them, whatever else it could be read as."""
+    """Return the stated text levels that occur and each run's level, if every cell is one."""
     if all(isinstance(level, int | float) for level in stated):
         return None
     cells = list(dict.fromkeys(table.cells[name]))
@@ -205,7 +207,7 @@ def _as_stated(table: RunTable, name: str, stated: list[Any]) -> tuple[list[Any]
 
 
 def _as_found(table: RunTable, name: str) -> tuple[list[Any], Array]:
-    """A column's levels in their usual order, and the number of each run's level."""
+    """Return a column's levels in their usual order, and the number of each run's level."""
     column = complete(table, name)
     if column.numeric:
         _require_one_unit(table, column)
@@ -230,7 +232,7 @@ def _as_found(table: RunTable, name: str) -> tuple[list[Any], Array]:
 
 
 def _lone_levels(design: Design, table: RunTable) -> list[str]:
-    """A level that occurs once among repeated ones is usually a slip."""
+    """Return notes on levels that occur once among repeated ones, which is usually a slip."""
     notes = []
     for factor, column in zip(design.factors, design.runs.T, strict=True):
         counts = np.bincount(column)

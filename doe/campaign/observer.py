@@ -2,7 +2,7 @@
 
 
 class Observer:
-    """Told of progress. This one ignores it."""
+    """Is told of the progress of each task. This base class ignores it."""
 
     def begin(self, task: str, points: int | None) -> None:
         pass

@@ -17,7 +17,7 @@ _LONG_TABLE = 50_000
 
 
 def centred(values: Values, rows: Any = slice(None)) -> tuple[float, Array]:
-    """A baseline, and the values less it: 1 and -1e-18 for an availability of 1 - 1e-18."""
+    """Return a baseline and the values less it: 1 and -1e-18 for an availability of 1 - 1e-18."""
     base, rest = values.base[rows], values.rest[rows]
     finite = base[np.isfinite(base + rest)]
     if len(finite) and (finite == finite[0]).all() and rest.any() and _is_round(finite[0]):
@@ -26,7 +26,7 @@ def centred(values: Values, rows: Any = slice(None)) -> tuple[float, Array]:
 
 
 def number(base: float, rest: float) -> Record:
-    """One value, with its split where a float would lose the rest's digits."""
+    """Return the record of one value, with its split if a float would lose the rest's digits."""
     base, rest = float(base), float(rest)
     return {"value": base + rest} | (
         {"split": [base, rest]} if 0 < abs(rest) < abs(base) / 8 and _is_round(base) else {}
@@ -34,7 +34,7 @@ def number(base: float, rest: float) -> Record:
 
 
 def estimate_of(values: Values, row: int) -> Record:
-    """What is known of a simulated value; nothing for an exact one."""
+    """Return the interval and the details of a simulated value, or nothing for an exact one."""
     if (found := values.intervals.get(row)) is None:
         return {}
     base = float(values.base[row])
@@ -65,7 +65,7 @@ def fixed_points(found: list[Convergence]) -> list[Record]:
 
 
 def _is_round(base: float) -> bool:
-    """A base that was itself computed has round-off of its own, which hides the rest's digits."""
+    """Whether a base is a round number. A computed one has round-off, which hides the rest."""
     return float(f"{base:.10g}") == base
 
 
@@ -107,7 +107,7 @@ def run_records(factors: dict[str, list[Any]], evaluation: Evaluation, count: in
 
 
 def why_not_numbers(evaluation: Evaluation, name: str) -> str | None:
-    """Words for the points at which a response is not a finite number, if there are any."""
+    """Say at how many points a response is not a finite number, or return None if it always is."""
     values, failures = evaluation.measures[name].value, evaluation.failures
     if failures:
         cause = Counter(error.cause for error in failures.values()).most_common(1)[0][0]

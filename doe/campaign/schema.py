@@ -1,7 +1,5 @@
 """The keys of a campaign file, except those that each analysis declares in its `config.py`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -27,11 +25,10 @@ def count(least: int, most: int) -> Any:
     """Return the reader of a whole number between two limits."""
 
     def read(value: Any) -> int:
-        number: int = schema.scalar(
-            value, (int,), f"a whole number from {least:,} to {most:,}"
-        ).value
+        wanted = f"a whole number from {least:,} to {most:,}"
+        number: int = schema.scalar(value, (int,), wanted).value
         if not least <= number <= most:
-            raise schema.expected(f"a whole number from {least:,} to {most:,}", value)
+            raise schema.expected(wanted, value)
         return number
 
     return schema.reader(read, {"type": "integer", "minimum": least, "maximum": most})

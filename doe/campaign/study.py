@@ -1,7 +1,5 @@
 """A campaign under way: what its analyses share, and the results so far."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -85,7 +83,7 @@ class Study:
         return found.measures[measure.value]
 
     def aside(self, task: str, points: Points) -> Evaluation:
-        """Points that only illustrate or check the design. All responses share them."""
+        """Solve points that only illustrate or check the design, once for all responses."""
         key = (task, *((name, str(column.tolist())) for name, column in points.columns.items()))
         if key not in self._asides:
             self.observer.begin(task, len(points))
@@ -117,14 +115,14 @@ class Study:
             summary[key] = list(dict.fromkeys([*summary.get(key, []), *texts]))
 
     def omit(self, what: str, reason: str, asked: bool = True) -> None:
-        """Some parts are tried for every model, and the lack of one not `asked` for is no news."""
+        """Record that a part is left out. The reader is warned only if it was `asked` for."""
         self.omitted.append({"what": what, "reason": reason, "asked": asked})
 
     @contextmanager
     def optional(
         self, what: str, even_if_strict: bool = False, asked: bool = True
     ) -> Iterator[None]:
-        """An analysis that the model cannot support is left out, with the reason."""
+        """Leave out an analysis that the model cannot support, and record the reason."""
         try:
             yield
         except (InvalidPoint, SolveError, MissingValue, NotRankable) as error:

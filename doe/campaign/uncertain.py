@@ -1,7 +1,5 @@
 """Uncertain factors: their distributions, and values drawn from them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
@@ -27,7 +25,7 @@ _SIGNATURES: dict[str, list[tuple[str, ...]]] = {
 
 
 def read(written: Scalar, model: Model | FunctionModel, name: str) -> Any:
-    """A frozen scipy distribution. A normal one is not truncated, since it need not be a time."""
+    """Return a factor's distribution from scipy. A normal one is not truncated at 0."""
     from scipy import stats
 
     law = read_distribution(parse(written), _SIGNATURES)
@@ -80,7 +78,7 @@ def _number_or_text(text: str) -> float | str:
 
 
 def usual_range(distribution: Any) -> list[float]:
-    """The ends, where there are two; otherwise the 5th and 95th percentiles."""
+    """Return the ends of a bounded distribution, or else its 5th and 95th percentiles."""
     ends = distribution.support()
     return [
         float(f"{x:.15g}")
@@ -89,23 +87,26 @@ def usual_range(distribution: Any) -> list[float]:
 
 
 def draw(factor: Factor, quantiles: Array) -> Array:
-    """The factor's settings at some quantiles."""
+    """Return the factor's settings at some quantiles."""
     return (
         factor.drawn(quantiles) if factor.numeric else settings_of(factor)[factor.picked(quantiles)]
     )
 
 
 def settings_of(factor: Factor) -> Array:
+    """Return the factor's settings as an array, in the order of its levels."""
     return Points().with_column(factor.name, factor.settings).columns[factor.name]
 
 
 def points_at(factors: list[Factor], quantiles: Array, base: Points) -> Points:
+    """Return the points at some quantiles, which have one column for each factor."""
     for factor, column in zip(factors, quantiles.T, strict=True):
         base = base.with_column(factor.name, draw(factor, column), factor.location)
     return base
 
 
 def described(factor: Factor) -> str:
+    """Describe in words how a factor's values are drawn."""
     if factor.distribution:
         low, high = usual_range(factor.distribution)
         bounded = np.isfinite(factor.distribution.support()).all()

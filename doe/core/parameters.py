@@ -1,7 +1,5 @@
 """A parameter, and the ways in which one is given another value."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -62,5 +60,5 @@ class Override:
 
 
 def normal_name(name: str) -> str:
-    """`alpha[1, 2]` is `alpha[1,2]`."""
+    """Return a name without its spaces, so that `alpha[1, 2]` is `alpha[1,2]`."""
     return re.sub(r"\s+", "", name)

@@ -129,16 +129,16 @@ class Definition:
 
     file: str
     stem: str
-    """What files that are made from it are named after."""
+    """The name that is given to files made from this one."""
     sections: ModelSections
     submodels: dict[str, Definition]
-    """By the path as this file writes it."""
+    """The submodels' files, by the path as this file writes it."""
     digest: str
-    """Of what this file and its submodels say."""
+    """A checksum of this file and its submodels."""
     notes: tuple[str, ...]
     """What looks amiss in them, and what was assumed in reading those that are another tool's."""
     foreign: bool
 
     def to_edit(self, hint: str) -> str:
-        """A hint to change the file, which another tool's must first be converted for."""
+        """Return a hint to change the file. Another tool's file must be converted first."""
         return f"convert it with doe import, and in the TOML {hint}" if self.foreign else hint

@@ -14,11 +14,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Results = Mapping[str, Any]
-"""As in `results.json`."""
+"""The results of a campaign, as `results.json` holds them."""
 Row = Mapping[str, Any]
 MOST_ROWS = 25
 NEAR_TIE = 0.9
-"""What has this share of another's size is about as large."""
+"""A value that is at least this share of another counts as about as large."""
 
 
 @dataclass

@@ -33,6 +33,7 @@ class Exact(str):
 
 
 def value_of(cell: Any) -> Value:
+    """Return the value that a cell stands for."""
     if isinstance(cell, Exact):
         return cell.value
     if isinstance(cell, bool) or not isinstance(cell, Real):
@@ -41,7 +42,10 @@ def value_of(cell: Any) -> Value:
 
 
 def keeping_value(show: Callable[Arguments, str]) -> Callable[Arguments, str]:
-    """For a function that shows its first argument: a number, perhaps with a split, or a record."""
+    """Make a function that formats its first argument return an `Exact`.
+
+    That argument is a record, or a number that may be followed by its split.
+    """
 
     @functools.wraps(show)
     def keeping(*given: Arguments.args, **named: Arguments.kwargs) -> str:
@@ -60,7 +64,7 @@ def keeping_value(show: Callable[Arguments, str]) -> Callable[Arguments, str]:
 
 
 def summed(base: float, rest: float) -> float | Decimal:
-    """A float where that keeps the digits of the rest."""
+    """Return base + rest, as a decimal if a float would lose the digits of the rest."""
     base, rest = float(base), float(rest)
     if not 0 < abs(rest) < 1e-3 * abs(base) or math.isinf(base):
         return base + rest
@@ -69,12 +73,12 @@ def summed(base: float, rest: float) -> float | Decimal:
 
 
 def in_full(value: Value) -> str:
-    """As a program would read it."""
+    """Return a value with all its digits, as a program would read it."""
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def magnitude(cell: str) -> Decimal | None:
-    """What a cell sorts by: its value, or else the number that its text starts with."""
+    """Return what a cell sorts by: its value, or else the number that its text starts with."""
     value = value_of(cell)
     if not isinstance(value, str):
         return None if value != value else Decimal(str(value))

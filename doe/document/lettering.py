@@ -1,7 +1,5 @@
 """How wide text is, and how a name is broken or shortened to fit. Widths are in ems."""
 
-from __future__ import annotations
-
 import itertools
 import re
 import unicodedata
@@ -22,6 +20,8 @@ def width_of(text: str) -> float:
 
 
 def wrap(text: str, width: float, worst_only: bool = False) -> list[str]:
+    """Break text into lines at its best joints, or with `worst_only` at any character."""
+
     def pieces(text: str, level: int) -> list[str]:
         if level == len(_JOINTS) or (width_of(text.rstrip()) <= width and not worst_only):
             return [text]
@@ -64,6 +64,8 @@ def told_apart(names: Sequence[str], width: float, lines: int) -> list[list[str]
 
 
 def _own_part(name: str, others: set[str]) -> str:
+    """Return a name without the words at either end that all the `others` share."""
+
     def shared(lists: list[list[str]]) -> int:
         columns = zip(*lists, strict=False)
         return sum(1 for _ in itertools.takewhile(lambda words: len(set(words)) == 1, columns))
@@ -78,11 +80,13 @@ def _own_part(name: str, others: set[str]) -> str:
 
 
 def _start(text: str, width: float) -> str:
+    """Return as much of the start of some text as fits a width."""
     return (wrap(text, width, worst_only=True) or [""])[0]
 
 
 @cache
 def _advance(character: str) -> float:
+    """Return the width of one character."""
     if unicodedata.east_asian_width(character) in "WF" or not _font().get_char_index(
         ord(character)
     ):

@@ -1,6 +1,4 @@
-"""Numbers as readers see them. What is not 1 never looks like 1."""
-
-from __future__ import annotations
+"""Formats numbers for readers. A number that is not 1 is never shown as 1."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,12 +12,13 @@ _MOST_DIGITS = 8
 
 
 def number(value: Any) -> float:
-    """From the results, where infinity is "inf" and undefined is null."""
+    """Read a number of the results, where infinity is "inf" and undefined is null."""
     return math.nan if value is None else float(value)
 
 
 @keeping_value
 def shown(value: Any, digits: int = 4, signed: bool = False) -> str:
+    """Show a number to some digits, or to more if it would otherwise look like 1 or 100."""
     x = number(value)
     if not math.isfinite(x):
         return "undefined" if math.isnan(x) else "infinite" if x > 0 else "−infinite"
@@ -41,7 +40,7 @@ def shown(value: Any, digits: int = 4, signed: bool = False) -> str:
 
 @keeping_value
 def in_full(value: float) -> str:
-    """With as many digits as it takes to read the very same number back."""
+    """Show a number with as many digits as it takes to read the very same number back."""
     digits = next(n for n in range(4, 18) if float(f"{value:.{n}g}") == value)
     if value == round(value) and abs(value) < 1e7:
         return level(round(value))
@@ -51,7 +50,7 @@ def in_full(value: float) -> str:
 
 @keeping_value
 def within(value: Any, error: float, digits: int = 6) -> str:
-    """Signed, with only the digits that an absolute error leaves."""
+    """Show a number with its sign, and only the digits that an absolute error leaves."""
     size = abs(number(value))
     if 0 < error < math.inf and 0 < size < math.inf:
         digits = max(1, min(digits, math.floor(math.log10(size / error))))
@@ -60,7 +59,7 @@ def within(value: Any, error: float, digits: int = 6) -> str:
 
 @keeping_value
 def precise(value: Any, split: Sequence[float] | None = None, digits: int = 6) -> str:
-    """A response. One that is a round number and a small rest shows four digits of the rest."""
+    """Show a response. One that is a round number and a small rest has four digits of the rest."""
     if not split or not split[1]:
         return shown(value, digits)
     base, rest = split
@@ -76,14 +75,14 @@ def precise(value: Any, split: Sequence[float] | None = None, digits: int = 6) -
 
 @keeping_value
 def entry(record: Mapping[str, Any], digits: int = 6) -> str:
-    """A record with a "value" and perhaps its "split"."""
+    """Show a record with a "value", and perhaps its "split" or its interval."""
     if "low" in record:
         return "{} (95%: {} to {})".format(*interval(record))
     return precise(record["value"], record.get("split"), digits)
 
 
 def interval(record: Mapping[str, Any]) -> list[str]:
-    """An estimate and its two ends, down to the second digit of the interval's width."""
+    """Show an estimate and its two ends, down to the second digit of the interval's half-width."""
     base, numbers = 0.0, [number(record[key]) for key in ("value", "low", "high")]
     if "split_ends" in record:
         base = record.get("base", 1.0)  # it is 100 for a probability in per cent
@@ -104,7 +103,7 @@ def interval(record: Mapping[str, Any]) -> list[str]:
 
 
 def estimate_in(run: Mapping[str, Any], response: str) -> dict[str, Any]:
-    """A response of a run as a record, with its interval if it has one."""
+    """Return a response of a run as a record, with its interval if it has one."""
     record = {"value": run["responses"][response], **run["intervals"].get(response, {})}
     if response in run.get("splits", {}):
         record["split"] = run["splits"][response]
@@ -124,18 +123,19 @@ def percent(share: Any) -> str:
 
 @keeping_value
 def level(value: Any) -> str:
+    """Show a factor's level, which may be a number, text or a list."""
     if isinstance(value, list):
         return "[" + ", ".join(map(level, value)) + "]"
     if isinstance(value, int):
-        return (
-            f"{value:,}".replace("-", "−") if abs(value) >= 10_000 else str(value).replace("-", "−")
-        )
+        text = f"{value:,}" if abs(value) >= 10_000 else str(value)
+        return text.replace("-", "−")
     if not isinstance(value, float):
         return str(value)
     return shown(value, 7 if float(f"{value:.7g}") == value else 5)
 
 
 def with_unit(text: str, unit: str) -> str:
+    """Put a unit after a number that is already text, and before its interval."""
     value, *rest = text.partition(" (95%")
     if not (unit and value[-1].isdigit()):
         return text
@@ -145,6 +145,7 @@ def with_unit(text: str, unit: str) -> str:
 
 
 def joined(names: Sequence[str], most: int = 4) -> str:
+    """Return names as "a, b and c". A long list names the first `most` and counts the rest."""
     if len(names) > most + 1:
         return f"{', '.join(names[:most])} and {len(names) - most} others"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

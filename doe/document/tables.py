@@ -52,6 +52,7 @@ def block_csv(block: Row) -> str:
 
 
 def runs_table(results: Results) -> tuple[list[str], Iterable[list[Any]]]:
+    """Return the columns and the rows of `runs.csv`."""
     runs = results["runs"]
     failed = any(run["error"] for run in runs)
 

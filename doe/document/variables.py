@@ -125,7 +125,7 @@ class Variables:
         )
 
     def _of_family(self, name: str) -> Row:
-        """A member that has no entry of its own has its family's, with its indices."""
+        """Return the entry of a member that has none of its own: its family's, with its indices."""
         indices = re.findall(r"\[[^\]]*\]", name)
         entry = self._labels.get(re.sub(r"\[[^\]]*\]", "", name), {}) if indices else {}
         label = entry.get("label")
@@ -155,5 +155,5 @@ def _is_number(value: Any) -> bool:
 
 
 def _key(value: Any) -> str:
-    """A level keeps its words through the round-off of a conversion."""
+    """Return a level's key, which is rounded so that it survives a conversion of units."""
     return f"{numbers.number(value_of(value)):.12g}"

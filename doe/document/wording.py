@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterable
 
-# One that stands by itself, and so is no part of a name such as t2, pump[1, 2] or "unit 3".
+# A figure stands by itself, so it is no part of a name such as t2, pump[1, 2] or "unit 3".
 _FIGURE = re.compile(r'("[^"]*"|\[[^]]*])|(?<!\S)\d[\d.,]*(?:e[-+]?\d+)?(?![\w-])')
 
 
 def one_of_each(sentences: Iterable[str]) -> list[str]:
-    """Each point may have its own. Of those that differ only in figures, the first is kept."""
+    """Keep the first of the sentences that differ only in their figures, and count the others."""
     alike: dict[str, list[str]] = {}
     for sentence in dict.fromkeys(sentences):
         alike.setdefault(_FIGURE.sub(r"\1", sentence), []).append(sentence)

@@ -1,4 +1,4 @@
-"""A model from a file: our own TOML, or another tool's."""
+"""Reads a model from a file: our own TOML, or another tool's format."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class _Source(NamedTuple):
     identity: object
     digest: str
     submodel: Callable[[str, Scalar], _Source]
-    """From a submodel's name and its file, as written."""
+    """Opens a submodel, given its name and its file as they are written."""
     notes: tuple[str, ...] = ()
     foreign: bool = False
 
@@ -50,13 +50,14 @@ def load_model(path: Path, named_at: Location | None = None, text: str | None = 
 
 
 def model_of(project: Project, draft: Draft) -> Model:
+    """Return one of the models of another tool's file."""
     return Model(_definition(_drafted(project, draft, project.file, ""), None, {}, {}))
 
 
 def read_file(
     path: Path, named_at: Location | None = None, text: str | None = None
 ) -> Table | Project:
-    """A campaign or a model of ours, or the models of another tool."""
+    """Read a campaign or a model of ours, or the models of another tool."""
     text = read_text(path, named_at) if text is None else as_if_read(text, path)
     file = shown(path)
     try:
@@ -74,7 +75,7 @@ def read_file(
 
 
 def file_and_model(path: Path) -> tuple[Path, str | None]:
-    """`project.mry#Name` as its two parts, unless a file has that very name."""
+    """Split `project.mry#Name` into its two parts, unless a file has that very name."""
     text = str(path)
     marks = [at for at, letter in enumerate(text) if letter == "#"]
     if not marks or _is_file(path):
@@ -85,6 +86,7 @@ def file_and_model(path: Path) -> tuple[Path, str | None]:
 
 
 def is_model(table: Table) -> bool:
+    """Whether a table is a model and not a campaign."""
     return "kind" in table or not {"responses", "model", "data"} & table.keys()
 
 
@@ -138,6 +140,10 @@ def _definition(
     opening: dict[object, str],
     read: dict[object, Definition],
 ) -> Definition:
+    """Check a source and its submodels.
+
+    `opening` holds the files that contain this one, and `read` those that are finished.
+    """
     if source.identity in opening:
         files = list(opening.values())[list(opening).index(source.identity) :]
         cause = f"submodels contain each other in a cycle: {' -> '.join([*files, source.file])}"
@@ -169,6 +175,7 @@ def _definition(
 
 
 def _layout(table: Table) -> type[ModelSections]:
+    """Return the schema for a model's kind."""
     written = {str(key): value for key, value in table.items()}
     if not is_model(table):
         raise InputError("this is a campaign, not a model", table.location, "use doe run for it")

@@ -1,6 +1,4 @@
-"""Text to syntax. Nothing that a user writes is ever handed to Python's `eval`."""
-
-from __future__ import annotations
+"""Parses the text of an expression. Nothing that a user writes is handed to Python's `eval`."""
 
 import math
 import re
@@ -108,7 +106,7 @@ def parse(source: Scalar | Items | Table, start: str = "expression") -> Node:
 
 @cache
 def _parser(start: str) -> Lark:
-    """One for each rule, built when first needed: most files use only expressions.
+    """Return the parser for one rule. It is built on demand, since most files need only one.
 
     Building takes a tenth of a small job, so lark keeps the tables beside the bytecode, if it can.
     """
@@ -117,6 +115,7 @@ def _parser(start: str) -> Lark:
 
 
 def _build(tree: Any, source: Scalar, levels_left: int) -> Any:
+    """Turn lark's tree into our syntax tree, and refuse one that is nested too deep."""
     if not isinstance(tree, Tree):
         return tree
     span = Span(source, getattr(tree.meta, "start_pos", 0), getattr(tree.meta, "end_pos", 0))
@@ -182,7 +181,7 @@ def _literal(span: Span, text: str) -> Node:
 
 
 def _chain(span: Span, operator: str, inverse: str, items: list[Any]) -> Node:
-    """`a - b + c` as one sum of a, -b and c, so that a long sum is not a deep tree."""
+    """Return `a - b + c` as one sum of a, -b and c, so that a long sum is not a deep tree."""
     operands = [items[0]]
     for sign, item in zip(items[1::2], items[2::2], strict=True):
         operands.append(item if sign == operator else syntax.Operation(item.span, inverse, (item,)))
@@ -190,6 +189,7 @@ def _chain(span: Span, operator: str, inverse: str, items: list[Any]) -> Node:
 
 
 def _syntax_error(source: Scalar, error: UnexpectedInput) -> InputError:
+    """Return the error for text that does not parse, with a hint at the likely slip."""
     text, token = source.value, getattr(error, "token", None)
     if isinstance(token, Token) and token.type == "$END":
         cause = "the expression ends too early" if text.strip() else "the expression is empty"

@@ -31,6 +31,8 @@ class _Refused(Exception):
 
 
 def reader(read: Callable[[Any], Any], shape: Shape | None = None) -> PlainValidator:
+    """Return a pydantic validator that calls `read`, and tells editors of its `shape`."""
+
     def guarded(value: Any) -> Any:
         try:
             return read(value)
@@ -56,13 +58,13 @@ def text(value: Any) -> Scalar:
 
 
 def name(value: Any) -> Scalar:
-    """States are often called 0, 1, 2."""
+    """Read a name, which may be a whole number, since states are often called 0, 1, 2."""
     found = scalar(value, (str, int), "a name in quotes")
     return Scalar(str(found.value), found.location)
 
 
 def items(value: Any) -> list[Any]:
-    """A list, or one item in place of a list."""
+    """Read a list, or one item in place of a list."""
     return list(value) if isinstance(value, Items) else [value]
 
 
@@ -77,7 +79,7 @@ def choice(*options: str) -> PlainValidator:
 
 
 def key(written: str) -> Any:
-    """For a key that is not a usable attribute name."""
+    """Return the field for a key that is not a usable attribute name."""
     return Field(alias=written)
 
 
@@ -88,7 +90,7 @@ def table(value: Any) -> Table:
 
 
 def _distribution(value: Any) -> WrittenDistribution | Reference:
-    """A name stands for a parameter that holds a distribution."""
+    """Read a distribution, or the name of a parameter that holds one."""
     node = parse(value)
     return node if isinstance(node, Reference) else read_distribution(node)
 
@@ -170,7 +172,7 @@ class Section(BaseModel):
         return [str(key) for key in self.written if key in keys]
 
     def one_of(self, *keys: str, required: bool = True) -> str | None:
-        """Which of some keys that exclude each other is given."""
+        """Return the key that is given, of some that exclude each other."""
         given, choices = self.given(*keys), ", ".join(keys)
         if len(given) > 1:
             cause = f'"{given[0]}" and "{given[1]}" cannot both be given'
@@ -180,5 +182,6 @@ class Section(BaseModel):
         return given[0] if given else None
 
     def forbid(self, reason: str, *keys: str) -> None:
+        """Refuse any of these keys. The `reason` continues a sentence that starts with the key."""
         for key in self.given(*keys):
             raise InputError(f'"{key}" {reason}', self.key_location(key), "remove it")

@@ -1,7 +1,5 @@
 """Joins the sections of the analyses, and those about the run as a whole, into a document."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What an editor would do to the sections: cut what is empty or repeated, and make an appendix.
+"""Removes what is empty or repeated from the sections, and moves tables to the appendix.
 
 It is done here for all analyses, so that none of them needs to know what the others say.
 """

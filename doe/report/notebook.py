@@ -1,7 +1,5 @@
 """Results as a notebook shows them."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 

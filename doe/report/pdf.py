@@ -56,6 +56,7 @@ def converted(svg: str, width: float, kind: Literal["pdf", "png"], ppi: int) -> 
 
 
 def _printed(block: dict[str, Any]) -> dict[str, Any]:
+    """Return a block as the Typst template takes it."""
     if block["type"] == "table":
         return _fitted(block) if _is_printed(block) else _left_to_the_page(block)
     kept = {key: value for key, value in block.items() if key not in _NOT_PRINTED}
@@ -92,22 +93,16 @@ def _wrappable(text: str) -> str:
 
 def _fitted(table: dict[str, Any]) -> dict[str, Any]:
     """Split a table that is too wide into parts, each starting with what names a row."""
-    columns, rows = (
-        [_breakable(x) for x in table["columns"]],
-        [[_breakable(x) for x in row] for row in table["rows"]],
-    )
+    columns = [_breakable(x) for x in table["columns"]]
+    rows = [[_breakable(x) for x in row] for row in table["rows"]]
     parts: list[list[int]] = [[]]
     widths = []
     for index, column in enumerate(columns):
         cells = [row[index] for row in rows]
         longest = max(map(_characters, cells))
         words = max(_characters(word) for word in re.split("[ \u200b-]", column))
-        widths.append(
-            2
-            + max(
-                1.1 * words, longest if table["numeric"][index] else min(longest, _LONGEST_UNBROKEN)
-            )
-        )
+        unbroken = longest if table["numeric"][index] else min(longest, _LONGEST_UNBROKEN)
+        widths.append(2 + max(1.1 * words, unbroken))
         if sum(widths[i] for i in [*parts[-1], index]) > _PAGE_CHARACTERS and len(parts[-1]) > 1:
             parts.append([int(columns[0] == "Rank")])
         parts[-1].append(index)

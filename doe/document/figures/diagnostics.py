@@ -1,7 +1,5 @@
 """Normal plots of the effects, and the residual plots."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -35,6 +35,7 @@ def _is_name(text: str) -> bool:
 
 
 def widest(labels: Sequence[str]) -> float:
+    """Return the width of the widest label, counted in digits."""
     return max(map(width_of, labels)) / style.DIGIT
 
 
@@ -59,5 +60,6 @@ def level_positions(axes: Axes, levels: Levels, across: int) -> Any:
 
 
 def with_gaps(values: Any) -> Any:
+    """Return the values with NaN for each that is not finite, so that a line breaks there."""
     array = np.array(values, dtype=float)
     return np.where(np.isfinite(array), array, np.nan)

@@ -4,8 +4,6 @@ So a new kind of plot made of bars, lines or dots needs no code for either. One 
 values in another way lists them with `attach`.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -36,6 +34,8 @@ _NAMES: WeakKeyDictionary[Artist, Sequence[str]] = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class Mark:
+    """One bar or dot of a figure, with its values and its place."""
+
     fields: Fields
     box: tuple[float, float, float, float] | None
     """Left, top, width and height in the SVG's points. A dot has no size."""
@@ -81,6 +81,7 @@ def marks_of(figure: Figure) -> list[Mark]:
 
 
 def table_of(marks: Sequence[Mark]) -> tuple[list[str], list[list[Value]]]:
+    """Return the columns and the rows of a figure's data."""
     columns = list(dict.fromkeys(name for mark in marks for name in mark.fields))
     # Panels that differ only in the factor across them share two columns.
     own = [name for name in columns if not all(name in mark.fields for mark in marks)]
@@ -97,6 +98,8 @@ def table_of(marks: Sequence[Mark]) -> tuple[list[str], list[list[Value]]]:
 
 
 class _Reader:
+    """Reads the marks of one pair of axes from its artists."""
+
     def __init__(self, axes: Axes) -> None:
         self._axes, figure = axes, axes.figure
         x_name = (

@@ -1,4 +1,4 @@
-"""Making a figure fit for a journal: legible in grey, with no text over other text."""
+"""Makes a figure fit for a journal: legible in grey, with no text over other text."""
 
 import itertools
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What all figures share: colours, sizes, honest tick labels, and their SVG."""
 
-from __future__ import annotations
-
 import io
 import math
 import re
@@ -30,7 +28,7 @@ POSITIVE, NEGATIVE = BLUE, ORANGE
 """The colours of the two signs, in every chart."""
 WIDTH = 7.2
 DIGIT = 0.637
-"""Its width, in ems."""
+"""The width of a digit, in ems."""
 _PLAIN = (1e-3, 1e7)
 """An axis whose largest tick is outside this range writes all its ticks with exponents."""
 _SHARE = ContextVar("share of the full width", default=1.0)
@@ -54,7 +52,7 @@ _SETTINGS: dict[Any, Any] = {
 
 @contextmanager
 def styled(inches: float = WIDTH) -> Iterator[None]:
-    """Our settings, whatever the user's own matplotlibrc says, for figures of this width."""
+    """Apply our settings for figures of this width, whatever the user's matplotlibrc says."""
     defaults: dict[Any, Any] = {
         key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"
     }
@@ -97,12 +95,12 @@ def line_style(index: int, markers: bool = True) -> dict[str, Any]:
 
 
 def wrapped(text: str, width: int, lines: int = 2) -> str:
-    """Broken where a name has a joint, and cut in the middle if it is still too long."""
+    """Break a name at its joints, and leave out its middle if it is still too long."""
     return all_wrapped([text], width, lines)[0]
 
 
 def all_wrapped(texts: Sequence[str], width: int, lines: int = 2) -> list[str]:
-    """Names that stand together, which stay distinct. `width` is in characters like digits."""
+    """Wrap names that stand together, and keep them distinct. `width` is counted in digits."""
     if width > 20 and _SHARE.get() < 1:
         width, lines = int(width * _SHARE.get()), math.ceil(lines / _SHARE.get() - 0.2)
     fitted = told_apart(texts, width * DIGIT, lines)
@@ -112,7 +110,7 @@ def all_wrapped(texts: Sequence[str], width: int, lines: int = 2) -> list[str]:
 def legend(
     target: Figure | Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any
 ) -> None:
-    """With labels given outright, since matplotlib hides those that begin with an underscore."""
+    """Add a legend. Labels are set afterwards, since matplotlib hides those that start with _."""
     made = target.legend(handles, ["."] * len(labels), **options)
     title = value_of(options.get("title", ""))
     for handle, text, label in zip(handles, made.get_texts(), labels, strict=True):
@@ -125,13 +123,7 @@ def legend_below(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) 
     widest = max(width_of(row) for label in labels for row in label.split("\n")) / DIGIT
     across = max(1, min(len(labels), int(90 * _SHARE.get() / (widest + 8))))
     figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / across))
-    legend(
-        figure,
-        handles,
-        labels,
-        loc="outside lower center",
-        ncols=across,
-    )
+    legend(figure, handles, labels, loc="outside lower center", ncols=across)
 
 
 def numeric_axis(axis: Axis, baseline: float = 0.0, ticks: int = 5) -> None:

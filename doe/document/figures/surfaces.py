@@ -1,7 +1,5 @@
 """A response over two or three factors at once: contours, a surface and the cube."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -124,6 +122,7 @@ def cube(table: Table, baseline: float) -> Figure:
 
 
 def is_drawable(table: Table) -> bool:
+    """Whether enough of a table is solved, and varies enough, for contours or a surface."""
     heights = _heights(table)
     return bool(
         heights.count() > heights.size / 4

@@ -21,13 +21,15 @@ Point = tuple[float, float]
 
 
 class Line(NamedTuple):
+    """One line of a label."""
+
     text: str
     size: float = 10.0
     colour: str = INK
 
 
 def lines(text: str, size: float = 10.0, colour: str = INK, width: float = 130) -> list[Line]:
-    """Text of over four lines loses its middle."""
+    """Break text into the lines of a label. Text of over four lines loses its middle."""
     return [Line(row, size, colour) for row in fit(text, width / size, 4)]
 
 
@@ -36,13 +38,14 @@ def text_width(text: str, size: float) -> float:
 
 
 def extent(label: Sequence[Line]) -> Point:
+    """Return the width and the height of a label."""
     width = max((text_width(line.text, line.size) for line in label), default=0.0)
     return width, sum(_LEADING * line.size for line in label)
 
 
 @dataclass
 class Drawing:
-    """Its origin is at the top left."""
+    """A piece of SVG with its size. Its origin is at the top left."""
 
     width: float = 0.0
     height: float = 0.0
@@ -69,11 +72,11 @@ class Drawing:
         self.shape("polygon", points=_listed(points), **style)
 
     def curve(self, points: Sequence[Point], **style: object) -> None:
-        """Cubic Bézier pieces."""
+        """Draw a curve of cubic Bézier pieces."""
         self.shape("path", d=f"M{_listed(points[:1])}C{_listed(points[1:])}", **style)
 
     def head(self, behind: Point, tip: Point, ring: bool = False) -> None:
-        """An arrow's, or the ring of an inhibitor arc."""
+        """Draw the head of an arrow, or the ring of an inhibitor arc."""
         length = math.dist(behind, tip) or 1.0
         (x, y), dx, dy = tip, (tip[0] - behind[0]) / length, (tip[1] - behind[1]) / length
         if ring:
@@ -83,7 +86,7 @@ class Drawing:
             self.polygon(tip, *wings, fill=INK, stroke=None)
 
     def text(self, x: float, y: float, label: Sequence[Line], anchor: str = "middle") -> None:
-        """`y` is the middle of the label."""
+        """Write a label whose middle is at the height `y`."""
         y -= extent(label)[1] / 2
         for text, size, colour in label:
             self.parts.append(
@@ -122,7 +125,7 @@ def written(label: Sequence[Line]) -> Drawing:
 
 
 def flowed(pieces: Sequence[Drawing], width: float, across: float, down: float) -> Drawing:
-    """Side by side, in as many rows as it takes."""
+    """Put pieces side by side, in as many rows as it takes."""
     whole, x, y = Drawing(), 0.0, 0.0
     for piece in pieces:
         if x and x + piece.width > width:
@@ -133,7 +136,7 @@ def flowed(pieces: Sequence[Drawing], width: float, across: float, down: float) 
 
 
 def packed(pieces: Sequence[Drawing], width: float, gap: float) -> Drawing:
-    """The largest first, each as near to the top left as it fits."""
+    """Pack pieces, the largest first, each as near to the top left as it fits."""
     whole = Drawing()
     taken: list[tuple[float, float, float, float]] = []
     for piece in sorted(pieces, key=lambda piece: -round(piece.width * piece.height / 1e4)):
@@ -151,5 +154,5 @@ def packed(pieces: Sequence[Drawing], width: float, gap: float) -> Drawing:
 
 
 def shrinkage(width: float, height: float) -> float:
-    """By how much something must be scaled down to fit a page."""
+    """Return the factor by which something must be scaled down to fit a page."""
     return max(1.0, width / PAGE_WIDTH, height / PAGE_HEIGHT)

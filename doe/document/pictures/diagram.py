@@ -1,7 +1,5 @@
 """A block diagram, from left to right, with its blocks shaded by criticality."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +22,7 @@ _WIRE, _GAP = 12.0, 8.0
 
 
 class Piece(NamedTuple):
-    """With the heights at which the wire enters on the left, and leaves on the right."""
+    """A part of a diagram, with the heights at which its wire enters and leaves."""
 
     drawing: Drawing
     entry: float
@@ -32,6 +30,7 @@ class Piece(NamedTuple):
 
 
 def draw(outline: Row) -> tuple[Drawing, str]:
+    """Return the picture and its caption."""
     key = shading.key_for(outline["measure"])
     painter = _Painter(key)
     whole = _in_series([_terminal(), painter.piece(outline["root"], PAGE_WIDTH - 40), _terminal()])
@@ -101,7 +100,7 @@ class _Painter:
         return Piece(box, box.height / 2, box.height / 2)
 
     def _standby(self, node: Row) -> Piece:
-        """The group is one component, so its units share its shade."""
+        """Draw a standby group. It is one component, so its units share its shade."""
         self.drawn.add(node["name"])
         self._key.symbol("spare, behind a switch", shading.frame(16.0, 12.0, dashed=True))
         units = [
@@ -186,7 +185,7 @@ def _in_series(pieces: Sequence[Piece]) -> Piece:
 
 
 def _wrapped(pieces: Sequence[Piece], room: float) -> Piece:
-    """A series that is too long goes on in the next row."""
+    """Put pieces in series, and go on in the next row when there is no more room."""
     if (whole := _in_series(pieces)).drawing.width <= room or len(pieces) == 1:
         return whole
     groups: list[list[Piece]] = [[]]

@@ -1,6 +1,4 @@
-"""From outlines to pictures. A new kind of picture is one module and one line in `PAINTERS`."""
-
-from __future__ import annotations
+"""Draws the outlines of models. A new kind of picture is a module and a line in `PAINTERS`."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

@@ -3,8 +3,6 @@
 The inputs of a gate that are not opened hang under it in one column, which keeps a tree narrow.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from doe.document.blocks import Row
@@ -33,6 +31,7 @@ class _Branch(NamedTuple):
 
 
 def draw(outline: Row) -> tuple[Drawing, str]:
+    """Return the picture and its caption."""
     key = shading.key_for(outline["measure"])
     painter, root = _Painter(key), outline["root"]
     picture = painter.gate(root).drawing if "members" in root else painter.closed(root)
@@ -72,6 +71,7 @@ class _Painter:
         return _Branch(sheet, shift + middle)
 
     def closed(self, node: Row) -> Drawing:
+        """Draw an event, or a gate whose inputs are not shown."""
         kind, share = node["type"], node.get("criticality")
         details = [] if share is None else [shading.share_text(share)]
         if kind == "shut":

@@ -1,4 +1,4 @@
-"""Laying out a graph. Graphviz is told only sizes, so no name of a user's ever reaches it."""
+"""Lays out a graph with Graphviz. That is told only sizes, so no user's name reaches it."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class Node:
 
 @dataclass
 class Edge:
-    """`tail` comes before `head` in the layout, whichever way the arrows point."""
+    """An edge whose `tail` comes before its `head` in the layout, whichever way it points."""
 
     tail: int
     head: int
@@ -62,7 +62,7 @@ def best(
     ways: Sequence[bool] = (False, True),
     below: float = 0.0,
 ) -> Drawing:
-    """Of several orders of the same edges, downwards or to the right, the clearest on a page.
+    """Draw the edges in each order, downwards and sideways, and return the clearest drawing.
 
     A later order must be clearly better than an earlier one. `below` is the height of what else
     the page must hold.
@@ -82,7 +82,7 @@ def best(
 
 
 def _labels_in_line(nodes: Sequence[Node], edges: Sequence[Edge]) -> tuple[list[Node], list[Edge]]:
-    """A label that interrupts its edge cannot be taken for a neighbour's."""
+    """Make each label a node in the middle of its edge, so that it is clear whose it is."""
     nodes, halves = list(nodes), []
     for edge in edges:
         if edge.tail == edge.head or not edge.label:
@@ -97,11 +97,13 @@ def _labels_in_line(nodes: Sequence[Node], edges: Sequence[Edge]) -> tuple[list[
 
 
 def ordered(edges: Sequence[Edge], rank: Mapping[int, Any]) -> list[Edge]:
-    """Each edge with the end of the lower rank as its tail."""
+    """Return each edge with the end of the lower rank as its tail."""
     return [edge if rank[edge.tail] <= rank[edge.head] else edge.turned() for edge in edges]
 
 
 class Layout:
+    """One drawing of a graph, with the counts by which its clarity is judged."""
+
     def __init__(
         self, nodes: Sequence[Node], edges: Sequence[Edge], sideways: bool, gap: float = 30
     ) -> None:
@@ -202,7 +204,7 @@ def _spread(ends: list[tuple[list[Point], int]], bar: Box, upright: bool) -> Non
 
 
 def _crossings(traces: Sequence[Any]) -> int:
-    """Roughly: each curve is taken as a few straight pieces."""
+    """Count roughly how often curves cross, with each taken as a few straight pieces."""
     coarse = [x[np.linspace(1, len(x) - 2, 5).astype(int)] @ [1, 1j] for x in traces]
     if not coarse:
         return 0
@@ -221,6 +223,8 @@ def _source(
     sideways: bool,
     gap: float,
 ) -> str:
+    """Return the graph in Graphviz's DOT language."""
+
     def room(width: float, height: float) -> str:
         size = f'WIDTH="{math.ceil(width)}" HEIGHT="{math.ceil(height)}"'
         bare = 'BORDER="0" CELLPADDING="0" CELLSPACING="0"'
@@ -269,7 +273,7 @@ def _point(text: str) -> Point:
 
 
 def _trace(points: Sequence[Point]) -> Any:
-    """Points along a curve, a few units apart."""
+    """Return points along a curve, a few units apart."""
     pieces = []
     for start in range(0, len(points) - 1, 3):
         piece = np.array(points[start : start + 4])
@@ -290,7 +294,7 @@ def _overlap(a: Box, b: Box) -> bool:
 
 
 def _sides(glyph: Box, size: Point, sideways: bool) -> list[tuple[Box, str]]:
-    """Where a label may stand, and how it is aligned there. Room was kept for the first."""
+    """Return the places for a label, each with its alignment. Room was kept for the first."""
     (left, top, right, bottom), (width, height) = glyph, size
     x, y = (left + right) / 2, (top + bottom) / 2
     flanks = [

@@ -1,7 +1,5 @@
 """What stands under a picture: its legend, the texts too long for their place, and values."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +20,8 @@ _MOST_ROWS = 4
 
 
 class Key:
+    """Gathers the legend and the notes of a picture while it is drawn."""
+
     def __init__(self) -> None:
         self._symbols: dict[str, Drawing] = {}
         self._notes: dict[str, str] = {}
@@ -34,7 +34,7 @@ class Key:
         self._sentences.append(sentence)
 
     def brief(self, text: str, width: float, stands_for: str) -> str:
-        """The text if it fits; otherwise a short name such as g1, which the key explains."""
+        """Return the text if it fits, or else a short name such as g1, which the key explains."""
         if text_width(text, SMALL) <= width:
             return text
         if text not in self._notes:
@@ -48,6 +48,7 @@ class Key:
             self.say(f"Values, with times in {outline['time_unit']}: {'; '.join(pairs)}")
 
     def under(self, picture: Drawing) -> Drawing:
+        """Return the picture with this key under it."""
         width = max(picture.width, PAGE_WIDTH)
         entries = []
         for meaning, sample in self._symbols.items():

@@ -1,7 +1,5 @@
 """A net, in the usual notation of stochastic Petri nets."""
 
-from __future__ import annotations
-
 from collections import deque
 from dataclasses import replace
 from typing import Any
@@ -31,6 +29,7 @@ _MOST_INHIBITOR_ARCS = 9
 
 
 def draw(outline: Row) -> tuple[Drawing, str]:
+    """Return the picture and its caption."""
     key, places, transitions = Key(), outline["places"], outline["transitions"]
     key.symbol("place, with its initial tokens", _circle(1, 1, 8.0))
     tangled = sum(len(_inhibitors(each)) for each in transitions) > _MOST_INHIBITOR_ARCS
@@ -151,7 +150,10 @@ def _transition(transition: Row, key: Key) -> graphs.Node:
 
 
 def _arcs(transition: Row, index: int, number: Row, key: Key) -> list[graphs.Edge]:
-    """From the place to the transition. An input and a like output are one arc with two heads."""
+    """Return a transition's arcs as edges from their places.
+
+    An input and an equal output are one arc with two heads.
+    """
     arcs = [(arc["role"], arc["place"], arc["label"]) for arc in transition["arcs"]]
     edges = []
     for role, place, label in arcs:
@@ -170,7 +172,7 @@ def _arcs(transition: Row, index: int, number: Row, key: Key) -> list[graphs.Edg
 
 
 def _parts(order: list[int], edges: list[graphs.Edge], places: int) -> list[dict[int, int]]:
-    """The connected parts, with each node's distance from where the tokens start.
+    """Return the connected parts, with each node's distance from where the tokens start.
 
     Laid out by that distance, a failure and its repair stand side by side between their places.
     Inhibitor arcs move no tokens, so what lies beyond one starts from its own tokens.
@@ -201,7 +203,7 @@ def _parts(order: list[int], edges: list[graphs.Edge], places: int) -> list[dict
 
 
 def _origin(node: int, near: dict[int, list[tuple[int, bool]]], position: dict[int, int]) -> int:
-    """The earliest of the nodes that tokens can flow to or from."""
+    """Return the earliest of the nodes that tokens can flow to or from."""
     seen, waiting = {node}, [node]
     while waiting:
         fresh = {x for x, inhibits in near[waiting.pop()] if not inhibits} - seen

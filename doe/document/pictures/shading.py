@@ -14,7 +14,7 @@ _DARK = 0.42
 
 
 def key_for(measure: str | None) -> Key:
-    """With the scale of shades, if the picture is shaded for a measure."""
+    """Return a key, which has the scale of shades if the picture is shaded for a measure."""
     key = Key()
     if measure:
         key.symbol("Criticality:")
@@ -24,7 +24,7 @@ def key_for(measure: str | None) -> Key:
 
 
 def explained(measure: str | None, whole: str, failed: str) -> str:
-    """The caption's sentence on the shades, if there are any."""
+    """Return the caption's sentence on the shades, if there are any."""
     if not measure:
         return ""
     return (
@@ -34,7 +34,7 @@ def explained(measure: str | None, whole: str, failed: str) -> str:
 
 
 def shade(share: float) -> str:
-    """By the square root, which tells small shares apart and gives near ties like shades."""
+    """Return the colour of a share. It follows the square root, to tell small shares apart."""
     at = math.sqrt(min(max(share, 0.0), 1.0)) * (len(_SHADES) - 1)
     step = min(int(at), len(_SHADES) - 2)
     pairs = zip(_SHADES[step], _SHADES[step + 1], strict=True)

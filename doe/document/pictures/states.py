@@ -1,7 +1,5 @@
 """A state graph: of a process, or of a net's tangible markings."""
 
-from __future__ import annotations
-
 from doe.document.blocks import Row
 from doe.document.numbers import shown
 from doe.document.pictures import graphs
@@ -14,6 +12,7 @@ _WIDEST_LABEL = 135
 
 
 def draw(outline: Row) -> tuple[Drawing, str]:
+    """Return the picture and its caption."""
     key, states = Key(), outline["states"]
     nodes = [graphs.Node(_state(state, key)) for state in states]
     arrows = [_arrow(arrow, key) for arrow in outline["arrows"]]
@@ -34,7 +33,7 @@ def draw(outline: Row) -> tuple[Drawing, str]:
 
 
 def _distances(arrows: list[graphs.Edge], starts: list[int], count: int) -> dict[int, int]:
-    """From the start, along arrows. What it does not reach comes last."""
+    """Return each state's distance from the start. States that are not reached come last."""
     found = dict.fromkeys(range(count), count) | dict.fromkeys(starts, 0)
     for _ in range(count):
         for arrow in arrows:
@@ -49,7 +48,7 @@ def _start() -> Drawing:
 
 
 def _frame(width: float, height: float, down: bool, count: int = 1) -> Drawing:
-    """Down states differ in corners and outline too, for greyscale."""
+    """Draw a state's frame. A down state also differs in corners and outline, for greyscale."""
     frame, corner = Drawing(width, height), 0.0 if down else min(10.0, height / 2)
     if count > 1:
         frame.box(3.0, -3.0, width, height, rx=corner, fill=PAPER, stroke=QUIET)

@@ -13,6 +13,7 @@ Files = dict[str, str | bytes]
 
 
 def by_folder(results: Results, document: Document) -> dict[str, Files]:
+    """Return the files of the `paper` folder, by the name of their subfolder."""
     drawn: Files = {}
     floats = []
     for block, drawing, width in figures.sized(results, document):

@@ -30,14 +30,13 @@ def sized(
             drawing, width = _chart(twin["figure"], block["figure"])
         else:
             room = COLUMN if block["width"] * _LEAST_SCALE <= COLUMN else TWO_COLUMNS
-            drawing, width = (
-                block["svg"],
-                min(block["width"], room, _TALLEST * block["width"] / block["height"]),
-            )
+            drawing = block["svg"]
+            width = min(block["width"], room, _TALLEST * block["width"] / block["height"])
         yield block, svg.resized(drawing, width), width
 
 
 def formats(drawing: str, width: float) -> dict[str, str | bytes]:
+    """Return a drawing as SVG, PDF and PNG."""
     png = io.BytesIO()
     # Typst leaves the resolution out of the file, and a journal's checks look for it there.
     with Image.open(io.BytesIO(pdf.converted(drawing, width, "png", _DPI))) as image:
@@ -50,6 +49,7 @@ def formats(drawing: str, width: float) -> dict[str, str | bytes]:
 
 
 def _chart(narrow: Any, wide: Any) -> tuple[str, float]:
+    """Return the narrow chart and its width, or the wide one if the narrow is too crowded."""
     with style.styled():
         printing.hatch(narrow)
         with warnings.catch_warnings(record=True) as no_room:

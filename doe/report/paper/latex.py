@@ -102,6 +102,7 @@ def _character(written: str) -> str:
 
 
 def table(block: Mapping[str, Any]) -> str:
+    """Return a table as a float, or as a longtable if it does not fit on a page."""
     numeric, rows = block["numeric"], block["rows"]
     body = [
         " & ".join(

@@ -33,6 +33,7 @@ _GLOBAL = {
 
 
 def files(results: Results) -> dict[str, str]:
+    """Return the paragraph as LaTeX and as plain text, and its references as BibTeX."""
     paragraph = " ".join([*_model(results), *_design(results), *_analyses(results)])
     parts = paragraph.split(_CITE)
     text = resources.files(__package__).joinpath("references.bib").read_text("utf-8")
@@ -76,17 +77,15 @@ def _model(results: Results) -> list[str]:
         sentences.append(f"It was solved by {joined(solvers, len(solvers))}.")
     if simulated := results.get("simulation"):
         stopped = simulated["stopped_by_time_limit"]
-        splitting = _cited(", with splitting", "villenaltamirano1991") * simulated["splitting"]
+        splitting = ""
+        if simulated["splitting"]:
+            splitting = _cited(", with splitting", "villenaltamirano1991")
+        sooner = f"; a time limit stopped {stopped:,} of the {simulated['estimates']:,} sooner"
         sentences.append(
             f"Simulations (seed {simulated['seed']}{splitting}) "
             "ran until the half-width of the 95% confidence interval was within "
             f"{percent(simulated['precision'])} of the estimate, or of its complement if smaller"
-            + (
-                f"; a time limit stopped {stopped:,} of the {simulated['estimates']:,} sooner"
-                if stopped
-                else ""
-            )
-            + "."
+            f"{sooner if stopped else ''}."
         )
     return sentences
 
