@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 from doe.language import schema
@@ -110,14 +110,17 @@ class ModelSections(Section):
     labels: Labels = {}
     fixed_point: Dotted = Table()
 
-    def described(self) -> Iterator[tuple[Key, LabelSection]]:
-        """Yield all that has words for a report, by its key, which may be a family's."""
-        yield from self.labels.items()
+    @cached_property
+    def described(self) -> list[tuple[Key, LabelSection]]:
+        """All that has words for a report, with its key, which may be a family's."""
         tables: dict[Any, Any] = self.written
-        for section in ("parameters", "measures"):
-            for key, entry in tables.get(section, {}).items():
-                if isinstance(entry, Table):
-                    yield key, MeasureSection.read(entry)
+        long_forms = [
+            (key, MeasureSection.read(entry))
+            for section in ("parameters", "measures")
+            for key, entry in tables.get(section, {}).items()
+            if isinstance(entry, Table)
+        ]
+        return [*self.labels.items(), *long_forms]
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,16 +129,16 @@ class Definition:
 
     file: str
     stem: str
-    """What files that are made from it are named after."""
+    """The name that is given to files made from this one."""
     sections: ModelSections
     submodels: dict[str, Definition]
-    """By the path as this file writes it."""
+    """The submodels' files, by the path as this file writes it."""
     digest: str
-    """Of what this file and its submodels say."""
+    """A checksum of this file and its submodels."""
     notes: tuple[str, ...]
     """What looks amiss in them, and what was assumed in reading those that are another tool's."""
     foreign: bool
 
     def to_edit(self, hint: str) -> str:
-        """A hint to change the file, which another tool's must first be converted for."""
+        """Return a hint to change the file. Another tool's file must be converted first."""
         return f"convert it with doe import, and in the TOML {hint}" if self.foreign else hint
