@@ -42,6 +42,8 @@ class Finding:
     priority: Priority
     topic: Hashable = None
     """Of findings with one topic, only the first opens the report. See `leader_topic`."""
+    is_on_target: bool = False
+    """Whether it says how the campaign's target stands. Then it comes first in its priority."""
 
     def __post_init__(self) -> None:
         assert self.key in self.text, f"{self.key!r} is not part of {self.text!r}"
@@ -88,11 +90,16 @@ def findings_of(results: Results) -> Findings:
         for finding in dict.fromkeys(claim.finding(variables) for claim in claims)
         if name not in hidden or finding.priority is Priority.WARNING
     ]
-    # Within a priority, every analysis has its first finding before any has its second.
+    # Within a priority the target comes first. After that, every analysis has its first finding
+    # before any has its second.
     turns: Counter[tuple[str, Priority]] = Counter()
     order = {}
     for name, finding in found:
-        order[name, finding] = finding.priority, turns[name, finding.priority]
+        order[name, finding] = (
+            finding.priority,
+            not finding.is_on_target,
+            turns[name, finding.priority],
+        )
         turns[name, finding.priority] += 1
     warnings = sum(finding.priority is Priority.WARNING for _, finding in found)
     room, topics = max(MOST_FINDINGS, warnings + _LEAST_ANSWERS), set()

@@ -1,11 +1,7 @@
-"""What the rankings and the advice share: which changes are worth a word, and how to say them."""
-
-import re
-from collections.abc import Sequence
+"""Which changes, and which leads in a ranking, are large enough to be worth a word."""
 
 from doe.analyses.values import Value
-from doe.document.numbers import joined
-from doe.document.variables import Variable, Variables
+from doe.document.blocks import NEAR_TIE
 
 TRIVIAL = 0.01
 """A change of a smaller share of a measure gets no finding."""
@@ -24,30 +20,6 @@ def is_trivial(change: float, before: Value) -> bool:
     return not (abs(change) > 0 and abs(change) >= TRIVIAL * size_of(before))
 
 
-def from_to(variable: Variable, before: Value, after: Value) -> str:
-    """Return "from 13.6 to 10 h a year"."""
-    # The digits of a distance from 1 are wanted only if both values are near there.
-    both_near = all(size_of(each) != abs(each.value) for each in (before, after))
-    ends = [each.written() if both_near else each.value for each in (before, after)]
-    first = variable.value if variable.unit == "%" else variable.bare
-    return f"from {first(ends[0], 3)} to {variable.value(ends[1], 3)}"
-
-
-def listed(variables: Variables, names: Sequence[str], opening: bool = False) -> str:
-    """Return the labels of a few names as a phrase, which may be the `opening` of a sentence."""
-    labels = [variables[name].label for name in names]
-    if opening:
-        labels[0] = variables[names[0]].opening
-    return joined(labels, 2)
-
-
-def has_named_levels(parameter: Variable) -> bool:
-    """Whether its numbers are only codes for names such as "cold" and "hot"."""
-    return any(not re.match(r"[-+−.\d]", text) for text in parameter.levels.values())
-
-
-def only_the_first(drawn: int, count: int, what: str = "") -> str:
-    """Return the end of the caption of a chart that leaves some bars out."""
-    if drawn >= count:
-        return ""
-    return f" The {f'{drawn} ' if drawn > 1 else ''}largest of {count:,}{what}."
+def is_level_with(size: float, margin: float, best: float, best_margin: float) -> bool:
+    """Whether a score nearly ties with the best one, or their 95% intervals overlap."""
+    return size >= NEAR_TIE * best or size + margin >= best - best_margin

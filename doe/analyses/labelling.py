@@ -1,5 +1,6 @@
-"""The user's words and goals while a campaign runs, before the results that hold them exist."""
+"""The measures of a campaign, and the user's words for them before any results exist."""
 
+from doe.analyses.analysis import Analysis
 from doe.campaign import registry
 from doe.campaign.campaign import Campaign
 from doe.campaign.labels import labels_of
@@ -7,14 +8,22 @@ from doe.document.variables import Variables
 from doe.language.source import Scalar
 
 
-def variables_of(campaign: Campaign) -> Variables:
-    """Return the same variables that the campaign's report will use."""
-    analyses = registry.members("run", "ANALYSIS").values()
-    others = [measure for each in analyses for measure in each.other_measures(campaign)]
-    return Variables({"labels": labels_of(campaign, [*measures_asked(campaign), *others])})
+def analyses_in_report_order() -> list[Analysis]:
+    return list(registry.members("run", "ANALYSIS", registry.in_report_order()).values())
 
 
 def measures_asked(campaign: Campaign) -> list[Scalar]:
-    """Return every measure that some analysis asks of the campaign's own model."""
-    analyses = registry.members("run", "ANALYSIS").values()
-    return [*campaign.responses, *(x for each in analyses for x in each.measures(campaign))]
+    """Return every measure that is asked of the campaign's own model."""
+    asked = [x for analysis in analyses_in_report_order() for x in analysis.measures(campaign)]
+    return [*campaign.responses, *asked]
+
+
+def all_measures(campaign: Campaign) -> list[Scalar]:
+    """Return those measures too that an analysis may ask of another model."""
+    others = [x for each in analyses_in_report_order() for x in each.other_measures(campaign)]
+    return [*measures_asked(campaign), *others]
+
+
+def variables_of(campaign: Campaign) -> Variables:
+    """Return the same variables that the campaign's report will use."""
+    return Variables({"labels": labels_of(campaign, all_measures(campaign))})

@@ -9,6 +9,7 @@ from typing import Any
 from doe._version import __version__
 from doe.analyses.analysis import Analysis, Step
 from doe.analyses.findings import findings_of
+from doe.analyses.labelling import all_measures, analyses_in_report_order, measures_asked
 from doe.analyses.provenance import provenance
 from doe.analyses.sweeps.over_time import design_responses
 from doe.campaign import registry
@@ -25,7 +26,7 @@ from doe.core.parameters import TIME
 from doe.engine import inspection
 from doe.engine.settings import Points
 from doe.language.errors import DoeError, InputError, InvalidPoint, unknown
-from doe.language.source import Scalar, to_python
+from doe.language.source import to_python
 from doe.numerics import threads
 
 
@@ -39,10 +40,6 @@ def analyses() -> dict[str, Analysis]:
     return found
 
 
-def _in_report_order() -> list[Analysis]:
-    return list(registry.members("run", "ANALYSIS", registry.in_report_order()).values())
-
-
 def check(campaign: Campaign) -> None:
     """Find the faults of every section before the first point is solved."""
     sections = campaign.sections
@@ -52,14 +49,14 @@ def check(campaign: Campaign) -> None:
             'design prints, and add data = "runs.csv"'
         )
         raise InputError('the campaign needs "model" or "data"', sections.location, hint)
-    for analysis in _in_report_order():
+    for analysis in analyses_in_report_order():
         analysis.check(campaign)
     if campaign.has_model:
         with suppress(InvalidPoint):  # it is reported with its run
             compiled = campaign.model.compiled(first_point(campaign))
-            for measure in _measures(campaign):
+            for measure in measures_asked(campaign):
                 compiled.measure(measure)
-    labels_of(campaign, _all_measures(campaign))
+    labels_of(campaign, all_measures(campaign))
     _omitted_sections(campaign)
 
 
@@ -77,7 +74,7 @@ def run_campaign(
     folder: Path | None = None,
     fresh: bool = False,
     scheduler: Any = None,
-) -> Results:
+) -> Record:
     """Run every analysis. With a folder, which must be locked, its run store is used."""
     check(campaign)
     with dispatching(campaign, folder, fresh, scheduler) as dispatcher:
@@ -88,7 +85,7 @@ def run_campaign(
     return _results(study)
 
 
-def run_alone(campaign: Campaign, step: Step, observer: Observer | None = None) -> Results:
+def run_alone(campaign: Campaign, step: Step, observer: Observer | None = None) -> Record:
     """Run one analysis, without the design and without the analyses that it needs."""
     study = Study(campaign, observer, strict=True)
     _add_result(study, step)
@@ -98,18 +95,6 @@ def run_alone(campaign: Campaign, step: Step, observer: Observer | None = None) 
 def _add_result(study: Study, step: Step) -> None:
     if result := step(study):
         study.results |= result.written()
-
-
-def _measures(campaign: Campaign) -> list[Scalar]:
-    """Return every measure that is asked of the campaign's own model."""
-    asked = [each for analysis in _in_report_order() for each in analysis.measures(campaign)]
-    return [*campaign.responses, *asked]
-
-
-def _all_measures(campaign: Campaign) -> list[Scalar]:
-    """Return those measures too that an analysis may ask of another model."""
-    others = [x for analysis in _in_report_order() for x in analysis.other_measures(campaign)]
-    return [*_measures(campaign), *others]
 
 
 def _omitted_sections(campaign: Campaign) -> list[str]:
@@ -122,11 +107,11 @@ def _omitted_sections(campaign: Campaign) -> list[str]:
     return [name.value for name in names]
 
 
-def _results(study: Study) -> Results:
+def _results(study: Study) -> Record:
     """Put what describes the campaign around the results of its analyses."""
     campaign = study.campaign
-    ordered = _in_report_order()
-    measures = _all_measures(campaign)
+    ordered = analyses_in_report_order()
+    measures = all_measures(campaign)
     responses = design_responses(campaign) if study.time_is_swept else campaign.responses
     head = {
         "format": FORMAT,
@@ -151,8 +136,17 @@ def _results(study: Study) -> Results:
     if hidden := _omitted_sections(campaign) + ([] if responses else ["runs"]):
         tail["report"] = {"omit": hidden}
     data = head | study.results | tail
-    opening = findings_of(Results(data)).opening
-    return Results(data | {"findings": [{"text": finding.text} for _, finding in opening]})
+    return data | _opening_findings(data)
+
+
+def _opening_findings(data: Record) -> Record:
+    """Return the key "findings". A fault in their wording must not cost hours of solving."""
+    try:
+        opening = findings_of(Results(data)).opening
+    except Exception as error:
+        note = f"The findings are left out, through a fault in doe: {error!r}. The numbers stand."
+        return {"notes": [*data["notes"], note], "findings": []}
+    return {"findings": [{"text": finding.text} for _, finding in opening]}
 
 
 def _described(campaign: Campaign) -> Record:

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Protocol, TypeVar
 
 from doe.analyses.stored import Stored
 from doe.campaign.records import estimate_of, number
-from doe.document.numbers import entry
+from doe.document import numbers
+from doe.document.blocks import Row
 from doe.engine.evaluation import Values
 from doe.stats.ranking import ranks
 
@@ -44,8 +45,27 @@ class Value(Stored):
         """The round number and the rest; without a split, the value and 0."""
         return (self.split[0], self.split[1]) if self.split else (self.value, 0.0)
 
-    def shown(self, digits: int = 6) -> str:
-        return entry(self.written(), digits)
+    def less(self, baseline: float) -> float:
+        """Return the value less a round number such as 1, with the digits that the split keeps."""
+        base, rest = self.parts
+        return (base - baseline) + rest
+
+
+def response_less(baseline: float, run: Row, response: str) -> float:
+    """Return a run's response as `Value.less` does, but quickly enough for a million runs."""
+    base, rest = run.get("splits", {}).get(response) or (run["responses"][response], 0.0)
+    return math.nan if base is None else float((float(base) - baseline) + rest)
+
+
+def half_width(run: Row, response: str) -> float:
+    """Return half the width of a run's 95% interval: 0 if it has none, and NaN if it is unknown."""
+    if response not in run["intervals"]:
+        return 0.0
+    estimate = numbers.estimate_in(run, response)
+    low, high = map(
+        numbers.number, estimate.get("split_ends") or (estimate["low"], estimate["high"])
+    )
+    return (high - low) / 2
 
 
 class _Ranked(Protocol):

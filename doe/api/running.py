@@ -9,6 +9,7 @@ from typing import Any
 from doe.analyses import running
 from doe.analyses.global_sensitivity import run as global_sensitivity
 from doe.analyses.improve import run as improve
+from doe.analyses.improve.target import target_of
 from doe.analyses.one_at_a_time import run as ranges
 from doe.analyses.sweeps import run as sweeps
 from doe.analyses.uncertainty import run as uncertainty
@@ -57,11 +58,12 @@ def carry_out(
     notes = []
     with claimed(folder, paper, warn):
         progress = begin("starting")
-        results = Results(running.run_campaign(campaign, progress, folder, fresh, scheduler)._data)
+        found = running.run_campaign(campaign, progress, folder, fresh, scheduler)
+        results = Results(found)
         if folder:
             progress.begin("report", None)
             notes = write_report(results, folder, paper)
-    _warn_about(results._data, notes)
+    _warn_about(found, notes)
     return results
 
 
@@ -69,9 +71,9 @@ def carry_out(
 def run_alone(section: str, keys: Mapping[str, Any]) -> Results:
     """Run the analysis of one section, without the design."""
     campaign = read_campaign(keys, "argument")
-    if target := improve.plan(campaign):
+    if target := target_of(campaign):
         campaign.responses = [target.measure]
-    found = running.run_alone(campaign, _ALONE[section], begin("starting"))._data
+    found = running.run_alone(campaign, _ALONE[section], begin("starting"))
     _warn_about(found, [])
     return Results(found)
 

@@ -1,6 +1,5 @@
 """What the runs themselves show: which meet the target, which is best, and what it costs."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,8 +7,14 @@ import numpy as np
 
 from doe.analyses.best_runs.ranking import Candidates, Ranking, TradeOff
 from doe.analyses.best_runs.result import Target
-from doe.analyses.brevity import first_that_fits
 from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.phrases import (
+    RELATIONS,
+    first_that_fits,
+    has_named_levels,
+    operator_of,
+    without_interval,
+)
 from doe.document.blocks import Results, Row
 from doe.document.numbers import joined, number
 from doe.document.variables import Variables
@@ -17,12 +22,6 @@ from doe.numerics.autodiff import Array
 
 EXTREME = {"min": "lowest", "max": "highest"}
 _COMPARATIVE = {"min": "lower", "max": "higher"}
-_RELATION = {
-    ("min", False): "within",
-    ("min", True): "below",
-    ("max", False): "at or above",
-    ("max", True): "above",
-}
 _SCREENED_FACTORS = 6
 
 
@@ -43,7 +42,7 @@ class Extreme:
     def sentences(self, variables: Variables, among: str, noun: str) -> tuple[str, list[str]]:
         """Return the key phrase, and the statement with and without the settings."""
         variable = variables[self.response]
-        value = variable.value(self.value).partition(" (95%")[0]
+        value = without_interval(variable, self.value)
         key = f"{EXTREME[self.goal]} {variable.label} {among} is {value}"
         more = " The noise is not known." if self.noise == "unknown" else ""
         if self.ties:
@@ -72,10 +71,11 @@ class RunsOnTarget(Claim):
         variable, target = variables[self.target.response], self.target
         count = f"{self.meeting:,} of the" if self.meeting else "None of the"
         count = "All" if self.meeting == self.runs else count
+        relation = RELATIONS[operator_of(target.goal == "min", target.strict)]
         key = f"{count} {self.runs:,} {self.noun}s"
         text = (
             f"{key} {'keep' if self.meeting > 1 else 'keeps'} {variable.label} "
-            f"{_RELATION[target.goal, target.strict]} {variable.value(target.bound.written(), 6)}"
+            f"{relation.keeps} {variable.value(target.bound.written(), 6)}"
         )
         if self.undecided:
             text += f", but {self.undecided:,} {'are' if self.undecided > 1 else 'is'} too close"
@@ -88,7 +88,7 @@ class RunsOnTarget(Claim):
             endings = [f"{subject} {variables.settings(self.shared)}."]
         text = first_that_fits(*(f"{text}. {ending}" for ending in endings), f"{text}.")
         evidence = "runs-on-target" if self.meeting else "best-runs"
-        return Finding(text, key, evidence, Priority.ANSWER)
+        return Finding(text, key, evidence, Priority.ANSWER, is_on_target=True)
 
 
 @dataclass(frozen=True)
@@ -125,9 +125,7 @@ class Front(Claim):
         key = f"{_COMPARATIVE[self.goals[0]]} {first.label} comes with "
         key += f"{'higher' if self.goals[1] == 'min' else 'lower'} {second.label}"
         start, end = (
-            " at ".join(
-                each.value(end[each.name]).partition(" (95%")[0] for each in (first, second)
-            )
+            " at ".join(without_interval(each, end[each.name]) for each in (first, second))
             for end in self.ends
         )
         text = f"Along the {self.points:,} non-dominated points, {key}: from {start} to {end}."
@@ -191,10 +189,8 @@ def priority_of_best(candidates: Candidates, ranking: Ranking, variables: Variab
 
 
 def _is_categorical(factor: Row, variables: Variables) -> bool:
-    variable = variables[factor["name"]]
-    levels = factor["levels"]
-    finite = [x for x in levels if x not in (math.inf, "inf")]
-    return any(not isinstance(x, int | float) or variable.level(x)[:1].isalpha() for x in finite)
+    are_numbers = all(isinstance(x, int | float) or x == "inf" for x in factor["levels"])
+    return not are_numbers or has_named_levels(variables[factor["name"]])
 
 
 def _is_screening(factors: Sequence[Row], variables: Variables) -> bool:
@@ -223,7 +219,9 @@ def _on_target(candidates: Candidates, ranking: Ranking, target: Target) -> Runs
                 break
             own = candidates.settings(row)
             shared = {name: level for name, level in shared.items() if own[name] == level}
-    undecided = int((np.abs(ranking.values - ranking.bound_of(target)) < ranking.margins).sum())
+    undecided = int(
+        (np.abs(ranking.values - target.bound.less(ranking.baseline)) < ranking.margins).sum()
+    )
     noun = noun_of(candidates)
     return RunsOnTarget(target, len(meeting), len(candidates), noun, undecided, shared, extreme)
 

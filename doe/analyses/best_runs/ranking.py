@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from doe.analyses.best_runs.result import Result, Target
+from doe.analyses.values import half_width, response_less
 from doe.document.blocks import Results, Row
 from doe.document.numbers import estimate_in
 from doe.document.variables import Variables
@@ -65,14 +66,9 @@ class Ranking:
         close = losses - losses[first] <= np.hypot(margins, margins[first])
         return np.concatenate([equal, self.ordered(rows[close & ~tied])])
 
-    def bound_of(self, target: Target) -> float:
-        """Return the target's bound less the baseline."""
-        base, rest = target.bound.parts
-        return (base - self.baseline) + rest
-
     def meeting(self, target: Target) -> Array:
         """Return the rows that meet the target."""
-        bound = self.bound_of(target)
+        bound = target.bound.less(self.baseline)
         equal = np.isclose(self.values, bound, rtol=_ROUND_OFF, atol=0)
         return np.flatnonzero(np.where(equal, not target.strict, self.losses < self.sign * bound))
 
@@ -132,12 +128,11 @@ class Candidates:
     def estimate(self, row: int, response: str) -> dict[str, Any]:
         """Return the value of a response as a record, which `Variable.value` can show."""
         own = [self._runs[index] for index in np.flatnonzero(self._groups[1] == row).tolist()]
-        records = [estimate_in(run, response) for run in own]
-        records = [each for each in records if each["value"] is not None] or records
-        if len(records) == 1 or records[0]["value"] is None:
-            return records[0]
-        baseline = _baseline(records[0].get("split"))
-        rest = float(np.mean([_less(baseline, x["value"], x.get("split")) for x in records]))
+        own = [run for run in own if run["responses"][response] is not None] or own[:1]
+        if len(own) == 1:
+            return estimate_in(own[0], response)
+        baseline = _baseline(own[0], response)
+        rest = float(np.mean([response_less(baseline, run, response) for run in own]))
         return {"value": baseline + rest} | ({"split": [baseline, rest]} if baseline else {})
 
     def ranking(self, response: str, goal: str) -> Ranking:
@@ -151,10 +146,8 @@ class Candidates:
         known = ~np.isnan(values)
         best = int(np.argmin(np.where(known, values if goal == "min" else -values, np.inf)))
         # Only the digits at the best end decide a ranking.
-        if baseline := _baseline(runs[best].get("splits", {}).get(response)):
-            splits = (run.get("splits", {}).get(response) for run in runs)
-            pairs = zip(values.tolist(), splits, strict=True)
-            values = np.array([_less(baseline, value, split) for value, split in pairs])
+        if baseline := _baseline(runs[best], response):
+            values = np.array([response_less(baseline, run, response) for run in runs])
         counts = np.bincount(rows[known], minlength=len(self))
         with np.errstate(all="ignore"):
             means = np.bincount(rows[known], values[known], len(self)) / counts
@@ -165,8 +158,7 @@ class Candidates:
     def _noise(self, response: str, residuals: Array, settings: int) -> Array:
         """Return half the width of each run's 95% interval."""
         if "simulation" in self._results:
-            found = (run["intervals"].get(response) for run in self._runs)
-            return np.array([_half_width(x) if x else 0.0 for x in found])
+            return np.array([half_width(run, response) for run in self._runs])
         details = self._results.get("effect_details", {}).get(response)
         if not (details["noisy"] if details else self._results.get("data")):
             return np.zeros(len(self._runs))
@@ -268,14 +260,7 @@ def _steps(values: Array) -> Array:
     return np.asarray(np.append(0, np.cumsum(apart))[places])
 
 
-def _baseline(split: Sequence[float] | None) -> float:
+def _baseline(run: Row, response: str) -> float:
+    """Return 1 or 100 if the run's response is close to it, and otherwise 0."""
+    split = run.get("splits", {}).get(response)
     return float(split[0]) if split and split[0] in (1, 100) else 0.0
-
-
-def _less(baseline: float, value: Any, split: Sequence[float] | None) -> float:
-    return (split[0] - baseline) + split[1] if split else float(value) - baseline
-
-
-def _half_width(interval: Row) -> float:
-    low, high = np.array(interval.get("split_ends") or [interval["low"], interval["high"]], float)
-    return float(high - low) / 2

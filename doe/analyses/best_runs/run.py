@@ -4,8 +4,7 @@ import numpy as np
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.best_runs.result import Result, Target
-from doe.analyses.improve.config import Config
-from doe.analyses.improve.run import plan
+from doe.analyses.improve.target import response_named, target_of
 from doe.analyses.values import Value
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import points_of
@@ -19,19 +18,17 @@ from doe.language.source import Scalar
 
 def run(study: Study) -> Result | None:
     campaign = study.campaign
-    section, target = campaign.config(Config).improve, plan(campaign)
-    if not (target and section and section.target and campaign.design.factors):
+    target = target_of(campaign)
+    if not (target and campaign.design.factors):
         return None
-    responses = {each.value.replace(" ", ""): each.value for each in campaign.responses}
-    response = responses.get(target.measure.value.replace(" ", ""))
+    response = response_named(target.measure.value, campaign.responses)
     if response is None:
         return None
     if (bound := _bound(campaign, target.bound)) is None:
         return None
-    comparison = parse(section.target)
-    strict = isinstance(comparison, syntax.Operation) and comparison.operator in ("<", ">")
     goal = "max" if target.better > 0 else "min"
-    return Result(run_target=Target(response=response, goal=goal, bound=bound, strict=strict))
+    found = Target(response=response, goal=goal, bound=bound, strict=target.strict)
+    return Result(run_target=found)
 
 
 def _bound(campaign: Campaign, bound: Scalar) -> Value | None:

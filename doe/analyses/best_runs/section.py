@@ -104,7 +104,7 @@ def _chart(section: Section, candidates: Candidates, variables: Variables, found
     line = None
     if candidates.target and found.first is candidates.targeted:
         bound = up.value(candidates.target.bound.written(), 6)
-        line = f"target, {bound}", up.scaled(found.first.bound_of(candidates.target))
+        line = f"target, {bound}", up.scaled(candidates.target.bound.less(found.first.baseline))
     others = np.flatnonzero(np.isfinite(found.first.values) & np.isfinite(found.second.values))
     others = np.setdiff1d(others, found.front)
     if len(others) > trade_off.MOST_POINTS:

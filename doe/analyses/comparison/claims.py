@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from doe.analyses.comparison.rankings import Ranking, Score, factor_rankings
 from doe.analyses.comparison.result import Ranks, Result
 from doe.analyses.findings import Claim, Finding, Priority
-from doe.analyses.gains import listed
+from doe.analyses.gains import is_level_with
 from doe.analyses.global_sensitivity.claims import METHODS
 from doe.analyses.global_sensitivity.result import Result as GlobalResult
 from doe.analyses.importance.result import Result as ImportanceResult
+from doe.analyses.phrases import listed
 from doe.document import rank_tables
-from doe.document.blocks import NEAR_TIE, Results
+from doe.document.blocks import Results
 from doe.document.variables import Variables
 
 NAMES = {
@@ -145,7 +146,5 @@ def _near_leaders(ranking: Ranking, rows: Sequence[Ranks], method: str) -> set[s
     first = {row.name for row in rows if row.by[method] == 1}
     best, margin = max((ranking[name].size, ranking[name].margin) for name in first)
     return first | {
-        name
-        for name, (_, size, own) in ranking.items()
-        if size >= NEAR_TIE * best or size + own >= best - margin
+        name for name, (_, size, own) in ranking.items() if is_level_with(size, own, best, margin)
     }

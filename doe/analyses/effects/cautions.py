@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from doe.analyses.brevity import first_that_fits
 from doe.analyses.effects.response import Response, as_analysed, confounded
 from doe.analyses.effects.result import Effect
 from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.phrases import first_that_fits
 from doe.document.numbers import joined, percent, shown
 from doe.document.variables import Variables
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from doe.analyses.brevity import first_that_fits
 from doe.analyses.effects.cautions import AboutResponses, Term, about, aliasing, cautions
 from doe.analyses.effects.response import (
     Response,
@@ -16,6 +15,7 @@ from doe.analyses.effects.response import (
 from doe.analyses.effects.result import Effect
 from doe.analyses.effects.steps import Step, margin_of, step_of
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
+from doe.analyses.phrases import first_that_fits
 from doe.analyses.values import Value
 from doe.document.blocks import NEAR_TIE, Results, Row
 from doe.document.numbers import joined, percent

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from doe.analyses.effects.result import Details, Effect, Means, MeanTable, Result
+from doe.analyses.phrases import unit_of_change
 from doe.document.blocks import Results, Row
 from doe.document.exact import Exact
 from doe.document.numbers import percent
@@ -56,7 +57,7 @@ class Response:
     @property
     def unit(self) -> str:
         """The unit of an effect, which is a difference."""
-        return "percentage points" if self.variable.unit == "%" else self.variable.unit
+        return unit_of_change(self.variable)
 
     @property
     def tested(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from doe.analyses.effects.response import Response, as_analysed, confounded, is_pair
 from doe.analyses.effects.result import Effect
+from doe.analyses.phrases import raises_or_lowers
 from doe.document.blocks import Row
 from doe.document.variables import Variables
 
@@ -62,9 +63,7 @@ class Step:
         def moves(change: float, name: str) -> str:
             if not change:
                 return f"leaves {name} unchanged"
-            return (
-                f"{'raises' if change > 0 else 'lowers'} {name} by {variable.change(abs(change))}"
-            )
+            return f"{raises_or_lowers(change)} {name} by {variable.change(abs(change))}"
 
         if not self.cases:
             return moves(self.average, label)
@@ -126,7 +125,7 @@ def _cases(
     for name in [partner] if partner else pairs:
         if name in two_level:
             yield _from_effects(response, row, (name,))
-        elif cases := _from_means(response, factor, name, start, end):
+        elif len(cases := _from_means(response, factor, name, start, end)) > 1:
             yield cases
     if not (partner or response.means.fitted or any(map(confounded, pairs.values()))):
         for names in itertools.combinations(two_level[:_MOST_PARTNERS], 2):

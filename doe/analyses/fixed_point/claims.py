@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
 from doe.analyses.fixed_point.result import Result
+from doe.analyses.phrases import listed
 from doe.document.blocks import Results
-from doe.document.numbers import joined
 from doe.document.variables import Variables
 
 VALUES_TABLE = "fixed-point-values"
@@ -18,7 +18,7 @@ class Approximated(Claim):
     parameters: list[str]
 
     def finding(self, variables: Variables) -> Finding:
-        names, key = joined([variables[x].label for x in self.parameters], 2), "are approximations"
+        names, key = listed(variables, self.parameters), "are approximations"
         text = (
             f"Results that depend on {names} {key}: the submodels were solved separately and "
             "joined by fixed-point iteration."

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.gains import listed
+from doe.analyses.gains import is_level_with
 from doe.analyses.global_sensitivity.result import Details, Factor, Result
-from doe.document.blocks import NEAR_TIE, Results
+from doe.analyses.phrases import listed
+from doe.document.blocks import Results
 from doe.document.numbers import percent
 from doe.document.variables import Variables
 
@@ -91,8 +92,4 @@ def _leaders(rows: list[Factor], details: Details) -> tuple[str, ...]:
     _, best, margin = scores[0]
     if len(rows) < 2 or not best > (details.noise_floor or 0.0):
         return ()
-    return tuple(
-        name
-        for name, score, own in scores
-        if score >= NEAR_TIE * best or score + own >= best - margin
-    )
+    return tuple(name for name, score, own in scores if is_level_with(score, own, best, margin))

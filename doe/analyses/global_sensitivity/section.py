@@ -2,9 +2,10 @@
 
 import re
 
-from doe.analyses.gains import VISIBLE, only_the_first
+from doe.analyses.gains import VISIBLE
 from doe.analyses.global_sensitivity.claims import METHODS, subject_of
 from doe.analyses.global_sensitivity.result import Details, Factor, Pair, Result
+from doe.analyses.phrases import only_the_first, titled_change
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
 from doe.document.figures import bars
 from doe.document.numbers import shown
@@ -95,8 +96,8 @@ def _indices(
     """Add the chart and the tables of one method's indices for one response."""
     subject = subject_of(variables, response, details.transform == "log")
     has_unit = details.index in _WITH_UNIT and details.transform != "log"
-    scale, unit = (variables[response].scale, variables[response].unit) if has_unit else (1.0, "")
-    unit = f" ({unit})" if unit else ""
+    scale = variables[response].scale if has_unit else 1.0
+    unit = titled_change("", variables[response]) if has_unit else ""
     keys = [key for key in _INDICES if key in rows[0].indices]
     least = VISIBLE * rows[0].indices[details.index]
     top = [row for row in rows if row.indices[details.index] >= least][:_MOST_BARS] or rows[:1]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.gains import listed
 from doe.analyses.importance.result import Component, Details, Result
+from doe.analyses.phrases import listed
 from doe.analyses.values import leaders
 from doe.document.blocks import NEAR_TIE, Results
 from doe.document.numbers import joined, percent, shown

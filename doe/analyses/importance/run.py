@@ -1,5 +1,6 @@
 """The ranking of components at the base point, and its course over time."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,7 @@ from doe.analyses.importance.result import (
     Pair,
     Result,
 )
+from doe.analyses.labelling import variables_of
 from doe.analyses.values import ranked
 from doe.campaign.axes import read_axis
 from doe.campaign.campaign import Campaign
@@ -27,6 +29,7 @@ from doe.campaign.schema import AxisSection
 from doe.campaign.study import Study
 from doe.core.parameters import TIME
 from doe.core.structure import Structure, Undefined
+from doe.document.variables import Variables
 from doe.engine.compilation import CompiledModel
 from doe.engine.components import Components, Dependence, NotRankable
 from doe.engine.defaults import usual_ranking
@@ -56,18 +59,17 @@ _DEPENDENT = (
 def run(study: Study) -> Result:
     campaign, section = study.campaign, study.campaign.config(Config).importance
     by, *others = section.by if section else ["criticality"]
-    result = Result()
+    result, variables = Result(), variables_of(campaign)
     for measure in measures_of(campaign):
         study.observer.begin("importance", None)
         with study.optional(f"Component ranking for {measure.value}", asked=section is not None):
             if section and section.times:
                 result.importance_curves[measure.value] = _curves(campaign, measure, section.times)
             point = with_time(campaign, campaign.base)
-            rows, details = typed_ranking(campaign.model, measure, point, by)
+            rows, details = typed_ranking(campaign.model, measure, point, by, variables)
             if point is not campaign.base:
-                details.notes.append(
-                    f"The ranking is for t = {point.columns[TIME][0]:g} {campaign.model.unit}."
-                )
+                at = variables.settings({TIME: float(point.columns[TIME][0])})
+                details.notes.append(f"The ranking is for {at}.")
             if others:
                 details = replace(details, ranks={key: _ranks(rows, key) for key in [by, *others]})
             compiled = campaign.model.compiled(point)
@@ -144,9 +146,17 @@ def ranking(model: Model, measure: Scalar | None, point: Points, by: str = "crit
 
 
 def typed_ranking(
-    model: Model, measure: Scalar | None, point: Points, by: str = "criticality"
+    model: Model,
+    measure: Scalar | None,
+    point: Points,
+    by: str = "criticality",
+    variables: Variables | None = None,
 ) -> tuple[list[Component], Details]:
-    """Return the ranked components at one point, and the details of the ranking."""
+    """Return the ranked components at one point, and the details of the ranking.
+
+    The notes use the words of `variables`, or else the names in the files.
+    """
+    variables = variables or Variables({})
     measure = measure or Scalar.typed(usual_ranking(model.compiled(point)), "measure")
     with np.errstate(all="ignore"):
         parts = Components(model, measure, point)
@@ -179,7 +189,8 @@ def typed_ranking(
     notes = list(dict.fromkeys(parts.notes))
     if not parts.structure.independent:
         notes.append(_DEPENDENT)
-    notes += [*cautions(model, [measure], point), *_round_off_notes([own, *filter(None, others)])]
+    notes = [_with_label(note, variables) for note in [*notes, *cautions(model, [measure], point)]]
+    notes += _round_off_notes([own, *filter(None, others)], variables)
     if parts.structure.independent and (own.conditionals.birnbaum < 0).any():
         notes.append(_SIGNED)
     if any(np.isnan(row.measures[name]) for row in rows for name in found if name not in undefined):
@@ -199,10 +210,19 @@ def typed_ranking(
     )
 
 
-def _round_off_notes(found: list[Dependence]) -> list[str]:
+def _with_label(note: str, variables: Variables) -> str:
+    """Put the submodel or the measure that a note of the engine is about into the user's words."""
+    if inside := re.match(r"Not ranked inside ([^:]+):", note):
+        return f"Not ranked inside {variables[inside[1]].label}:{note[inside.end() :]}"
+    if subject := re.match(r".+?(?= acts through parameters| is taken at the very time)", note):
+        return variables[subject[0]].opening + note[subject.end() :]
+    return note
+
+
+def _round_off_notes(found: list[Dependence], variables: Variables) -> list[str]:
     """A Birnbaum value that is a difference of nearly equal probabilities has few right digits."""
     lost = {
-        name: floor
+        variables[name].label: floor
         for each in found
         for name, value, floor in zip(
             each.names,

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from doe.analyses.gains import VISIBLE, only_the_first
+from doe.analyses.gains import VISIBLE
 from doe.analyses.importance.claims import by_for_leaves, failing, subsystem_shares, word_for
 from doe.analyses.importance.result import Component, Curves, Details, Result
+from doe.analyses.phrases import only_the_first
 from doe.document import rank_tables
 from doe.document.blocks import MOST_ROWS, Results, Section
 from doe.document.figures import bars, lines

@@ -1,20 +1,21 @@
 """What the search for a target shows: whether it is met, what meets it, and what keeps it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
-from doe.analyses.gains import from_to, is_trivial, listed
+from doe.analyses.gains import is_trivial
 from doe.analyses.improve.result import Duplicate, Grade, Improvement, Limit, Need, Option, Result
 from doe.analyses.improve.wording import as_solved, needed_value, option_in_words, target_in_words
+from doe.analyses.phrases import digits_apart, first_that_fits, from_to, listed
+from doe.analyses.values import Value, response_less
 from doe.document.blocks import NEAR_TIE, Results
-from doe.document.numbers import level, number, shown
+from doe.document.numbers import level
 from doe.document.variables import Variable, Variables
 
 NEEDED_TABLE, SHORT_TABLE, LIMITS_TABLE = "needed-values", "falling-short", "limits"
 TWINS_FIGURE, TWINS_TABLE, OPTIONS_TABLE = "duplicates", "duplicating", "options"
 _MOST_WAYS = 2
-_MOST_WORDS = 49
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,13 @@ class TargetReachable(Claim):
             for row in self.ways
         ]
         opening, key = _standing(self.target, variables), f"take {ways[0]}"
-        text = _first_that_fits(
+        texts = (
             f"{opening} To meet it, take {', or '.join(ways[:count])}."
             f"{_avoid(self.ways[:count], variables)}"
             for count in range(len(ways), 0, -1)
         )
-        return Finding(text, key, NEEDED_TABLE, Priority.ANSWER)
+        text = first_that_fits(*texts)
+        return Finding(text, key, NEEDED_TABLE, Priority.ANSWER, is_on_target=True)
 
 
 @dataclass(frozen=True)
@@ -55,15 +57,19 @@ class TargetMissed(Claim):
                 f"completed for {listed(variables, unknown)}."
             )
         elif rows and rows[0].best:
-            best, label = response.value(rows[0].best.written(), 3), variables[rows[0].name].label
+            best = _beside_the_bound(rows[0].best, self.target, response)
+            label = variables[rows[0].name].label
             if len(rows) == 1:
-                text += f" No value tried for {label} meets it; the best gives {best}."
+                text += (
+                    f" Changing {label} alone is not enough: at the best value tried, "
+                    f"{response.label} is still {best}."
+                )
             else:
                 text += (
                     f" None of the {len(rows)} parameters tried meets it alone; {label} comes "
                     f"closest, with {best}."
                 )
-        return Finding(text, "misses the target", SHORT_TABLE, self.priority)
+        return Finding(text, "misses the target", SHORT_TABLE, self.priority, is_on_target=True)
 
 
 @dataclass(frozen=True)
@@ -74,16 +80,10 @@ class TargetKept(Claim):
     limits: tuple[Limit, ...]
 
     def finding(self, variables: Variables) -> Finding:
-        opening = _standing(self.target, variables)
+        text = _standing(self.target, variables)
         if self.limits:
-            text = _first_that_fits(
-                f"{opening} It holds for {_ranges(self.limits[:count], variables)}."
-                f"{_avoid(self.limits[:count], variables)}"
-                for count in range(len(self.limits), 0, -1)
-            )
-        else:
-            text = opening
-        return Finding(text, "meets the target", LIMITS_TABLE, Priority.ANSWER)
+            text = _with_ranges(f"{text} It holds", self.limits, variables)
+        return Finding(text, "meets the target", LIMITS_TABLE, Priority.ANSWER, is_on_target=True)
 
 
 @dataclass(frozen=True)
@@ -97,11 +97,7 @@ class GradeKept(Claim):
     def finding(self, variables: Variables) -> Finding:
         grade = variables[self.measure]
         key = f"{grade.opening} is {grade.value(self.value)}"
-        text = _first_that_fits(
-            f"{key} at the base point, and stays so for {_ranges(self.limits[:count], variables)}."
-            f"{_avoid(self.limits[:count], variables)}"
-            for count in range(len(self.limits), 0, -1)
-        )
+        text = _with_ranges(f"{key} at the base point, and stays so", self.limits, variables)
         return Finding(text, key, f"{LIMITS_TABLE}-{self.measure}", Priority.ANSWER)
 
 
@@ -128,7 +124,7 @@ class BestTwin(Claim):
         if self.close and len(self.twins) == 1:
             text += f" A twin of {variables[self.close[0]].label} gains nearly as much."
         evidence = TWINS_FIGURE if len(self.target.duplicates) > 1 else TWINS_TABLE
-        return Finding(text, key, evidence, self.priority)
+        return Finding(text, key, evidence, self.priority, is_on_target=bool(meets))
 
 
 @dataclass(frozen=True)
@@ -150,7 +146,7 @@ class BestOption(Claim):
         )
         if others:
             text += f" It ties with {len(others)} other option{'s' if len(others) > 1 else ''}."
-        return Finding(text, key, OPTIONS_TABLE, self.priority)
+        return Finding(text, key, OPTIONS_TABLE, self.priority, is_on_target=self.is_cheapest)
 
 
 def claims(results: Results) -> list[Claim]:
@@ -176,11 +172,12 @@ def _on_the_target(found: Improvement, results: Results) -> Claim:
 
 
 def _a_run_meets(found: Improvement, results: Results) -> bool:
-    if found.bound is None or found.measure not in results.get("responses", []):
+    """Whether the finding on the best runs names a run that meets the target."""
+    if found.bound is None or "run_target" not in results:
         return False
-    sign = 1 if found.better == "more" else -1
-    values = (number(run["responses"].get(found.measure)) for run in results.get("runs", []))
-    return any(sign * (value - found.bound) >= 0 for value in values)
+    sign, response = 1 if found.better == "more" else -1, results["run_target"]["response"]
+    gaps = (sign * response_less(found.bound, run, response) for run in results["runs"])
+    return any(gap > 0 if found.is_strict else gap >= 0 for gap in gaps)
 
 
 def _bounded(limits: list[Limit]) -> tuple[Limit, ...]:
@@ -230,19 +227,18 @@ def _standing(found: Improvement, variables: Variables) -> str:
     """Return the sentence that sets the value at the base point against the target."""
     response = variables[found.measure]
     return (
-        f"{response.opening} is {_beside_the_bound(found, response)}, which "
+        f"{response.opening} is {_beside_the_bound(found.base, found, response)}, which "
         f"{'meets' if found.met else 'misses'} the target of {target_in_words(found, response)}."
     )
 
 
-def _beside_the_bound(found: Improvement, response: Variable) -> str:
-    """Show the value at the base point with enough digits to tell it from the bound."""
-    value, bound = response.scaled(found.base.value), response.scaled(found.bound)
-    digits = next((n for n in range(3, 13) if shown(value, n) != shown(bound, n)), 3)
-    return response.value(found.base.written(), digits)
+def _beside_the_bound(value: Value, found: Improvement, response: Variable) -> str:
+    """Show a value with enough digits to tell it from the bound of the target."""
+    return response.value(value.written(), digits_apart(response, value.value, found.bound))
 
 
-def _ranges(limits: tuple[Limit, ...], variables: Variables) -> str:
+def _with_ranges(opening: str, limits: tuple[Limit, ...], variables: Variables) -> str:
+    """Complete a sentence with the ranges of as many parameters as there is room for."""
     phrases = []
     for row in limits:
         parameter = variables[row.name]
@@ -251,7 +247,11 @@ def _ranges(limits: tuple[Limit, ...], variables: Variables) -> str:
             phrases.append(f"{parameter.label} from {low} to {high}")
         else:
             phrases.append(f"{parameter.label} {f'down to {low}' if low else f'up to {high}'}")
-    return ", or for ".join(phrases)
+    texts = (
+        f"{opening} for {', or for '.join(phrases[:count])}.{_avoid(limits[:count], variables)}"
+        for count in range(len(limits), 0, -1)
+    )
+    return first_that_fits(*texts)
 
 
 def _avoid(rows: Sequence[Need | Limit], variables: Variables) -> str:
@@ -262,9 +262,3 @@ def _avoid(rows: Sequence[Need | Limit], variables: Variables) -> str:
             values = " or ".join(as_solved(parameter, each.value) for each in row.in_step[:2])
             return f" Do not round {parameter.label} to {values}, where it falls in step."
     return ""
-
-
-def _first_that_fits(texts: Iterable[str]) -> str:
-    """Return the first text that is short enough for a finding, or else the last."""
-    candidates = list(texts)
-    return next((x for x in candidates if len(x.split()) <= _MOST_WORDS), candidates[-1])

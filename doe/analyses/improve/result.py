@@ -2,6 +2,7 @@
 
 from dataclasses import field
 
+from doe.analyses.improve.target import place_of_operator
 from doe.analyses.stored import Inline, Stored
 from doe.analyses.values import Value
 
@@ -98,6 +99,11 @@ class Improvement(Stored):
     limits: list[Limit] = field(default_factory=list)
     """Only if the target is met."""
     grades: list[Grade] = field(default_factory=list)
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether the bound itself misses the target."""
+        return self.target[place_of_operator(self.target) + 1] != "="
 
 
 class Result(Stored):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from doe.analyses.improve.result import (
     Outcome,
     Result,
 )
+from doe.analyses.improve.target import Target, target_of
 from doe.analyses.labelling import variables_of
 from doe.analyses.sensitivity.choices import arguments_of, is_a_choice, set_or_varied
 from doe.analyses.sensitivity.result import IntegerStep, Sensitivity
@@ -35,55 +36,16 @@ from doe.campaign.study import Study
 from doe.core.parameters import normal_name
 from doe.engine.gradients import ParameterValue, parameter_values
 from doe.engine.settings import Points, Setting
-from doe.language import schema, syntax
-from doe.language.errors import InputError, InvalidPoint, unknown
-from doe.language.parser import parse
+from doe.language import schema
+from doe.language.errors import InvalidPoint, unknown
 from doe.language.source import Items, Scalar, Table, to_python
 
 _PARAMETERS_TRIED, _BLOCKS_TRIED = 30, 50
 
 
-@dataclass(frozen=True)
-class Target:
-    """A bound that a measure is to meet."""
-
-    measure: Scalar
-    bound: Scalar
-    better: float
-    """1 if more is better, -1 if less is."""
-    strict: bool = False
-    """Whether the bound itself misses the target."""
-
-
-def plan(campaign: Campaign) -> Target | None:
-    """Read the target of [improve], if the campaign has that table."""
-    section = campaign.config(Config).improve
-    if section is None:
-        return None
-    if section.target is None:
-        raise InputError(
-            'the key "target" is missing', section.location, 'add target = "downtime <= 20"'
-        )
-    node = parse(section.target)
-    if not isinstance(node, syntax.Operation) or node.operator not in ("<", "<=", ">", ">="):
-        raise InputError(
-            "a target compares a measure with a number", node.location, 'write "downtime <= 20"'
-        )
-    found = next(i for i, letter in _outside_brackets(section.target.value) if letter in "<>")
-    left, right = section.target.value[:found], section.target.value[found + len(node.operator) :]
-    measure, bound = (Scalar(text.strip(), section.target.location) for text in (left, right))
-    better = 1.0 if node.operator[0] == ">" else -1.0
-    if all(not isinstance(part, syntax.Reference) for part in syntax.walk(node.operands[0])):
-        measure, bound, better = bound, measure, -better
-    return Target(measure, bound, better, strict=len(node.operator) == 1)
-
-
 def run(study: Study) -> Result | None:
-    campaign, section, target = (
-        study.campaign,
-        study.campaign.config(Config).improve,
-        plan(study.campaign),
-    )
+    campaign = study.campaign
+    section, target = campaign.config(Config).improve, target_of(campaign)
     if section is None or section.target is None or target is None:
         return None
     study.observer.begin("what to improve", None)
@@ -165,13 +127,6 @@ def run(study: Study) -> Result | None:
         )
         return Result(improve=found)
     return None
-
-
-def _outside_brackets(text: str) -> list[tuple[int, str]]:
-    """Return the letters that are as little nested as the outermost comparison, with positions."""
-    depths = np.cumsum([(letter in "([{") - (letter in ")]}") for letter in text])
-    top = min(depth for depth, letter in zip(depths, text, strict=True) if letter in "<>")
-    return [(index, letter) for index, letter in enumerate(text) if depths[index] == top]
 
 
 def _parameters(
@@ -258,8 +213,8 @@ def _setting(campaign: Campaign, name: str, written: Scalar | Items | Table) -> 
 
 
 def _measures(campaign: Campaign) -> list[Scalar]:
-    target = plan(campaign)
+    target = target_of(campaign)
     return [target.measure, target.bound] if target else []
 
 
-ANALYSIS = Analysis(run, needs=("importance",), check=plan, measures=_measures)
+ANALYSIS = Analysis(run, needs=("importance",), check=target_of, measures=_measures)

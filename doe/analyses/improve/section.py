@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from doe.analyses.gains import VISIBLE, has_named_levels, only_the_first
+from doe.analyses.gains import VISIBLE
 from doe.analyses.improve import claims
 from doe.analyses.improve.result import Duplicate, Improvement, Limit, Need, Option, Outcome, Result
 from doe.analyses.improve.wording import as_solved, needed_value, option_in_words
+from doe.analyses.phrases import capitalized, has_named_levels, only_the_first, titled_change
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
 from doe.document.figures import bars
 from doe.document.numbers import level, shown, with_unit
@@ -123,9 +124,9 @@ def _options(section: Section, found: Improvement, variables: Variables) -> None
     response, rows = variables[found.measure], found.options
     decides = _any_decides(found, rows)
     actions = [option_in_words(row, variables) for row in rows]
-    actions = [action[0].upper() + action[1:] for action in actions]
+    actions = list(map(capitalized, actions))
     values = [response.scaled(row.gain_per_cost) for row in rows]
-    label = f"Gain in {response.titled} per unit of cost"
+    label = titled_change(f"Gain in {response.label}", response) + " per unit of cost"
     _chart(section, "gain-per-cost", actions, values, label, "The value for money of each option.")
     ranks = rank_cells([row.rank for row in rows])
     cells = [
@@ -147,7 +148,8 @@ def _twins(section: Section, found: Improvement, variables: Variables) -> None:
     names = [variables[row.name].label for row in rows]
     gains = [response.scaled(row.outcome.gain) for row in rows]
     caption = "What an independent twin in parallel with each block would gain."
-    _chart(section, claims.TWINS_FIGURE, names, gains, f"Gain in {response.titled}", caption)
+    label = titled_change(f"Gain in {response.label}", response)
+    _chart(section, claims.TWINS_FIGURE, names, gains, label, caption)
     cells = [
         [rank, name, *_outcome(row.outcome, response, decides)]
         for rank, name, row in zip(rank_cells([x.rank for x in rows]), names, rows, strict=True)

@@ -2,8 +2,8 @@
 
 import re
 
-from doe.analyses.gains import has_named_levels
 from doe.analyses.improve.result import Improvement, Need, Option
+from doe.analyses.phrases import RELATIONS, has_named_levels, operator_of
 from doe.document.exact import Exact
 from doe.document.numbers import in_full, with_unit
 from doe.document.variables import Variable, Variables
@@ -15,10 +15,7 @@ def target_in_words(found: Improvement, response: Variable) -> str:
     """Return the bound of the target, such as "at most 20 h a year"."""
     if found.bound is None:
         return found.target
-    if re.search("[<>]=", found.target):
-        side = "at least" if found.better == "more" else "at most"
-    else:
-        side = "more than" if found.better == "more" else "less than"
+    side = RELATIONS[operator_of(found.better == "less", found.is_strict)].target_of
     return f"{side} {with_unit(in_full(_tidy(response.scaled(found.bound))), response.unit)}"
 
 

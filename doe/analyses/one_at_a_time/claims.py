@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.gains import listed
 from doe.analyses.one_at_a_time.result import Range, Result
+from doe.analyses.phrases import listed
 from doe.document.blocks import NEAR_TIE, Results
 from doe.document.variables import Variables
 

@@ -1,8 +1,9 @@
 """The tornado chart and the percentage-difference index."""
 
-from doe.analyses.gains import VISIBLE, listed, only_the_first
+from doe.analyses.gains import VISIBLE
 from doe.analyses.one_at_a_time.claims import moving_factors
 from doe.analyses.one_at_a_time.result import Range, Result
+from doe.analyses.phrases import listed, only_the_first, titled_change
 from doe.analyses.values import Value
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
 from doe.document.figures import bars
@@ -35,13 +36,12 @@ def _tornado(
     top = [row for row in moving if row.swing >= VISIBLE * moving[0].swing][: bars.MOST_BARS]
     if not top:
         return
-    unit = "percentage points" if response.unit == "%" else response.unit
     figure = bars.tornado(
         [variables[row.name].label for row in top],
         [response.scaled(row.change_at_low) for row in top],
         [response.scaled(row.change_at_high) for row in top],
         [(response.scaled(row.least_change), response.scaled(row.most_change)) for row in top],
-        f"Change in {response.label}" + (f" ({unit})" if unit else ""),
+        titled_change(f"Change in {response.label}", response),
     )
     caption = (
         f"Tornado chart of {response.label}, which is {response.value(at_base.written())} at the "

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.phrases import first_that_fits
 from doe.analyses.references import wording
 from doe.analyses.references.result import Compared, Comparison, Result
 from doe.document.blocks import Results
 from doe.document.numbers import shown
 from doe.document.variables import Variables
-
-_MOST_WORDS = 49
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Agreement(Claim):
             source = "" if self.source else f" in {each.source}"
             spots = [f"{what}{source}, {place}", f"{what}, {place}", place]
             texts = [f"{opening} {lead} {spot}, {pair}." for spot in spots] + texts
-        text = next((x for x in texts if len(x.split()) <= _MOST_WORDS), f"{key}.")
+        text = first_that_fits(*texts, f"{key}.")
         return Finding(text, key, self.table, self.priority)
 
     def _verdict(self, values: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from pathlib import PurePath
 
+from doe.analyses.phrases import unit_of_change
 from doe.analyses.references.result import Compared, Comparison
 from doe.document.numbers import shown
 from doe.document.rank_tables import NAMES
@@ -43,8 +44,8 @@ def quantity(each: Comparison, row: Compared, variables: Variables) -> Variable:
     measure = variables[each.measure]
     if row.divided_by or each.kind in ("sensitivities", "importance"):
         return Variable(measure.name, measure.label)
-    if each.kind == "effects" and measure.unit == "%":
-        return replace(measure, unit="percentage points")
+    if each.kind == "effects":
+        return replace(measure, unit=unit_of_change(measure))
     return measure
 
 

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.phrases import first_that_fits
 from doe.document.blocks import Results
 from doe.document.variables import Variables
-
-_LONGEST_CAUSE = 28
-"""In words. A longer cause is left to the table."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +22,8 @@ class FailedRuns(Claim):
         key = f"{self.failed:,} of the {self.runs:,} runs {has} no result"
         text = f"{key} and {is_} left out of every analysis. "
         text += f"{'The first' if self.failed > 1 else 'It'} is run {self.first}"
-        if len(self.cause.split()) <= _LONGEST_CAUSE:
-            text += f": {self.cause.rstrip('.')}"
-        return Finding(f"{text}.", key, "failed-runs", Priority.WARNING)
+        text = first_that_fits(f"{text}: {self.cause.rstrip('.')}.", f"{text}.")
+        return Finding(text, key, "failed-runs", Priority.WARNING)
 
 
 def claims(results: Results) -> list[Claim]:

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 from doe.analyses.values import Value
 from doe.campaign.campaign import Campaign
+from doe.core.terms import quantities_in
 from doe.document.numbers import joined
 from doe.document.variables import Variables
 from doe.engine.defaults import usual_and_waiting
-from doe.engine.quantities import quantities_in
 from doe.formalisms.boolean.boolean_model import BooleanModel
 from doe.formalisms.boolean.elements import LifetimeComponent, Standby
 from doe.language.errors import DoeError

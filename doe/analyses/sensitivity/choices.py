@@ -5,9 +5,8 @@ from collections.abc import Container
 from doe.analyses.sensitivity.result import IntegerStep, Sensitivity
 from doe.campaign.campaign import Campaign
 from doe.core.parameters import TIME
-from doe.core.terms import Quantity
+from doe.core.terms import Quantity, quantities_in
 from doe.engine.compilation import CompiledModel
-from doe.engine.quantities import quantities_in
 from doe.language.source import Scalar
 
 

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.gains import from_to, is_trivial, listed, size_of
+from doe.analyses.gains import is_level_with, is_trivial, size_of
+from doe.analyses.phrases import capitalized, from_to, listed, raises_or_lowers
 from doe.analyses.sensitivity.influences import Influence, Influences, Move, influences_of
 from doe.analyses.sensitivity.result import Result
 from doe.analyses.values import Value
@@ -43,10 +44,10 @@ class MostSensitive(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         response, example = variables[self.measure], self.example
-        key, verb = listed(variables, self.names), "raises" if example.change > 0 else "lowers"
+        key, verb = listed(variables, self.names), raises_or_lowers(example.change)
         tie = f" {self.tie}" if len(self.names) > 1 else ""
         if isinstance(example, Move):
-            action = _capital(_action(example, variables))
+            action = capitalized(_action(example, variables))
             verb = f"overshoots, and {verb}" if self.overshoots else verb
             outcome = from_to(response, self.at_base, example.result)
         else:
@@ -78,7 +79,7 @@ class LargestMove(Claim):
         )
         if others:
             also = _action(others[0], variables)
-            text += f" {_capital(also)} does about as much."
+            text += f" {capitalized(also)} does about as much."
         return Finding(
             text, key, MOVES_TABLE, self.priority, leader_topic(self.measure, first.name)
         )
@@ -145,9 +146,8 @@ def _leaders(found: Influences) -> list[Influence]:
     clear = [each for each in found.ranking if abs(each.scaled) > each.margin]
     if not clear or is_trivial(clear[0].scaled * at_base.value, at_base):
         return []
-    top = abs(clear[0].scaled)
-    least = min(NEAR_TIE * top, top - clear[0].margin)
-    return [each for each in clear if abs(each.scaled) + each.margin >= least]
+    best = abs(clear[0].scaled), clear[0].margin
+    return [each for each in clear if is_level_with(abs(each.scaled), each.margin, *best)]
 
 
 def _best_moves(found: Influences) -> list[Move]:
@@ -185,7 +185,9 @@ def _nudge(influence: Influence, at_base: Value) -> Nudge:
     percent = 10.0 ** min(0, 1 - math.ceil(math.log10(abs(per_unit) / size_of(at_base))))
     if 0.98 < influence.value <= 1:
         percent = -percent
-    return Nudge(influence.name, percent, per_unit * percent / 100, influence.margin > 0)
+    # A negative parameter rises by getting smaller in size.
+    change = per_unit * percent / 100 * math.copysign(1, influence.value)
+    return Nudge(influence.name, percent, change, influence.margin > 0)
 
 
 def _action(move: Move, variables: Variables) -> str:
@@ -194,7 +196,3 @@ def _action(move: Move, variables: Variables) -> str:
         ends = f"from {parameter.level(move.from_)} to {parameter.level(move.to)}"
         return f"taking {parameter.label} {ends}"
     return f"{'doubling' if abs(move.to) > abs(move.from_) else 'halving'} {parameter.label}"
-
-
-def _capital(phrase: str) -> str:
-    return phrase[0].upper() + phrase[1:]

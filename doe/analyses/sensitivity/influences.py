@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from doe.analyses.gains import has_named_levels, is_trivial
+from doe.analyses.gains import is_trivial
+from doe.analyses.phrases import has_named_levels
 from doe.analyses.sensitivity.choices import is_a_choice
 from doe.analyses.sensitivity.result import Details, Halving, IntegerStep, Result, Sensitivity
 from doe.analyses.values import Value

@@ -2,7 +2,8 @@
 
 import math
 
-from doe.analyses.gains import VISIBLE, only_the_first
+from doe.analyses.gains import VISIBLE
+from doe.analyses.phrases import only_the_first
 from doe.analyses.sensitivity.claims import BASE_TABLE, MOVES_TABLE, base_values
 from doe.analyses.sensitivity.influences import Influence, Influences, influences_of
 from doe.analyses.sensitivity.result import Result, Sensitivity

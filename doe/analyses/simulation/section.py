@@ -1,5 +1,6 @@
 """What was simulated and how well, and the cross-check against the exact solution."""
 
+from doe.analyses.phrases import titled_change
 from doe.analyses.simulation.claims import SUMMARY_TABLE
 from doe.analyses.simulation.result import CrossCheck, Result
 from doe.document.blocks import Results, Section
@@ -42,7 +43,7 @@ def build(results: Results) -> Section:
 
 def _cross_check(section: Section, response: Variable, rows: list[CrossCheck]) -> None:
     gaps = [[response.scaled(gap) for gap in _gaps(row)] for row in rows]
-    label = "Simulated less exact" + (f" ({response.unit})" if response.unit else "")
+    label = titled_change("Simulated less exact", response)
     figure = lines.intervals([str(row.run) for row in rows], gaps, "Run", label)
     caption = (
         f"The simulated {response.label} less the exact one, with its 95% interval. Each run was "

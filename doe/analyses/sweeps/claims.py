@@ -170,7 +170,7 @@ def _teeth(curve: Curve, events: list[Event]) -> tuple[bool, say.Teeth] | None:
     if not is_refined:
         tips = []
     tips.append((Place(curve.x[sampled], curve.x[sampled]), curve.value(sampled)))
-    heights = np.array([sign * curve.offset(value) for _, value in tips])
+    heights = np.array([sign * value.less(curve.baseline) for _, value in tips])
     place, value = tips[int((heights >= heights.max() - _SAME * abs(heights.max())).argmax())]
     period = float(gaps.mean()) if regular else None
     return drops, say.Teeth(curve.key, period, place, value, is_refined)

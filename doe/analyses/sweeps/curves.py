@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from doe.analyses.sweeps.result import Sweep
-from doe.analyses.values import Value
+from doe.analyses.values import Value, half_width, response_less
 from doe.document.blocks import Row
 from doe.document.numbers import estimate_in, number
 from doe.document.variables import Variables
@@ -69,11 +69,6 @@ class Curve:
     def value(self, index: int) -> Value:
         return Value.read(estimate_in(self.runs[index], self.response))
 
-    def offset(self, value: Value) -> float:
-        """Return a value less the baseline."""
-        base, rest = value.parts
-        return (base - self.baseline) + rest
-
 
 def drawn_responses(sweep: Sweep) -> list[str]:
     return [each for each in sweep.responses if each != sweep.against]
@@ -109,7 +104,7 @@ def curves_of(sweep: Sweep, response: str) -> list[Curve]:
         if numeric:
             own.sort(key=lambda run: run["factors"][sweep.parameter])
         levels = [run["factors"][sweep.parameter] for run in own]
-        y = np.array([_offset(run, response, baseline) for run in own])
+        y = np.array([response_less(baseline, run, response) for run in own])
         ends = np.array([_ends(run, response, baseline) for run in own])
         errors = np.array([number(x.get("error_estimates", {}).get(response, 0)) for x in own])
         settings = {name: first["factors"][name] for name in sweep.series}
@@ -147,7 +142,7 @@ def _as_ratio(run: Row, above: Row, response: str) -> Row:
     ratio = number(run["ratios"][response])
     with np.errstate(all="ignore"):
         margins = [
-            np.ptp(_ends(each, response, 0.0)) / 2 / abs(number(each["responses"][response]))
+            np.float64(half_width(each, response)) / abs(number(each["responses"][response]))
             for each in (run, above)
             if response in each["intervals"]
         ]
@@ -166,11 +161,6 @@ def _baseline(runs: Sequence[Row], response: str) -> float:
     }
     finite = {base for base in bases if math.isfinite(base)}
     return float(finite.pop()) if finite in ({1}, {100}) else 0.0
-
-
-def _offset(run: Row, response: str, baseline: float) -> float:
-    base, rest = run.get("splits", {}).get(response, (number(run["responses"][response]), 0.0))
-    return float((base - baseline) + rest)
 
 
 def _ends(run: Row, response: str, baseline: float) -> list[float]:

@@ -99,7 +99,7 @@ def _of_curve(sweep: Sweep, index: int, curve: Curve, function: Function | None)
 
 def with_turns(curve: Curve, events: list[Event]) -> tuple[Array, Array, Array]:
     """Return a curve's x, y and noise, with the turning points that lie between its own."""
-    extra = {e.at: curve.offset(e.value) for e in events if e.at is not None and e.value}
+    extra = {e.at: e.value.less(curve.baseline) for e in events if e.at is not None and e.value}
     x, first = np.unique(np.append(curve.x, list(extra)), return_index=True)
     y = np.append(curve.y, list(extra.values()))[first]
     return x, y, np.append(curve.noise, np.zeros(len(extra)))[first]

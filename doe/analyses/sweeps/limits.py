@@ -4,15 +4,14 @@ import math
 import re
 from contextlib import suppress
 
-from doe.analyses.improve import run as improve
-from doe.analyses.improve.config import Config as ImproveConfig
+from doe.analyses.improve.target import response_named, target_of
+from doe.analyses.phrases import operator_of
 from doe.analyses.sweeps.config import SweepSection
 from doe.analyses.sweeps.result import Band, Target
 from doe.campaign.campaign import Campaign
 from doe.core.parameters import normal_name
-from doe.language import schema, syntax
+from doe.language import schema
 from doe.language.errors import DoeError, InputError, listing
-from doe.language.parser import parse
 from doe.language.source import Scalar
 
 _BOUND = re.compile(r"(.*?)\s*([<>]=?)\s*([^<>]+)", re.DOTALL)
@@ -20,41 +19,34 @@ _BOUND = re.compile(r"(.*?)\s*([<>]=?)\s*([^<>]+)", re.DOTALL)
 
 def targets(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Target]:
     """Return the sweep's own targets; without the key, that of [improve] if it applies."""
-    names = {_unspaced(each.value): each.value for each in responses}
     if not section.given("target"):
-        return _of_improve(campaign, section, names)
+        return _of_improve(campaign, section, responses)
     found = []
     for label, written in section.target:
         parts = _BOUND.fullmatch(written.value)
-        if not parts or _unspaced(parts[1]) not in names:
+        response = response_named(parts[1], responses) if parts else None
+        if not parts or not response:
+            names = listing(each.value for each in responses)
             cause = "a target compares a response of the sweep with a number"
-            hint = f'write "{responses[0].value} <= 2"; the responses are {listing(names.values())}'
+            hint = f'write "{responses[0].value} <= 2"; the responses are {names}'
             raise InputError(cause, written.location, hint)
         bound = _number(campaign, section, Scalar(parts[3], written.location))
         if math.isinf(bound):
             raise InputError("a target needs a finite number", written.location)
-        response = names[_unspaced(parts[1])]
         found.append(Target(response=response, operator=parts[2], bound=bound, label=label))
     return found
 
 
-def _of_improve(campaign: Campaign, section: SweepSection, names: dict[str, str]) -> list[Target]:
+def _of_improve(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Target]:
     # [improve] reports its own faults, and a bound that moves with the sweep is not a line.
     with suppress(DoeError):
-        target = None if section.ratio_of else improve.plan(campaign)
-        if target and (response := names.get(_unspaced(target.measure.value))):
+        target = None if section.ratio_of else target_of(campaign)
+        if target and (response := response_named(target.measure.value, responses)):
             bound = _number(campaign, section, target.bound)
-            operator = (">" if target.better > 0 else "<") + ("" if _is_strict(campaign) else "=")
+            operator = operator_of(target.better < 0, target.strict)
             if math.isfinite(bound):
                 return [Target(response=response, operator=operator, bound=bound)]
     return []
-
-
-def _is_strict(campaign: Campaign) -> bool:
-    """Whether a value that equals the bound of [improve] misses it."""
-    section = campaign.config(ImproveConfig).improve
-    node = parse(section.target) if section and section.target else None
-    return isinstance(node, syntax.Operation) and node.operator in ("<", ">")
 
 
 def bands(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Band]:
@@ -92,7 +84,3 @@ def _number(campaign: Campaign, section: SweepSection, written: Scalar) -> float
     if math.isnan(value):
         raise InputError("this value is undefined", written.location, "write a number")
     return value
-
-
-def _unspaced(measure: str) -> str:
-    return "".join(measure.split())

@@ -142,7 +142,7 @@ def _panel(
         if event.response == subject.response and _has_ring(event):
             curve = curves[event.curves[0]]
             assert event.value
-            dots.append((x.scaled(event.low), y.scaled(curve.offset(event.value))))
+            dots.append((x.scaled(event.low), y.scaled(event.value.less(curve.baseline))))
     limits = _limits(sweep, curves[0], variables)
     limits += [
         x._replace(is_vertical=True) for c in across[:1] for x in _limits(sweep, c, variables)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.phrases import digits_apart, first_that_fits, without_interval
 from doe.analyses.sweeps.curves import CurveKey
 from doe.analyses.sweeps.passages import Passage
 from doe.analyses.sweeps.result import Target
@@ -12,7 +13,7 @@ from doe.analyses.sweeps.subject import Place, Subject, bound_words
 from doe.analyses.values import Value
 from doe.document.variables import Variable, Variables
 
-_MOST_WORDS, _MOST_LISTED = 49, 3
+_MOST_LISTED = 3
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,8 @@ class FailedPoints(Claim):
         key = f"{self.failed:,} of the {self.total:,} sweep points could not be solved"
         first = variables.settings({self.parameter: self.level})
         text = f"{key}, so the curves have gaps. The first is at {first}"
-        if len(f"{text} {self.cause}".split()) <= _MOST_WORDS:
-            text += f": {self.cause}"
-        return Finding(f"{text}.", key, self.figure, Priority.WARNING)
+        text = first_that_fits(f"{text}: {self.cause}.", f"{text}.")
+        return Finding(text, key, self.figure, Priority.WARNING)
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,7 @@ class CurveClaim(Claim):
     def _finding(self, variables: Variables, key: str, text: str, *shorter: str) -> Finding:
         """Return the first wording that is short enough, or else the last."""
         texts = [start + x for x in (text, *shorter) for start in self.subject.openings(variables)]
-        chosen = next((x for x in texts if len(x.split()) <= _MOST_WORDS), texts[-1])
-        return Finding(chosen, key, self.subject.figure, self.priority)
+        return Finding(first_that_fits(*texts), key, self.subject.figure, self.priority)
 
     def _by_curve(
         self, variables: Variables, head: str, key: str, parts: Sequence[tuple[CurveKey, str]]
@@ -115,7 +114,7 @@ class Crossing(CurveClaim):
             f"{key}. {before} that, it is {higher} for {self.upper.words(variables)} than for "
             f"{self.lower.words(variables)}"
         )
-        first, second = (_said(y, each) for each in self.example)
+        first, second = _told_apart(y, self.example)
         example = f" ({first} against {second} at {x.level(self.example_at)})"
         end = f". {after}, it is {lower}."
         end += f" They cross {self.crossings} times." if self.crossings > 1 else ""
@@ -350,7 +349,7 @@ class Trend(CurveClaim):
                 noise = "within the noise of" if start.low is not None else "at"
                 words = f"stays {noise} {_said(y, start)}"
             else:
-                words = f"{verb} from {_said(y, start)} to {_said(y, end)}"
+                words = f"{verb} from {' to '.join(_told_apart(y, [start, end]))}"
             phrases.append((words, "" if are_one else _for(curve, variables)))
         first, last = map(x.level, self.levels)
         head = f"From {x.label} = {first} to {last}, {y.label}"
@@ -366,10 +365,16 @@ class Trend(CurveClaim):
         return self._finding(variables, key, both + more, *shorter)
 
 
-def _said(response: Variable, value: Value) -> str:
-    """Show a value in a sentence. An estimate keeps only the digits that its interval supports."""
-    text, is_estimate, _ = response.value(value.written(), 3).partition(" (95%")
-    return f"about {text}" if is_estimate else text
+def _said(response: Variable, value: Value, digits: int = 3) -> str:
+    """Show a value in a sentence, with "about" if it is an estimate."""
+    text = without_interval(response, value.written(), digits)
+    return text if value.low is None else f"about {text}"
+
+
+def _told_apart(response: Variable, values: Sequence[Value]) -> list[str]:
+    """Show some values with enough digits for the reader to see which is larger."""
+    digits = digits_apart(response, *(each.value for each in values))
+    return [_said(response, each, digits) for each in values]
 
 
 def _for(curve: CurveKey, variables: Variables) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from doe.analyses.phrases import RELATIONS, capitalized
 from doe.analyses.sweeps.curves import Curve, curves_of, drawn_responses
 from doe.analyses.sweeps.refining import ROOT_TOLERANCE
 from doe.analyses.sweeps.result import Sweep, Target
@@ -15,7 +16,6 @@ from doe.document.variables import Variable, Variables
 _SHARP = 3e-4
 """A bracket that is narrower than this share of its place gives three digits of it."""
 _MOST_PANELS = 4
-_OPERATORS = {"<=": "≤", ">=": "≥"}
 
 
 class Place(NamedTuple):
@@ -87,7 +87,7 @@ class Subject:
     def openings(self, variables: Variables) -> list[str]:
         """Return the words that may open a finding so that it makes sense alone, longest first."""
         conditions = self.conditions(variables)
-        plain = f"{conditions[0].upper()}{conditions[1:]}: " if conditions else ""
+        plain = f"{capitalized(conditions)}: " if conditions else ""
         if title := self.sweep.title if self.has_twin else "":
             return [f"{title}{'' if title[-1] in '.?!' else '.'} ", plain]
         return [plain]
@@ -110,4 +110,4 @@ def subjects_of(sweeps: list[Sweep]) -> list[list[Subject]]:
 
 def bound_words(target: Target, response: Variable) -> str:
     """Return "≤ 2 h", with all the digits that the user typed."""
-    return f"{_OPERATORS.get(target.operator, target.operator)} {response.value(target.bound, 12)}"
+    return f"{RELATIONS[target.operator].symbol} {response.value(target.bound, 12)}"

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.importance.claims import word_for
+from doe.analyses.phrases import digits_apart, listed
 from doe.analyses.uncertainty.result import FirstRank, Result
 from doe.analyses.values import Value
 from doe.document.blocks import Results
-from doe.document.numbers import joined
 from doe.document.variables import Variables
 
 _ROUND_OFF = 1e-12
@@ -25,8 +26,9 @@ class Spread(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         response = variables[self.response]
+        digits = digits_apart(response, self.low.value, self.high.value)
         low, median, high = (
-            response.value(each.written(), 3) for each in (self.low, self.median, self.high)
+            response.value(each.written(), digits) for each in (self.low, self.median, self.high)
         )
         key = f"between {low} and {high}"
         text = (
@@ -62,13 +64,13 @@ class LikeliestFirst(Claim):
     priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
-        key = joined([variables[name].label for name in self.names], 2)
+        key = listed(variables, self.names)
         share = f"{self.probability:.0%}"
         if 0.995 <= self.probability < 1 or self.probability < 0.005:
             share = "over 99%" if self.probability > 0.5 else "under 1%"
         ranks, each = ("ranks first", "") if len(self.names) == 1 else ("tie for first", " each")
         text = (
-            f"Given the uncertain factors, {key} {ranks} by {self.by.replace('_', ' ')} for "
+            f"Given the uncertain factors, {key} {ranks} by {word_for(self.by)} for "
             f"{variables[self.measure].label}, with a probability of {share}{each}."
         )
         return Finding(text, key, f"first-rank-{self.measure}", self.priority)

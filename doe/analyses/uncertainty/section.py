@@ -4,6 +4,7 @@ import math
 
 from doe.analyses.global_sensitivity.result import Result as GlobalResult
 from doe.analyses.global_sensitivity.section import uncertain_factors
+from doe.analyses.importance.claims import word_for
 from doe.analyses.uncertainty.claims import is_constant
 from doe.analyses.uncertainty.result import FirstRank, Result, Summary
 from doe.document.blocks import Results, Section
@@ -65,7 +66,7 @@ def _first_ranks(
         "Probability of ranking first",
     )
     caption = (
-        f"How often each component ranks first by {rows[0].by.replace('_', ' ')} for "
+        f"How often each component ranks first by {word_for(rows[0].by)} for "
         f"{variables[measure].label}. Tied components share the place."
     )
     if len(top) < len(winners):

@@ -7,9 +7,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from doe.analyses.values import half_width, response_less
 from doe.analyses.what_if.result import Panel, SliderSummary, page_holds
 from doe.document.blocks import Results, Row
-from doe.document.numbers import estimate_in, number
+from doe.document.numbers import number
 from doe.document.variables import Variable
 
 Key = tuple[Any, ...]
@@ -56,7 +57,7 @@ def known_values(
 ) -> list[Known]:
     """Return one response at each group of runs. Replicates give their mean."""
     name = variable.name
-    rests = [[_rest(run, name, baseline) for run in runs] for runs in groups]
+    rests = [[response_less(baseline, run, name) for run in runs] for runs in groups]
     finite = [[x for x in own if math.isfinite(x)] for own in rests]
     spread = 0.0 if exact else _pure_error(finite)
     found = []
@@ -70,9 +71,10 @@ def known_values(
         record: dict[str, Any] = {"value": baseline + rest}
         if baseline and abs(rest) < baseline / 8:
             record["split"] = [baseline, rest]
-        widths = [_half_width(run, name) for run in runs if name in run["intervals"]]
+        widths = [half_width(run, name) for run in runs if name in run["intervals"]]
         if widths:
             noise = math.hypot(*widths) / len(widths)
+            noise = math.inf if math.isnan(noise) else noise
             remark = "simulated"
         else:
             noise = spread / math.sqrt(count)
@@ -84,17 +86,6 @@ def known_values(
         noise = noise or number(runs[0].get("error_estimates", {}).get(name, 0.0))
         found.append(Known(rest, text, noise if noise < _UNBOUNDED else _UNBOUNDED, remark))
     return found
-
-
-def _rest(run: Row, name: str, baseline: float) -> float:
-    base, rest = run.get("splits", {}).get(name) or (number(run["responses"][name]), 0.0)
-    return float((base - baseline) + rest)
-
-
-def _half_width(run: Row, name: str) -> float:
-    estimate = estimate_in(run, name)
-    low, high = map(number, estimate.get("split_ends") or (estimate["low"], estimate["high"]))
-    return (high - low) / 2 if high >= low else math.inf
 
 
 def _pure_error(groups: Sequence[Sequence[float]]) -> float:
