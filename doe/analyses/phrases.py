@@ -7,7 +7,7 @@ from typing import NamedTuple
 from doe.analyses.gains import size_of
 from doe.analyses.values import Value
 from doe.document.blocks import Row
-from doe.document.numbers import joined, shown
+from doe.document.numbers import in_full, joined, shown, with_unit
 from doe.document.variables import Variable, Variables
 
 _MOST_WORDS = 49
@@ -35,6 +35,12 @@ RELATIONS = {
 def operator_of(is_upper_bound: bool, is_strict: bool) -> str:
     """Return the operator of a target that has its response on the left."""
     return ("<" if is_upper_bound else ">") + ("" if is_strict else "=")
+
+
+def in_all_digits(variable: Variable, value: float) -> str:
+    """Show a bound with its unit. Rounding could put a value on the wrong side of it."""
+    tidy = float(f"{variable.scaled(value):.13g}")  # without the round-off of a conversion
+    return with_unit(in_full(tidy), variable.unit)
 
 
 def first_that_fits(*texts: str) -> str:

@@ -7,7 +7,6 @@ import pytest
 import doe
 from doe.analyses.findings import Priority, claims_of
 from doe.analyses.references import section as references
-from doe.analyses.sensitivity import section as sensitivity
 from doe.analyses.sweeps import section as sweeps
 from doe.campaign.results import to_json
 from doe.document.variables import Variables
@@ -154,7 +153,9 @@ def test_halving_is_solved_and_not_extrapolated(load):
     changes = {row["name"]: row for row in results["halving"]["downtime"]["changes"]}
     assert [changes["lam"]["to"], changes["mu"]["to"]] == [1, 4]
     assert changes["lam"]["change"] == close(8760 * (1 / 3 - 1 / 2))  # the slope says −1,095
-    assert "saves 1,460 h of downtime a year" in sensitivity.build(results).findings[0]
+    [claim] = claims_of(results)["sensitivity"]
+    assert (claim.example.to, claim.example.result.value) in [(x, close(8760 / 3)) for x in (1, 4)]
+    assert "lowers it from 4,380 to 2,920 h a year" in claim.finding(Variables(results)).text
 
 
 def test_a_probability_is_not_doubled(load):
@@ -164,7 +165,11 @@ def test_a_probability_is_not_doubled(load):
         ["b.mttf", "b.mttr"],
         ["b.mttr", "b.mttf"],
     )
-    assert "less a.probability raises it by about" in sensitivity.build(results).findings[0]
+    claim = claims_of(results)["sensitivity"][0]
+    nudge = claim.example
+    assert (nudge.name, nudge.percent < 0) == ("a.probability", True)
+    assert nudge.change == close(-nudge.percent / 100 * 0.99 * 100 / 101)
+    assert "% in a.probability raises it by about" in claim.finding(Variables(results)).text
 
 
 def test_labels_reach_the_report(load):
@@ -175,9 +180,8 @@ def test_labels_reach_the_report(load):
         "description": "From the log.",
         "unit": "per h",
     }
-    assert sensitivity.build(results).findings == [
-        "At the base point, mttf is 100 h. It is most sensitive to lam (faults per h). "
-        "Halving lam raises it to 200 h."
+    assert [finding.text for finding in findings(results, "sensitivity")] == [
+        "mttf is most sensitive to faults per h. Halving faults per h raises it from 100 to 200 h."
     ]
     with pytest.raises(doe.InputError, match="lable"):
         load(UNIT.replace("lam = 0.01", 'lam = { value = 1, lable = "x" }'))

@@ -76,7 +76,7 @@ def test_points_that_fail_give_no_value(write, tmp_path, monkeypatch, low, high)
     row = doe.run(campaign, tmp_path / "report")["improve"]["parameters"][0]
     assert row["needed"] is None and "the solver gave up" in row["not_found"]
     page = (tmp_path / "report/report.html").read_text("utf-8")
-    assert "could not be found" in page and "No value tried" not in page
+    assert "could not be found" in page and "is not enough" not in page
 
 
 def test_a_target_that_is_met_only_past_a_jump(load):

@@ -8,21 +8,24 @@ import numpy as np
 from doe.analyses.best_runs.ranking import Candidates, Ranking, TradeOff
 from doe.analyses.best_runs.result import Target
 from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.gains import size_of
 from doe.analyses.phrases import (
     RELATIONS,
     first_that_fits,
     has_named_levels,
+    in_all_digits,
     operator_of,
     without_interval,
 )
 from doe.document.blocks import Results, Row
 from doe.document.numbers import joined, number
-from doe.document.variables import Variables
+from doe.document.variables import Variable, Variables
 from doe.numerics.autodiff import Array
 
 EXTREME = {"min": "lowest", "max": "highest"}
 _COMPARATIVE = {"min": "lower", "max": "higher"}
 _SCREENED_FACTORS = 6
+_TOO_CLOSE_TO_ROUND = 1e-10
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class RunsOnTarget(Claim):
         key = f"{count} {self.runs:,} {self.noun}s"
         text = (
             f"{key} {'keep' if self.meeting > 1 else 'keeps'} {variable.label} "
-            f"{relation.keeps} {variable.value(target.bound.written(), 6)}"
+            f"{relation.keeps} {bound_of(target, variable)}"
         )
         if self.undecided:
             text += f", but {self.undecided:,} {'are' if self.undecided > 1 else 'is'} too close"
@@ -153,6 +156,13 @@ def claims(results: Results) -> list[Claim]:
             priority = max(priority, Priority.SUPPORTING)
         found.append(BestRun(best, also, len(candidates), noun_of(candidates), priority))
     return found
+
+
+def bound_of(target: Target, response: Variable) -> str:
+    """Show the bound. One such as 1 − 1e-18 has more digits than a single number holds."""
+    if size_of(target.bound) < _TOO_CLOSE_TO_ROUND * abs(target.bound.value):
+        return response.value(target.bound.written(), 6)
+    return in_all_digits(response, target.bound.value)
 
 
 def noun_of(candidates: Candidates) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from doe.analyses.best_runs.claims import EXTREME, noun_of, on_target, priority_of_best
+from doe.analyses.best_runs.claims import EXTREME, bound_of, noun_of, on_target, priority_of_best
 from doe.analyses.best_runs.ranking import Candidates, Ranking, TradeOff
 from doe.analyses.findings import Priority
 from doe.document.blocks import Results, Section
@@ -103,7 +103,7 @@ def _chart(section: Section, candidates: Candidates, variables: Variables, found
     caption = f"{up.opening} against {across.label}. The steps join the non-dominated points."
     line = None
     if candidates.target and found.first is candidates.targeted:
-        bound = up.value(candidates.target.bound.written(), 6)
+        bound = bound_of(candidates.target, up)
         line = f"target, {bound}", up.scaled(candidates.target.bound.less(found.first.baseline))
     others = np.flatnonzero(np.isfinite(found.first.values) & np.isfinite(found.second.values))
     others = np.setdiff1d(others, found.front)

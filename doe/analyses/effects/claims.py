@@ -29,6 +29,7 @@ _TIES = {
     "exact": " They tie.",
     "near": " They nearly tie.",
     "noise": " Their order is within the noise.",
+    "overlap": " Their shares overlap, so their order is uncertain.",
 }
 """From the closest to the loosest."""
 
@@ -293,6 +294,8 @@ def _tie(response: Response, first: Effect, second: Effect) -> str:
         return "exact"
     if second.share >= NEAR_TIE * first.share:
         return "near"
+    if _curves_as_much(response, first, second):
+        return "overlap"
     within = [first.term, second.term] in (response.details.within_noise or [])
     # The size of a square's effect is on another scale than those of the other terms.
     plain = all(len(set(row.factors)) == len(row.factors) for row in (first, second))
@@ -300,6 +303,18 @@ def _tie(response: Response, first: Effect, second: Effect) -> str:
         margin = math.hypot(margin_of(response, first), margin_of(response, second))
         within |= abs(first.effect) - abs(second.effect) < margin
     return "noise" if within else ""
+
+
+def _curves_as_much(response: Response, first: Effect, second: Effect) -> bool:
+    """Whether two squares have coefficients that do not bear out the order of their shares.
+
+    Squares are correlated in most designs, so their shares depend on the order of fitting.
+    """
+    fit = response.result.fit.get(response.name)
+    if not fit or not all(x.factors == 2 * x.factors[:1] for x in (first, second)):
+        return False
+    sizes = {each.term: abs(each.coefficient) for each in fit.coefficients}
+    return sizes.get(second.term, math.nan) >= NEAR_TIE * sizes.get(first.term, math.nan)
 
 
 def _subject(variables: Variables, terms: Sequence[Term], opening: bool) -> str:

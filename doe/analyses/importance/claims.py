@@ -1,29 +1,39 @@
 """What the ranking of components shows: the subsystems' shares, and the leading component."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
 from doe.analyses.importance.result import Component, Details, Result
+from doe.analyses.importance.wording import failing, word_for
 from doe.analyses.phrases import listed
 from doe.analyses.values import leaders
 from doe.document.blocks import NEAR_TIE, Results
 from doe.document.numbers import joined, percent, shown
-from doe.document.rank_tables import MAIN, NAMES
+from doe.document.rank_tables import MAIN
 from doe.document.variables import Variables
 
-_PROPER_NAMES = ("birnbaum", "raw", "rrw", "fussell_vesely", "barlow_proschan")
 _MOST_SHARES = 4
 _OVERLAP = 0.1
 
 
 @dataclass(frozen=True)
-class SubsystemShares(Claim):
-    """Each subsystem's criticality: the share of the measure that goes if it never fails."""
+class AboutRanking(Claim):
+    """A claim about the ranking of components for one measure."""
 
     measure: str
     shown_as: str
+    """The measure, or the response that is another name for it."""
+    is_indirect: bool
+
+    def subject(self, variables: Variables) -> str:
+        return failing(self.shown_as, self.is_indirect, variables)
+
+
+@dataclass(frozen=True)
+class SubsystemShares(AboutRanking):
+    """Each subsystem's criticality: the share of the measure that goes if it never fails."""
+
     shares: tuple[tuple[str, float], ...]
     """The largest first."""
     priority: Priority
@@ -35,16 +45,14 @@ class SubsystemShares(Claim):
             rest = sum(share for _, share in self.shares[_MOST_SHARES - 1 :])
             count = len(parts) - _MOST_SHARES + 1
             parts[_MOST_SHARES - 1 :] = [f"{percent(rest)} from the other {count} subsystems"]
-        text = f"Of {failing(self.shown_as, variables)}, {joined([key, *parts[1:]])}."
+        text = f"Of {self.subject(variables)}, {joined([key, *parts[1:]])}."
         return Finding(text, key, f"subsystems-{self.measure}", self.priority)
 
 
 @dataclass(frozen=True)
-class LeadingComponent(Claim):
+class LeadingComponent(AboutRanking):
     """These components rank first by an importance measure, and `close` are nearly as high."""
 
-    measure: str
-    shown_as: str
     by: str
     names: tuple[str, ...]
     value: float
@@ -55,7 +63,7 @@ class LeadingComponent(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         key, several = listed(variables, self.names), len(self.names) > 1
-        what = failing(self.shown_as, variables)
+        what = self.subject(variables)
         noun = "part inside the submodels" if self.is_inside else "component"
         if self.by == "criticality":
             opening = f"The most critical {noun} is {key}: it"
@@ -74,32 +82,28 @@ class LeadingComponent(Claim):
 
 
 @dataclass(frozen=True)
-class SameOrder(Claim):
+class SameOrder(AboutRanking):
     """The importance measures that were asked for rank all the components alike."""
 
-    measure: str
-    shown_as: str
     by: tuple[str, ...]
 
     def finding(self, variables: Variables) -> Finding:
         words, key = joined([word_for(each) for each in self.by]), "give the same ranking"
-        text = f"For {failing(self.shown_as, variables)}, {words} {key} of the components."
+        text = f"For {self.subject(variables)}, {words} {key} of the components."
         return Finding(text, key, f"importance-{self.measure}", Priority.SUPPORTING)
 
 
 @dataclass(frozen=True)
-class OtherOrder(Claim):
+class OtherOrder(AboutRanking):
     """Two importance measures that were asked for first differ at this place in their order."""
 
-    measure: str
-    shown_as: str
     place: int
     sides: tuple[tuple[str, tuple[str, ...]], ...]
     """Each importance measure, with the components that it has in that place."""
 
     def finding(self, variables: Variables) -> Finding:
         one, other = (f"{listed(variables, x)} by {word_for(by)}" for by, x in self.sides)
-        subject, key = failing(self.shown_as, variables), "the rankings differ"
+        subject, key = self.subject(variables), "the rankings differ"
         place = "First place" if self.place == 1 else f"Place {self.place}"
         text = f"For {subject}, {key}. {place} goes to {one}, but to {other}."
         figure = f"importance-{self.sides[1][0]}-{self.measure}"
@@ -112,17 +116,18 @@ def claims(results: Results) -> list[Claim]:
     for measure, rows in result.importance.items():
         details = result.importance_details[measure]
         shown_as, shares = details.response or measure, subsystem_shares(rows, details)
+        about = measure, shown_as, details.indirect
         if shares:
             # Whoever sets a target on this measure wants to know where it comes from.
             has_target = (results.get("improve") or {}).get("measure") == shown_as
             priority = Priority.ANSWER if has_target else Priority.LEADING
-            found.append(SubsystemShares(measure, shown_as, tuple(shares.items()), priority))
+            found.append(SubsystemShares(*about, tuple(shares.items()), priority))
         priority = Priority.SUPPORTING if shares else Priority.LEADING
-        found += _leading(measure, shown_as, rows, details.by, False, priority)
-        found += _orders(measure, shown_as, details.ranks)
+        found += _leading(about, rows, details.by, False, priority)
+        found += _orders(about, details.ranks)
         if details.leaves and "." in details.leaves[0].name:
             by = by_for_leaves(details)
-            found += _leading(measure, shown_as, details.leaves, by, True, Priority.DETAIL)
+            found += _leading(about, details.leaves, by, True, Priority.DETAIL)
     return found
 
 
@@ -141,27 +146,8 @@ def by_for_leaves(details: Details) -> str:
     return details.by if details.by in MAIN else "criticality"
 
 
-def word_for(key: str) -> str:
-    """Return the name of an importance measure as it stands inside a sentence."""
-    return NAMES[key] if key in _PROPER_NAMES else NAMES[key].lower()
-
-
-def failing(measure: str, variables: Variables) -> str:
-    """Name what is shared out. That is failure, even if the measure is its complement."""
-    complement = re.sub(r"^(availability|reliability)", r"un\1", measure)
-    complement = re.sub(r"^nines", "unavailability", complement)
-    if variables[complement].label != complement:
-        return variables[complement].label
-    if complement == "top_event":
-        return "the top event's probability"
-    return (
-        f"the {complement}" if re.match("unavailability|unreliability", complement) else complement
-    )
-
-
 def _leading(
-    measure: str,
-    shown_as: str,
+    about: tuple[str, str, bool],
     rows: Sequence[Component],
     by: str,
     is_inside: bool,
@@ -177,12 +163,10 @@ def _leading(
     if by in ("raw", "rrw"):  # those two start from 1, so all are close
         close = []
     names = tuple(row.name for row in first)
-    return [
-        LeadingComponent(measure, shown_as, by, names, value, tuple(close), is_inside, priority)
-    ]
+    return [LeadingComponent(*about, by, names, value, tuple(close), is_inside, priority)]
 
 
-def _orders(measure: str, shown_as: str, ranks: dict[str, dict[str, int | None]]) -> list[Claim]:
+def _orders(about: tuple[str, str, bool], ranks: dict[str, dict[str, int | None]]) -> list[Claim]:
     """Compare each importance measure that the user asked for with the first of them."""
     defined = {key: each for key, each in ranks.items() if any(each.values())}
     if len(defined) < 2:
@@ -198,5 +182,5 @@ def _orders(measure: str, shown_as: str, ranks: dict[str, dict[str, int | None]]
             if holders[other] != holders[first]:
                 sides = ((first, holders[first]), (other, holders[other]))
                 both = holders[first] and holders[other]
-                return [OtherOrder(measure, shown_as, place, sides)] if both else []
-    return [SameOrder(measure, shown_as, tuple(defined))]
+                return [OtherOrder(*about, place, sides)] if both else []
+    return [SameOrder(*about, tuple(defined))]

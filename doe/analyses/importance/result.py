@@ -65,6 +65,8 @@ class Details(Stored):
     """The groups and components that the system has in series, if a group is among them."""
     response: str = ""
     """The response that is this very measure under another name, such as PFDavg."""
+    indirect: bool = False
+    """Whether the measure, such as 1/PFD, is no multiple of the probability that is shared out."""
 
 
 class Curve(Stored):

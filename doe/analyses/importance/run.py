@@ -20,6 +20,7 @@ from doe.analyses.importance.result import (
     Pair,
     Result,
 )
+from doe.analyses.importance.wording import has_complement
 from doe.analyses.labelling import variables_of
 from doe.analyses.values import ranked
 from doe.campaign.axes import read_axis
@@ -29,6 +30,7 @@ from doe.campaign.schema import AxisSection
 from doe.campaign.study import Study
 from doe.core.parameters import TIME
 from doe.core.structure import Structure, Undefined
+from doe.core.terms import Quantity, Term, is_applied, quantities_in
 from doe.document.variables import Variables
 from doe.engine.compilation import CompiledModel
 from doe.engine.components import Components, Dependence, NotRankable
@@ -73,11 +75,16 @@ def run(study: Study) -> Result:
             if others:
                 details = replace(details, ranks={key: _ranks(rows, key) for key in [by, *others]})
             compiled = campaign.model.compiled(point)
+            response = _other_name(compiled, measure, campaign.responses)
+            is_plain = has_complement(response or measure.value) or _is_multiple(
+                compiled.measure(measure)
+            )
             result.importance[measure.value] = rows
             result.importance_details[measure.value] = replace(
                 details,
                 subsystems=_subsystems(compiled.top.structure, rows, details.groups),
-                response=_other_name(compiled, measure, campaign.responses),
+                response=response,
+                indirect=not is_plain,
             )
     return result
 
@@ -97,6 +104,13 @@ def _subsystems(structure: Structure, rows: list[Component], groups: list[Compon
 def _other_name(compiled: CompiledModel, measure: Scalar, responses: list[Scalar]) -> str:
     same = [x.value for x in responses if compiled.measure(x) == compiled.measure(measure)]
     return same[0] if same and measure.value not in same else ""
+
+
+def _is_multiple(term: Term) -> bool:
+    """Whether a measure is the probability of failure times something that asks no model."""
+    if is_applied(term, "*"):
+        return all(_is_multiple(each) for each in term.operands if quantities_in([each]))
+    return isinstance(term, Quantity)
 
 
 def _ranks(rows: list[Component], by: str) -> dict[str, int | None]:

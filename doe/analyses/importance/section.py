@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from doe.analyses.gains import VISIBLE
-from doe.analyses.importance.claims import by_for_leaves, failing, subsystem_shares, word_for
+from doe.analyses.importance.claims import by_for_leaves, subsystem_shares
 from doe.analyses.importance.result import Component, Curves, Details, Result
+from doe.analyses.importance.wording import failing, word_for
 from doe.analyses.phrases import only_the_first
 from doe.document import rank_tables
 from doe.document.blocks import MOST_ROWS, Results, Section
@@ -57,7 +58,7 @@ class _Ranking:
 
     @property
     def subject(self) -> str:
-        return failing(self.details.response or self.measure, self.variables)
+        return failing(self.details.response or self.measure, self.details.indirect, self.variables)
 
     def charts(self) -> None:
         details, measure = self.details, self.measure

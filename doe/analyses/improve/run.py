@@ -26,6 +26,7 @@ from doe.analyses.improve.result import (
 )
 from doe.analyses.improve.target import Target, target_of
 from doe.analyses.labelling import variables_of
+from doe.analyses.phrases import listed
 from doe.analyses.sensitivity.choices import arguments_of, is_a_choice, set_or_varied
 from doe.analyses.sensitivity.result import IntegerStep, Sensitivity
 from doe.analyses.sensitivity.run import typed_sensitivities
@@ -34,6 +35,7 @@ from doe.campaign.campaign import Campaign
 from doe.campaign.probing import Probe, at_point
 from doe.campaign.study import Study
 from doe.core.parameters import normal_name
+from doe.document.variables import Variables
 from doe.engine.gradients import ParameterValue, parameter_values
 from doe.engine.settings import Points, Setting
 from doe.language import schema
@@ -118,6 +120,7 @@ def run(study: Study) -> Result | None:
             options=ranked(options, [row.gain_per_cost for row in options]),
             notes=[
                 *parameter_notes,
+                *_held_bound(campaign, target, [*parameters, *options], variables),
                 *search_notes([*needs, *limits], target.measure.value, variables),
                 *block_notes,
             ],
@@ -153,6 +156,17 @@ def _parameters(
     useful = [known[row.name] for row in candidates if is_a_choice(row, arguments, chosen)]
     note = f'Only the {_PARAMETERS_TRIED} most sensitive were tried; "parameters" names others.'
     return useful[:_PARAMETERS_TRIED], [note] if len(useful) > _PARAMETERS_TRIED else []
+
+
+def _held_bound(
+    campaign: Campaign, target: Target, changed: list[ParameterValue | Option], variables: Variables
+) -> list[str]:
+    """Return a note if the bound depends on a parameter that was changed."""
+    compiled = campaign.model.compiled(campaign.base)
+    moving = compiled.reaching([compiled.measure(target.bound)]) & {each.name for each in changed}
+    names = listed(variables, sorted(moving))
+    note = f"The bound is held at its value at the base point, though it depends on {names}."
+    return [note] if moving else []
 
 
 def _all_blocks(campaign: Campaign) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 
 from doe.analyses.improve.result import Improvement, Need, Option
-from doe.analyses.phrases import RELATIONS, has_named_levels, operator_of
+from doe.analyses.phrases import RELATIONS, has_named_levels, in_all_digits, operator_of
 from doe.document.exact import Exact
 from doe.document.numbers import in_full, with_unit
 from doe.document.variables import Variable, Variables
@@ -16,20 +16,16 @@ def target_in_words(found: Improvement, response: Variable) -> str:
     if found.bound is None:
         return found.target
     side = RELATIONS[operator_of(found.better == "less", found.is_strict)].target_of
-    return f"{side} {with_unit(in_full(_tidy(response.scaled(found.bound))), response.unit)}"
+    return f"{side} {in_all_digits(response, found.bound)}"
 
 
 def as_solved(parameter: Variable, value: float) -> str:
     """Show a value at which the model was solved, with all its digits and no others."""
     if has_named_levels(parameter):
         return parameter.level(value)
-    scaled = value if parameter.scale == 1 else _tidy(parameter.scaled(value))
-    return Exact.of(with_unit(in_full(scaled), parameter.unit), value)
-
-
-def _tidy(converted: float) -> float:
-    """Drop the round-off of a conversion."""
-    return float(f"{converted:.13g}")
+    if parameter.scale != 1:
+        return Exact.of(in_all_digits(parameter, value), value)
+    return Exact.of(with_unit(in_full(value), parameter.unit), value)
 
 
 def needed_value(row: Need) -> float:

@@ -28,7 +28,7 @@ def build(results: Results) -> Section:
         name="failed-runs",
     )
     width = len(runs[0]["factors"]) + len(runs[0]["responses"])
-    most = max(1, min(_MOST_RUNS, _MOST_CELLS // width))
+    most = max(1, min(_MOST_RUNS, _MOST_CELLS // max(width, 1)))
     listed = runs if len(runs) <= most else runs[: min(most, _FEW_RUNS)]
     caption = f"All {len(runs):,} runs." if len(runs) > 1 else "The only run."
     if len(listed) < len(runs):

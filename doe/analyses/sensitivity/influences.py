@@ -77,14 +77,17 @@ def influences_of(results: Results) -> list[Influences]:
         steps = [row for row in details.steps if is_a_choice(row, details.arguments, chosen)]
         solved = _halved_or_doubled(result.halving.get(measure)) + _steps(steps, details.at_base)
         moves = _one_for_each(solved, better)
-        ranking = [_by_slope(row, moves.pop(row.name, None)) for row in rows if row.rank]
+        sloped = [row for row in rows if row.rank and math.isfinite(row.scaled)]
+        ranking = [_by_slope(row, moves.pop(row.name, None)) for row in sloped]
         told = [each.move for each in ranking if each.move] + list(moves.values())
         ranking += [
             _by_move(move, details.at_base.value)
             for move in moves.values()
             if details.at_base.value and not has_named_levels(variables[move.name])
         ]
-        ranking = sorted((x for x in ranking if x.scaled), key=lambda each: -abs(each.scaled))
+        ranking = sorted(
+            (x for x in ranking if abs(x.scaled) > 0), key=lambda each: -abs(each.scaled)
+        )
         told = [move for move in told if not is_trivial(move.change, details.at_base)]
         told.sort(key=lambda move: -_worth(move, better))
         found.append(Influences(measure, details, better, ranking, told))

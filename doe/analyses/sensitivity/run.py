@@ -184,7 +184,7 @@ def _exact(source: _Sensitivities, measure: Scalar, steps: bool | None) -> Found
     for parameter, derivative in zip(found.parameters, found.derivatives, strict=True):
         side = undefined.get(parameter.name)
         derivative = side.derivative if side else derivative
-        slope = parameter.value * derivative if derivative else 0.0
+        slope = float(parameter.value) * float(derivative) if derivative else 0.0
         defined = np.isfinite(value) and value != 0
         rows.append(
             Sensitivity(

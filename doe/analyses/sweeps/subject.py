@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from doe.analyses.phrases import RELATIONS, capitalized
+from doe.analyses.phrases import RELATIONS, capitalized, in_all_digits
 from doe.analyses.sweeps.curves import Curve, curves_of, drawn_responses
 from doe.analyses.sweeps.refining import ROOT_TOLERANCE
 from doe.analyses.sweeps.result import Sweep, Target
@@ -110,4 +110,4 @@ def subjects_of(sweeps: list[Sweep]) -> list[list[Subject]]:
 
 def bound_words(target: Target, response: Variable) -> str:
     """Return "≤ 2 h", with all the digits that the user typed."""
-    return f"{RELATIONS[target.operator].symbol} {response.value(target.bound, 12)}"
+    return f"{RELATIONS[target.operator].symbol} {in_all_digits(response, target.bound)}"

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
-from doe.analyses.importance.claims import word_for
+from doe.analyses.importance.wording import word_for
 from doe.analyses.phrases import digits_apart, listed
 from doe.analyses.uncertainty.result import FirstRank, Result
 from doe.analyses.values import Value

@@ -4,7 +4,7 @@ import math
 
 from doe.analyses.global_sensitivity.result import Result as GlobalResult
 from doe.analyses.global_sensitivity.section import uncertain_factors
-from doe.analyses.importance.claims import word_for
+from doe.analyses.importance.wording import word_for
 from doe.analyses.uncertainty.claims import is_constant
 from doe.analyses.uncertainty.result import FirstRank, Result, Summary
 from doe.document.blocks import Results, Section
