@@ -60,4 +60,6 @@ def test_simulation_warns_when_it_was_stopped_or_disagrees(load):
 def test_an_approximation_opens_the_report():
     results = doe.run(ROOT / "tests/data/format-1/iterated.toml", out=None)
     [(_, finding)] = told(results, "fixed_point")
-    assert "are approximations" in finding.text and results["findings"][0]["text"] == finding.text
+    assert "are approximations" in finding.text and finding.priority is Priority.WARNING
+    # The only finding that may precede it is the other warning, on the fraction's poor prediction.
+    assert finding.text in [each["text"] for each in results["findings"][:2]]
