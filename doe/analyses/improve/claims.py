@@ -124,7 +124,8 @@ class BestTwin(Claim):
         if self.close and len(self.twins) == 1:
             text += f" A twin of {variables[self.close[0]].label} gains nearly as much."
         evidence = TWINS_FIGURE if len(self.target.duplicates) > 1 else TWINS_TABLE
-        return Finding(text, key, evidence, self.priority, is_on_target=bool(meets))
+        is_the_answer = self.priority is Priority.ANSWER
+        return Finding(text, key, evidence, self.priority, is_on_target=is_the_answer)
 
 
 @dataclass(frozen=True)
