@@ -153,7 +153,9 @@ def test_halving_is_solved_and_not_extrapolated(load):
     changes = {row["name"]: row for row in results["halving"]["downtime"]["changes"]}
     assert [changes["lam"]["to"], changes["mu"]["to"]] == [1, 4]
     assert changes["lam"]["change"] == close(8760 * (1 / 3 - 1 / 2))  # the slope says −1,095
-    assert "from 4,380 to 2,920 h a year" in findings(results, "sensitivity")[0].text
+    [claim] = claims_of(results)["sensitivity"]
+    assert (claim.example.to, claim.example.result.value) in [(x, close(8760 / 3)) for x in (1, 4)]
+    assert "lowers it from 4,380 to 2,920 h a year" in claim.finding(Variables(results)).text
 
 
 def test_a_probability_is_not_doubled(load):
@@ -163,7 +165,11 @@ def test_a_probability_is_not_doubled(load):
         ["b.mttf", "b.mttr"],
         ["b.mttr", "b.mttf"],
     )
-    assert "in a.probability raises it by about" in findings(results, "sensitivity")[0].text
+    claim = claims_of(results)["sensitivity"][0]
+    nudge = claim.example
+    assert (nudge.name, nudge.percent < 0) == ("a.probability", True)
+    assert nudge.change == close(-nudge.percent / 100 * 0.99 * 100 / 101)
+    assert "% in a.probability raises it by about" in claim.finding(Variables(results)).text
 
 
 def test_labels_reach_the_report(load):
@@ -174,7 +180,7 @@ def test_labels_reach_the_report(load):
         "description": "From the log.",
         "unit": "per h",
     }
-    assert [each.text for each in findings(results, "sensitivity")] == [
+    assert [finding.text for finding in findings(results, "sensitivity")] == [
         "mttf is most sensitive to faults per h. Halving faults per h raises it from 100 to 200 h."
     ]
     with pytest.raises(doe.InputError, match="lable"):
