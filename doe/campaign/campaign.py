@@ -136,6 +136,7 @@ class Campaign:
 
         A change may also swap a submodel's file.
         """
+        _ = self.factors  # they may give names to levels
         point = model.point(self.sections.set)
         reader = self._reader(model, point, responses, [])
         for table in changes:

@@ -12,7 +12,11 @@ from doe.language.units import FIT, PERCENT, SPELLINGS, UNITS, convert
 
 _ENDING = re.compile(r"(.*[^\s,])(?: \(([^()]+)\)| \[([^\[\]]+)\]|, ([^,]+))")
 _WORD = "|".join(SPELLINGS)
-_TIME_OR_RATE = re.compile(rf"(per |1?/)?({_WORD})")
+_SYMBOLS = (
+    "%|[°º][CF]|[€$£¥]|rpm|ppm|dB|psi|bar|kg|[kmµμ]?[VW]|[kMG]?(?:Hz|Pa|Wh|N)|[kcmµμn]?m|[kMGT]B"
+)
+_UNIT = re.compile(rf"(per |1?/)?({_WORD})|{_SYMBOLS}")
+"""What is taken for a unit at the end of a label. "(A)" is not, since factors go by letters."""
 _TIME = re.compile(rf"()({_WORD})((?: ?/| per | a ).+|)")
 _RATE = re.compile(rf"(.*/ ?|.*\bper )({_WORD})()")
 
@@ -44,6 +48,7 @@ def typed_as(node: syntax.Node, time_unit: str) -> list[Typed]:
         return [Typed(node.value, text, PERCENT) if is_percent else Typed(node.value, "")]
     units = (time_unit, node.unit) if node.per_unit else (node.unit, time_unit)
     spaced = re.sub(r"(?<=[\d.])(?=[^\W\deE_]\w*$)", " ", text)
+    spaced = re.sub(r"\s*/\s*", " per ", spaced)
     return [Typed(convert(node.value, *units), spaced, node.unit, -1 if node.per_unit else 1)]
 
 
@@ -51,7 +56,7 @@ def split_unit(label: str, unit: str) -> tuple[str, str]:
     """Take the unit out of a label such as "Delay (s)" or "Delay, s", so that it shows once."""
     if found := _ENDING.fullmatch(label):
         ending = found[2] or found[3] or found[4]
-        if ending == unit if unit else (ending == PERCENT or _TIME_OR_RATE.fullmatch(ending)):
+        if ending == unit if unit else _UNIT.fullmatch(ending):
             return found[1], ending
     return label, unit
 
@@ -119,6 +124,7 @@ def display_unit(
     levels = {each.value: each.text for each in reversed(typed) if each.text}
     entry = {"unit": unit, "levels": [list(pair) for pair in sorted(levels.items())]}
     entry = {key: x for key, x in entry.items() if x}
+    entry |= {"show_as": show_as} if show_as else {}
     return entry | ({"scale": scale} if scale != 1 else {}), doubt
 
 

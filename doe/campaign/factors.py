@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -113,6 +113,9 @@ class FactorReader:
         """Read one value of a parameter, or another file for a submodel or for "model"."""
         own = file_named(self._source.definition, name) if isinstance(self._source, Model) else None
         if own is None:
+            for level in self._typed_levels.get(name, []):
+                if level.text and not level.unit and level.text == getattr(written, "value", None):
+                    return level.value  # it is the name of one of the factor's levels
             setting = self._source.setting(name, written)
             self.remember(name, written)
             return setting
@@ -158,7 +161,7 @@ class FactorReader:
         law = section.distribution if section else None
         if isinstance(levels, Scalar) and "(" in str(levels.value) and law is None:
             levels, law = None, levels
-        distribution = uncertain.read(law, self._source, key) if law else None
+        distribution = uncertain.read(law, partial(self.setting, normal_name(key))) if law else None
         if isinstance(levels, Items) and len(levels) > 1:
             factor = self.listed(key, levels, key.location)
         elif isinstance(levels, Table) and len(levels) > 1:
@@ -174,6 +177,7 @@ class FactorReader:
             factor = Factor(normal_name(key), [tidy(end) for end in ends], key.location, ends)
         else:
             hint = 'write a list such as [1, 3], or "±20%"; a fixed value belongs in [set]'
+            hint += ", and named levels in levels = { .. }" if "." in key else ""
             raise InputError("a factor needs at least two levels", (levels or value).location, hint)
         log = bool(section and section.scale == "log")
         if log and not (factor.numeric and min(factor.levels) > 0):

@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from difflib import get_close_matches
 from functools import cached_property
 
 from doe.campaign.campaign import Campaign
@@ -75,6 +76,11 @@ def _check(campaign: Campaign, models: list["_Labels"]) -> None:
         return
     for key in campaign.sections.labels:
         if not any(model.knows(key) for model in models):
+            owner, _, last = key.rpartition(".")
+            if owner in models[0].known and f"{owner}." not in models[0].files:
+                keys = [each for each in LabelSection.model_fields if each != "written"]
+                if get_close_matches(last, keys):  # a misspelt key makes its table a dotted name
+                    raise unknown("key", last, keys, key.location)
             raise unknown("name", key, models[0].known, key.location)
     for model in models:
         for prefix, definition in model.files.items():
@@ -214,8 +220,11 @@ class _Labels:
             power = TIME_LIKE
         if power is None and _first(entries, "show_as") not in ("", PERCENT):
             power = self._family_powers.get(_INDICES.sub("", name))
-        typed = self._campaign.typed_levels.get(name) or self._typed_in_model(name)
-        record = self._record(name, entries, time_unit, Traits(power, bool(power)), typed)
+        typed, in_model = self._campaign.typed_levels.get(name), self._typed_in_model(name)
+        if typed and any(each.unit for each in typed):  # the model's value keeps its words too
+            typed = typed + [each._replace(unit="") for each in in_model]
+        traits = Traits(power, bool(power))
+        record = self._record(name, entries, time_unit, traits, typed or in_model)
         owner, _, key = name.rpartition(".")
         is_block = owner and f"{owner}." not in self.files
         if is_block and not record["label"] and (block := _first(self._entries(owner), "label")):
@@ -247,6 +256,9 @@ class _Labels:
         typed: list[Typed],
     ) -> Record:
         label, unit = split_unit(_first(entries, "label"), _first(entries, "unit"))
+        if not label and self._campaign.measured:  # a column's heading may end in its unit
+            heading, unit = split_unit(name, unit)
+            label = heading if heading != name else ""
         try:
             shown, doubt = display_unit(time_unit, traits, unit, _first(entries, "show_as"), typed)
         except InputError as error:
@@ -287,7 +299,12 @@ def _tell_apart(found: dict[str, Record], parameters: Iterable[str]) -> None:
                 and own.get(_INDICES.sub("", name), label) == label
             ):
                 entry["label"] += "".join(f" {index}" for index in _INDICES.findall(name))
-    counts = Counter(entry["label"] for entry in found.values())
+    alike: dict[str, list[str]] = {}
     for name, entry in found.items():
-        if entry["label"] and counts[entry["label"]] > 1:
-            entry["label"] += f" ({name})"
+        alike.setdefault(entry["label"], []).append(name)
+    for label, names in alike.items():
+        # A name of the top model keeps its label, if it shares it only with blocks and submodels.
+        outer = [name for name in names if "." not in name]
+        for name in names:
+            if label and len(names) > 1 and [name] != outer:
+                found[name]["label"] += f" ({name})"

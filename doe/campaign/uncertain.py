@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from doe.campaign.function_model import FunctionModel
 from doe.designs.design import Factor
-from doe.engine.model import Model
 from doe.engine.settings import Points
 from doe.language.distributions import SIGNATURES, read_distribution
 from doe.language.errors import InputError
@@ -24,14 +22,14 @@ _SIGNATURES: dict[str, list[tuple[str, ...]]] = {
 }
 
 
-def read(written: Scalar, model: Model | FunctionModel, name: str) -> Any:
+def read(written: Scalar, setting: Callable[[Scalar], Any]) -> Any:
     """Return a factor's distribution from scipy. A normal one is not truncated at 0."""
     from scipy import stats
 
     law = read_distribution(parse(written), _SIGNATURES)
     given = {}
     for key, node in law.arguments.items():
-        value = model.setting(name, Scalar(_number_or_text(node.span.text), node.location))
+        value = setting(Scalar(_number_or_text(node.span.text), node.location))
         if not isinstance(value, float):
             raise InputError("expected a number", node.location)
         given[key] = np.float64(value)

@@ -268,6 +268,6 @@ def cycle_error(
     return InputError(cause, location, hint)
 
 
-def _as_resolved(node: syntax.Node, term: Term) -> syntax.Node:
+def _as_resolved(node: syntax.Node, term: Term | None) -> syntax.Node:
     """Return `10/day` as a rate if it was resolved to a number, so that `day` was the unit."""
     return syntax.with_rates(node, lambda word: not isinstance(term, Number))

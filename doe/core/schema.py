@@ -35,7 +35,8 @@ def _unit_reader(*others: str) -> Any:
     def read(value: Any) -> str:
         word = schema.text(value).value
         if word not in SPELLINGS and word not in others:
-            raise unknown("value", word, [*UNITS, *others], value.location)
+            hint = "For any other unit, use the key unit." if others else ""
+            raise unknown("value", word, [*UNITS, *others], value.location, hint)
         return SPELLINGS.get(word, str(word))
 
     return schema.reader(read, {"enum": [*SPELLINGS, *others]})

@@ -165,7 +165,7 @@ class Scope:
                 rule = "the times of piecewise must be finite, in order and not negative"
                 self.require((at >= earliest) & np.isfinite(at), step, at, rule)
                 if schedule.unit != self.unit:
-                    time = time * UNITS[schedule.unit] / UNITS[self.unit]
+                    time = time * float(UNITS[schedule.unit]) / float(UNITS[self.unit])
                 times[schedule.unit, step], earliest = time, at
         changes = ad.stack(times.values())
         rank = np.argsort(np.argsort(ad.value(changes), axis=0, kind="stable"), axis=0)

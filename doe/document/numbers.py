@@ -35,6 +35,7 @@ def shown(value: Any, digits: int = 4, signed: bool = False) -> str:
     else:
         mantissa, _, exponent = f"{x:.{digits}g}".partition("e")
         text = f"{mantissa}e{int(exponent)}" if exponent else mantissa
+        text = f"{Decimal(text):,}" if not exponent and abs(x) >= 1e4 and digits < 8 else text
     return ("+" if signed and x > 0 else "") + text.replace("-", "−")
 
 

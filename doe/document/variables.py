@@ -7,13 +7,16 @@ a `Variable`, which converts the number and adds the unit.
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
 from doe.document import numbers
 from doe.document.blocks import Results, Row
 from doe.document.exact import Exact, value_of
+from doe.language.units import convert
+
+_SMALLER = {"y": "d", "mo": "d", "wk": "d", "d": "h", "h": "min", "min": "s", "s": "ms"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,20 @@ class Variable:
     description: str = ""
     levels: Mapping[str, str] = field(default_factory=dict)
     """The words for levels that have a name or were typed with a unit, by `_key`."""
+    unit_may_change: bool = False
+    """Whether this is a time that the user types with units, and did not give a `show_as`."""
+
+    def near(self, value: Any) -> "Variable":
+        """Return this variable in a unit that suits one value: 29 min, and not 0.48 h.
+
+        A sentence uses it before it rounds the value. An axis or a column keeps one unit.
+        """
+        found, size = self, abs(self.scaled(value))
+        while self.unit_may_change and 0 < size < 1 - 1e-9 and found.unit in _SMALLER:
+            unit = _SMALLER[found.unit]
+            factor = convert(1, found.unit, unit)
+            found, size = replace(found, unit=unit, scale=found.scale * factor), size * factor
+        return found
 
     @property
     def opening(self) -> str:
@@ -76,19 +93,21 @@ class Variable:
         if not _is_number(value):
             return numbers.level(value)
         text = self.levels.get(_key(value))
-        return Exact.of(text or numbers.with_unit(self._bare_level(value), self.unit), value)
+        own = self.near(value)
+        return Exact.of(text or numbers.with_unit(own._bare_level(value), own.unit), value)
 
     def column(self, values: Sequence[Any]) -> tuple[str, list[str]]:
         """Return a heading and the cells or ticks for some levels.
 
         The heading has the unit, unless the levels have names or units of their own.
         """
-        texts = [self.level(value) for value in values]
         if self.unit and all(map(_is_number, values)):
             bare = [self._bare_level(value) for value in values]
-            if texts == [numbers.with_unit(text, self.unit) for text in bare]:
+            typed = [self.levels.get(_key(value)) for value in values]
+            pairs = zip(typed, bare, strict=True)
+            if all(text in (None, numbers.with_unit(x, self.unit)) for text, x in pairs):
                 return self.titled, bare
-        return self.label, texts
+        return self.label, [self.level(value) for value in values]
 
     def _bare_level(self, value: float) -> str:
         if self.scale == 1:
@@ -122,6 +141,7 @@ class Variables:
             entry.get("goal"),
             entry.get("description", ""),
             {_key(value): text for value, text in entry.get("levels", [])},
+            "levels" in entry and "show_as" not in entry,
         )
 
     def _of_family(self, name: str) -> Row:

@@ -119,4 +119,5 @@ def compose(results: Results) -> Document:
         [model["title"] or model["file"]] if model and model["title"] != results["title"] else []
     )
     runs_made = f"{design['label']}, {design['runs']:,} {'runs' if design['runs'] > 1 else 'run'}"
-    return Document(results["title"], " · ".join([*about, runs_made]), sections)
+    about += [runs_made] if results["responses"] else []  # otherwise there are only sweeps of t
+    return Document(results["title"], " · ".join(about), sections)

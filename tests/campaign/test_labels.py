@@ -354,3 +354,34 @@ def test_a_name_that_only_another_model_file_has_may_be_labelled(way, files):
     assert Variables(doe.run(keys))[name].titled == "Travel (min)"
     with pytest.raises(doe.InputError, match="unknown name"):
         doe.run(keys | {"labels": {name + "s": "Slip"}})
+
+
+def test_a_sentence_shortens_the_unit_only_where_the_user_types_units():
+    factors = {"MTTF": ["1 wk", "1 y"], "MTTR": "uniform(low=5 min, high=2 h)"}
+    variables = shown(factors=factors)
+    assert [variables["MTTF"].level(x) for x in (4380, 876, 3)] == ["6 months", "36.5 d", "3 h"]
+    assert [variables["MTTR"].level(x) for x in (1 / 12, 0.5, 1.5)] == ["5 min", "30 min", "1.5 h"]
+    assert variables["MTTR"].column([0.5, 1.5]) == ("Repair time (h)", ["0.5", "1.5"])
+    assert shown(factors={"MTTR": [0.25, 2]})["MTTR"].level(0.25) == "0.25 h"
+    fixed = shown(factors=factors, labels={"MTTF": {"show_as": "y"}})
+    assert fixed["MTTF"].level(876) == "0.1 y"
+
+
+def test_a_sweep_takes_the_names_of_levels():
+    keys = {"model": doe.loads(MODEL), "responses": "mean_down_time"}
+    keys["factors"] = {"MTTR": {"levels": {"fast": 2, "slow": "1 d"}}}
+    keys["sweep"] = [{"parameter": "price", "values": [1], "series": {"MTTR": ["slow", "fast"]}}]
+    assert list(doe.run(keys).sweeps[0]["mean_down_time"]) == close([24, 2])
+
+
+def test_a_heading_gives_its_unit(tmp_path):
+    table = tmp_path / "runs.csv"
+    table.write_text("Heat (°C),Mix (A),Life (h)\n1,1,5\n2,1,3\n1,2,7\n2,2,4\n", encoding="utf-8")
+    variables = Variables(doe.analyze(table, "Life (h)"))
+    assert variables.settings({"Heat (°C)": 2, "Mix (A)": 1}) == "Heat = 2 °C, Mix (A) = 1"
+    assert variables["Life (h)"].titled == "Life (h)"
+
+
+def test_a_misspelt_key_is_not_taken_for_a_name():
+    with pytest.raises(doe.InputError, match='did you mean "show_as"'):
+        shown("wait", labels={"wait": {"showas": "min"}})

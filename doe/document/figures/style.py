@@ -29,7 +29,7 @@ POSITIVE, NEGATIVE = BLUE, ORANGE
 WIDTH = 7.2
 DIGIT = 0.637
 """The width of a digit, in ems."""
-_PLAIN = (1e-3, 1e7)
+_PLAIN = (1e-4, 1e7)
 """An axis whose largest tick is outside this range writes all its ticks with exponents."""
 _SHARE = ContextVar("share of the full width", default=1.0)
 _MARKERS, _DASHES = "os^Dv<>p", ["-", "--", "-.", ":"]
@@ -134,7 +134,7 @@ def numeric_axis(axis: Axis, baseline: float = 0.0, ticks: int = 5) -> None:
     low, high = sorted(axis.get_view_interval())
     if axis.get_scale() == "log" and high > 5 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9))
-        is_plain = _PLAIN[0] / 3 < low and high < _PLAIN[1]
+        is_plain = 3 * _PLAIN[0] < low and high < _PLAIN[1]
         axis.set_major_formatter(lambda x, _: _fixed(x) if is_plain else _scientific(x))
     else:
         axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))

@@ -15,7 +15,7 @@ _Key = TypeVar("_Key")
 
 def build(results: Results) -> Section:
     section, variables = Section("How it was computed"), Variables(results)
-    items = [_source(results), *_design(results["design"])]
+    items = [_source(results), *(_design(results["design"]) if results["responses"] else [])]
     if results["set"]:
         settings = [variables.settings({name: value}) for name, value in results["set"].items()]
         items.append(f"Set for the whole campaign: {joined(settings, 20)}.")
@@ -74,14 +74,18 @@ def _design(design: Row) -> list[str]:
 
 def _methods(results: Results, variables: Variables) -> list[str]:
     """Describe each combination of methods once, with the responses that it served."""
-    runs = [run for run in results["runs"] if not run["error"]]
+    swept = [run for sweep in results.get("sweeps", []) for run in sweep["runs"]]
+    runs = [run for run in (results["runs"] if results["responses"] else swept) if not run["error"]]
+    solved = results["responses"] or dict.fromkeys(x for run in runs for x in run["responses"])
 
     def summary(response: str) -> str:
-        names = dict.fromkeys(run["methods"][response] for run in runs)
+        names = dict.fromkeys(
+            run["methods"][response] for run in runs if response in run["methods"]
+        )
         return "; ".join(dict.fromkeys(x.summary for name in names for x in methods_in(name)))
 
     items = []
-    groups = _grouped((summary(response), response) for response in results["responses"])
+    groups = _grouped((summary(response), response) for response in solved)
     for used, responses in groups.items():
         errors = [
             run["error_estimates"][response] / abs(number(run["responses"][response]))
