@@ -16,6 +16,7 @@ from doe.document.blocks import Results, Row
 from doe.document.exact import Exact, value_of
 from doe.language.units import convert
 
+_PLAIN_MEASURE = re.compile(r"(downtime|(un)?(availability|reliability))\b")
 _SMALLER = {"y": "d", "mo": "d", "wk": "d", "d": "h", "h": "min", "min": "s", "s": "ms"}
 
 
@@ -52,7 +53,8 @@ class Variable:
     @property
     def opening(self) -> str:
         """The label at the start of a sentence. A name, or a word such as "pH", keeps its case."""
-        plain = self.label != self.name and re.match(r"[^\W\d_]{2,}([ -]|$)", self.label)
+        is_word = self.label != self.name or _PLAIN_MEASURE.match(self.name)
+        plain = is_word and re.match(r"[^\W\d_]{2,}([ (-]|$)", self.label)
         if plain and plain[0].islower():
             return self.label[0].upper() + self.label[1:]
         return self.label

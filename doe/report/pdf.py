@@ -10,12 +10,14 @@ import typst
 
 from doe.document.fonts import drawable, fonts, warning_about
 from doe.document.lettering import width_of, wrap
+from doe.language.units import UNITS
 from doe.report.compose import Document
 
 _PAGE_CHARACTERS = 104  # across a table
 _CHARACTER = 0.61  # in ems
 _LONGEST_UNBROKEN, _FOOTER_CHARACTERS = 26, 90
 _MOST_RUNS, _MOST_CELLS = 32, 400  # of a list of runs, which then takes half a page
+_BEFORE_A_UNIT = re.compile(rf"(?<=\d) (?=({'|'.join(UNITS)})\b|[€$£°])")
 _NOT_PRINTED = ("figure", "marks")
 _FIGURE_ALONE = b"""#set page(width: auto, height: auto, margin: 0pt, fill: white)
 #set document(date: none)
@@ -87,7 +89,8 @@ def _left_to_the_page(table: dict[str, Any]) -> dict[str, Any]:
 
 
 def _wrappable(text: str) -> str:
-    """Let a word wrap that is longer than a line, and would run off the page."""
+    """Let a word wrap that would run off the page, and keep a number with its unit."""
+    text = _BEFORE_A_UNIT.sub("\u00a0", text)
     return re.sub(r"\S{60,}", lambda word: _breakable(word[0]), text)
 
 
@@ -109,8 +112,11 @@ def _fitted(table: dict[str, Any]) -> dict[str, Any]:
     for part in parts:
         # Left to itself, Typst would squeeze the names to keep a number's heading on one line.
         if sum(max(widths[i], 2 + 1.1 * _characters(columns[i])) for i in part) > _PAGE_CHARACTERS:
-            for i in (i for i in part if table["numeric"][i]):
-                columns[i] = textwrap.fill(columns[i], int(widths[i]), break_long_words=False)
+            numeric = [i for i in part if table["numeric"][i]]
+            spare = max(_PAGE_CHARACTERS - sum(widths[i] for i in part), 0) / max(len(numeric), 1)
+            for i in numeric:
+                room = max(widths[i], (widths[i] + spare - 2) / 1.1)
+                columns[i] = textwrap.fill(columns[i], int(room), break_long_words=False)
     caption = _wrappable(table["caption"])
     return table | {"caption": caption, "columns": columns, "rows": rows, "parts": parts}
 

@@ -175,5 +175,5 @@ def _finished(figure: Figure, axes: Axes, label: str) -> Figure:
     axes.grid(axis="x")
     axes.set_xlabel(style.wrapped(label, 52, 3))
     figure.set_figheight(figure.get_figheight() + 0.15 * axes.get_xlabel().count("\n"))
-    style.numeric_axis(axes.xaxis)
+    style.numeric_axis(axes.xaxis, ticks=6)
     return figure

@@ -82,7 +82,7 @@ class _Painter:
             details = ["true" if node["state"] != bool(node.get("negated")) else "false"]
         elif kind == "event":
             details += [
-                f"or cause {name}" + ("" if own is None else f": {shading.share_text(own)}")
+                f"common cause {name}" + ("" if own is None else f": {shading.share_text(own)}")
                 for name, own in node["causes"]
             ]
         if repeated := bool(node.get("repeated")):
