@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
+from doe.analyses.restatements import restatements
 from doe.campaign import registry
 from doe.document.blocks import Results
 from doe.document.variables import Variables
@@ -44,14 +46,21 @@ class Finding:
     """Of findings with one topic, only the first opens the report. See `leader_topic`."""
     is_on_target: bool = False
     """Whether it says how the campaign's target stands. Then it comes first in its priority."""
+    only_opens: bool = False
+    """Whether it is left out unless it opens the report, since it only reads a chart aloud."""
 
     def __post_init__(self) -> None:
         assert self.key in self.text, f"{self.key!r} is not part of {self.text!r}"
 
 
+class _LeaderTopic(NamedTuple):
+    response: str
+    name: str
+
+
 def leader_topic(response: str, name: str) -> Hashable:
     """Return the topic of a finding which says that `name` matters most to a response."""
-    return "leader", response, name
+    return _LeaderTopic(response, name)
 
 
 class Claim(ABC):
@@ -81,32 +90,70 @@ def claims_of(results: Results) -> dict[str, list[Claim]]:
     return {name: read(results) for name, read in readers.items()}
 
 
+class _Candidate(NamedTuple):
+    analysis: str
+    claim: type[Claim]
+    finding: Finding
+
+    @property
+    def kind(self) -> type:
+        """All the findings that name what matters most are of one kind."""
+        return _LeaderTopic if isinstance(self.finding.topic, _LeaderTopic) else self.claim
+
+
 def findings_of(results: Results) -> Findings:
-    """Choose the findings that open the report: the most needed, with no analysis crowding out."""
+    """Choose the findings that open the report, and leave the others to their sections."""
     variables, hidden = Variables(results), results.get("report", {}).get("omit", [])
     found = [
-        (name, finding)
+        _Candidate(name, type(claim), claim.finding(variables))
         for name, claims in claims_of(results).items()
-        for finding in dict.fromkeys(claim.finding(variables) for claim in claims)
-        if name not in hidden or finding.priority is Priority.WARNING
+        for claim in claims
     ]
-    # Within a priority the target comes first. After that, every analysis has its first finding
-    # before any has its second.
-    turns: Counter[tuple[str, Priority]] = Counter()
-    order = {}
-    for name, finding in found:
-        order[name, finding] = (
-            finding.priority,
-            not finding.is_on_target,
-            turns[name, finding.priority],
-        )
-        turns[name, finding.priority] += 1
-    warnings = sum(finding.priority is Priority.WARNING for _, finding in found)
-    room, topics = max(MOST_FINDINGS, warnings + _LEAST_ANSWERS), set()
-    opening: list[tuple[str, Finding]] = []
-    for name, finding in sorted(found, key=order.__getitem__):
-        topic = finding.topic or finding.text
-        if len(opening) < room and finding.priority < Priority.DETAIL and topic not in topics:
-            opening.append((name, finding))
-            topics.add(topic)
-    return Findings(opening, [each for each in found if each not in opening])
+    found = [
+        each
+        for each in _said_once(found, restatements(results))
+        if each.analysis not in hidden or each.finding.priority is Priority.WARNING
+    ]
+    opening = _opening(found)
+    others = [each for each in found if each not in opening and not each.finding.only_opens]
+    return Findings(*([(x.analysis, x.finding) for x in part] for part in (opening, others)))
+
+
+def _said_once(found: list[_Candidate], restated: dict[str, str]) -> list[_Candidate]:
+    """Leave out what leads for downtime, if the same analysis says what leads for availability."""
+    leaders = {x: x.finding.topic for x in found if isinstance(x.finding.topic, _LeaderTopic)}
+    told = {(each.analysis, topic.response) for each, topic in leaders.items()}
+    return [
+        each
+        for each in dict.fromkeys(found)
+        if each not in leaders or (each.analysis, restated.get(leaders[each].response)) not in told
+    ]
+
+
+def _opening(found: list[_Candidate]) -> list[_Candidate]:
+    """Return the warnings, the leading factor, and the most needed of the other findings."""
+    warnings: dict[Hashable, _Candidate] = {}
+    for each in found:
+        if each.finding.priority is Priority.WARNING:
+            warnings.setdefault(each.finding.topic or each.finding.text, each)
+    room = max(MOST_FINDINGS - len(warnings), _LEAST_ANSWERS)
+    waiting = [x for x in found if Priority.WARNING < x.finding.priority < Priority.DETAIL]
+    leaders = (each for each in waiting if each.kind is _LeaderTopic)
+    leader = next((x for x in leaders if x.finding.priority is Priority.LEADING), None)
+    chosen: dict[Hashable, _Candidate] = {}
+    turns: Counter[object] = Counter()
+
+    def need(each: _Candidate) -> tuple[int, ...]:
+        """An analysis that has had its turn falls by one priority, unless it is on the target."""
+        finding, analysis = each.finding, turns[each.analysis]
+        priority = finding.priority + (analysis > 0 and not finding.is_on_target)
+        return each is not leader, priority, not finding.is_on_target, turns[each.kind], analysis
+
+    while waiting and len(chosen) < room:
+        waiting.remove(best := min(waiting, key=need))
+        chosen.setdefault(best.finding.topic or best.finding.text, best)
+        turns.update([best.analysis, best.kind])
+    answers = sorted(
+        chosen.values(), key=lambda x: (x.finding.priority, not x.finding.is_on_target)
+    )
+    return [*warnings.values(), *answers]

@@ -111,7 +111,7 @@ def test_a_best_run_between_the_ends_is_an_answer_and_ties_are_counted():
     results = with_goal(lambda a, b: -((a - 2) ** 2) + 0 * b, a=[1, 2, 4], b=[0, 1])
     (claim,) = of_kind(results, BestRun)
     assert (claim.best.settings["a"], claim.best.ties, claim.priority) == (2, 1, Priority.ANSWER)
-    assert results["findings"][0]["text"].endswith("1 other run ties with it.")
+    assert results["findings"][0]["text"].endswith("It ties with 1 other run.")
 
 
 def test_the_corner_of_a_screening_does_not_open_the_report():
@@ -162,3 +162,37 @@ def test_a_long_table_has_the_same_front(monkeypatch):
     pair = [ranking.Ranking("", "min", 0.0, x, 0 * x) for x in (down, cost)]
     lowest = [down[cost <= each].min() for each in np.unique(cost)]
     assert down[ranking._non_dominated(*pair)].tolist() == list(dict.fromkeys(lowest))
+
+
+def conflicting(up, down):
+    table = pd.DataFrame({"kind": list("pqr"), "up": up, "down": down})
+    labels = {"up": {"goal": "max"}, "down": {"goal": "min"}}
+    return doe.run({"data": table, "responses": ["down", "up"], "labels": labels})
+
+
+@pytest.mark.parametrize(
+    ("up", "priority"),
+    [
+        ([400, 404, 300], None),
+        ([400, 420, 300], Priority.DETAIL),
+        ([400, 800, 300], Priority.LEADING),
+        ([98, 99, 97], Priority.LEADING),  # as availabilities, these lose twice as much
+    ],
+)
+def test_a_trade_off_is_told_by_its_size(up, priority):
+    results = conflicting(up, down=[1, 3, 9])
+    assert [x.priority for x in of_kind(results, Front)] == [priority] * bool(priority)
+    if priority is None:
+        (claim,) = of_kind(results, BestRun)
+        assert (claim.best.settings, claim.also, claim.nearly) == ({"kind": "p"}, (), ("up",))
+
+
+def test_the_runs_on_target_have_what_they_share_and_their_best(load):
+    """With m = 1 the unavailability is above 0.1, and with n = 1 it is above 0.01."""
+    factors = {"m": [1, 3], "n": [1, 2, 3, 4, 5, 6, 7]}
+    results = stages(load, "unavailability <= 0.002", responses="unavailability", factors=factors)
+    text = results["findings"][0]["text"]
+    assert "6 of the 14 runs" in text and "All have m = 3. The lowest unavailability is" in text
+    with style.styled():
+        blocks = {block["name"]: block for block in section.build(results).blocks}
+    assert len(blocks["runs-on-target"]["rows"]) == 6

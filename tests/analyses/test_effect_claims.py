@@ -10,8 +10,9 @@ import pytest
 import doe
 from doe.analyses.effects import cautions, section
 from doe.analyses.effects.claims import FurtherEffect, Leader, Peak, Significant, claims
-from doe.analyses.findings import Priority
+from doe.analyses.findings import Priority, findings_of
 from doe.document.figures import marks, style
+from doe.document.figures.levels import wrapped_title
 from doe.document.variables import Variables
 from tests.helpers import close, rbd, value
 
@@ -205,3 +206,43 @@ def test_a_reversal_within_the_noise_is_not_called_one():
     (claim,) = [x for x in of_kind(results, FurtherEffect) if x.steps[0].factor == "A"]
     assert [case.change for case in claim.steps[0].cases] == close([41, -1])
     assert "depends on B" in claim.finding(Variables(results)).text
+
+
+def test_leaders_that_tie_have_a_size():
+    results = study(lambda a, b: a - 0.99999 * b, a=SIGNS, b=SIGNS)
+    assert results["findings"][0]["text"] == (
+        "a and b matter most for y. They tie: each explains 50% of the variation. "
+        "Taking a from −1 to 1 raises y by 2 on average."
+    )
+
+
+def test_the_next_factor_names_its_equal_and_does_not_head_the_section():
+    results = study(lambda a, b, c: 2 * a + b + c, a=SIGNS, b=SIGNS, c=SIGNS)
+    finding = of_kind(results, FurtherEffect)[0].finding(Variables(results))
+    assert "b comes next for y, about level with c." in finding.text and finding.only_opens
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_a_response_that_restates_another_has_no_charts_or_findings(load, own):
+    measures = 'measures = { downtime = "a.mttr / a.mttf^2" }' if own else ""
+    model = load(rbd({"a": "mttf = 9, mttr = 1"}, "a", f'time_unit = "h"\n{measures}'))
+    campaign = {"model": model, "responses": ["availability", "nines", "downtime"]}
+    results = doe.run(campaign | {"factors": {"a.mttr": [1, 9], "a.mttf": [90, 99]}})
+    charted = {name.removeprefix("pareto-") for name in blocks(results) if "pareto" in name}
+    assert charted == {"availability", *["downtime"] * own}
+    assert "effects-nines" in blocks(results)
+    found = findings_of(results)
+    assert not any("nines" in x.text.lower() for _, x in found.opening + found.others if x.topic)
+
+
+def test_noise_gets_one_warning_and_no_surface_unless_it_is_asked_for():
+    table = measured(lambda t: 0, A=SIGNS, B=SIGNS).assign(y=[1, 2, 3, 4, 4, 3, 2, 1.5])
+    usual = doe.analyze(table, "y")
+    assert len(usual["findings"]) == 1 and "contour-y" not in blocks(usual)
+    asked = blocks(doe.analyze(table, "y", plots=["contour"]))
+    assert "the pattern may be chance" in asked["contour-y"]["caption"]
+
+
+def test_a_unit_is_not_wrapped_alone():
+    rows = [wrapped_title("mean time to flood (h a year)", x, 3).split("\n") for x in range(16, 30)]
+    assert all(each[-1].endswith("flood (h a year)") for each in rows)

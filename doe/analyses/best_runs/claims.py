@@ -1,16 +1,17 @@
 """What the runs themselves show: which meet the target, which is best, and what it costs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from doe.analyses.best_runs.ranking import Candidates, Ranking, TradeOff
+from doe.analyses.best_runs.ranking import NEGLIGIBLE, Candidates, Ranking, TradeOff
 from doe.analyses.best_runs.result import Target
 from doe.analyses.findings import Claim, Finding, Priority
 from doe.analyses.gains import size_of
 from doe.analyses.phrases import (
     RELATIONS,
+    capitalized,
     first_that_fits,
     has_named_levels,
     in_all_digits,
@@ -21,10 +22,12 @@ from doe.document.blocks import Results, Row
 from doe.document.numbers import joined, number
 from doe.document.variables import Variable, Variables
 from doe.numerics.autodiff import Array
+from doe.stats.ranking import TIE
 
 EXTREME = {"min": "lowest", "max": "highest"}
-_COMPARATIVE = {"min": "lower", "max": "higher"}
 _SCREENED_FACTORS = 6
+_SUBSTANTIAL = 0.1
+"""A trade-off may open the report if both responses change by this share along it."""
 _TOO_CLOSE_TO_ROUND = 1e-10
 
 
@@ -42,16 +45,19 @@ class Extreme:
     noise: str
     """It is "none" for an exact value, and otherwise "known" or "unknown"."""
 
-    def sentences(self, variables: Variables, among: str, noun: str) -> tuple[str, list[str]]:
-        """Return the key phrase, and the statement with and without the settings."""
+    def sentences(
+        self, variables: Variables, among: str, noun: str, told: Collection[str] = ()
+    ) -> tuple[str, list[str]]:
+        """Return the key phrase, and the statement with and without the settings not yet `told`."""
         variable = variables[self.response]
         value = without_interval(variable, self.value)
-        key = f"{EXTREME[self.goal]} {variable.label} {among} is {value}"
+        key = f"{EXTREME[self.goal]} {variable.label}{among} is {value}"
         more = " The noise is not known." if self.noise == "unknown" else ""
         if self.ties:
-            others = f"{self.ties:,} other {noun}{'s tie' if self.ties > 1 else ' ties'}"
-            more += f" {others} with it{' within the noise' if self.noise == 'known' else ''}."
-        places = [f"with {variables.settings(self.settings)}", f"in run {self.run}"]
+            others = f"{self.ties:,} other {noun}{'s' if self.ties > 1 else ''}"
+            more += f" It ties with {others}{' within the noise' if self.noise == 'known' else ''}."
+        rest = variables.settings({x: y for x, y in self.settings.items() if x not in told})
+        places = [f"with {rest}"] * bool(rest) + [f"in run {self.run}"]
         return key, [f"The {key}, {place}.{more}" for place in places]
 
 
@@ -67,8 +73,8 @@ class RunsOnTarget(Claim):
     """The number of runs whose intervals include the bound."""
     shared: Row
     """The settings that all the runs which meet the target have."""
-    extreme: Extreme | None
-    """The closest run if none meets it; otherwise the extreme of a conflicting response."""
+    extreme: Extreme
+    """The best run. If some meet the target, it is their best for a conflicting response."""
 
     def finding(self, variables: Variables) -> Finding:
         variable, target = variables[self.target.response], self.target
@@ -83,12 +89,11 @@ class RunsOnTarget(Claim):
         if self.undecided:
             text += f", but {self.undecided:,} {'are' if self.undecided > 1 else 'is'} too close"
             text += " to tell"
-        endings = []
-        if self.extreme:
-            endings = self.extreme.sentences(variables, "among them", self.noun)[1]
-        elif self.shared:
-            subject = "They all have" if self.meeting > 1 else "It has"
-            endings = [f"{subject} {variables.settings(self.shared)}."]
+        among = "" if self.extreme.response == target.response else " among them"
+        endings = self.extreme.sentences(variables, among, self.noun, self.shared)[1]
+        if self.shared:
+            shared = f"All have {variables.settings(self.shared)}."
+            endings = [*(f"{shared} {ending}" for ending in endings), shared, endings[-1]]
         text = first_that_fits(*(f"{text}. {ending}" for ending in endings), f"{text}.")
         evidence = "runs-on-target" if self.meeting else "best-runs"
         return Finding(text, key, evidence, Priority.ANSWER, is_on_target=True)
@@ -100,15 +105,20 @@ class BestRun(Claim):
 
     best: Extreme
     also: tuple[str, ...]
+    nearly: tuple[str, ...]
+    """The responses for which another run is better, by a negligible share."""
     runs: int
     noun: str
     priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
-        key, texts = self.best.sentences(variables, f"of the {self.runs:,} {self.noun}s", self.noun)
-        if self.also:
-            also = f" It is also best for {joined([variables[x].label for x in self.also])}."
-            texts = [text + also for text in texts]
+        key, texts = self.best.sentences(
+            variables, f" of the {self.runs:,} {self.noun}s", self.noun
+        )
+        also, nearly = (joined([variables[x].label for x in y]) for y in (self.also, self.nearly))
+        more = f" It is also best for {also}." if also else ""
+        more += f" It is within {NEGLIGIBLE:.0%} of the best {nearly}." if nearly else ""
+        texts = [text + more for text in texts]
         return Finding(first_that_fits(*texts), key, "best-runs", self.priority)
 
 
@@ -121,41 +131,57 @@ class Front(Claim):
     points: int
     ends: tuple[Row, Row]
     """Both responses where the second has its extreme, and where the first has."""
+    runs: tuple[int, int]
+    """The numbers of those two runs."""
     priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
         first, second = (variables[name] for name in self.responses)
-        key = f"{_COMPARATIVE[self.goals[0]]} {first.label} comes with "
-        key += f"{'higher' if self.goals[1] == 'min' else 'lower'} {second.label}"
-        start, end = (
-            " at ".join(without_interval(each, end[each.name]) for each in (first, second))
-            for end in self.ends
-        )
-        text = f"Along the {self.points:,} non-dominated points, {key}: from {start} to {end}."
+        falls = self.goals[0] == "min", self.goals[1] == "max"
+        ways = ["lower" if each else "higher" for each in falls]
+        key = f"{capitalized(ways[0])} {first.label} comes with {ways[1]} {second.label}"
+        moves = [
+            f"{each.label} {'falls' if down else 'rises'} from "
+            + " to ".join(without_interval(each, end[each.name]) for end in self.ends)
+            for each, down in zip((first, second), falls, strict=True)
+        ]
+        between = f"Between runs {self.runs[0]} and {self.runs[1]}"
+        text = first_that_fits(f"{key}. {between}, {moves[0]}, and {moves[1]}.", f"{key}.")
         return Finding(text, key, "non-dominated-runs", self.priority)
 
 
 def claims(results: Results) -> list[Claim]:
     candidates, variables = Candidates(results), Variables(results)
     found: list[Claim] = []
-    rankings = candidates.with_goals
+    named = None
     if candidates.target and candidates.targeted:
         found.append(claim := _on_target(candidates, candidates.targeted, candidates.target))
-        if not claim.meeting:  # that claim names the best run
-            rankings = [each for each in rankings if each is not candidates.targeted]
+        named = claim.extreme.response
     if trade_off := candidates.trade_off:
         found.append(_front(candidates, trade_off, variables))
-    alike: dict[bytes, list[Ranking]] = {}
-    for ranking in rankings:
-        alike.setdefault(ranking.best().tobytes(), []).append(ranking)
-    for first, *others in alike.values():
+    for first, also, nearly in alike(candidates):
+        if first is candidates.targeted and first.response == named:
+            continue
         best = _extreme(candidates, first, first.best())
-        also = tuple(each.response for each in others)
         priority = priority_of_best(candidates, first, variables)
         if trade_off or candidates.targeted:  # the front or the target is then the question
             priority = max(priority, Priority.SUPPORTING)
-        found.append(BestRun(best, also, len(candidates), noun_of(candidates), priority))
+        found.append(BestRun(best, also, nearly, len(candidates), noun_of(candidates), priority))
     return found
+
+
+def alike(candidates: Candidates) -> Iterator[tuple[Ranking, tuple[str, ...], tuple[str, ...]]]:
+    """Yield the rankings that need a best run of their own.
+
+    With each come the other responses for which that run is the best, and nearly the best.
+    """
+    rest = candidates.with_goals
+    while rest:
+        first, *rest = rest
+        gaps = {each.response: each.shortfall(first.best()[:1]) for each in rest}
+        also = tuple(name for name, gap in gaps.items() if gap <= TIE)
+        yield first, also, tuple(name for name, gap in gaps.items() if TIE < gap < NEGLIGIBLE)
+        rest = [each for each in rest if gaps[each.response] >= NEGLIGIBLE]
 
 
 def bound_of(target: Target, response: Variable) -> str:
@@ -214,17 +240,17 @@ def _is_screening(factors: Sequence[Row], variables: Variables) -> bool:
 
 def _on_target(candidates: Candidates, ranking: Ranking, target: Target) -> RunsOnTarget:
     meeting, (order, rows) = ranking.meeting(target), on_target(candidates, ranking, target)
-    extreme, shared = None, {}
-    if not len(meeting):
+    if order is ranking:
         extreme = _extreme(candidates, ranking, ranking.best())
-    elif order is not ranking:
+    else:
         # Of the runs that tie, the one that is best for the target is named.
         tied = order.best(rows)
         equal = ranking.ordered(order.best(rows, with_noise=False))
         extreme = _extreme(candidates, order, np.append(equal, tied[len(equal) :]))
-    elif len(meeting) < len(candidates):
+    shared: Row = {}
+    if 1 < len(meeting) < len(candidates):
         shared = candidates.settings(rows[0])
-        for row in rows:
+        for row in meeting:
             if not shared:
                 break
             own = candidates.settings(row)
@@ -241,10 +267,12 @@ def _front(candidates: Candidates, trade_off: TradeOff, variables: Variables) ->
     names = first.response, second.response
     start, end = ({name: candidates.estimate(row, name) for name in names} for row in rows[[0, -1]])
     asked = first is candidates.targeted or variables[second.response].goal
-    priority = Priority.ANSWER if asked else Priority.SUPPORTING
-    if _is_screening(candidates.factors, variables):
+    priority = Priority.LEADING if asked else Priority.SUPPORTING
+    is_slight = min(first.shortfall(rows[:1]), second.shortfall(rows[-1:])) < _SUBSTANTIAL
+    if is_slight or _is_screening(candidates.factors, variables):
         priority = Priority.DETAIL
-    return Front(names, (first.goal, second.goal), len(rows), (start, end), priority)
+    runs = candidates.number(rows[0]), candidates.number(rows[-1])
+    return Front(names, (first.goal, second.goal), len(rows), (start, end), runs, priority)
 
 
 def _extreme(candidates: Candidates, ranking: Ranking, tied: Array) -> Extreme:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from doe.analyses.best_runs.result import Result, Target
+from doe.analyses.restatements import restatements
 from doe.analyses.values import half_width, response_less
 from doe.document.blocks import Results, Row
 from doe.document.numbers import estimate_in
@@ -15,6 +16,8 @@ from doe.document.variables import Variables
 from doe.numerics.autodiff import Array
 from doe.stats.ranking import TIE
 
+NEGLIGIBLE = 0.02
+"""A response that is worse by less than this share is not in conflict with another."""
 _ROUND_OFF = 1e-12
 _LONG_TABLE = 50_000
 
@@ -65,6 +68,19 @@ class Ranking:
         margins = np.nan_to_num(self.margins[rows])
         close = losses - losses[first] <= np.hypot(margins, margins[first])
         return np.concatenate([equal, self.ordered(rows[close & ~tied])])
+
+    def shortfall(self, among: Array) -> float:
+        """Return by what share the best of some rows is worse than the best of all."""
+        if not len(own := self.best(among, with_noise=False)):
+            return np.inf
+        pair = self.values[[own[0], self.best(with_noise=False)[0]]]
+        if not np.isfinite(pair).all() or pair[0] == pair[1]:
+            return 0.0 if pair[0] == pair[1] else np.inf
+        size, (low, high) = np.abs(pair).max(), (np.nanmin(self.values), np.nanmax(self.values))
+        for whole in (1, 100):  # from 99% to 98% is twice the loss, and no small step
+            if self.goal == "max" and whole / 2 < low and high <= whole:
+                size = whole - pair.min()
+        return float(np.ptp(pair) / size)
 
     def meeting(self, target: Target) -> Array:
         """Return the rows that meet the target."""
@@ -190,7 +206,8 @@ class Candidates:
     def with_goals(self) -> list[Ranking]:
         """The rankings by the responses that vary and have a goal. The target's comes first."""
         found = [self.targeted] if self.targeted else []
-        for response in self.responses:
+        restated = restatements(self._results)
+        for response in (name for name in self.responses if name not in restated):
             goal = self._variables[response].goal
             if goal and not (self.targeted and self.targeted.response == response):
                 found.append(self.ranking(response, goal))
@@ -206,6 +223,13 @@ class Candidates:
         for second in [*others, *filter(None, (self._opposed(first, name) for name in free))]:
             if np.isin(first.best(), second.best()).any():
                 continue  # one run is the best in both, at least within the noise
+            if second.shortfall(first.best(with_noise=False)) < NEGLIGIBLE:
+                continue
+            # A small loss matters where it may decide whether the target is met.
+            if first is not self.targeted and (
+                first.shortfall(second.best(with_noise=False)) < NEGLIGIBLE
+            ):
+                continue
             if len(front := _non_dominated(first, second)) > 1:
                 return TradeOff(first, second, front)
         return None

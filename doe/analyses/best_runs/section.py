@@ -4,7 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from doe.analyses.best_runs.claims import EXTREME, bound_of, noun_of, on_target, priority_of_best
+from doe.analyses.best_runs.claims import (
+    EXTREME,
+    alike,
+    bound_of,
+    noun_of,
+    on_target,
+    priority_of_best,
+)
 from doe.analyses.best_runs.ranking import Candidates, Ranking, TradeOff
 from doe.analyses.findings import Priority
 from doe.document.blocks import Results, Section
@@ -12,13 +19,13 @@ from doe.document.figures import trade_off
 from doe.document.numbers import joined
 from doe.document.variables import Variables
 
-_MOST_ON_TARGET, _MOST_BEST, _MOST_ON_FRONT = 5, 3, 40
+_MOST_ON_TARGET, _FIRST_ON_TARGET, _MOST_BEST, _MOST_ON_FRONT = 8, 5, 3, 40
 
 
 def build(results: Results) -> Section:
     section, candidates, variables = Section("Best runs"), Candidates(results), Variables(results)
     targeted, target, nouns = candidates.targeted, candidates.target, f"{noun_of(candidates)}s"
-    rankings = candidates.with_goals or ([targeted] if targeted else [])
+    rankings = [each for each, *_ in alike(candidates)] or ([targeted] if targeted else [])
     meeting = targeted.meeting(target) if target and targeted else np.array([])
 
     def table(name: str, caption: str, rows: Sequence[int], by: Ranking, aside: bool) -> None:
@@ -46,12 +53,13 @@ def build(results: Results) -> Section:
             f"{variables[order.response].label} first."
         )
         if len(meeting) > _MOST_ON_TARGET:
-            caption += f" The first {_MOST_ON_TARGET} of {len(meeting):,}."
-        table("runs-on-target", caption, rows[:_MOST_ON_TARGET].tolist(), order, False)
+            caption += f" The first {_FIRST_ON_TARGET} of {len(meeting):,}."
+            rows = rows[:_FIRST_ON_TARGET]
+        table("runs-on-target", caption, rows.tolist(), order, False)
     if found := candidates.trade_off:
         _chart(section, candidates, variables, found)
         caption = (
-            f"The non-dominated {nouns}: no other has both "
+            f"The best trade-offs (non-dominated {nouns}): no other has both "
             f"{_as_good(found.first, variables)} and {_as_good(found.second, variables)}, "
             "unless it ties in both."
         )
@@ -100,7 +108,7 @@ def _columns(
 
 def _chart(section: Section, candidates: Candidates, variables: Variables, found: TradeOff) -> None:
     up, across = variables[found.first.response], variables[found.second.response]
-    caption = f"{up.opening} against {across.label}. The steps join the non-dominated points."
+    caption = f"{up.opening} against {across.label}. The steps join the best trade-offs."
     line = None
     if candidates.target and found.first is candidates.targeted:
         bound = bound_of(candidates.target, up)

@@ -28,7 +28,9 @@ class AboutResponses(Claim):
 
 def about(response: Response, kind: str) -> tuple[tuple[tuple[str, str]], str]:
     """Return the first fields of a claim, whose evidence is the figure or table of this kind."""
-    if kind == "pareto" and not response.has_ranking:
+    if response.restates:
+        kind = "effects"
+    elif kind == "pareto" and not response.has_ranking:
         kind = "main-effects"
     return ((response.name, response.details.label),), response.block(kind)
 
@@ -159,7 +161,8 @@ def cautions(response: Response, runs: int, failed: int) -> Iterator[AboutRespon
     p = {row.term: row.p for row in result.anova.get(response.name, [])}
     if (r2 := response.poor_r2) is not None:
         is_noise = p.get("Lack of fit", math.nan) > details.alpha or _fits_every_cell(response)
-        yield PoorFit(*about(response, "fit"), r2, is_noise)
+        if not (is_noise and response.is_noise):  # `Unproven` says so
+            yield PoorFit(*about(response, "fit"), r2, is_noise)
     for line in ("Lack of fit", "Curvature"):
         if p.get(line, math.nan) <= details.alpha:
             yield LackOfFit(*about(response, "anova"), line == "Curvature", p[line])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 from doe.analyses.effects.cautions import AboutResponses, Term, about, aliasing, cautions
 from doe.analyses.effects.response import (
@@ -30,6 +31,7 @@ _TIES = {
     "near": " They nearly tie.",
     "noise": " Their order is within the noise.",
     "overlap": " Their shares overlap, so their order is uncertain.",
+    "tests": " Their order is uncertain.",
 }
 """From the closest to the loosest."""
 
@@ -43,7 +45,7 @@ class Leader(AboutResponses):
     """One of the keys of `_TIES`, or empty."""
     shares: tuple[float, ...]
     steps: tuple[Step, ...]
-    """What a single leader does to each response."""
+    """What the leader, or one of those that tie, does to each response."""
     rivals: bool
     """Whether the design has any other term."""
     poor_fit: bool
@@ -54,17 +56,33 @@ class Leader(AboutResponses):
         if self.poor_fit:
             key, head = head, f"Among the fitted terms, {head}"
         head += f" for {labels}"
-        texts = [f"{head}.{_TIES.get(self.tie, '')}"]
-        if len(self.responses) == 1:
-            shares = joined([percent(share) for share in self.shares])
-            if self.tie == "exact" or len(self.shares) > 4:
-                shares = f"{'' if self.tie == 'exact' else 'up to '}{percent(self.shares[0])} each"
-            texts.insert(0, f"{head}, with {shares} of the variation.{_TIES.get(self.tie, '')}")
-        if self.steps:
-            texts = [*self._with_steps(variables, head, key), *texts]
+        if self.tie:
+            texts = list(self._tied(variables, head))
+        else:
+            share = f", with {percent(self.shares[0])} of the variation"
+            texts = [f"{head}{share}."] * (len(self.responses) == 1) + [f"{head}."]
+            texts = [*self._with_steps(variables, head, key), *texts] if self.steps else texts
         topic = leader_topic(self.responses[0][0], "*".join(self.terms[0]))
         priority = Priority.SUPPORTING if self.poor_fit else Priority.LEADING
         return Finding(first_that_fits(*texts), key, self.evidence, priority, topic)
+
+    def _tied(self, variables: Variables, head: str) -> Iterator[str]:
+        """Yield wordings of a tie, the fullest first."""
+        shares, tie = [percent(share) for share in self.shares], _TIES[self.tie]
+        heads = [f"{head}.{tie}"]
+        if len(self.responses) == 1:
+            full = f"{head}, with {joined(shares)} of the variation.{tie}"
+            if len(set(shares)) == 1:
+                full = f"{head}. They tie: each explains {shares[0]} of the variation."
+            elif len(shares) > 4:
+                full = f"{head}.{tie} Each explains up to {shares[0]} of the variation."
+            heads.insert(0, full)
+        if self.steps:
+            step = self.steps[0]
+            taking = f"Taking {variables[step.factor].label} {step.span(variables)}"
+            for start, outcome in product(heads, _outcomes(self.steps, variables)):
+                yield f"{start} {taking} {outcome} on average."
+        yield from heads
 
     def _with_steps(self, variables: Variables, head: str, key: str) -> Iterator[str]:
         """Yield wordings that say what the leader does, the fullest first."""
@@ -89,12 +107,12 @@ class Leader(AboutResponses):
 
 @dataclass(frozen=True)
 class FurtherEffect(AboutResponses):
-    """What a factor does that is not the only leader, or whose effect depends on another."""
+    """What the factor after the leaders does, or one whose effect depends on another."""
 
     steps: tuple[Step, ...]
     """One for each response."""
-    place: str
-    """It is "next" for the factor after the leaders, or "shared" if another term is as large."""
+    level_with: Term
+    """Another term that is about as large, if there is one."""
     priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
@@ -106,16 +124,16 @@ class FurtherEffect(AboutResponses):
             key = f"{'changes sign with' if step.surely_reverses else 'depends on'} {others}"
             head = f"The effect of {factor.label} on {labels} {key}."
             text = first_that_fits(f"{head} {going} {step.outcome(variables)}.", head)
-        elif self.place:
-            key = factor.opening
-            close = ", about level with another term" if self.place == "shared" else ""
-            head = f"{key} comes next for {labels}{close}."
-            text = first_that_fits(*(f"{head} {going} {x} on average." for x in outcomes), head)
         else:
             key = factor.opening
-            head = f"{key}: going {step.span(variables)}"
-            text = first_that_fits(*(f"{head} {x} on average." for x in outcomes))
-        return Finding(text, key, self.evidence, self.priority)
+            close = (
+                f", about level with {_subject(variables, [self.level_with], False)}"
+                if self.level_with
+                else ""
+            )
+            head = f"{key} comes next for {labels}{close}."
+            text = first_that_fits(*(f"{head} {going} {x} on average." for x in outcomes), head)
+        return Finding(text, key, self.evidence, self.priority, only_opens=not step.cases)
 
 
 @dataclass(frozen=True)
@@ -162,7 +180,8 @@ _WithSteps = Leader | FurtherEffect
 def _outcomes(steps: Sequence[Step], variables: Variables) -> Iterator[str]:
     """Yield what one step does to the first two responses, and then to the first alone."""
     first = steps[0]
-    alike = [x for x in steps if not x.cases and (x.start, x.end) == (first.start, first.end)]
+    span = first.factor, first.start, first.end
+    alike = [x for x in steps if not x.cases and (x.factor, x.start, x.end) == span]
     for count in (2, 1):
         yield " and ".join(step.outcome(variables) for step in alike[:count])
 
@@ -175,8 +194,9 @@ def claims(results: Results) -> list[Claim]:
     # The author wrote the formula of a cost, and knows that it depends on what is priced.
     methods: Row = next((run["methods"] for run in runs if not run["error"]), {})
     solved = [x for x in responses if methods.get(x.name) != "arithmetic"] or responses
+    responses.sort(key=lambda response: bool(response.restates))  # the first has the evidence
     warnings = [claim for x in responses for claim in cautions(x, len(runs), failed)]
-    told = [claim for response in solved for claim in _told(response)]
+    told = [claim for response in solved if not response.restates for claim in _told(response)]
     first = [claim for claim in told if isinstance(claim, Peak | Leader)]
     rest = [claim for claim in told if not isinstance(claim, Peak | Leader)]
     return list(_merged([*warnings, *first, *rest]))
@@ -198,21 +218,23 @@ def _told(response: Response) -> Iterator[AboutResponses]:
         yield Peak(*about(response, "fit"), found.nature, point, height, poor_fit)
 
     leaders, tie = _leaders(response, rows)
-    step = None if tie else _step(response, rows[0])
+    own_steps = filter(None, (_step(response, row) for row in leaders[:_MOST_PAIRS]))
+    # In a tie, an effect that depends on another factor gets a finding of its own.
+    step = next((each for each in own_steps if not (tie and each.cases)), None)
     terms = tuple(tuple(row.factors) for row in leaders)
     steps, rivals = (step,) if step else (), response.details.terms > 1
     yield Leader(*chart, terms, tie, tuple(row.share for row in leaders), steps, rivals, poor_fit)
     named = [*leaders, *_interactions_in(rows, step)]
     leading = len(named)
 
-    for row, other, place in _further(response, rows, len(leaders), step):
+    for row, other, level_with in _further(response, rows, len(leaders), step):
         own = [row, *_interactions_in(rows, other)]
         named += own
         doubtful = poor_fit or any(map(confounded, own))
         large_reversal = other.surely_reverses and row.share >= _NOTABLE
         priority = Priority.LEADING if large_reversal else Priority.SUPPORTING
         priority = Priority.DETAIL if doubtful else priority
-        yield FurtherEffect(*_evidence(response, other), (other,), place, priority)
+        yield FurtherEffect(*_evidence(response, other), (other,), level_with, priority)
 
     named += [row for row in [*rows[:3], *filter(is_pair, rows)][:4] if row.share >= _VISIBLE]
     yield from aliasing(response, named, leading)
@@ -225,29 +247,30 @@ def _told(response: Response) -> Iterator[AboutResponses]:
 
 def _further(
     response: Response, rows: Sequence[Effect], leaders: int, told: Step | None
-) -> Iterator[tuple[Effect, Step, str]]:
-    """Yield the steps worth telling after the leader's, each with its term and its place.
+) -> Iterator[tuple[Effect, Step, Term]]:
+    """Yield the steps worth telling after the leader's, each with its term and any as large.
 
-    They are those of the leaders that tie, of the next term, and of one interaction: a reversal
-    if there is a large one, and otherwise the strongest pair.
+    They are those of the leaders that tie, if an average would mislead, of the next term, and of
+    one interaction: a reversal if there is a large one, and otherwise the strongest pair.
     """
-    places = [(row, "") for row in rows[:2] if leaders > 1]
-    if rest := rows[leaders : leaders + 2]:
-        shared = len(rest) > 1 and _tie(response, *rest)
-        places.append((rest[0], "shared" if shared else "next"))
     steps = [told] if told else []
-    for row, place in places:
-        step = _step(response, row) if row.share >= _NOTABLE else None
-        if step and not any(_involved(step) == _involved(each) for each in steps):
+    for index in [0, 1, leaders] if leaders > 1 else [1]:
+        if index >= len(rows) or rows[index].share < _NOTABLE:
+            break
+        row, *after = rows[index : index + 2]
+        if not (step := _step(response, row)) or not (step.cases or index == leaders):
+            continue
+        if not any(_involved(step) == _involved(each) for each in steps):
             steps.append(step)
-            yield row, step, place
+            is_level = not step.cases and after and _tie(response, row, after[0])
+            yield row, step, tuple(after[0].factors) if is_level else ()
     if any(step.cases for step in steps):
         return
     pairs = [row for row in rows if is_pair(row) and row.share >= _VISIBLE][:_MOST_PAIRS]
     found = [(row, step) for row in pairs if (step := _step(response, row))]
     reversals = [(row, step) for row, step in found if step.reverses]
     for row, step in (reversals or [each for each in found if each[0].share >= _NOTABLE])[:1]:
-        yield row, step, ""
+        yield row, step, ()
 
 
 def _involved(step: Step) -> set[str]:
@@ -302,7 +325,13 @@ def _tie(response: Response, first: Effect, second: Effect) -> str:
     if response.tested and plain and first.effect is not None and second.effect is not None:
         margin = math.hypot(margin_of(response, first), margin_of(response, second))
         within |= abs(first.effect) - abs(second.effect) < margin
-    return "noise" if within else ""
+    if within:
+        return "noise"
+    # The chart of tested effects has standardized bars, which allow for a term's number of levels.
+    if response.details.basis in ("t", "lenth_t") and first.test and second.test:
+        bars = first.standardized, second.standardized
+        return "tests" if math.sqrt(NEAR_TIE) * bars[0] <= bars[1] < math.inf else ""
+    return ""
 
 
 def _curves_as_much(response: Response, first: Effect, second: Effect) -> bool:
@@ -349,13 +378,15 @@ def _gist(claim: AboutResponses) -> object:
     """Return what two claims must share to be told as one."""
     if isinstance(claim, Leader):
         reversal = tuple(frozenset(_involved(step)) for step in claim.steps if step.cases)
-        return frozenset(claim.terms), claim.tie, claim.poor_fit, reversal
+        # Without a step its only size is a share, which holds for one response.
+        alone = () if claim.steps else claim.responses
+        return frozenset(claim.terms), claim.tie, claim.poor_fit, reversal, alone
     if isinstance(claim, FurtherEffect):
         step = claim.steps[0]
         return (
             step.factor,
             frozenset(_involved(step)),
-            claim.place,
+            claim.level_with,
             step.surely_reverses,
             claim.priority,
         )

@@ -47,6 +47,7 @@ def add(section: Section, response: Response, most: int) -> None:
             caption += _left_out(rest, chart.size(rest[0]) < least)
         caption += "."
     signed = all(row.effect is not None for row in top)
+    signed = signed and any(number(row.effect) < 0 for row in top)  # or else it needs no legend
     margins = []
     if chart.whiskers:
         halves = (number(row.test.high) - number(row.effect) for row in top if row.test)
@@ -61,7 +62,7 @@ def add(section: Section, response: Response, most: int) -> None:
         chart.lines,
         margins,
     )
-    section.figure(response.block("pareto"), figure, caption + response.fit_caution)
+    section.figure(response.block("pareto"), figure, caption + response.caution())
 
 
 def _left_out(rest: list[Effect], invisible: bool) -> str:

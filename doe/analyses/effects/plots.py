@@ -5,18 +5,24 @@ from typing import Any
 import numpy as np
 
 from doe.analyses.effects.response import MOST_LINES, Response, confounded, is_pair
-from doe.analyses.effects.result import MeanTable
+from doe.analyses.effects.result import MeanTable, Surface
+from doe.analyses.phrases import listed
+from doe.campaign.schema import PLOTS
 from doe.document.blocks import Section
 from doe.document.figures import diagnostics, mean_plots, surfaces
 from doe.document.figures.levels import shown_levels
 from doe.document.numbers import number
 
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_HELD = 12, 8
 
 
 def add(section: Section, response: Response) -> None:
-    for plot in (_main_effects, _interactions, _normal, _matrix, _cube, _surfaces):
+    for plot in (_main_effects, _interactions, _normal, _matrix):
         plot(section, response)
+    # The shape of mere noise is drawn only for a campaign that chose its plots.
+    if not (response.is_noise and set(response.means.plots) == set(PLOTS) - {"matrix"}):
+        _cube(section, response)
+        _surfaces(section, response)
 
 
 def _scaled(response: Response, values: Any) -> Any:
@@ -25,11 +31,16 @@ def _scaled(response: Response, values: Any) -> Any:
 
 def _axis(response: Response) -> tuple[float, str]:
     """Return the baseline and the label of an axis of means."""
-    return response.baseline, f"mean {response.variable.titled}"
+    return response.baseline, ("" if _is_a_mean(response) else "mean ") + response.variable.titled
 
 
 def _mean(response: Response) -> str:
-    return f"{'fitted mean' if response.means.fitted else 'mean'} of {response.variable.label}"
+    word = "average" if _is_a_mean(response) else "mean"
+    return f"{'fitted ' if response.means.fitted else ''}{word} of {response.variable.label}"
+
+
+def _is_a_mean(response: Response) -> bool:
+    return response.variable.label.lower().startswith(("mean ", "mean_", "average "))
 
 
 def _main_effects(section: Section, response: Response) -> None:
@@ -48,7 +59,7 @@ def _main_effects(section: Section, response: Response) -> None:
         caption += f" The {len(panels)} strongest of {len(means.main)} factors."
     overall = response.variable.scaled(means.overall)
     figure = mean_plots.main_effects(panels, overall, *_axis(response))
-    section.figure(response.block("main-effects"), figure, caption + response.fit_caution)
+    section.figure(response.block("main-effects"), figure, caption + response.caution())
 
 
 def _pair(response: Response, table: MeanTable) -> mean_plots.Pair:
@@ -72,7 +83,7 @@ def _interactions(section: Section, response: Response) -> None:
     if any(confounded(x) for x in response.rows if is_pair(x) and set(x.factors) in drawn):
         caption += " This design cannot tell what is shown from other interactions or factors."
     figure = mean_plots.interactions(pairs, *_axis(response))
-    section.figure(response.block("interactions"), figure, caption + response.fit_caution)
+    section.figure(response.block("interactions"), figure, caption + response.caution())
 
 
 def _normal(section: Section, response: Response) -> None:
@@ -107,7 +118,7 @@ def _matrix(section: Section, response: Response) -> None:
         "for each level of the row's."
     )
     figure = mean_plots.matrix(pairs, *_axis(response))
-    section.figure(response.block("interaction-matrix"), figure, caption + response.fit_caution)
+    section.figure(response.block("interaction-matrix"), figure, caption + response.caution())
 
 
 def _cube(section: Section, response: Response) -> None:
@@ -124,7 +135,7 @@ def _cube(section: Section, response: Response) -> None:
         "factors."
     )
     figure = surfaces.cube(table, response.baseline)
-    section.figure(response.block("cube"), figure, caption + response.fit_caution)
+    section.figure(response.block("cube"), figure, caption + response.caution())
 
 
 def _surfaces(section: Section, response: Response) -> None:
@@ -142,16 +153,23 @@ def _surfaces(section: Section, response: Response) -> None:
     }
     if not surfaces.is_drawable(table):
         return
-    if surface.held is None:
-        source = "From the fitted terms"
-        source += ", with the other factors at their middle." if len(response.factors) > 2 else "."
-        source += response.fit_caution
-    else:
-        held = response.variables.settings(surface.held)
-        held = held if len(surface.held) < 9 else "the other factors at their middle"
-        source = f"Solved from the model at each point of a grid{held and f', with {held}'}."
     for plot, draw in (("contour", surfaces.contour), ("surface", surfaces.surface)):
         if plot in response.means.plots:
             figure = draw(table, response.baseline, response.variable.titled)
-            caption = f"{plot.capitalize()} plot of {response.variable.label}. {source}"
-            section.figure(response.block(plot), figure, caption)
+            caption = f"{plot.capitalize()} plot of {response.variable.label}. "
+            section.figure(response.block(plot), figure, caption + _source(response, surface))
+
+
+def _source(response: Response, surface: Surface) -> str:
+    """Say where a surface comes from, and where the factors are that it does not show."""
+    if surface.held is not None:
+        held = response.variables.settings(surface.held)
+        if len(surface.held) > _MOST_HELD:
+            held = "each other factor at its middle, or at its first level if it is not a number"
+        return f"Solved from the model at each point of a grid{held and f', with {held}'}."
+    others = [x.factors[0] for x in response.means.main if x.factors[0] not in surface.factors]
+    ranged = [name for name in others if "ends" in response.factors[name]]
+    middle = listed(response.variables, ranged)
+    averaged = listed(response.variables, [name for name in others if name not in ranged])
+    source = "From the fitted terms" + (averaged and f", averaged over the levels of {averaged}")
+    return f"{source}{middle and f', with {middle} at mid-range'}.{response.caution(fitted=True)}"

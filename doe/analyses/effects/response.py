@@ -11,6 +11,7 @@ import numpy as np
 
 from doe.analyses.effects.result import Details, Effect, Means, MeanTable, Result
 from doe.analyses.phrases import unit_of_change
+from doe.analyses.restatements import restatements
 from doe.document.blocks import Results, Row
 from doe.document.exact import Exact
 from doe.document.numbers import percent
@@ -32,6 +33,8 @@ class Response:
     variables: Variables
     factors: dict[str, Row]
     """The factors of the design, by name."""
+    restates: str | None
+    """The response that says the same as this one, and has the charts and findings of both."""
 
     @property
     def rows(self) -> list[Effect]:
@@ -65,6 +68,11 @@ class Response:
         return self.details.noisy and bool(self.details.basis)
 
     @property
+    def is_noise(self) -> bool:
+        """Whether the effects were tested, and none of them is significant."""
+        return self.tested and not any(row.significant for row in self.rows)
+
+    @property
     def has_ranking(self) -> bool:
         """Whether a Pareto chart has more to show than one exact factor's share of 100%."""
         first, alone = self.rows[0], self.details.terms == 1 and not self.details.noisy
@@ -93,10 +101,11 @@ class Response:
         height = np.ptp([x for _, means in tables for x in means.ravel()] or [0])
         return [table for table, means in tables if _twist(means) > _VISIBLE_TWIST * height]
 
-    @property
-    def fit_caution(self) -> str:
-        """The end of the caption of a figure that shows a poor fit, since it may stand alone."""
-        if self.poor_r2 is None or not self.means.fitted:
+    def caution(self, fitted: bool = False) -> str:
+        """Return the end of the caption of a figure that may mislead, since it may stand alone."""
+        if self.is_noise:
+            return " No effect stands out from the noise, so the pattern may be chance."
+        if self.poor_r2 is None or not (fitted or self.means.fitted):
             return ""
         return f" The fit explains only {percent(self.poor_r2)} of the variation."
 
@@ -156,7 +165,9 @@ def responses_of(results: Results, every_term: bool = True) -> list[Response]:
         kept = {name: _worth_reading(rows) for name, rows in kept.items()}
     result, variables = Result.read({**results, "effects": kept}), Variables(results)
     factors = {factor["name"]: factor for factor in results["design"]["factors"]}
-    return [Response(name, result, variables, factors) for name in kept]
+    plain = {name for name in kept if result.effect_details[name].label == name}
+    restated = {x: y for x, y in restatements(results).items() if {x, y} <= plain}
+    return [Response(name, result, variables, factors, restated.get(name)) for name in kept]
 
 
 def _worth_reading(rows: Sequence[Row]) -> list[Row]:

@@ -24,10 +24,11 @@ def build(results: Results) -> Section:
     notes = [response.notes for response in responses]
     common = [note for note in notes[0] if all(note in own for own in notes)]
     section.notes(common)
+    charted = [response for response in responses if not response.restates]
     # With many responses, each gets a shorter chart and table.
-    most = max(_FEWEST_ROWS, min(MOST_ROWS, 32 // len(responses)))
-    for response in responses:
-        if len(responses) > 1:
+    most = max(_FEWEST_ROWS, min(MOST_ROWS, 32 // len(charted)))
+    for response in charted:
+        if len(charted) > 1:
             section.heading(response.variable.opening)
         section.notes([note for note in response.notes if note not in common])
         if response.has_ranking:
@@ -36,6 +37,12 @@ def build(results: Results) -> Section:
         if response.has_ranking:
             _table(section, response, most)
         fit_section.add(section, response)
+        for other in (each for each in responses if each.restates == response.name):
+            section.text(
+                f"{other.variable.opening} follows from {response.variable.label}, so it has no "
+                "charts of its own. The appendix lists its effects."
+            )
+            _table(section, other, most)
     return section
 
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from doe.document.figures import marks, style
+from doe.document.figures.levels import wrapped_title
 from doe.document.figures.style import BLUE, GREY, ORANGE
 
 _MOST_LABELS, _MOST_POINTS = 5, 2000
@@ -45,7 +46,7 @@ def normal_plots(
         largest = [i for i in np.argsort(-np.abs(sizes[order])) if flags[order[i]]][:_MOST_LABELS]
         _label(axes, [(sizes[order[i]], heights[i], names[order[i]]) for i in largest])
         axes.set(
-            xlabel=style.wrapped(label if key == "normal" else f"size of the {label}", 44),
+            xlabel=wrapped_title(label if key == "normal" else f"size of the {label}", 44),
             ylabel=f"{key.replace('_', '-')} score",
         )
         style.numeric_axis(axes.xaxis, ticks=4)
@@ -63,7 +64,7 @@ def _label(axes: Axes, points: list[tuple[float, float, str]]) -> None:
         if all(abs(y - other) > 0.045 * (top - bottom) for other in taken):
             taken.append(y)
             side = -1 if x > (left + right) / 2 else 1
-            text = style.wrapped(name, 24, 1)
+            text = wrapped_title(name, 24, 1)
             axes.annotate(
                 text,
                 (x, y),
@@ -103,7 +104,7 @@ def residual_plots(residuals: Mapping[str, Any], baseline: float, label: str) ->
     ):
         axes.plot(residuals[key], sizes, **dots)
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set(xlabel=style.wrapped(words, 44), ylabel=name)
+        axes.set(xlabel=wrapped_title(words, 44), ylabel=name)
     style.numeric_axis(against_fit.xaxis, baseline, ticks=3)
     for axis in (in_order.xaxis, histogram.yaxis):
         axis.set_major_locator(MaxNLocator(5, integer=True))

@@ -1,12 +1,14 @@
 """An axis that shows a factor's levels."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from doe.document.exact import Exact
 from doe.document.figures import style
 from doe.document.lettering import width_of
 from doe.document.numbers import level
@@ -14,6 +16,7 @@ from doe.document.variables import Variable
 
 Levels = Sequence[Any]
 MOST_TICKS = 5
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def shown_levels(factor: Variable, levels: Levels) -> tuple[str, Levels]:
@@ -28,6 +31,20 @@ def shown_levels(factor: Variable, levels: Levels) -> tuple[str, Levels]:
     if factor.scale == 1:
         return factor.titled, levels
     return factor.titled, [float(f"{factor.scaled(x):.13g}") for x in levels]
+
+
+def wrapped_titles(titles: Sequence[str], width: int, lines: int = 2) -> list[str]:
+    """Wrap the titles of axes, so that a unit never has a line to itself."""
+    tied = [
+        re.sub(r" \([^()]{1,12}\)", lambda unit: unit[0].replace(" ", _NO_BREAK), title)
+        for title in titles
+    ]
+    pairs = zip(style.all_wrapped(tied, width, lines), titles, strict=True)
+    return [Exact.of(text.replace(_NO_BREAK, " "), title) for text, title in pairs]
+
+
+def wrapped_title(title: str, width: int, lines: int = 2) -> str:
+    return wrapped_titles([title], width, lines)[0]
 
 
 def _is_name(text: str) -> bool:

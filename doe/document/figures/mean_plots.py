@@ -8,7 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from doe.document.figures import marks, style
-from doe.document.figures.levels import MOST_TICKS, Levels, level_positions, widest, with_gaps
+from doe.document.figures.levels import (
+    MOST_TICKS,
+    Levels,
+    level_positions,
+    widest,
+    with_gaps,
+    wrapped_title,
+    wrapped_titles,
+)
 from doe.document.figures.style import GREY
 from doe.document.numbers import level
 
@@ -49,7 +57,7 @@ def main_effects(
     across = len(means) if short else min(3 if wide else 4, len(means))
     figure, grid = style.panels(len(means), across, 1.55 if len(means) > across else 1.6)
     across = grid[0].get_gridspec().ncols  # type: ignore[union-attr]
-    titles = style.all_wrapped(list(means), 70 // across)
+    titles = wrapped_titles(list(means), 70 // across)
     for axes, title, (levels, values) in zip(grid, titles, means.values(), strict=True):
         axes.axhline(overall, color=GREY, linewidth=0.7, linestyle=":")
         axes.plot(
@@ -129,7 +137,7 @@ def matrix(pairs: Sequence[Pair], baseline: float, label: str) -> Figure:
 
 def _names(pairs: Sequence[Pair], width: int) -> dict[str, str]:
     names = list({name for pair in pairs for name in (pair.across, pair.traced)})
-    return dict(zip(names, style.all_wrapped(names, width), strict=True))
+    return dict(zip(names, wrapped_titles(names, width), strict=True))
 
 
 def _finished(figure: Figure, grid: list[Axes], baseline: float, label: str) -> Figure:
@@ -139,5 +147,6 @@ def _finished(figure: Figure, grid: list[Axes], baseline: float, label: str) -> 
         rows = grid[0].get_gridspec().nrows  # type: ignore[union-attr]
         figure.set_figheight(figure.get_figheight() + 0.5 * min(rows, 2))
     style.numeric_axis(grid[0].yaxis, baseline)
-    figure.supylabel(style.wrapped(label, min(int(12 * figure.get_figheight()), 30), 3), size=8.5)
+    title = wrapped_title(label, min(int(12 * figure.get_figheight()), 30), 3)
+    figure.supylabel(title, size=8.5, multialignment="center")
     return figure

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from doe.document.exact import summed, value_of
 from doe.document.figures import marks, style
+from doe.document.figures.levels import wrapped_title
 from doe.document.figures.style import BLUE, GREY
 from doe.document.numbers import level, precise
 
@@ -26,7 +27,7 @@ def contour(table: Table, baseline: float, label: str) -> Figure:
     axes.contour(
         *table["levels"], heights, steps, colors="white", linewidths=0.5, linestyles="solid"
     )
-    scale = figure.colorbar(filled, label=style.wrapped(label, 38, 3))
+    scale = figure.colorbar(filled, label=wrapped_title(label, 38, 3))
     style.numeric_axis(scale.ax.yaxis, baseline)
     if scale.solids:
         scale.solids.set_rasterized(False)
@@ -34,7 +35,7 @@ def contour(table: Table, baseline: float, label: str) -> Figure:
         xscale="log" if table["log"][0] else "linear", yscale="log" if table["log"][1] else "linear"
     )
     for axis, name in zip((axes.xaxis, axes.yaxis), table["factors"], strict=True):
-        axis.set_label_text(style.wrapped(name, 38, 3))
+        axis.set_label_text(wrapped_title(name, 38, 3))
         style.numeric_axis(axis)
     marks.attach(axes, _cells(table, baseline, label, lambda _, levels: levels))
     return figure
@@ -61,12 +62,12 @@ def surface(table: Table, baseline: float, label: str) -> Figure:
     for axis, name, log in zip(
         (axes.xaxis, axes.yaxis), table["factors"], table["log"], strict=True
     ):
-        axis.set_label_text(style.wrapped(f"log10({name})" if log else name, 22))
+        axis.set_label_text(wrapped_title(f"log10({name})" if log else name, 22))
         axis.labelpad = 8
         style.numeric_axis(axis, ticks=3)
     style.numeric_axis(axes.zaxis, baseline, ticks=4)
     axes.tick_params(axis="z", pad=14)
-    figure.text(0.5, 0.97, style.wrapped(label, 80, 1), ha="center", va="top")
+    figure.text(0.5, 0.97, wrapped_title(label, 80, 1), ha="center", va="top")
     marks.attach(axes, _cells(table, baseline, label, lambda *_: None))
     return figure
 
@@ -111,7 +112,7 @@ def cube(table: Table, baseline: float) -> Figure:
         axes.text(
             x,
             y,
-            f"{style.wrapped(name, 26)}\n{low} {way} {high}",
+            f"{wrapped_title(name, 26)}\n{low} {way} {high}",
             ha=side,
             va="top" if side == "center" else "center",
         )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from doe.document.figures import marks, style
+from doe.document.figures.levels import wrapped_title
 from doe.document.figures.style import BLUE, GREY
 from doe.document.numbers import shown
 
@@ -45,7 +46,7 @@ def scatter(
     axes.step(x.values[front], y.values[front], where="post", color=GREY, linewidth=0.8)
     handles: dict[str, Any] = {}
     for label, rows, colour, size, layer in (
-        ("non-dominated", front, BLUE, 4, 3),
+        ("best trade-offs", front, BLUE, 4, 3),
         ("other runs", others, _PALE, 2.5, 1.5),
     ):
         if names[rows]:
@@ -64,7 +65,7 @@ def scatter(
         if not own.baseline and 0 < _LOG_RATIO * min(ends) < max(ends):
             set_scale("log")
             label += ", log scale"
-        axis.set_label_text(style.wrapped(label, width, 3))
+        axis.set_label_text(wrapped_title(label, width, 3))
         style.numeric_axis(axis, own.baseline, ticks=7 if own is x and not own.baseline else 5)
     axes.grid()
     style.legend_below(figure, list(handles.values()), list(handles))
