@@ -120,7 +120,7 @@ def findings_of(results: Results) -> Findings:
 
 
 def _said_once(found: list[_Candidate], restated: dict[str, str]) -> list[_Candidate]:
-    """Leave out what leads for downtime, if the same analysis says what leads for availability."""
+    """Leave out what leads for availability, if the same analysis says what leads for downtime."""
     leaders = {x: x.finding.topic for x in found if isinstance(x.finding.topic, _LeaderTopic)}
     told = {(each.analysis, topic.response) for each, topic in leaders.items()}
     return [

@@ -18,10 +18,14 @@ _CHECKED_RUNS = 200
 
 
 def restatements(results: Results) -> dict[str, str]:
-    """Map each such response to the one that stands for it: the target's, or else the first."""
+    """Map each such response to the one that stands for it.
+
+    That is the target's, or else downtime, whose changes are easiest to read, or else the first.
+    """
     runs = (results.get("runs") or [])[:_CHECKED_RUNS]
     target = (results.get("run_target") or {}).get("response")
-    names = sorted(runs[0]["responses"] if runs else [], key=lambda name: name != target)
+    names = list(runs[0]["responses"]) if runs else []
+    names.sort(key=lambda name: (name != target, not name.endswith("downtime")))
     first: dict[object, tuple[str, list[float]]] = {}
     found = {}
     for match in filter(None, map(_NAME.fullmatch, names)):

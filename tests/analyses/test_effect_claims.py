@@ -229,7 +229,7 @@ def test_a_response_that_restates_another_has_no_charts_or_findings(load, own):
     campaign = {"model": model, "responses": ["availability", "nines", "downtime"]}
     results = doe.run(campaign | {"factors": {"a.mttr": [1, 9], "a.mttf": [90, 99]}})
     charted = {name.removeprefix("pareto-") for name in blocks(results) if "pareto" in name}
-    assert charted == {"availability", *["downtime"] * own}
+    assert charted == {"downtime", *["availability"] * own}
     assert "effects-nines" in blocks(results)
     found = findings_of(results)
     assert not any("nines" in x.text.lower() for _, x in found.opening + found.others if x.topic)
