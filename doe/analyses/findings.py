@@ -133,9 +133,11 @@ def _said_once(found: list[_Candidate], restated: dict[str, str]) -> list[_Candi
 def _opening(found: list[_Candidate]) -> list[_Candidate]:
     """Return the warnings, the leading factor, and the most needed of the other findings."""
     warnings: dict[Hashable, _Candidate] = {}
-    for each in found:
-        if each.finding.priority is Priority.WARNING:
-            warnings.setdefault(each.finding.topic or each.finding.text, each)
+    urgent = [each for each in found if each.finding.priority is Priority.WARNING]
+    # Every analysis has its first warning before any has its second.
+    turn = {x: sum(y.analysis == x.analysis for y in urgent[:i]) for i, x in enumerate(urgent)}
+    for each in sorted(urgent, key=turn.__getitem__):
+        warnings.setdefault(each.finding.topic or each.finding.text, each)
     room = max(MOST_FINDINGS - len(warnings), _LEAST_ANSWERS)
     waiting = [x for x in found if Priority.WARNING < x.finding.priority < Priority.DETAIL]
     leaders = (each for each in waiting if each.kind is _LeaderTopic)

@@ -26,16 +26,21 @@ def restatements(results: Results) -> dict[str, str]:
     target = (results.get("run_target") or {}).get("response")
     names = list(runs[0]["responses"]) if runs else []
     names.sort(key=lambda name: (name != target, not name.endswith("downtime")))
-    first: dict[object, tuple[str, list[float]]] = {}
+    kept: dict[object, dict[str, list[float]]] = {}
     found = {}
     for match in filter(None, map(_NAME.fullmatch, names)):
         name, (owner, measure, time) = match[0], match.groups()
         failing = _AS_PROBABILITY.get(measure, float)
         own = [failing(number(run["responses"][name])) for run in runs]
-        kept, values = first.setdefault((owner, "reli" in measure, time), (name, own))
-        # A model may give one of these names to a measure of its own, so the values must agree.
-        pairs = [(x, y) for x, y in zip(own, values, strict=True) if not math.isnan(x + y)]
-        agree = all(math.isclose(x, y, rel_tol=1e-3, abs_tol=1e-15) for x, y in pairs)
-        if kept != name and pairs and agree:
-            found[name] = kept
+        kin = kept.setdefault((owner, "reli" in measure, time), {})
+        if same := next((other for other, values in kin.items() if _agree(own, values)), None):
+            found[name] = same
+        else:
+            kin[name] = own
     return found
+
+
+def _agree(first: list[float], second: list[float]) -> bool:
+    """A model may give one of these names to a measure of its own, so the values must agree."""
+    pairs = [(x, y) for x, y in zip(first, second, strict=True) if not math.isnan(x + y)]
+    return bool(pairs) and all(math.isclose(x, y, rel_tol=1e-3, abs_tol=1e-15) for x, y in pairs)
