@@ -114,7 +114,7 @@ def test_the_tutorials_numbers_are_those_of_the_closed_form():
         f"downtime {base:.10g} ",
         f"mttf {2 / (1 / 4000 + 1 / 1000) - 1 / (1 / 4000 + 2 / 1000):.10g} ",
         f"downtime {downtime(pumps=3):.10g} ",
-        f"raises it by {effect:.1f} h",
+        f"raises downtime by {effect:.1f} h",
         f"from {base:.3g} to {downtime(pumps=3):.3g} h",
         f"accounts for {1 - downtime(power_mttr=0) / base:.1%}",
     ]:

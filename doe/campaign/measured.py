@@ -158,7 +158,7 @@ def _factor(
     table: RunTable, name: str, notes: list[str], listed: Factor | None = None
 ) -> tuple[Factor, Array]:
     """Return a column as a factor, with each run's level. Listed levels keep their order."""
-    if listed and (named := by_named_levels(listed, complete(table, name))):
+    if listed and (named := by_named_levels(listed, table.column(name))):
         return named
     location, wanted = Location(table.file, key=name), listed.levels if listed else []
     stated = _as_numbers(table, name, wanted or table.orders.get(name, []))

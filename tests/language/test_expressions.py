@@ -93,7 +93,7 @@ def test_numbers_are_in_the_files_unit(load):
         ("1 < 2 < 3", "do not chain"),
         ("2 ** 3", r"a\^b"),
         ("(1 + 2", "ends too early"),
-        ("3 hours", "the units are"),
+        ("3 fortnights", "the units are"),
         ("__import__('os')", "unexpected"),
         ("sqr(4)", 'did you mean "sqrt"'),
         ("availabilty", 'did you mean "availability"'),
