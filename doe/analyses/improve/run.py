@@ -24,7 +24,7 @@ from doe.analyses.improve.result import (
     Outcome,
     Result,
 )
-from doe.analyses.improve.target import Target, target_of
+from doe.analyses.improve.target import Target, checked_target, target_of
 from doe.analyses.labelling import variables_of
 from doe.analyses.phrases import listed
 from doe.analyses.sensitivity.choices import arguments_of, is_a_choice, set_or_varied
@@ -47,7 +47,7 @@ _PARAMETERS_TRIED, _BLOCKS_TRIED = 30, 50
 
 def run(study: Study) -> Result | None:
     campaign = study.campaign
-    section, target = campaign.config(Config).improve, target_of(campaign)
+    section, target = campaign.config(Config).improve, checked_target(campaign)
     if section is None or section.target is None or target is None:
         return None
     study.observer.begin("what to improve", None)
@@ -231,4 +231,4 @@ def _measures(campaign: Campaign) -> list[Scalar]:
     return [target.measure, target.bound] if target else []
 
 
-ANALYSIS = Analysis(run, needs=("importance",), check=target_of, measures=_measures)
+ANALYSIS = Analysis(run, needs=("importance",), check=checked_target, measures=_measures)
