@@ -13,6 +13,7 @@ from doe.analyses.global_sensitivity.result import Result as GlobalResult
 from doe.analyses.importance.result import Result as ImportanceResult
 from doe.analyses.phrases import listed
 from doe.document import rank_tables
+from doe.analyses.sensitivity.influences import influences_of, repeated
 from doe.document.blocks import Results
 from doe.document.variables import Variables
 
@@ -92,7 +93,10 @@ def comparisons(results: Results) -> list[tuple[str, str, list[Ranks], Claim]]:
     result, found = Result.read(results), []
     factors = factor_rankings(results) if result.comparison else {}
     sampled = GlobalResult.read(results).global_details
+    same = repeated(results, influences_of(results)) if result.comparison else {}
     for measure, rows in result.comparison.items():
+        if same.get(measure) in result.comparison:
+            continue
         # A ranking that is still noise can neither agree nor disagree.
         noise = [method for method, x in sampled.get(measure, {}).items() if x.converged is False]
         rankings = {x: factors[measure][x] for x in rows[0].by if x not in noise}

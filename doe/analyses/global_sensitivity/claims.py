@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.gains import is_level_with
+from doe.analyses.gains import is_level_with, repeats
 from doe.analyses.global_sensitivity.result import Details, Factor, Result
 from doe.analyses.phrases import listed
 from doe.document.blocks import Results
@@ -43,38 +43,33 @@ class LeadingFactor(Claim):
         return Finding(text, key, f"{self.method}-{self.response}", Priority.LEADING, topic)
 
 
-@dataclass(frozen=True)
-class NotConverged(Claim):
-    """The indices of a response are still too noisy to give a ranking."""
-
-    response: str
-    is_log: bool
-    method: str
-
-    def finding(self, variables: Variables) -> Finding:
-        subject, key = subject_of(variables, self.response, self.is_log), "have not converged"
-        text = (
-            f"The {METHODS[self.method]} indices of {subject} {key}, so their ranking cannot be "
-            "trusted yet. Use more samples."
-        )
-        # The campaign's notes already say so at the head of the report.
-        return Finding(text, key, f"{self.method}-{self.response}", Priority.DETAIL)
-
-
 def claims(results: Results) -> list[Claim]:
-    """Return, for each response, the leader by the first method that can be trusted."""
+    """Return, for each response, the leader by the first method that can be trusted.
+
+    The campaign's notes say which indices have not converged.
+    """
     result, found = Result.read(results), list[Claim]()
     for response, methods in result.global_.items():
         for method, rows in methods.items():
             details = result.global_details[response][method]
             is_log = details.transform == "log"
-            if details.converged is False:
-                found.append(NotConverged(response, is_log, method))
-            elif names := _leaders(rows, details):
+            if details.converged is not False and (names := _leaders(rows, details)):
                 share = rows[0].indices["total"] if details.index == "total" else None
-                found.append(LeadingFactor(response, is_log, method, names, share))
+                if response not in repeated(result, method):
+                    found.append(LeadingFactor(response, is_log, method, names, share))
                 break
     return found
+
+
+def repeated(result: Result, method: str) -> dict[str, str]:
+    """Return each response whose indices by a method only repeat another's, with that one."""
+    return repeats(
+        {
+            response: {(x.name, key): abs(y) for x in rows[method] for key, y in x.indices.items()}
+            for response, rows in result.global_.items()
+            if method in rows
+        }
+    )
 
 
 def subject_of(variables: Variables, response: str, is_log: bool) -> str:

@@ -15,6 +15,7 @@ from doe.campaign.campaign import Campaign
 from doe.campaign.records import centred, why_not_numbers
 from doe.campaign.study import Study
 from doe.designs.design import require_size
+from doe.document.numbers import joined
 from doe.engine.evaluation import Evaluation
 from doe.language.errors import InputError, unknown
 from doe.numerics.autodiff import Array
@@ -59,7 +60,7 @@ def plan(campaign: Campaign) -> dict[str, Request]:
 
 def run(study: Study) -> Result:
     campaign, section = study.campaign, study.campaign.config(Config).global_
-    result = Result()
+    result, unsettled = Result(), []
     for method, request in plan(campaign).items():
         assert section
         factors = campaign.varied(section.location)
@@ -81,12 +82,15 @@ def run(study: Study) -> Result:
                 continue
             details = _details(found, names, request, len(quantiles), section.transform)
             if details.converged is False:
-                label = variables_of(campaign)[response].label
-                campaign.notes.append(
-                    f"The Sobol indices of {label} have not converged; use more samples."
-                )
+                unsettled.append(response)
             result.global_.setdefault(response, {})[method] = _rows(found, names)
             result.global_details.setdefault(response, {})[method] = details
+    if unsettled:
+        variables = variables_of(campaign)
+        labels = joined([variables[name].label for name in unsettled], len(unsettled))
+        campaign.notes.append(
+            f"The Sobol indices of {labels} have not converged; use more samples."
+        )
     return result
 
 
@@ -111,12 +115,15 @@ def _usable(evaluation: Evaluation, response: str, transform: str, uses_variance
 
 
 def _rows(found: Indices, names: list[str]) -> list[Factor]:
+    # A factor with no influence gets indices such as 1e-32, which are only round-off.
+    least = _ROUND_OFF * np.abs(next(iter(found.columns.values()))).max()
+    columns = {key: np.where(np.abs(x) < least, 0.0, x) for key, x in found.columns.items()}
     rows = [
-        Factor(name=name, indices={key: float(x[i]) for key, x in found.columns.items()}, rank=None)
+        Factor(name=name, indices={key: float(x[i]) for key, x in columns.items()}, rank=None)
         for i, name in enumerate(names)
     ]
     # Factors that score no more than one with no influence are not told apart.
-    scores = next(iter(found.columns.values()))
+    scores = next(iter(columns.values()))
     return ranked(rows, [float(score) if score > found.floor else 0.0 for score in scores])
 
 

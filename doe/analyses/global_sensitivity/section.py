@@ -3,7 +3,7 @@
 import re
 
 from doe.analyses.gains import VISIBLE
-from doe.analyses.global_sensitivity.claims import METHODS, subject_of
+from doe.analyses.global_sensitivity.claims import METHODS, repeated, subject_of
 from doe.analyses.global_sensitivity.result import Details, Factor, Pair, Result
 from doe.analyses.phrases import only_the_first, titled_change
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
@@ -56,9 +56,15 @@ def build(results: Results) -> Section:
     used = dict.fromkeys(method for methods in result.global_.values() for method in methods)
     for method in used:
         section.heading(METHODS[method])
-        section.text(_MEANINGS[method])
+        same = repeated(result, method)
+        alike = [
+            f" The indices of {variables[name].label} are left out, since they repeat those of "
+            f"{variables[other].label}."
+            for name, other in same.items()
+        ]
+        section.text(_MEANINGS[method] + "".join(alike))
         for response, methods in result.global_.items():
-            if method in methods:
+            if method in methods and response not in same:
                 details = result.global_details[response][method]
                 _indices(section, variables, response, method, methods[method], details)
     return section
@@ -123,9 +129,10 @@ def _indices(
     if has_intervals:
         caption += " Lines are 95% intervals."
     section.figure(f"{method}-{response}", figure, " ".join([caption, *_cautions(details)]))
+    ranks = [row.rank if row.indices[details.index] else None for row in rows]
     cells = [
         [rank, variables[row.name].label, *(_estimate(row, key, scale) for key in keys)]
-        for rank, row in zip(rank_cells([row.rank for row in rows]), rows, strict=True)
+        for rank, row in zip(rank_cells(ranks), rows, strict=True)
     ]
     section.table(
         f"{METHODS[method]} indices for {subject}{unit}"
@@ -156,16 +163,16 @@ def _is_clear(pair: Pair) -> bool:
 
 def _estimate(row: Factor | Pair, key: str, scale: float = 1.0) -> str:
     text, margin = shown(scale * row.indices[key], 3), row.indices.get(f"{key}_conf")
-    return text if margin is None else f"{text} ± {shown(scale * margin, 2)}"
+    return text if not margin else f"{text} ± {shown(scale * margin, 2)}"
 
 
 def _cautions(details: Details) -> list[str]:
     """Return the sentences that say how far the indices can be trusted."""
     notes = []
     if details.converged is not None:
-        verdict = "Converged" if details.converged else "Not converged"
+        opening = "Converged: the" if details.converged else "The"  # a note says if they have not
         notes.append(
-            f"{verdict}: the widest interval is ±{shown(details.widest_interval, 2)}, and no index "
+            f"{opening} widest interval is ±{shown(details.widest_interval, 2)}, and no index "
             f"moves by more than {shown(details.drift, 2)} between half the samples and all."
         )
     if details.noise_floor:

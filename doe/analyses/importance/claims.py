@@ -1,11 +1,11 @@
 """What the ranking of components shows: the subsystems' shares, and the leading component."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
 from doe.analyses.importance.result import Component, Details, Result
-from doe.analyses.importance.wording import failing, word_for
+from doe.analyses.importance.wording import failing, part_labels, word_for
 from doe.analyses.phrases import listed
 from doe.analyses.values import leaders
 from doe.document.blocks import NEAR_TIE, Results
@@ -14,7 +14,7 @@ from doe.document.rank_tables import MAIN
 from doe.document.variables import Variables
 
 _MOST_SHARES = 4
-_OVERLAP = 0.1
+_OVERLAP, _ROUNDING = 0.1, 1e-6
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,14 @@ class LeadingComponent(AboutRanking):
     is_inside: bool
     """Whether the ranking is that of the parts inside the submodels."""
     priority: Priority
+    labels: tuple[tuple[str, str], ...] = ()
+    """The label of each name, for the parts inside the submodels."""
 
     def finding(self, variables: Variables) -> Finding:
-        key, several = listed(variables, self.names), len(self.names) > 1
         what = self.subject(variables)
+        if self.labels:
+            variables = Variables({"labels": {x: {"label": label} for x, label in self.labels}})
+        key, several = listed(variables, self.names), len(self.names) > 1
         noun = "part inside the submodels" if self.is_inside else "component"
         if self.by == "criticality":
             opening = f"The most critical {noun} is {key}: it"
@@ -71,6 +75,8 @@ class LeadingComponent(AboutRanking):
                 key = listed(variables, self.names, opening=True)
                 opening = f"{key} tie as the most critical {noun}: each"
             text = f"{opening} accounts for {percent(self.value)} of {what}."
+            if len(self.names) * self.value > 1 + _ROUNDING:
+                text += " These shares overlap."
         else:
             verb = "tie for first place" if several else "ranks first"
             text = f"By {word_for(self.by)} for {what}, {key} {verb}, with {shown(self.value)}."
@@ -127,7 +133,9 @@ def claims(results: Results) -> list[Claim]:
         found += _orders(about, details.ranks)
         if details.leaves and "." in details.leaves[0].name:
             by = by_for_leaves(details)
-            found += _leading(about, details.leaves, by, True, Priority.DETAIL)
+            labels = tuple(part_labels(details, Variables(results)).items())
+            inside = _leading(about, details.leaves, by, True, Priority.DETAIL)
+            found += [replace(claim, labels=labels) for claim in inside]
     return found
 
 
@@ -152,7 +160,7 @@ def _leading(
     by: str,
     is_inside: bool,
     priority: Priority,
-) -> list[Claim]:
+) -> list[LeadingComponent]:
     first = leaders(rows)
     if not first or len(rows) < 2 or not first[0].measures[by]:
         return []

@@ -67,6 +67,8 @@ class Details(Stored):
     """The response that is this very measure under another name, such as PFDavg."""
     indirect: bool = False
     """Whether the measure, such as 1/PFD, is no multiple of the probability that is shared out."""
+    declared_as: dict[str, str] = field(default_factory=dict)
+    """For a leaf that is named after a block, its name in that block's submodel."""
 
 
 class Curve(Stored):

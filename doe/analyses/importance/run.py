@@ -85,6 +85,7 @@ def run(study: Study) -> Result:
                 subsystems=_subsystems(compiled.top.structure, rows, details.groups),
                 response=response,
                 indirect=not is_plain,
+                declared_as=_declared_names(compiled, details.leaves),
             )
     return result
 
@@ -99,6 +100,21 @@ def _subsystems(structure: Structure, rows: list[Component], groups: list[Compon
     names = [x.name if isinstance(x, Leaf) else name_of.get(x, "") for x in top.members]
     are_ranked = {row.name for row in [*rows, *groups]}.issuperset(names)
     return names if are_ranked and not set(names).isdisjoint(name_of.values()) else []
+
+
+def _declared_names(compiled: CompiledModel, leaves: list[Component]) -> dict[str, str]:
+    """Return "gen.battery" for the leaf "diesel.battery", if the block diesel is the model gen."""
+    blocks = {prefix: x.structure.submodel_blocks() for prefix, x in compiled.models.items()}
+    found = {}
+    for leaf in leaves:
+        *owners, part = leaf.name.split(".")
+        prefix = ""
+        for owner in owners:
+            nested = blocks.get(prefix, {})
+            prefix = nested[owner][0] if owner in nested else f"{prefix}{owner}."
+        if prefix + part != leaf.name:
+            found[leaf.name] = prefix + part
+    return found
 
 
 def _other_name(compiled: CompiledModel, measure: Scalar, responses: list[Scalar]) -> str:

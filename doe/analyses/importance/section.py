@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from doe.analyses.gains import VISIBLE
 from doe.analyses.importance.claims import by_for_leaves, subsystem_shares
 from doe.analyses.importance.result import Component, Curves, Details, Result
-from doe.analyses.importance.wording import failing, word_for
+from doe.analyses.importance.wording import failing, part_labels, word_for
 from doe.analyses.phrases import only_the_first
 from doe.document import rank_tables
 from doe.document.blocks import MOST_ROWS, Results, Section
@@ -60,6 +61,13 @@ class _Ranking:
     def subject(self) -> str:
         return failing(self.details.response or self.measure, self.details.indirect, self.variables)
 
+    @cached_property
+    def _parts(self) -> dict[str, str]:
+        return part_labels(self.details, self.variables)
+
+    def _label(self, row: Component) -> str:
+        return self._parts.get(row.name) or self.variables[row.name].label
+
     def charts(self) -> None:
         details, measure = self.details, self.measure
         if shares := subsystem_shares(self.rows, details):
@@ -79,7 +87,8 @@ class _Ranking:
             rows.sort(key=lambda row: row.rank or math.inf)
             self._chart(f"importance-{key}-{measure}", "The components", rows, key)
         what = "The parts inside the submodels"
-        self._chart(f"importance-leaves-{measure}", what, details.leaves, by_for_leaves(details))
+        inside = [row for row in details.leaves if "." in row.name]
+        self._chart(f"importance-leaves-{measure}", what, inside, by_for_leaves(details))
 
     def _chart(self, name: str, what: str, rows: Sequence[Component], by: str) -> None:
         ranked = [row for row in rows if row.rank]
@@ -93,7 +102,7 @@ class _Ranking:
         # Enough digits to show the order, as among Birnbaum values that are all close to 1.
         digits = next((n for n in range(3, 8) if len({shown(x, n) for x in values}) >= places), 4)
         figure = bars.ranked_bars(
-            [self.variables[row.name].label for row in top],
+            [self._label(row) for row in top],
             values,
             [shown(value, digits) + unit for value in values],
             f"{NAMES[by]} ({unit})" if unit else NAMES[by],
@@ -118,8 +127,10 @@ class _Ranking:
             cut | {"events": [self.variables[name].label for name in cut["events"]]}
             for cut in cuts["likeliest"]
         ]
+        is_whole = len(likeliest) == sum(row["count"] for row in cuts["counts"])
+        opening = "The" if is_whole else f"The {len(likeliest)} likeliest of"
         self.section.table(
-            f"The likeliest of {rank_tables.cut_set_counts(cuts)} Each has the product of its "
+            f"{opening} {rank_tables.cut_set_counts(cuts)} Each has the product of its "
             "events' probabilities. Cut sets overlap, so these do not add up to the top event.",
             *rank_tables.cut_sets({"likeliest": likeliest}, self.details.value),
             ranked_by="Probability",
@@ -161,7 +172,7 @@ class _Ranking:
         keys = [key for key in keys if not all(math.isnan(row.measures[key]) for row in rows)]
         if not keys:
             return
-        labelled = [row.written() | {"name": self.variables[row.name].label} for row in rows]
+        labelled = [row.written() | {"name": self._label(row)} for row in rows]
         columns, cells = rank_tables.importance(what, labelled, keys)
         by = self.details.by if self.details.by in keys else "criticality"
         self.section.table(

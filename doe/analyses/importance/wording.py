@@ -1,7 +1,9 @@
 """The words for importance measures, and for the probability that they share out."""
 
 import re
+from collections import Counter
 
+from doe.analyses.importance.result import Details
 from doe.document.rank_tables import NAMES
 from doe.document.variables import Variables
 
@@ -34,6 +36,17 @@ def failing(measure: str, is_indirect: bool, variables: Variables) -> str:
         return "the top event's probability"
     is_built_in = complement.startswith(tuple(_COMPLEMENTS.values()))
     return f"the {complement}" if is_built_in else complement
+
+
+def part_labels(details: Details, variables: Variables) -> dict[str, str]:
+    """Return each leaf's label in its submodel, with its block if several share that submodel."""
+    own = {x.name: variables[details.declared_as.get(x.name, x.name)].label for x in details.leaves}
+    uses = Counter(own.values())
+    for name, declared in details.declared_as.items():
+        if uses[own[name]] > 1:
+            block = variables[name.rpartition(".")[0]].label
+            own[name] = name if own[name] == declared else f"{own[name]} of {block}"
+    return own
 
 
 def _complement(measure: str) -> str:

@@ -140,10 +140,13 @@ class BestOption(Claim):
     def finding(self, variables: Variables) -> Finding:
         response, (first, *others) = variables[self.target.measure], self.options
         key = option_in_words(first, variables)
-        which = "cheapest option that meets the target" if self.is_cheapest else "best value"
+        which = "best value for money"
+        if self.is_cheapest:
+            which = "cheapest option that meets the target"
+        misses = "" if first.outcome.meets_target else ", which still misses the target"
         text = (
             f"The {which} is to {key}: for a cost of {level(first.cost)}, it takes "
-            f"{response.label} {from_to(response, self.target.base, first.outcome.result)}."
+            f"{response.label} {from_to(response, self.target.base, first.outcome.result)}{misses}."
         )
         if others:
             text += f" It ties with {len(others)} other option{'s' if len(others) > 1 else ''}."
@@ -227,8 +230,9 @@ def _is_a_gain(row: Duplicate | Option, found: Improvement) -> bool:
 def _standing(found: Improvement, variables: Variables) -> str:
     """Return the sentence that sets the value at the base point against the target."""
     response = variables[found.measure]
+    value = _beside_the_bound(found.base, found, response)
     return (
-        f"{response.opening} is {_beside_the_bound(found.base, found, response)}, which "
+        f"At the base point, {response.label} is {value}, which "
         f"{'meets' if found.met else 'misses'} the target of {target_in_words(found, response)}."
     )
 

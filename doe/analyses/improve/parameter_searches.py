@@ -43,7 +43,9 @@ def search_along(
         campaign.model, campaign.base, parameter.name, parameter.value
     )
     steps = _STEPS_IF_LISTED if is_listed else _STEPS_OTHERWISE
-    return Search(probe, parameter, gap, better, is_period, variables[parameter.name].scale, steps)
+    # A count of 0 seldom describes a real system, so it is advised only where the user asks.
+    least = 0 if is_listed or better * gap <= 0 else 1
+    return Search(probe, parameter, gap, better, variables[parameter.name], is_period, steps, least)
 
 
 def needs_of(searches: Sequence[Search]) -> list[Need]:

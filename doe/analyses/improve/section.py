@@ -13,8 +13,11 @@ from doe.document.figures import bars
 from doe.document.numbers import level, shown, with_unit
 from doe.document.variables import Variable, Variables
 
+_MEETS = "Meets the target"
 _MOST_BARS = 10
 _NEAREST_MISSES = 8
+_FAR = 1e5
+"""A value so many times the present one stands for the end of the search, and is not shown."""
 
 
 def build(results: Results) -> Section:
@@ -76,9 +79,8 @@ def _falling_short(section: Section, found: Improvement, variables: Variables) -
     cells = [
         [
             *_now(row, variables),
-            " to ".join(_roughly(variables[row.name], end) for end in row.tried),
             response.bare(row.best.written(), 4),
-            _roughly(variables[row.name], row.best_at),
+            _far_end(row, row.best_at) or _roughly(variables[row.name], row.best_at),
             "The value could not be found." if row.not_found else "",
         ]
         for row in rows[:_NEAREST_MISSES]
@@ -86,8 +88,9 @@ def _falling_short(section: Section, found: Improvement, variables: Variables) -
     ]
     best = f"Best {response.titled}"
     section.table(
-        "The parameters that did not meet the target alone, with the closest first.",
-        *_filled(["Parameter", "Now", "Tried", best, "At", "Remark"], cells),
+        "The parameters that did not meet the target alone, with the best of the values tried. "
+        "The closest is first.",
+        *_filled(["Parameter", "Now", best, "At", "Remark"], cells),
         len(rows),
         name=claims.SHORT_TABLE,
         reference=is_reference,
@@ -101,7 +104,9 @@ def _limits(
     def end(row: Limit, value: float | None, tried: float) -> str:
         if value is not None:
             return as_solved(variables[row.name], value)
-        return "not found" if row.not_found else f"({_roughly(variables[row.name], tried)})"
+        if row.not_found:
+            return "not found"
+        return "no limit" if _far_end(row, tried) else f"({_roughly(variables[row.name], tried)})"
 
     bounded = [x for x in rows if x.low is not None or x.high is not None or x.not_found] or rows
     cells = [
@@ -121,34 +126,34 @@ def _limits(
 
 
 def _options(section: Section, found: Improvement, variables: Variables) -> None:
-    response, rows = variables[found.measure], found.options
+    response, rows, gain = variables[found.measure], found.options, _gain(found)
     decides = _any_decides(found, rows)
     actions = [option_in_words(row, variables) for row in rows]
     actions = list(map(capitalized, actions))
     values = [response.scaled(row.gain_per_cost) for row in rows]
-    label = titled_change(f"Gain in {response.label}", response) + " per unit of cost"
+    label = titled_change(f"{gain} in {response.label}", response) + " per unit of cost"
     _chart(section, "gain-per-cost", actions, values, label, "The value for money of each option.")
     ranks = rank_cells([row.rank for row in rows])
     cells = [
         [rank, action, level(row.cost), shown(value), *_outcome(row.outcome, response, decides)]
         for rank, action, value, row in zip(ranks, actions, values, rows, strict=True)
     ]
-    columns = ["Rank", "Option", "Cost", "Gain per cost", *_outcome_columns(response)]
+    columns = ["Rank", "Option", "Cost", f"{gain} per cost", response.titled, gain, _MEETS]
     section.table(
         f"The options with a cost.{_verdict(found, decides)}",
         *_filled(columns, cells),
         name=claims.OPTIONS_TABLE,
-        ranked_by="Gain per cost",
+        ranked_by=f"{gain} per cost",
     )
 
 
 def _twins(section: Section, found: Improvement, variables: Variables) -> None:
-    response, rows = variables[found.measure], found.duplicates
+    response, rows, gain = variables[found.measure], found.duplicates, _gain(found)
     decides = _any_decides(found, rows)
     names = [variables[row.name].label for row in rows]
     gains = [response.scaled(row.outcome.gain) for row in rows]
     caption = "What an independent twin in parallel with each block would gain."
-    label = titled_change(f"Gain in {response.label}", response)
+    label = titled_change(f"{gain} in {response.label}", response)
     _chart(section, claims.TWINS_FIGURE, names, gains, label, caption)
     cells = [
         [rank, name, *_outcome(row.outcome, response, decides)]
@@ -156,21 +161,21 @@ def _twins(section: Section, found: Improvement, variables: Variables) -> None:
     ]
     section.table(
         f"Duplicating one block.{_verdict(found, decides)}",
-        *_filled(["Rank", "Block", *_outcome_columns(response)], cells[:MOST_ROWS]),
+        *_filled(["Rank", "Block", response.titled, gain, _MEETS], cells[:MOST_ROWS]),
         len(rows),
         name=claims.TWINS_TABLE,
         reference=len(rows) > 1,
-        ranked_by="Gain",
+        ranked_by=gain,
     )
 
 
-def _outcome_columns(response: Variable) -> list[str]:
-    return [response.titled, "Gain", "Meets the target"]
+def _gain(found: Improvement) -> str:
+    return "Increase" if found.better == "more" else "Reduction"
 
 
 def _outcome(outcome: Outcome, response: Variable, has_verdict: bool) -> list[str]:
     verdict = ("yes" if outcome.meets_target else "no") if has_verdict else ""
-    gain = shown(response.scaled(outcome.gain), signed=True)
+    gain = shown(response.scaled(outcome.gain))
     return [response.bare(outcome.result.written(), 4), gain, verdict]
 
 
@@ -199,9 +204,18 @@ def _now(row: Need | Limit, variables: Variables) -> list[str]:
     return [parameter.label, parameter.level(row.value)]
 
 
+def _far_end(row: Need | Limit, value: float | None) -> str:
+    """Return the words for a value at the far end of the search, or nothing for any other."""
+    if not value or not 0 < value / (row.value or 1) < math.inf:
+        return ""
+    times = value / (row.value or 1)
+    return "very large" if times >= _FAR else "nearly 0" if times <= 1 / _FAR else ""
+
+
 def _roughly(parameter: Variable, value: float | None) -> str:
     if has_named_levels(parameter):
         return parameter.level(value)
+    parameter = parameter.near(value)
     return with_unit(shown(float(f"{parameter.scaled(value):.3g}")), parameter.unit)
 
 

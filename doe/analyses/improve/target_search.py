@@ -17,6 +17,7 @@ import numpy as np
 from doe.analyses.improve.result import Limit, Need
 from doe.analyses.values import Value
 from doe.campaign.probing import Probe
+from doe.document.variables import Variable
 from doe.engine.gradients import ParameterValue
 from doe.language.errors import InputError
 from doe.numerics.autodiff import Array
@@ -52,10 +53,11 @@ class Search:
     """The change in the measure that would just meet the target."""
     better: float
     """1 if more is better, -1 if less is."""
+    shown_as: Variable
+    """The parameter as the report shows it, which decides the unit that values are round in."""
     is_period: bool = False
-    scale: float = 1.0
-    """The parameter times this is in the unit that the report shows."""
     integer_steps: int = 10
+    least_integer: int = 0
 
     def surplus(self, settings: Array | float) -> Array:
         """Return by how much the target is met, or NaN where the model is not solved."""
@@ -77,15 +79,16 @@ class Search:
         found, doubts = [], []
         for path in self._outwards(grid):
             try:
-                found += self._first_along(grid[path], surplus[path], 1.0)
+                found += self._first_along(grid[path], surplus[path], as_shown=False)
             except _Unconfirmed as doubt:
                 doubts.append(str(doubt))
         if found:
             needed, confirmed, short = min(found, key=lambda each: self._distance(each.exact))
             row = replace(row, reachable=True, needed=needed, confirmed=confirmed)
-            if self.scale != 1 and not self.parameter.integer:
+            scale = self.shown_as.near(needed).scale
+            if scale != 1 and not self.parameter.integer:
                 with suppress(_Unconfirmed):
-                    again = self._confirmed(needed, float(np.sign(confirmed - short)), self.scale)
+                    again = self._confirmed(needed, float(np.sign(confirmed - short)), scale)
                     row = replace(row, confirmed_as_shown=again.past)
             return self._distance(needed), row
         top = int(np.nanargmax(surplus))
@@ -108,7 +111,7 @@ class Search:
             path = path[: [*failed, True].index(True)]
             tried.append(float(grid[path][~np.isnan(surplus[path])][-1]))
             try:
-                found = losing._first_along(grid[path], surplus[path], self.scale)
+                found = losing._first_along(grid[path], surplus[path], as_shown=True)
                 if found and not self.surplus(found[0].short)[0] >= 0:
                     raise _Unconfirmed(f"the model has no value at {found[0].short:.6g}")
                 ends.append(found[0].short if found else None)
@@ -132,7 +135,8 @@ class Search:
     def _scanned(self) -> tuple[Array, Array]:
         now, probe = self.parameter.value, self.probe
         if self.parameter.integer:
-            grid = np.arange(max(now - self.integer_steps, 0), now + self.integer_steps + 1)
+            least = max(now - self.integer_steps, min(now, self.least_integer), 0)
+            grid = np.arange(least, now + self.integer_steps + 1)
             return grid, np.array([self._surplus_if_valid(setting) for setting in grid])
         spread = 10.0 ** np.concatenate([-_DECADES, _DECADES])
         if self.is_period:
@@ -151,7 +155,7 @@ class Search:
         except InputError:
             return np.nan
 
-    def _first_along(self, path: Array, surplus: Array, scale: float) -> list[_Crossing]:
+    def _first_along(self, path: Array, surplus: Array, as_shown: bool) -> list[_Crossing]:
         """Return the first crossing along a path, if there is one."""
         if not (met := np.flatnonzero(surplus >= 0)).size:
             return []
@@ -161,6 +165,7 @@ class Search:
             return [_Crossing(float(enough), float(enough), float(short))]
         at_an_edge = np.isnan(surplus[met[0] - 1])  # of a range of values that are not valid
         root = enough if at_an_edge else _crossing(self._solved_surplus, short, enough)
+        scale = self.shown_as.near(root).scale if as_shown else 1.0
         return [self._confirmed(float(root), float(np.sign(enough - short)), scale)]
 
     def _confirmed(self, root: float, direction: float, scale: float) -> _Crossing:

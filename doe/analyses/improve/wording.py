@@ -23,6 +23,7 @@ def as_solved(parameter: Variable, value: float) -> str:
     """Show a value at which the model was solved, with all its digits and no others."""
     if has_named_levels(parameter):
         return parameter.level(value)
+    parameter = parameter.near(value)
     if parameter.scale != 1:
         return Exact.of(in_all_digits(parameter, value), value)
     return Exact.of(with_unit(in_full(value), parameter.unit), value)

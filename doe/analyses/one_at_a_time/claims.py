@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
+from doe.analyses.gains import repeats
 from doe.analyses.one_at_a_time.result import Range, Result
 from doe.analyses.phrases import listed
 from doe.document.blocks import NEAR_TIE, Results
@@ -40,12 +41,28 @@ class WidestSwing(Claim):
 def claims(results: Results) -> list[Claim]:
     """Return one claim for each response that some factor moves."""
     found: list[Claim] = []
-    for response, rows in Result.read(results).ranges.items():
-        if moving := moving_factors(rows):
+    ranges = Result.read(results).ranges
+    same = repeated(ranges)
+    for response, rows in ranges.items():
+        if response not in same and (moving := moving_factors(rows)):
             first = tuple(row for row in moving if row.swing >= NEAR_TIE * moving[0].swing)
             unranked = tuple(row.name for row in rows if not math.isfinite(row.swing))
             found.append(WidestSwing(response, first, unranked))
     return found
+
+
+def repeated(ranges: dict[str, list[Range]]) -> dict[str, str]:
+    """Return each response whose ranges only repeat another's, with that one."""
+    return repeats(
+        {
+            response: {
+                (row.name, end): change
+                for row in rows
+                for end, change in enumerate((row.change_at_low, row.change_at_high))
+            }
+            for response, rows in ranges.items()
+        }
+    )
 
 
 def moving_factors(rows: list[Range]) -> list[Range]:

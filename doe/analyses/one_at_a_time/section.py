@@ -1,7 +1,7 @@
 """The tornado chart and the percentage-difference index."""
 
 from doe.analyses.gains import VISIBLE
-from doe.analyses.one_at_a_time.claims import moving_factors
+from doe.analyses.one_at_a_time.claims import moving_factors, repeated
 from doe.analyses.one_at_a_time.result import Range, Result
 from doe.analyses.phrases import listed, only_the_first, titled_change
 from doe.analyses.values import Value
@@ -16,6 +16,7 @@ def build(results: Results) -> Section:
     variables = Variables(results)
     if result.ranges:
         section.text("Each factor goes over its range alone, with the others at the base point.")
+    same = repeated(result.ranges)
     for name, rows in result.ranges.items():
         response = variables[name]
         if unranked := [row.name for row in rows if not row.rank]:
@@ -23,6 +24,9 @@ def build(results: Results) -> Section:
             section.notes([f"Not ranked, {why}: {listed(variables, unranked)}."])
         if all(row.swing == 0 for row in rows):
             section.text(f"No factor moves {response.label}.")
+            continue
+        if other := same.get(name):
+            section.text(f"{response.opening} moves in proportion to {variables[other].label}.")
             continue
         _tornado(section, response, result.ranges_base[name], rows, variables)
         _table(section, response, rows, variables)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
 from doe.analyses.gains import is_level_with, is_trivial, size_of
 from doe.analyses.phrases import capitalized, from_to, listed, raises_or_lowers
-from doe.analyses.sensitivity.influences import Influence, Influences, Move, influences_of
+from doe.analyses.sensitivity.influences import Influence, Influences, Move, influences_of, repeated
 from doe.analyses.sensitivity.result import Result
 from doe.analyses.values import Value
 from doe.document.blocks import NEAR_TIE, Results
@@ -25,7 +25,6 @@ class Nudge:
     name: str
     percent: float
     change: float
-    is_estimate: bool
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,8 @@ class MostSensitive(Claim):
         else:
             way = "rise" if example.percent > 0 else "fall"
             action = f"A {way} of {shown(abs(example.percent))}% in {variables[example.name].label}"
-            amount = response.change(abs(example.change), 2 if example.is_estimate else 3)
-            outcome = f"by about {amount}"
+            amount = float(f"{response.scaled(abs(example.change)):.2g}")
+            outcome = f"by about {response.change(amount / response.scale)}"
         text = f"{response.opening} is most sensitive to {key}{tie}. {action} {verb} it {outcome}."
         topic = leader_topic(self.measure, self.names[0])
         return Finding(text, key, f"sensitivity-{self.measure}", self.priority, topic)
@@ -102,8 +101,10 @@ class BaseValues(Claim):
 def claims(results: Results) -> list[Claim]:
     """Return the claims on each measure, and then the values of the model's own measures."""
     found: list[Claim] = []
-    for each in influences_of(results):
-        if not each.details.arithmetic:
+    influences = influences_of(results)
+    same = repeated(results, influences)
+    for each in influences:
+        if not each.details.arithmetic and each.measure not in same:
             found += _of_measure(each)
     values = base_values(results)
     # With more than these, a sentence would only repeat the table.
@@ -166,6 +167,8 @@ def _most_sensitive(found: Influences, leaders: list[Influence], priority: Prior
     solved = [each for move in found.moves for each in leaders if each.move is move]
     if not found.better:  # the strongest is the example, since no move is the best
         solved.sort(key=leaders.index)
+    # Among equals, the example is what the campaign varies, and else not a count in the structure.
+    solved.sort(key=lambda each: (not each.is_chosen, not each.has_slope))
     told = solved[0] if solved else top
     example: Move | Nudge
     if told.move and (told.move in found.moves or not told.has_slope):
@@ -187,7 +190,7 @@ def _nudge(influence: Influence, at_base: Value) -> Nudge:
         percent = -percent
     # A negative parameter rises by getting smaller in size.
     change = per_unit * percent / 100 * math.copysign(1, influence.value)
-    return Nudge(influence.name, percent, change, influence.margin > 0)
+    return Nudge(influence.name, percent, change)
 
 
 def _action(move: Move, variables: Variables) -> str:

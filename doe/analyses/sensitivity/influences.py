@@ -1,9 +1,10 @@
 """One ranking of the parameters that a user can choose, whether or not they have a derivative."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 
-from doe.analyses.gains import is_trivial
+from doe.analyses.gains import is_trivial, repeats, size_of
 from doe.analyses.phrases import has_named_levels
 from doe.analyses.sensitivity.choices import is_a_choice
 from doe.analyses.sensitivity.result import Details, Halving, IntegerStep, Result, Sensitivity
@@ -38,6 +39,8 @@ class Influence:
     """Half the interval of a simulated one."""
     move: Move | None
     has_slope: bool
+    is_chosen: bool
+    """Whether the campaign sets or varies it, which shows that it is a real choice."""
 
     @property
     def supported(self) -> float:
@@ -78,10 +81,10 @@ def influences_of(results: Results) -> list[Influences]:
         solved = _halved_or_doubled(result.halving.get(measure)) + _steps(steps, details.at_base)
         moves = _one_for_each(solved, better)
         sloped = [row for row in rows if row.rank and math.isfinite(row.scaled)]
-        ranking = [_by_slope(row, moves.pop(row.name, None)) for row in sloped]
+        ranking = [_by_slope(row, moves.pop(row.name, None), row.name in chosen) for row in sloped]
         told = [each.move for each in ranking if each.move] + list(moves.values())
         ranking += [
-            _by_move(move, details.at_base.value)
+            _by_move(move, details.at_base.value, move.name in chosen)
             for move in moves.values()
             if details.at_base.value and not has_named_levels(variables[move.name])
         ]
@@ -92,6 +95,25 @@ def influences_of(results: Results) -> list[Influences]:
         told.sort(key=lambda move: -_worth(move, better))
         found.append(Influences(measure, details, better, ranking, told))
     return found
+
+
+def repeated(results: Results, found: list[Influences]) -> dict[str, str]:
+    """Return each measure that only repeats another, with that one.
+
+    The one that is kept has the target, or else is far from 1, where changes are easier to read.
+    """
+
+    def changes(each: Influences) -> dict[Hashable, float]:
+        value = each.details.at_base.value
+        slopes: dict[Hashable, float] = {x.name: x.scaled * value for x in each.ranking}
+        return slopes | {(x.name, x.to): x.change for x in each.moves}
+
+    def order(each: Influences) -> tuple[bool, bool]:
+        has_target = (results.get("improve") or {}).get("measure") == each.measure
+        return not has_target, size_of(each.details.at_base) != abs(each.details.at_base.value)
+
+    solved = [each for each in found if not each.details.arithmetic]
+    return repeats({each.measure: changes(each) for each in sorted(solved, key=order)})
 
 
 def _better(results: Results, response: Variable) -> int:
@@ -123,18 +145,21 @@ def _steps(rows: list[IntegerStep], at_base: Value) -> list[Move]:
 
 
 def _one_for_each(moves: list[Move], better: int) -> dict[str, Move]:
-    """Choose each parameter's best move. If none improves the measure, take the one upwards."""
+    """Choose each parameter's best move. If none improves the measure, take the one upwards.
+
+    A count whose best step is to 0 has no move, since "0 of 4 are needed" is no system to advise.
+    """
     chosen: dict[str, Move] = {}
     for move in sorted(moves, key=lambda each: (-max(better * each.change, 0), -abs(each.to))):
         chosen.setdefault(move.name, move)
-    return {move.name: chosen[move.name] for move in moves}
+    return {move.name: chosen[move.name] for move in moves if chosen[move.name].to != 0}
 
 
-def _by_slope(row: Sensitivity, move: Move | None) -> Influence:
+def _by_slope(row: Sensitivity, move: Move | None, is_chosen: bool) -> Influence:
     margin = 0.0 if row.high is None else row.high - row.scaled
-    return Influence(row.name, row.value, row.scaled, margin, move, True)
+    return Influence(row.name, row.value, row.scaled, margin, move, True, is_chosen)
 
 
-def _by_move(move: Move, at_base: float) -> Influence:
+def _by_move(move: Move, at_base: float, is_chosen: bool) -> Influence:
     scaled = move.from_ / at_base * move.change / (move.to - move.from_)
-    return Influence(move.name, move.from_, scaled, 0.0, move, False)
+    return Influence(move.name, move.from_, scaled, 0.0, move, False, is_chosen)

@@ -3,9 +3,9 @@
 import math
 
 from doe.analyses.gains import VISIBLE
-from doe.analyses.phrases import only_the_first
+from doe.analyses.phrases import listed, only_the_first
 from doe.analyses.sensitivity.claims import BASE_TABLE, MOVES_TABLE, base_values
-from doe.analyses.sensitivity.influences import Influence, Influences, influences_of
+from doe.analyses.sensitivity.influences import Influence, Influences, influences_of, repeated
 from doe.analyses.sensitivity.result import Result, Sensitivity
 from doe.document.blocks import MOST_ROWS, Results, Section
 from doe.document.figures import bars
@@ -29,8 +29,10 @@ def build(results: Results) -> Section:
     if any(each.ranking for each in drawn):
         section.text(_explanation(drawn))
     section.notes(list(dict.fromkeys(note for each in drawn for note in each.details.notes)))
+    same = repeated(results, found)
+    drawn = [each for each in drawn if each.measure not in same]
     for each in drawn:
-        _chart(section, each, variables)
+        _chart(section, each, [x for x in same if same[x] == each.measure], variables)
     _moves(section, drawn, variables)
     result = Result.read(results)
     for first in range(0, len(found), _MEASURES_ACROSS):
@@ -73,7 +75,7 @@ def _visible(found: Influences) -> list[Influence]:
     return [each for each in found.ranking if abs(each.scaled) >= VISIBLE * longest][:_MOST_BARS]
 
 
-def _chart(section: Section, found: Influences, variables: Variables) -> None:
+def _chart(section: Section, found: Influences, alike: list[str], variables: Variables) -> None:
     top, response = _visible(found), variables[found.measure]
     if not top:
         return
@@ -88,6 +90,8 @@ def _chart(section: Section, found: Influences, variables: Variables) -> None:
     caption += only_the_first(len(top), len(found.ranking))
     if any(each.margin for each in top):
         caption += " Lines are 95% intervals."
+    if alike:
+        caption += f" The ranking is the same for {listed(variables, alike)}."
     section.figure(f"sensitivity-{found.measure}", figure, caption)
 
 

@@ -9,10 +9,11 @@ from doe.analyses.what_if.known import Key, Known, has_every_run, known_values, 
 from doe.analyses.what_if.result import MARGIN, TOLERANCE, Panel, Response, Result, SliderSummary
 from doe.analyses.what_if.sliders import MOST_MARKS, is_wide, round_stops
 from doe.document.blocks import Results, Row, Section
-from doe.document.numbers import shown
+from doe.document.numbers import joined, shown
 from doe.document.variables import Variable, Variables
 
 _SLIDERS_IN_VIEW, _STEPS = 12, 100
+_ROUND_OFF = 1e-12
 
 
 def build(results: Results) -> Section:
@@ -55,7 +56,7 @@ def build(results: Results) -> Section:
             "responses": [
                 _shown_response(variables[name], each, rows, start) for name, each in values.items()
             ],
-            "remarks": _remarks(panel, variables),
+            "remarks": _remarks(panel, variables, mode),
             "data": {
                 "mode": mode,
                 "origin": "from the table" if results["data"] else "solved",
@@ -190,9 +191,10 @@ def _about_start(results: Results, panel: Panel) -> str:
     return ""
 
 
-def _remarks(panel: Panel, variables: Variables) -> list[str]:
+def _remarks(panel: Panel, variables: Variables, mode: str) -> list[str]:
     """Say how well each interpolant did, and why a response has none."""
     remarks, some = [], any(each.polynomial for each in panel.responses.values())
+    ranges = [variables[factor.name].label for factor in panel.factors if not factor.levels]
     for name, response in panel.responses.items():
         label, check = variables[name].opening, response.check
         if check:
@@ -200,8 +202,11 @@ def _remarks(panel: Panel, variables: Variables) -> list[str]:
             if response.baseline:
                 error += f" of its distance from {variables[name].value(response.baseline)}"
             found = f"its largest error, with {check.checked_at:,} check points, was {error}"
-            if response.polynomial:
-                remarks.append(f"{label} is interpolated: {found}.")
+            if _ignores_the_ranges(panel, response):
+                remarks.append(f"{label} is the same all along {joined(ranges)}.")
+            elif response.polynomial:
+                verb = "is" if mode == "free" else "can be"
+                remarks.append(f"{label} {verb} interpolated: {found}.")
             elif MARGIN * check.largest_error < TOLERANCE:
                 remarks.append(f"{label} is not interpolated: {found}, which hides its changes.")
             else:
@@ -211,6 +216,15 @@ def _remarks(panel: Panel, variables: Variables) -> list[str]:
     return remarks + [
         f"{variables[name].opening} is left out: {why}." for name, why in panel.left_out.items()
     ]
+
+
+def _ignores_the_ranges(panel: Panel, response: Response) -> bool:
+    """Whether the panel has ranges, and a response is matched exactly with no term in them."""
+    ranges = {index for index, factor in enumerate(panel.factors) if not factor.levels}
+    if not (ranges and response.polynomial and response.check):
+        return False
+    used = {index for term in response.polynomial.terms for index, _ in term}
+    return response.check.largest_error < _ROUND_OFF and ranges.isdisjoint(used)
 
 
 def _percent(error: float) -> str:

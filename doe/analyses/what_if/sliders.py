@@ -24,7 +24,7 @@ class Slider:
 
     factor: Factor
     levels: list[Any]
-    """The factor's own, and the base point's. Numbers are in rising order."""
+    """The factor's own, and the base point's. Numbers are in rising order, and names by size."""
     settings: list[Any]
     """What the model is given at each level. None leaves the parameter as the model has it."""
     is_range: bool
@@ -40,6 +40,9 @@ class Slider:
         numeric = all(isinstance(level, int | float) for level, _ in pairs)
         if numeric:
             pairs.sort(key=lambda pair: pair[0])
+        elif all(isinstance(setting, int | float) for _, setting in pairs):
+            # Named levels go by size too, in the user's direction, or a trace would show a false U.
+            pairs.sort(key=lambda pair: pair[1], reverse=settings[0] > settings[-1])
         levels, settings = [level for level, _ in pairs], [setting for _, setting in pairs]
         is_range = is_range and numeric and bool(np.isfinite(levels).all())
         return cls(factor, levels, settings, is_range, is_range and log and levels[0] > 0)
