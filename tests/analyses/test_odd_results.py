@@ -81,8 +81,9 @@ def test_the_target_opens_the_report_before_the_sweeps(run):
     )
     first, second, *_ = (each["text"] for each in results["findings"])
     assert first == (
-        f"unavailability is {down():.3f}, which misses the target of at most 0.00999. Changing f "
-        "alone is not enough: at the best value tried, unavailability is still 0.01."
+        f"At the base point, unavailability is {down():.3f}, which misses the target of at most "
+        "0.00999. Changing f alone is not enough: at the best value tried, unavailability is still "
+        "0.01."
     )
     assert second.startswith("unavailability meets the target (≤ 0.05) up to r")
 

@@ -229,7 +229,48 @@ def test_ranges_and_global_indices_call_a_tie_a_tie(weight, names):
 def test_too_few_samples_name_no_leader():
     keys = {"factors": {x: [0, 1] for x in "abc"}, "global": {"samples": 16}}
     results = run(lambda a, b, c: a * b * c, "y", **keys)
-    assert made(results, "NotConverged") and not made(results, "LeadingFactor")
+    assert not made(results, "LeadingFactor")
+    assert results["notes"] == ["The Sobol indices of y have not converged; use more samples."]
+
+
+def test_measures_that_are_the_same_thing_get_one_finding_and_one_chart(load):
+    keys = {
+        "factors": {"life": [500, 2000], "swap": [1, 3]},
+        "global": {"samples": 512},
+        "ranges": {},
+    }
+    results = run(load(STATION), ["availability", "downtime", "mttf"], **keys)
+    assert [x.measure for x in made(results, "MostSensitive")] == ["downtime", "mttf"]
+    for kind in ("WidestSwing", "LeadingFactor"):
+        assert [x.response for x in made(results, kind)] == ["availability", "mttf"]
+    # The repair time has no influence on a diagram's MTTF.
+    assert results["global"]["mttf"]["sobol"][1]["total"] == 0
+
+
+def test_a_step_to_0_is_neither_advised_nor_ranked(load):
+    blocks = {"a": "mttf = 100, mttr = 10, copies = 2", "b": "mttf = 1000, mttr = 1"}
+    model = load(rbd(blocks, "series(k_of_n(k, a), b)", "[parameters]\nk = 1"))
+    results = run(model, improve={"target": "unavailability <= 0.002"})
+    assert results["sensitivity_details"]["unavailability"]["steps"]
+    assert not any("from 1 to" in said(results, x) for x in made(results, "MostSensitive"))
+    assert not any(x["needed"] == 0 for x in results["improve"]["parameters"])
+
+
+def test_a_needed_time_is_round_in_a_unit_that_suits_it(load):
+    model = load(rbd({"a": 'mttf = 1000, mttr = "fix"'}, "a", '[parameters]\nfix = "2 h"'))
+    results = run(model, improve={"target": "unavailability <= 7e-4", "parameters": ["fix"]})
+    minutes = 60 * 1000 * 7e-4 / (1 - 7e-4)
+    (claim,) = made(results, "TargetReachable")
+    assert f"from 2 h to {int(100 * minutes) / 100} min" in said(results, claim)
+
+
+def test_a_part_of_a_submodel_has_its_label_there(load, write):
+    parts = {"batt": "mttf = 100, mttr = 5", "engine": "mttf = 1000, mttr = 5"}
+    inner = write(rbd(parts, "series(batt, engine)", '[labels]\nbatt = "battery"'))
+    blocks = {"diesel": 'model = "gen"', "grid": "mttf = 1000, mttr = 1"}
+    results = run(load(rbd(blocks, "series(diesel, grid)", f"[submodels]\ngen = '{inner}'")))
+    inside = made(results, "LeadingComponent")[-1]
+    assert "inside the submodels is battery:" in said(results, inside)
 
 
 def test_a_component_that_fails_often_is_not_the_one_that_is_down_longest(load):

@@ -118,7 +118,7 @@ def test_a_base_point_outside_the_design_is_solved_with_its_traces(load):
         ("1", ["slow / 21", "slow"], ["slow / 21", "slow", 1], 1),
         ("'slow'", ["slow / 21", "slow"], ["slow / 21", "slow"], 21),
         ("21", {"levels": {"quick": 1, "late": 21}}, ["quick", "late"], 21),
-        ("5", {"levels": {"quick": 1, "late": 21}}, ["quick", "late", 5], 5),
+        ("5", {"levels": {"quick": 1, "late": 21}}, ["quick", 5, "late"], 5),
     ],
 )
 def test_levels_that_are_no_numbers_are_looked_up(load, own, levels, stops, start):
@@ -127,7 +127,8 @@ def test_levels_that_are_no_numbers_are_looked_up(load, own, levels, stops, star
     )
     found = panel["responses"]["unavailability"]
     assert panel["factors"][0]["levels"] == stops
-    assert found["table"][:2] == pytest.approx([1 / 100, 21 / 120])
+    table = [x for x, stop in zip(found["table"], stops, strict=True) if isinstance(stop, str)]
+    assert table == pytest.approx([1 / 100, 21 / 120])
     assert found["at_start"] == pytest.approx(start / (99 + start))
 
 

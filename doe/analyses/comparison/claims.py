@@ -12,8 +12,8 @@ from doe.analyses.global_sensitivity.claims import METHODS
 from doe.analyses.global_sensitivity.result import Result as GlobalResult
 from doe.analyses.importance.result import Result as ImportanceResult
 from doe.analyses.phrases import listed
-from doe.document import rank_tables
 from doe.analyses.sensitivity.influences import influences_of, repeated
+from doe.document import rank_tables
 from doe.document.blocks import Results
 from doe.document.variables import Variables
 

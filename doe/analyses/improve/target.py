@@ -111,9 +111,9 @@ def _doubt_about(campaign: Campaign, measure: Scalar, bound: Scalar) -> str:
 
 def _is_probability(compiled: CompiledModel, node: syntax.Node) -> bool:
     """Whether a measure is a built-in probability, or the model's own name for one."""
-    own = dict(compiled.top.definition.sections.measures)
+    own = {str(key): x for key, x in compiled.top.definition.sections.measures.items()}
     while isinstance(node, syntax.Reference) and node.bare in own:
-        node = own.pop(node.bare)
+        node = own.pop(str(node.bare))
     named = node.callee if isinstance(node, syntax.Call) else node
     return isinstance(named, syntax.Reference) and named.parts[-1].name in _PROBABILITIES
 

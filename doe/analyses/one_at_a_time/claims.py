@@ -1,6 +1,7 @@
 """What the ranges show: the factor that moves a response furthest by itself."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
@@ -53,16 +54,15 @@ def claims(results: Results) -> list[Claim]:
 
 def repeated(ranges: dict[str, list[Range]]) -> dict[str, str]:
     """Return each response whose ranges only repeat another's, with that one."""
-    return repeats(
-        {
-            response: {
-                (row.name, end): change
-                for row in rows
-                for end, change in enumerate((row.change_at_low, row.change_at_high))
-            }
-            for response, rows in ranges.items()
-        }
-    )
+
+    def sizes(rows: list[Range]) -> dict[Hashable, float]:
+        # The swing tells two responses apart if they differ only between the ends.
+        ends = (x for row in rows for x in (row.change_at_low, row.change_at_high))
+        sign = math.copysign(1, next((x for x in ends if abs(x) > 0), 1))
+        own = {x.name: (x.change_at_low, x.change_at_high, sign * x.swing) for x in rows}
+        return {(name, i): x for name, each in own.items() for i, x in enumerate(each)}
+
+    return repeats({response: sizes(rows) for response, rows in ranges.items()})
 
 
 def moving_factors(rows: list[Range]) -> list[Range]:

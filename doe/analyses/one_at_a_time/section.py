@@ -26,7 +26,7 @@ def build(results: Results) -> Section:
             section.text(f"No factor moves {response.label}.")
             continue
         if other := same.get(name):
-            section.text(f"{response.opening} moves in proportion to {variables[other].label}.")
+            section.text(f"The ranking for {response.label} is that for {variables[other].label}.")
             continue
         _tornado(section, response, result.ranges_base[name], rows, variables)
         _table(section, response, rows, variables)

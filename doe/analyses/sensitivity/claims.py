@@ -167,8 +167,8 @@ def _most_sensitive(found: Influences, leaders: list[Influence], priority: Prior
     solved = [each for move in found.moves for each in leaders if each.move is move]
     if not found.better:  # the strongest is the example, since no move is the best
         solved.sort(key=leaders.index)
-    # Among equals, the example is what the campaign varies, and else not a count in the structure.
-    solved.sort(key=lambda each: (not each.is_chosen, not each.has_slope))
+    # Among equals, the example is one that the campaign sets or varies, which is a real choice.
+    solved.sort(key=lambda each: not each.is_chosen)
     told = solved[0] if solved else top
     example: Move | Nudge
     if told.move and (told.move in found.moves or not told.has_slope):

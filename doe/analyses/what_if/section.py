@@ -203,7 +203,7 @@ def _remarks(panel: Panel, variables: Variables, mode: str) -> list[str]:
                 error += f" of its distance from {variables[name].value(response.baseline)}"
             found = f"its largest error, with {check.checked_at:,} check points, was {error}"
             if _ignores_the_ranges(panel, response):
-                remarks.append(f"{label} is the same all along {joined(ranges)}.")
+                remarks.append(f"{label} does not depend on {joined(ranges)}.")
             elif response.polynomial:
                 verb = "is" if mode == "free" else "can be"
                 remarks.append(f"{label} {verb} interpolated: {found}.")
