@@ -167,8 +167,9 @@ def _most_sensitive(found: Influences, leaders: list[Influence], priority: Prior
     solved = [each for move in found.moves for each in leaders if each.move is move]
     if not found.better:  # the strongest is the example, since no move is the best
         solved.sort(key=leaders.index)
-    # Among equals, the example is one that the campaign sets or varies, which is a real choice.
-    solved.sort(key=lambda each: not each.is_chosen)
+    elif solved:  # of equal gains, one that the campaign sets or varies is surely a real choice
+        best = _best_moves(found)
+        solved.sort(key=lambda each: not (each.is_chosen and each.move in best))
     told = solved[0] if solved else top
     example: Move | Nudge
     if told.move and (told.move in found.moves or not told.has_slope):
