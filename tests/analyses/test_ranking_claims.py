@@ -236,7 +236,7 @@ def test_too_few_samples_name_no_leader():
 def test_measures_that_are_the_same_thing_get_one_finding_and_one_chart(load):
     keys = {
         "factors": {"life": [500, 2000], "swap": [1, 3]},
-        "global": {"samples": 512},
+        "global": {"samples": 2048},
         "ranges": {},
     }
     results = run(load(STATION), ["availability", "downtime", "mttf"], **keys)
