@@ -27,49 +27,57 @@ class Agreement(Claim):
     """The one that holds the worst value."""
     table: str
     priority: Priority
+    judged: list[Comparison]
+    """All those that are counted."""
 
     def finding(self, variables: Variables) -> Finding:
         each, row = self.comparison, self.worst
-        values = "value" if self.total == 1 else "values"
-        key = self._verdict(f"reference {values}")
-        opening = f"{key} ({self.source})." if self.source else f"{key}."
-        if self.missing and self.apart:
-            opening += f" We have no value for {self.missing} more."
-        texts = [opening]
-        if row.agrees is not None:
-            quantity, place = (
-                wording.quantity(each, row, variables),
-                wording.place(each, row, variables),
-            )
-            ours = quantity.value(row.ours.written())
-            given = quantity.value(row.reference, wording.given_digits(row))
-            pair = f"ours is {ours} against {given}"
-            if each.tolerance.relative and math.isfinite(row.relative):
-                base = quantity.scaled(row.relative_to_distance_from)
-                whole = f" of its distance from {shown(base)}{'%' * (base == 100)}" if base else ""
-                pair += f" ({wording.relative(row)}{whole})"
-            lead = "For" if self.total == 1 or self.apart == 1 else "Furthest apart: for"
-            what = wording.subject(each, variables)
-            source = "" if self.source else f" in {each.source}"
-            spots = [f"{what}{source}, {place}", f"{what}, {place}", place]
-            texts = [f"{opening} {lead} {spot}, {pair}." for spot in spots] + texts
-        text = first_that_fits(*texts, f"{key}.")
-        return Finding(text, key, self.table, self.priority)
-
-    def _verdict(self, values: str) -> str:
+        key = opening = self._verdict()
+        if self.apart or not self.missing:
+            sizes = list(dict.fromkeys(wording.tolerance(x, variables) for x in self.judged))
+            opening += f" within {sizes[0] if len(sizes) == 1 else 'the tolerances given'}"
+        more = f" We have no value for {self.missing} more." if self.missing and self.apart else ""
+        plain = f"{opening}.{more}"
+        cited = f"{opening} ({self.source}).{more}" if self.source else plain
+        texts = []
         if self.apart:
-            if self.total == 1:
-                return f"The {values} is not reproduced"
-            if self.apart == self.total:
-                return f"None of the {self.total} {values} is reproduced"
+            lead = "It is" if self.apart == 1 and not self.missing else "The furthest is"
+            # The source may go for lack of room, but not the settings at which the value holds.
+            name = wording.row_name(each, row, variables) + wording.conditions(each, variables)
+            source, values = "" if self.source else f" ({each.source})", self._values(variables)
+            texts = [
+                f"{cited} {lead} {name}{source}. {values}.",
+                f"{plain} {lead} {name}. {values}.",
+            ]
+        return Finding(first_that_fits(*texts, cited, plain), key, self.table, self.priority)
+
+    def _values(self, variables: Variables) -> str:
+        row, quantity = self.worst, wording.quantity(self.comparison, self.worst, variables)
+        given = quantity.value(row.reference, wording.given_digits(row))
+        text = f"We get {quantity.value(row.ours.written())}, and the source has {given}"
+        base = quantity.scaled(row.relative_to_distance_from)
+        distance = f"distance from {shown(base)}{'%' * (base == 100)}"
+        if factor := wording.factor(row):
+            return f"{text} (a factor of {factor[1:]}{f' in the {distance}' if base else ''})"
+        if self.comparison.tolerance.relative and math.isfinite(row.relative):
+            return f"{text} ({wording.relative(row)}{f' of its {distance}' if base else ''})"
+        return text
+
+    def _verdict(self) -> str:
+        if not self.apart and self.missing:
+            values = "value" if self.total == 1 else "values"
+            return f"We have no value for {self.missing} of {self.total} reference {values}"
+        if self.total == 1:
+            return f"The reference value is {'not ' if self.apart else ''}reproduced"
+        if not self.apart:
+            count = "Both" if self.total == 2 else f"All {self.total}"
+            return f"{count} reference values are reproduced"
+        if self.apart < self.total:
             verb = "is" if self.apart == 1 else "are"
-            return f"{self.apart} of {self.total} {values} {verb} not reproduced"
-        if self.missing:
-            return f"We have no value for {self.missing} of {self.total} {values}"
-        count = {1: "The", 2: "Both"}.get(self.total, f"All {self.total}")
-        return (
-            f"{count} {values} {'is' if self.total == 1 else 'are'} reproduced within the tolerance"
-        )
+            return f"{self.apart} of {self.total} reference values {verb} not reproduced"
+        if self.total == 2:
+            return "Neither reference value is reproduced"
+        return f"None of the {self.total} reference values is reproduced"
 
 
 @dataclass(frozen=True)
@@ -126,7 +134,8 @@ def _agreement(comparisons: list[tuple[str, Comparison]], priority: Priority) ->
     verdicts = [row.agrees for _, _, row in rows]
     source = comparison.source if len({each.source for _, each in comparisons}) == 1 else ""
     counts = len(rows), verdicts.count(False), verdicts.count(None)
-    return Agreement(*counts, source, worst, comparison, table, priority)
+    judged = [each for _, each in comparisons]
+    return Agreement(*counts, source, worst, comparison, table, priority, judged)
 
 
 def _badness(each: Comparison, row: Compared) -> tuple[int, float]:

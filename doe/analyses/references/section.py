@@ -22,6 +22,8 @@ def build(results: Results) -> Section:
         text += (
             " For a value close to 1, the relative difference is a share of its distance from 1."
         )
+    if any(wording.factor(row) for x in comparisons if x.kind != "runs" for row in x.rows):
+        text += " A large one is given as a factor: ×5 is five times the reference, ÷5 a fifth."
     section.text(text)
     variables, heading = Variables(results), None
     for position, each in enumerate(comparisons):

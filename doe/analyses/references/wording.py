@@ -5,12 +5,14 @@ from dataclasses import replace
 from decimal import Decimal
 from pathlib import PurePath
 
+from doe.analyses.importance.wording import word_for
 from doe.analyses.phrases import unit_of_change
 from doe.analyses.references.result import Compared, Comparison
 from doe.document.numbers import shown
 from doe.document.rank_tables import NAMES
 from doe.document.variables import Variable, Variables
 
+_LEAST_FACTOR = 3
 _WHAT = {
     "values": "{}",
     "runs": "{}",
@@ -32,11 +34,32 @@ def _all_ratios(each: Comparison) -> bool:
 def subject(each: Comparison, variables: Variables) -> str:
     """Say what is compared, in which model and with which settings."""
     what = "ratios of {}" if _all_ratios(each) else _WHAT[each.kind]
-    return (
-        what.format(variables[each.measure].label)
-        + (f" in {PurePath(each.model).stem}" if each.model else "")
-        + (f" with {variables.settings(each.set)}" if each.set else "")
-    )
+    return what.format(variables[each.measure].label) + conditions(each, variables)
+
+
+def conditions(each: Comparison, variables: Variables) -> str:
+    """Return the model and the settings of a comparison, as the end of a phrase."""
+    model = f" in {PurePath(each.model).stem}" if each.model else ""
+    return model + (f" with {variables.settings(each.set)}" if each.set else "")
+
+
+def row_name(each: Comparison, row: Compared, variables: Variables) -> str:
+    """Name one value in a sentence, as in "the effect of repair time on downtime"."""
+    measure = variables[each.measure].label
+    if row.by and row.name is not None:
+        return f"the {word_for(row.by)} of {variables[row.name].label}"
+    where = place(each, row, variables)
+    if each.kind == "effects":
+        return f"the effect of {where} on {measure}"
+    if each.kind == "sensitivities":
+        return f"the scaled sensitivity of {measure} to {where}"
+    if row.label:
+        return f"“{row.label}”" if row.divided_by else f"{measure} for “{row.label}”"
+    point = variables.settings(row.at or {})
+    if row.divided_by:
+        other = variables.settings(row.divided_by)
+        return f"the ratio between {point or 'the base point'} and {other}"
+    return f"{measure} for {point}" if point else measure
 
 
 def quantity(each: Comparison, row: Compared, variables: Variables) -> Variable:
@@ -65,7 +88,20 @@ def given_digits(row: Compared) -> int:
     return min(max(len(Decimal(repr(float(row.reference))).normalize().as_tuple().digits), 4), 14)
 
 
+def factor(row: Compared) -> str:
+    """Return "×40" or "÷40" if ours is so far from the reference that a percentage says little."""
+    size = row.reference - row.relative_to_distance_from
+    if not size or not math.isfinite(row.relative):
+        return ""
+    ratio = row.ours.less(row.relative_to_distance_from) / size
+    if abs(ratio) >= _LEAST_FACTOR:
+        return f"×{shown(float(f'{ratio:.3g}'))}"
+    return f"÷{shown(float(f'{1 / ratio:.3g}'))}" if 0 < ratio <= 1 / _LEAST_FACTOR else ""
+
+
 def relative(row: Compared) -> str:
+    if times := factor(row):
+        return times
     share = 100 * row.relative
     if not math.isfinite(share):
         return "–"

@@ -1,7 +1,7 @@
 """Chooses what to say about the sweeps."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,7 +20,7 @@ from doe.document.variables import Variables
 from doe.numerics.autodiff import Array
 
 _ROOM = {Priority.WARNING: 1, Priority.ANSWER: 3, Priority.SUPPORTING: 2}
-"""How many claims may have each priority. The others stand only in the section."""
+"""How many sweeps may have claims of each priority. The others stand only in the section."""
 _SAME = 1e-3
 """Periods or peaks that differ by less than this share are equal."""
 _KNEE_POINTS, _KNEE_REST, _KNEE_WITHIN = 8, 0.1, 1 / 3
@@ -38,7 +38,14 @@ def claims(results: Results) -> list[Claim]:
         for subject in (each for each in subjects if each.sweep is sweep):
             curves = subject.curves[:MOST_CURVES]
             own = list(_eventful(subject, curves, events, variables[subject.response].goal))
-            found += own
+            # The campaign's own responses come before the percentiles of one that it only draws.
+            is_aside = results.get("responses") and subject.response not in results["responses"]
+            found += [
+                replace(x, priority=Priority.SUPPORTING)
+                if is_aside and isinstance(x, say.Percentiles)
+                else x
+                for x in own
+            ]
             if sweep.against and subject.response == sweep.responses[0]:
                 across = replace(subject, response=sweep.against)
                 told = _eventful(across, across.curves[:MOST_CURVES], events, None)
@@ -48,10 +55,11 @@ def claims(results: Results) -> list[Claim]:
         # One of the plain responses is enough, and only a detail if another has an event.
         for claim in sorted(plain, key=lambda claim: not isinstance(claim, say.Knee))[:1]:
             found.append(replace(claim, priority=Priority.DETAIL) if found[before:] else claim)
-    taken, kept = Counter[Priority](), []
-    for claim in sorted(found, key=lambda claim: claim.priority):
-        taken[claim.priority] += 1
-        has_room = taken[claim.priority] <= _ROOM.get(claim.priority, 0)
+    taken, kept = defaultdict[Priority, set[int]](set), []
+    for claim in sorted(found, key=lambda claim: (claim.priority, isinstance(claim, say.Trend))):
+        if len(taken[claim.priority]) < _ROOM.get(claim.priority, 0):
+            taken[claim.priority].add(claim.subject.position)
+        has_room = claim.subject.position in taken[claim.priority]
         kept.append(claim if has_room else replace(claim, priority=Priority.DETAIL))
     return [*_failures(subjects), *sorted(kept, key=lambda claim: claim.priority)]
 
@@ -209,7 +217,11 @@ def _knee(subject: Subject, curves: list[Curve]) -> list[CurveClaim]:
         if levels_off or along[started] >= 1 - _KNEE_WITHIN:
             three = points[[0, settled if levels_off else started, -1]].tolist()
             levels, values = [curve.levels[i] for i in three], [curve.value(i) for i in three]
-            claim = say.Knee(subject, Priority.SUPPORTING, curve.key, levels_off, levels, values)
+            before = settled - 1 if levels_off else started
+            place = Place(*curve.x[points[before : before + 2]].tolist())
+            claim = say.Knee(
+                subject, Priority.SUPPORTING, curve.key, levels_off, place, levels, values
+            )
             found.append((change, claim))
     return [max(found, key=lambda each: each[0])[1]] if found else []
 

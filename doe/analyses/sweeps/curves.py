@@ -125,6 +125,8 @@ def is_logarithmic(sweep: Sweep, curves: Sequence[Curve], as_asked: bool = True)
         return sweep.response_scale == "log"
     bands = [band for band in sweep.bands if band.response == curves[0].response]
     decades = bool(bands) and all(0 < 5 * band.low < band.high for band in bands)
+    if curves[0].response in sweep.distributions and values.max() > 0.5 and not decades:
+        return False  # a log scale would give most of the height to the tail
     # On a linear scale, a trough far below the highest value would look flat.
     has_trough = any(
         0 < x.y[x.solved].argmin() < len(x.solved) - 1 for x in curves if len(x.solved)

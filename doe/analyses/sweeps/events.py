@@ -202,7 +202,8 @@ def _missed_point(
     """Try some times between the points, to see whether the curve swings faster than they show.
 
     Returns the worst trial between its neighbours, and its value. One surprise may be a peak,
-    but two are not. The trials are spread by the golden ratio, so no period can hide from them.
+    but two are not. Nor are three small ones, such as teeth on top of a curve that first rises
+    from 0. The trials are spread by the golden ratio, so no period can hide from them.
     """
     usable = np.flatnonzero(~steps & np.isfinite(curve.y[1:]) & np.isfinite(curve.y[:-1]))
     if len(usable) < 2:
@@ -215,7 +216,10 @@ def _missed_point(
     outside[~np.isfinite(outside)] = 0
     height = np.ptp(curve.y[curve.solved]) + outside.max()
     least = max(_SURPRISE * height, MATERIAL * _size(curve)[left].max(), curve.noise.max())
-    if len(set(left[outside > least])) < 2:
+    small = max(MATERIAL / 10 * max(height, _size(curve)[left].max()), curve.noise.max())
+    has_small_teeth = len(set(left[outside > small])) >= _LEAST_TEETH and outside.max() > 5 * small
+    # Where the points do show a saw-tooth, smaller teeth on it do not change its shape.
+    if len(set(left[outside > least])) < 2 and (steps.any() or not has_small_teeth):
         return None
     worst = outside.argmax()
     return curve.x[left[worst]], times[worst], curve.x[left[worst] + 1], values[worst]

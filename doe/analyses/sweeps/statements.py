@@ -1,19 +1,27 @@
 """The kinds of claim about a sweep, and their words. `claims.py` chooses among them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from doe.analyses.findings import Claim, Finding, Priority
-from doe.analyses.phrases import digits_apart, first_that_fits, without_interval
-from doe.analyses.sweeps.curves import CurveKey
+from doe.analyses.phrases import (
+    RELATIONS,
+    digits_apart,
+    first_that_fits,
+    in_all_digits,
+    without_interval,
+)
+from doe.analyses.sweeps.curves import MOST_CURVES, CurveKey
+from doe.analyses.sweeps.listing import Remark, merged, names_of, with_one_unit
 from doe.analyses.sweeps.passages import Passage
 from doe.analyses.sweeps.result import Target
-from doe.analyses.sweeps.subject import Place, Subject, bound_words
+from doe.analyses.sweeps.subject import Place, Subject, bound_words, rounded
 from doe.analyses.values import Value
 from doe.document.variables import Variable, Variables
 
-_MOST_LISTED = 3
+_MOST_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -46,26 +54,30 @@ class CurveClaim(Claim):
     def _finding(self, variables: Variables, key: str, text: str, *shorter: str) -> Finding:
         """Return the first wording that is short enough, or else the last."""
         texts = [start + x for x in (text, *shorter) for start in self.subject.openings(variables)]
-        return Finding(first_that_fits(*texts), key, self.subject.figure, self.priority)
+        topic = None if self.priority is Priority.WARNING else ("sweep", self.subject.position)
+        return Finding(first_that_fits(*texts), key, self.subject.figure, self.priority, topic)
 
-    def _by_curve(
-        self, variables: Variables, head: str, key: str, parts: Sequence[tuple[CurveKey, str]]
-    ) -> Finding:
-        """Complete a sentence for each curve, as far as there is room.
-
-        The `key` is the phrase in bold. Without one, it is the first curve's part.
-        """
-        if len({words for _, words in parts}) == 1 and 1 < len(parts) == len(self.subject.curves):
-            every = "both" if len(parts) == 2 else f"all {len(parts)}"
-            text = f"{head} {parts[0][1]}, in {every} curves."
-            return self._finding(variables, key or parts[0][1], text)
-        phrases = [words + _for(curve, variables) for curve, words in parts]
-        texts = []
-        for count in range(min(len(parts), _MOST_LISTED), 0, -1):
-            left = len(parts) - count
-            more = f" The figure has {left} more {'curves' if left > 1 else 'curve'}."
-            texts.append(f"{head} {'; '.join(phrases[:count])}.{more if left else ''}")
-        return self._finding(variables, key or parts[0][1], *texts)
+    def _by_curve(self, variables: Variables, remarks: Sequence[Remark]) -> Finding:
+        """Tell of every curve. If there is no room, tell of the first and the last, or of one."""
+        y, count = self.subject.y(variables), len(self.subject.curves)
+        if len(remarks) == count > 1 and len({each.words for each in remarks}) == 1:
+            words, every = remarks[0].words, "both" if count == 2 else f"all {count}"
+            text = f"In {every} curves, {y.label} {''.join(words)}."
+            return self._finding(variables, "".join(words[:2]), text)
+        choices = [remarks] if len(remarks) <= _MOST_LISTED else []
+        choices += [[remarks[0], remarks[-1]]] if len(remarks) > 2 else []
+        for told in [*choices, remarks[:1]]:
+            groups, sentences = merged(told), list[str]()
+            for curves, parts in groups:
+                names = names_of(curves, variables)
+                start = f"For {names}, {'it' if sentences else y.label}" if names else y.opening
+                sentences.append(f"{start} {''.join(parts)}.")
+            if len(told) < len(remarks):
+                sentences.append(f"The figure has all {min(count, MOST_CURVES)} curves.")
+            found = self._finding(variables, "".join(groups[0][1][:2]), " ".join(sentences))
+            if first_that_fits(found.text, ""):
+                break
+        return found
 
 
 @dataclass(frozen=True)
@@ -105,20 +117,20 @@ class Crossing(CurveClaim):
         higher, lower = {"min": ("worse", "better"), "max": ("better", "worse")}.get(
             y.goal or "", ("higher", "lower")
         )
-        before, after = ("Below", "Above") if self.crossings == 1 else ("Just below", "Just above")
-        if self.subject.sweep.parameter == "t":
-            before, after = (
-                ("Before", "After") if self.crossings == 1 else ("Just before", "Just after")
-            )
+        before, after = ("Before", "After") if x.name == "t" else ("Below", "Above")
         compared = (
-            f"{key}. {before} that, it is {higher} for {self.upper.words(variables)} than for "
-            f"{self.lower.words(variables)}"
+            f"{y.label} is {higher}{_for(self.upper, variables)} than{_for(self.lower, variables)}"
         )
-        first, second = _told_apart(y, self.example)
-        example = f" ({first} against {second} at {x.level(self.example_at)})"
-        end = f". {after}, it is {lower}."
-        end += f" They cross {self.crossings} times." if self.crossings > 1 else ""
-        return self._finding(variables, key, compared + example + end, compared + end)
+        values = " against ".join(with_one_unit(_told_apart(y, self.example)))
+        at, _ = rounded(x, self.example_at, self.place.middle)
+        if self.crossings == 1:
+            start, example = f"{key}. {before} that, {compared}", f" ({values} at {at})"
+            end = f". {after} that, it is {lower}."
+        else:
+            start, example = f"{key}. At {at}, {compared}", f" ({values})"
+            times = "twice" if self.crossings == 2 else f"{self.crossings} times"
+            end = f". These two curves cross {times}."
+        return self._finding(variables, key, start + example + end, start + end)
 
 
 class Turn(NamedTuple):
@@ -139,12 +151,15 @@ class Extreme(CurveClaim):
 
     def finding(self, variables: Variables) -> Finding:
         x, y = self.subject.x(variables), self.subject.y(variables)
-        head = f"{y.opening} is {'highest' if self.is_peak else 'lowest'}"
-        parts = []
+        verb, remarks = f"is {'highest' if self.is_peak else 'lowest'}", []
         for curve, place, at, value in self.turns:
-            tried = "" if place.is_sharp else f" at {x.level(at)}"
-            parts.append((curve, f"{place.where(x)} ({_said(y, value)}{tried})"))
-        return self._by_curve(variables, head, f"{head} {self.turns[0].place.where(x)}", parts)
+            if place.is_sharp:
+                words = f"{verb} at {x.label} = ", place.words(x), " (", _said(y, value), ")"
+            else:
+                best = f"{_said(y, value)} at {rounded(x, at, *place)[0]}"
+                words = f"{verb} {place.where(x)}", "", " (", best, ")"
+            remarks.append(Remark(curve, words))
+        return self._by_curve(variables, remarks)
 
 
 class Teeth(NamedTuple):
@@ -169,17 +184,18 @@ class SawTooth(CurveClaim):
     def finding(self, variables: Variables) -> Finding:
         x, y = self.subject.x(variables), self.subject.y(variables)
         step, extreme = ("drops", "highest") if self.drops else ("jumps up", "lowest")
-        parts = []
+        remarks = []
         for curve, period, place, value, is_refined in self.teeth:
-            when = f"every {Place(period, period).words(x)}" if period else "again and again"
-            reached = (
-                f"and is {extreme}, {_said(y, value)}, {place.where(x)}"
-                if is_refined
-                else f"and its {extreme} sampled value is {_said(y, value)}"
-            )
-            parts.append((curve, f"{step} {when}, {reached}"))
-        key = f"{y.opening} is a saw-tooth"
-        return self._by_curve(variables, f"{key}. It", key, parts)
+            words = ["is a saw-tooth", ""]
+            if period:
+                words = [f"is a saw-tooth that {step} every ", Place(period, period).words(x)]
+            words += [
+                f". Its {extreme} {'' if is_refined else 'sampled '}value is ",
+                _said(y, value),
+            ]
+            words += [f", at {x.label} = ", place.words(x)] if is_refined else []
+            remarks.append(Remark(curve, tuple(words)))
+        return self._by_curve(variables, remarks)
 
 
 @dataclass(frozen=True)
@@ -193,15 +209,15 @@ class Percentiles(CurveClaim):
     """The range of the sweep."""
 
     def finding(self, variables: Variables) -> Finding:
-        x, y = self.subject.x(variables), self.subject.y(variables)
-        (median, tail), *others = [
-            [percentile_words(each, x, self.ends, self.is_survival) for each in pair]
-            for pair in self.passages
-        ]
-        first = f"a median time of {median} and a 95th percentile of {tail}"
-        words = [first, *(" and ".join(pair) for pair in others)]
-        parts = [(pair[0].curve, text) for pair, text in zip(self.passages, words, strict=True)]
-        return self._by_curve(variables, f"{y.opening} gives", first, parts)
+        x, remarks = self.subject.x(variables), []
+        is_a_life = re.fullmatch(r"(1 *- *)?(un)?reliability\(t\)", self.subject.response)
+        verb = f"gives a median time{' to failure' if is_a_life else ''} of "
+        for pair in self.passages:
+            median, tail = (percentile_words(each, x, self.ends, self.is_survival) for each in pair)
+            remarks.append(
+                Remark(pair[0].curve, (verb, median, ", and a 95th percentile of ", tail))
+            )
+        return self._by_curve(variables, remarks)
 
 
 def percentile_words(passage: Passage, x: Variable, ends: Place, is_survival: bool) -> str:
@@ -224,20 +240,49 @@ class TargetMet(CurveClaim):
 
     def finding(self, variables: Variables) -> Finding:
         x, y = self.subject.x(variables), self.subject.y(variables)
-        bound = bound_words(self.target, y)
-        target = f"{self.target.label} ({bound})" if self.target.label else f"the target ({bound})"
-        parts = [(each.curve, met_words(each, self.target, x)) for each in self.passages]
-        return self._by_curve(variables, f"{y.opening} meets {target}", "", parts)
+        target, remarks = self.target, []
+        stays = f"stays {RELATIONS[target.operator].keeps} {in_all_digits(y, target.bound)}"
+        stays += f" ({target.label})" if target.label else ""
+        is_met = any(_is_ever_met(each, target) for each in self.passages)
+        name = "the target" if is_met else f"the target ({bound_words(target, y)})"
+        # The curves that meet the target come first, since they are the answer.
+        for each in sorted(self.passages, key=lambda each: not _is_ever_met(each, target)):
+            where, *limits = _where_met(each, target, x)
+            if _is_ever_met(each, target):
+                verb = f"{stays} {where}"
+            else:
+                verb = f"misses {name} {_throughout(each, x)}"
+                if each.starts_above is None:
+                    verb = f"is within the noise of {name}"
+            remarks.append(Remark(each.curve, (verb, *limits)))
+        return self._by_curve(variables, remarks)
 
 
 def met_words(passage: Passage, target: Target, x: Variable) -> str:
     """Say where a target is met, as in "up to T = 2 h"."""
+    return "".join(_where_met(passage, target, x))
+
+
+def _is_ever_met(passage: Passage, target: Target) -> bool:
+    return bool(passage.places) or passage.starts_above == target.operator.startswith(">")
+
+
+def _throughout(passage: Passage, x: Variable) -> str:
+    if passage.is_complete:
+        return f"over the whole range of {x.label}"
+    return f"at every {x.label} with a clear result"
+
+
+def _where_met(passage: Passage, target: Target, x: Variable) -> tuple[str, ...]:
+    """Return the words of `met_words` in the form of a `Remark`."""
     if passage.starts_above is None:
-        return "within the noise"
+        return ("within the noise",)
     meets_at_first = passage.starts_above == target.operator.startswith(">")
     if not passage.places:
-        where = "every" if meets_at_first else "no"
-        return f"at {where} {x.label} {'tried' if passage.is_complete else 'with a clear result'}"
+        missed = (
+            "nowhere in the range" if passage.is_complete else "at no point with a clear result"
+        )
+        return (_throughout(passage, x) if meets_at_first else missed,)
 
     def limit(place: Place, is_upper: bool) -> str:
         if place.is_sharp:
@@ -247,14 +292,14 @@ def met_words(passage: Passage, target: Target, x: Variable) -> str:
 
     first, *others = passage.places
     if meets_at_first:
-        text = f"up to {x.label} = {limit(first, True)}"
+        words = f"up to {x.label} = ", limit(first, True)
         if len(others) == 1:
-            return f"{text}, and again from {limit(others[0], False)}"
-        return f"{text}, and then only in stretches" if others else text
-    text = f"from {x.label} = {limit(first, False)}"
+            return *words, ", and again from ", limit(others[0], False)
+        return (*words, ", and then only in stretches") if others else words
     if not others:
-        return text
-    return f"{text} to {limit(others[0], True)}" + (", and again later" if others[1:] else "")
+        return f"from {x.label} = ", limit(first, False), " on"
+    stretch = f"{limit(first, False)} to {limit(others[0], True)}"
+    return f"from {x.label} = ", stretch, ", and again later" if others[1:] else ""
 
 
 class Route(NamedTuple):
@@ -275,27 +320,26 @@ class BandsPassed(CurveClaim):
     routes: list[Route]
 
     def finding(self, variables: Variables) -> Finding:
-        x, y = self.subject.x(variables), self.subject.y(variables)
+        x = self.subject.x(variables)
 
         def inside(label: str) -> str:
             return f"in {label}" if label else "outside the bands"
 
-        parts = []
+        remarks = []
         for curve, start, moves, goes_on, is_complete in self.routes:
-            if moves:
-                steps = [f"{inside(label)} {_from(place, x)}" for place, label in moves]
-                text = f"{inside(start)} at first, {', '.join(steps)}"
-                parts.append((curve, text + (", and so on" if goes_on else "")))
-            else:
-                which = "tried" if is_complete else "with a clear result"
-                parts.append((curve, f"{inside(start)} at every {x.label} {which}"))
-        return self._by_curve(variables, f"{y.opening} is", "", parts)
-
-
-def _from(place: Place, x: Variable) -> str:
-    if place.is_sharp:
-        return f"from {x.label} = {place.words(x)}"
-    return f"by {x.label} = {x.level(place.high)}"
+            words = [f"is {inside(start)}", ""]
+            for place, label in moves:
+                lead = f"{' at first' if len(words) == 2 else ''}, {inside(label)}"
+                if place.is_sharp:
+                    words += [f"{lead} from {x.label} = ", place.words(x)]
+                else:
+                    words += [f"{lead} by {x.label} = ", x.level(place.high)]
+            if not moves:
+                words += [
+                    f" at every {x.label} {'tried' if is_complete else 'with a clear result'}"
+                ]
+            remarks.append(Remark(curve, (*words, ", and so on") if goes_on else tuple(words)))
+        return self._by_curve(variables, remarks)
 
 
 @dataclass(frozen=True)
@@ -304,16 +348,18 @@ class Knee(CurveClaim):
 
     curve: CurveKey
     levels_off: bool
+    place: Place
+    """The two points between which the knee lies."""
     levels: list[float]
-    """The first point, the knee and the last point."""
+    """The first point, the one on the flat side of the knee, and the last point."""
     values: list[Value]
 
     def finding(self, variables: Variables) -> Finding:
         x, y = self.subject.x(variables), self.subject.y(variables)
         start, knee, end = (_said(y, each) for each in self.values)
-        first, middle, last = map(x.level, self.levels)
-        bend = "levels off by" if self.levels_off else "changes mostly beyond"
-        key = f"{y.opening} {bend} {x.label} = {middle}"
+        first, middle, last, *_ = rounded(x, *self.levels, *self.place)
+        bend = "levels off" if self.levels_off else "starts to change fast"
+        key = f"{y.opening} {bend} {self.place.where(x)}"
         text = (
             f"{key}{_for(self.curve, variables)}. It is {start} at {first}, {knee} at {middle} "
             f"and {end} at {last}."
@@ -349,7 +395,7 @@ class Trend(CurveClaim):
                 noise = "within the noise of" if start.low is not None else "at"
                 words = f"stays {noise} {_said(y, start)}"
             else:
-                words = f"{verb} from {' to '.join(_told_apart(y, [start, end]))}"
+                words = f"{verb} from {' to '.join(with_one_unit(_told_apart(y, [start, end])))}"
             phrases.append((words, "" if are_one else _for(curve, variables)))
         first, last = map(x.level, self.levels)
         head = f"From {x.label} = {first} to {last}, {y.label}"
@@ -378,5 +424,5 @@ def _told_apart(response: Variable, values: Sequence[Value]) -> list[str]:
 
 
 def _for(curve: CurveKey, variables: Variables) -> str:
-    words = curve.words(variables)
+    words = names_of([curve], variables)
     return f" for {words}" if words else ""

@@ -1,12 +1,13 @@
 """What a sweep's figure and findings are about, in the user's words."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from doe.analyses.phrases import RELATIONS, capitalized, in_all_digits
+from doe.analyses.phrases import RELATIONS, capitalized, digits_apart, in_all_digits
 from doe.analyses.sweeps.curves import Curve, curves_of, drawn_responses
 from doe.analyses.sweeps.refining import ROOT_TOLERANCE
 from doe.analyses.sweeps.result import Sweep, Target
@@ -38,7 +39,8 @@ class Place(NamedTuple):
         A `rounding` of -1 rounds down and one of 1 up, so that a limit errs on the safe side.
         """
         if not self.is_sharp:
-            return f"{axis.level(self.low)} to {axis.level(self.high)}"
+            return " to ".join(rounded(axis, *self))
+        axis = axis.near(self.middle)
         shown = axis.scaled(self.middle)
         if rounding and shown:
             step = 10.0 ** (math.floor(math.log10(abs(shown))) - 2)
@@ -50,7 +52,18 @@ class Place(NamedTuple):
         """Return "at t = 2 h", or "between t = 2 h and 3 h"."""
         if self.is_sharp:
             return f"at {axis.label} = {self.words(axis)}"
-        return f"between {axis.label} = {axis.level(self.low)} and {axis.level(self.high)}"
+        return f"between {axis.label} = {' and '.join(rounded(axis, *self))}"
+
+
+def rounded(axis: Variable, *points: float) -> list[str]:
+    """Show some points of a sweep as they were typed, or with the few digits that part them."""
+    digits, texts = digits_apart(axis, *points), []
+    for point in points:
+        text, own = axis.level(point), axis.near(point)
+        is_short = float(f"{own.scaled(point):.4g}") == float(f"{own.scaled(point):.12g}")
+        is_kept = is_short or text in axis.levels.values()
+        texts.append(text if is_kept else own.value(point, digits))
+    return texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +74,10 @@ class Subject:
     response: str
     figure: str
     """The name of the figure that shows it."""
-    has_twin: bool
-    """Whether another sweep has the same parameter and the same response."""
+    position: int
+    """That of the sweep among the campaign's."""
+    title: str
+    """The sweep's title, if a finding could be taken for one of another sweep without it."""
 
     @cached_property
     def curves(self) -> list[Curve]:
@@ -88,7 +103,7 @@ class Subject:
         """Return the words that may open a finding so that it makes sense alone, longest first."""
         conditions = self.conditions(variables)
         plain = f"{capitalized(conditions)}: " if conditions else ""
-        if title := self.sweep.title if self.has_twin else "":
+        if title := self.title:
             return [f"{title}{'' if title[-1] in '.?!' else '.'} ", plain]
         return [plain]
 
@@ -96,16 +111,30 @@ class Subject:
 def subjects_of(sweeps: list[Sweep]) -> list[list[Subject]]:
     """Return the subjects of each figure. Up to four responses of a sweep share one."""
     figures, taken = [], Counter[str]()
-    pairs = Counter((sweep.parameter, each) for sweep in sweeps for each in sweep.responses)
-    for sweep in sweeps:
+    for position, sweep in enumerate(sweeps):
         responses = drawn_responses(sweep)
         for first in range(0, len(responses), _MOST_PANELS):
             own = responses[first : first + _MOST_PANELS]
             name = slug(f"sweep-{sweep.parameter}-{'-'.join(own)}")[:55].strip("-")
             taken[name] += 1
             name += f"-{taken[name]}" if taken[name] > 1 else ""
-            figures.append([Subject(sweep, x, name, pairs[sweep.parameter, x] > 1) for x in own])
+            figures.append(
+                [Subject(sweep, x, name, position, _needed_title(sweep, x, sweeps)) for x in own]
+            )
     return figures
+
+
+def _needed_title(sweep: Sweep, response: str, sweeps: list[Sweep]) -> str:
+    """Return as much of a title as tells a sweep from those whose curves have the same names."""
+
+    def outline(each: Sweep) -> object:
+        return each.parameter, each.series, list(each.cases), each.ratio_of
+
+    alike = [x.title for x in sweeps if response in x.responses and outline(x) == outline(sweep)]
+    if len(alike) < 2:
+        return ""
+    short = {title: re.sub(r" \([^()]*\)$", "", title) for title in alike}
+    return short[sweep.title] if len(set(short.values())) == len(short) else sweep.title
 
 
 def bound_words(target: Target, response: Variable) -> str:

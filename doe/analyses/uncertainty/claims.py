@@ -65,15 +65,20 @@ class LikeliestFirst(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         key = listed(variables, self.names)
-        share = f"{self.probability:.0%}"
-        if 0.995 <= self.probability < 1 or self.probability < 0.005:
-            share = "over 99%" if self.probability > 0.5 else "under 1%"
+        share = chance_words(self.probability)
         ranks, each = ("ranks first", "") if len(self.names) == 1 else ("tie for first", " each")
         text = (
             f"Given the uncertain factors, {key} {ranks} by {word_for(self.by)} for "
             f"{variables[self.measure].label}, with a probability of {share}{each}."
         )
         return Finding(text, key, f"first-rank-{self.measure}", self.priority)
+
+
+def chance_words(probability: float) -> str:
+    """Show a sampled probability in whole per cent, and never round it to a certainty."""
+    if 0.995 <= probability < 1 or probability <= 0.005:
+        return "over 99%" if probability > 0.5 else "under 1%"
+    return f"{probability:.0%}"
 
 
 def claims(results: Results) -> list[Claim]:

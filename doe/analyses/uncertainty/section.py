@@ -5,11 +5,11 @@ import math
 from doe.analyses.global_sensitivity.result import Result as GlobalResult
 from doe.analyses.global_sensitivity.section import uncertain_factors
 from doe.analyses.importance.wording import word_for
-from doe.analyses.uncertainty.claims import is_constant
+from doe.analyses.uncertainty.claims import chance_words, is_constant
 from doe.analyses.uncertainty.result import FirstRank, Result, Summary
 from doe.document.blocks import Results, Section
 from doe.document.figures import bars, lines
-from doe.document.numbers import percent, shown
+from doe.document.numbers import shown
 from doe.document.variables import Variable, Variables
 
 
@@ -61,9 +61,9 @@ def _first_ranks(
     chances = [row.probability for row in top]
     figure = bars.ranked_bars(
         [variables[row.name].label for row in top],
-        chances,
-        [percent(x) for x in chances],
-        "Probability of ranking first",
+        [100 * x for x in chances],
+        [chance_words(x) for x in chances],
+        "Probability of ranking first (%)",
     )
     caption = (
         f"How often each component ranks first by {word_for(rows[0].by)} for "
