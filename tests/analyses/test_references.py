@@ -47,9 +47,19 @@ def test_values_and_ratios(load):
     [finding] = findings(results, "references")
     assert finding.priority is Priority.WARNING
     assert finding.text == (
-        "1 of 4 reference values is not reproduced (a paper). We have no value for 1 more. For "
-        f"unavailability, mu = 1 per h, ours is {down(mu=1):.4g} against 0.02 (−50.5%)."
+        "1 of 4 reference values is not reproduced within 5% (a paper). We have no value for 1 "
+        f"more. The furthest is unavailability for mu = 1 per h. We get {down(mu=1):.4g}, and the "
+        "source has 0.02 (−50.5%)."
     )
+
+
+def test_a_large_difference_is_a_factor(load):
+    results = compared(load(UNIT), values=[{"value": down() / 400}, {"value": down() * 20}])
+    [finding] = findings(results, "references")
+    assert finding.text.startswith("Neither reference value is reproduced within 5%")
+    assert finding.text.endswith("(a factor of 400).")
+    [table] = (x for x in references.build(results).blocks if x["type"] == "table")
+    assert [row[4] for row in table["rows"]] == ["×400", "÷20"]
 
 
 def test_references_are_shown_in_the_display_unit_and_ratios_in_none(load, write):
@@ -131,7 +141,7 @@ def test_sweep_cases_and_their_ratios(load):
     results = run(load(UNIT), sweep=[sweep])
     ratios = [each["ratios"]["unavailability"] for each in results["sweeps"][0]["runs"][2:]]
     assert ratios == close([4.5 / 1.5, 5 / 2])
-    assert "falls from 3 to 2.5 for fast" in findings(results, "sweeps")[0].text
+    assert "falls from 3 to 2.5 for “fast”" in findings(results, "sweeps")[0].text
     for change, message in (({"ratio_of": "slwo"}, "slwo"), ({"set": {"lam": 1}}, "itself")):
         with pytest.raises(doe.InputError, match=message):
             run(load(UNIT), sweep=[sweep | change])

@@ -109,7 +109,7 @@ def test_a_saw_tooth_has_its_true_period_and_height(load):
     claim, text = said(results, say.SawTooth)
     [teeth], height = claim.teeth, -math.expm1(-1e-5 * 730)
     assert [teeth.period, teeth.place.middle, teeth.value.value] == close([730, 730, height], 2e-4)
-    assert "drops every 0.0833 y, and is highest, 0.00727, at t = 0.0833 y" in text
+    assert "drops every 30.4 d. Its highest value is 0.00727, at t = 30.4 d" in text
     assert max(axes_of(results).lines[0].get_ydata()) == close(height, 2e-4)
 
 
@@ -122,6 +122,43 @@ def test_a_saw_tooth_that_the_points_miss_is_not_described(load, step):
     assert claim.value.value == close(-math.expm1(-1e-5 * (claim.at % 730)), 1e-6)
 
 
+@pytest.mark.parametrize("points", [7, 25])
+def test_small_teeth_on_a_curve_that_rises_from_zero_are_not_called_level(load, points):
+    blocks = {"valve": "failure_rate = 3e-8, test_interval = 720", "pump": "mttf = 1e5, mttr = 90"}
+    sweep = {"parameter": "t", "range": [0, "2 y"], "points": points}
+    results = swept(load(rbd(blocks, "series(valve, pump)")), ["unavailability(t)"], **sweep)
+    assert kinds(results) == [say.TooFewPoints]
+
+
+def test_every_curve_is_told_and_a_sweep_opens_the_report_once(load):
+    targets = ["k * x <= 6", "x / k <= 0.1"]
+    sweep = {"parameter": "x", "range": [1, 8], "series": {"k": [1, 2, 3, 4, 9]}, "target": targets}
+    results = swept(load(FORMULAS), ["k * x", "x / k"], **sweep)
+    found = findings_of(results)
+    assert [each.text for name, each in found.opening if name == "sweeps"] == [
+        "For k = 1, 2, 3 and 4, k * x stays within 6 up to x = 6, 3, 2 and 1.5. "
+        "For k = 9, it misses the target over the whole range of x."
+    ]
+    assert "In all 5 curves, x / k misses the target (≤ 0.1) over the whole range of x." in [
+        each.text for _, each in found.others
+    ]
+
+
+def test_a_bare_bound_beside_another_display_unit_gets_a_note(load):
+    labels = {"labels": {"mttf": {"show_as": "min"}}}
+    sweep = {"parameter": "lam", "values": [0.1, 2], "target": "mttf >= 5"}
+    assert any(
+        "5 means 300 min" in x for x in swept(load(UNIT), ["mttf"], labels, **sweep)["notes"]
+    )
+
+
+def test_a_reliability_curve_has_a_linear_axis_and_its_median_comes_after_the_responses(load):
+    sweep = {"parameter": "t", "range": [0, 700], "responses": ["reliability(t)"]}
+    results = doe.run({"model": load(UNIT), "responses": ["mttf"], "sweep": [sweep]})
+    assert axes_of(results).get_yscale() == "linear"
+    assert said(results, say.Percentiles)[0].priority is Priority.SUPPORTING
+
+
 @pytest.mark.parametrize("response", ["done", "reliability(t)", "1 - done"])
 def test_percentiles_are_those_of_the_erlang_distribution(load, response):
     moves = [("a", "b", 'rate = "r"'), ("b", "c", 'rate = "r"')]
@@ -130,8 +167,9 @@ def test_percentiles_are_those_of_the_erlang_distribution(load, response):
     claim, text = said(swept(model, [response], **sweep), say.Percentiles)
     found = [place.middle for pair in claim.passages for each in pair for place in each.places]
     assert found == close(stats.gamma(2).ppf([0.5, 0.95, 0.5]) / [2.5, 2.5, 1], 1e-5)
-    assert "median time of 0.671 h and a 95th percentile of 1.9 h for r = 2.5" in text
-    assert "1.68 h and over 3 h for r = 1" in text
+    assert text.startswith("For r = 2.5 and 1 per h, ")
+    assert text.endswith("of 0.671 and 1.68 h, and a 95th percentile of 1.9 h and over 3 h.")
+    assert ("median time to failure" in text) == (response == "reliability(t)")
 
 
 def test_a_curve_that_only_looks_like_a_distribution_has_no_percentiles(load):
@@ -140,6 +178,7 @@ def test_a_curve_that_only_looks_like_a_distribution_has_no_percentiles(load):
     exact = [5 / 5.01 * -math.expm1(-5.01 * t) for t in claim.levels]
     assert [each.value for each in claim.values] == close(exact, 1e-8)
     assert claim.levels_off and exact[1] > 0.9 * exact[2]
+    assert claim.place.low < math.log(10) / 5.01 < claim.place.high
 
 
 def test_a_target_is_met_up_to_a_limit_that_errs_on_the_safe_side(load):
@@ -147,18 +186,18 @@ def test_a_target_is_met_up_to_a_limit_that_errs_on_the_safe_side(load):
     results = swept(load(UNIT), ["unavailability"], campaign, parameter="lam", range=[0.01, 1])
     claim, text = said(results, say.TargetMet)
     assert claim.passages[0].places[0].middle == close(2 * 0.07 / 0.93, 1e-5)  # 0.15054
-    assert text == "unavailability meets the target (≤ 0.07) up to lam = 0.15 per h."
+    assert text == "unavailability stays within 0.07 up to lam = 0.15 per h."
     assert list(axes_of(results).lines[-1].get_ydata()) == [0.07, 0.07]
 
 
 @pytest.mark.parametrize(
     ("response", "target", "words"),
     [
-        ("floor(x)", ">= 3", "from x = 3."),
-        ("floor(x)", "> 3", "from x = 4."),
+        ("floor(x)", ">= 3", "from x = 3 on."),
+        ("floor(x)", "> 3", "from x = 4 on."),
         ("(x - 3)^2", "<= 0.01", "from x = 2.9 to 3.1."),  # between two points
         ("(x - 3)^2", ">= 1", "up to x = 2, and again from 4."),
-        ("x", "< 0", "at no x tried."),
+        ("x", "< 0", "misses the target (< 0) over the whole range of x."),
     ],
 )
 def test_where_a_target_is_met(load, response, target, words):
@@ -170,7 +209,7 @@ def test_a_gap_is_reported_and_never_bridged(load):
     sweep = {"parameter": "x", "values": [0.5, 2, 3.5], "target": "mttf <= 0.5"}
     model = load(FORMULAS.replace('rate = "lam"', 'rate = "if(x == 2, -1, x)"'))
     results = swept(model, ["mttf"], **sweep)
-    assert said(results, say.TargetMet)[1].endswith("from x = 3.5 (not at 0.5).")
+    assert said(results, say.TargetMet)[1].endswith("from x = 3.5 (not at 0.5) on.")
     assert findings_of(results).opening[0][1].text.startswith("1 of the 3 sweep points could not")
 
 
@@ -191,7 +230,7 @@ def test_one_response_against_another_in_their_own_units(load):
     axes = axes_of(results)
     assert axes.get_xlabel() == "Life (min)"
     assert axes.lines[0].get_xydata().ravel().tolist() == close([120, 0.2, 30, 0.5])
-    assert "(≥ 60 min) up to lam = 1 per h" in said(results, say.TargetMet)[1]
+    assert "at or above 60 min up to lam = 1 per h" in said(results, say.TargetMet)[1]
 
 
 def test_each_axis_is_in_the_unit_of_its_own_range(load):
@@ -217,6 +256,8 @@ def test_choices_have_no_order_and_so_no_events(load):
         ({"target": "unavailability = 3"}, "compares a response of the sweep"),
         ({"target": "unavailability <= lam"}, "which the sweep changes"),
         ({"target": "unavailability <= nu"}, "nu"),
+        ({"target": "unavailability <= 2 h"}, "is a time"),
+        ({"bands": {"a": [0, "2 h"]}}, "is a time"),
         ({"bands": {"a": [2, 1]}}, "the lower one first"),
         ({"bands": {"a": [0, 2], "b": [1, 3]}}, "overlap"),
         ({"against": "unavailability"}, "no other response"),

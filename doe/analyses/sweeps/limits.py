@@ -4,7 +4,7 @@ import math
 import re
 from contextlib import suppress
 
-from doe.analyses.improve.target import response_named, target_of
+from doe.analyses.improve.target import checked_bound, response_named, target_of
 from doe.analyses.phrases import operator_of
 from doe.analyses.sweeps.config import SweepSection
 from doe.analyses.sweeps.result import Band, Target
@@ -30,7 +30,8 @@ def targets(campaign: Campaign, section: SweepSection, responses: list[Scalar]) 
             cause = "a target compares a response of the sweep with a number"
             hint = f'write "{responses[0].value} <= 2"; the responses are {names}'
             raise InputError(cause, written.location, hint)
-        bound = _number(campaign, section, Scalar(parts[3], written.location))
+        sides = (Scalar(each, written.location) for each in (response, parts[3]))
+        bound = _number(campaign, section, checked_bound(campaign, *sides))
         if math.isinf(bound):
             raise InputError("a target needs a finite number", written.location)
         found.append(Target(response=response, operator=parts[2], bound=bound, label=label))
@@ -53,7 +54,11 @@ def bands(campaign: Campaign, section: SweepSection, responses: list[Scalar]) ->
     """Return the bands of the first response, lowest first."""
     found: list[Band] = []
     for label, written in section.bands.items():
-        ends = [_number(campaign, section, each) for each in written]
+        checked = [
+            checked_bound(campaign, responses[0], each) if isinstance(each.value, str) else each
+            for each in written
+        ]
+        ends = [_number(campaign, section, each) for each in checked]
         if len(ends) != 2 or not ends[0] < ends[1]:
             hint = f'write "{label}" = [1e-4, 1e-3]'
             raise InputError("a band is two numbers, the lower one first", label.location, hint)
