@@ -83,7 +83,16 @@ def from_to(variable: Variable, before: Value, after: Value) -> str:
     ends = [each.written() if both_near else each.value for each in (before, after)]
     first = variable.value if variable.unit == "%" else variable.bare
     digits = digits_apart(variable, before.value, after.value)
-    return f"from {first(ends[0], digits)} to {variable.value(ends[1], digits)}"
+    texts = [first(ends[0], digits), variable.value(ends[1], digits)]
+    decimals = [re.match(r"\d+\.(\d+)(?![\de])", text) for text in texts]
+    if both_near and all(decimals):  # nines are compared by eye, so both get as many decimals
+        fewest = min(len(found[1]) for found in decimals if found)
+        bare = [f"{variable.scaled(each.value):.{fewest}f}" for each in (before, after)]
+        if bare[0] != bare[1] and not any(float(x).is_integer() for x in bare):
+            texts = [
+                x + text[m.end() :] for x, text, m in zip(bare, texts, decimals, strict=True) if m
+            ]
+    return f"from {texts[0]} to {texts[1]}"
 
 
 def without_interval(variable: Variable, record: Row, digits: int = 4) -> str:

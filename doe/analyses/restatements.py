@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 
 from doe.document.blocks import Results
 from doe.document.numbers import number
@@ -15,6 +15,7 @@ _AS_PROBABILITY: dict[str, Callable[[float], float]] = {
     "nines": lambda x: 10 ** -max(x, 0),
 }
 _CHECKED_RUNS = 200
+_SAME = 1e-6
 
 
 def restatements(results: Results) -> dict[str, str]:
@@ -44,3 +45,29 @@ def _agree(first: list[float], second: list[float]) -> bool:
     """A model may give one of these names to a measure of its own, so the values must agree."""
     pairs = [(x, y) for x, y in zip(first, second, strict=True) if not math.isnan(x + y)]
     return bool(pairs) and all(math.isclose(x, y, rel_tol=1e-3, abs_tol=1e-15) for x, y in pairs)
+
+
+def repeats(changes: Mapping[str, Mapping[Hashable, float]]) -> dict[str, str]:
+    """Return each measure that only repeats an earlier one, with that one.
+
+    One does so if all its changes are in proportion to the other's, as those of availability are
+    to those of downtime. A single change is in proportion to any, so it shows nothing.
+    """
+    found: dict[str, str] = {}
+    shapes: dict[str, dict[Hashable, float]] = {}
+    for measure, own in changes.items():
+        known = {key: x for key, x in own.items() if x and math.isfinite(x)}
+        if len(known) < 2:
+            continue
+        largest = max(map(abs, known.values()))
+        shape = {key: x / largest for key, x in known.items()}
+        if same := next((name for name, x in shapes.items() if _in_proportion(shape, x)), None):
+            found[measure] = same
+        else:
+            shapes[measure] = shape
+    return found
+
+
+def _in_proportion(one: Mapping[Hashable, float], other: Mapping[Hashable, float]) -> bool:
+    pairs = [(one.get(key, 0.0), other.get(key, 0.0)) for key in {*one, *other}]
+    return any(all(abs(x - sign * y) <= _SAME for x, y in pairs) for sign in (1, -1))

@@ -36,7 +36,7 @@ class Results(results.Results):
         """The report's charts, by the names of their files."""
         from doe.report import notebook
 
-        return notebook.figures_in(self._sections)
+        return notebook.Figures(self, self._sections)
 
     def write(self, out: str | os.PathLike[str], *, paper: bool = False) -> None:
         """Write the report of a whole campaign.

@@ -228,7 +228,8 @@ class _Labels:
         owner, _, key = name.rpartition(".")
         is_block = owner and f"{owner}." not in self.files
         if is_block and not record["label"] and (block := _first(self._entries(owner), "label")):
-            record["label"] = f"{block} {_BLOCK_KEYS.get(key, key.replace('_', ' '))}"
+            words = _BLOCK_KEYS.get(key, key.replace("_", " "))
+            record["label"] = f"copies of {block}" if key == "copies" else f"{block} {words}"
         return record
 
     @cached_property

@@ -16,7 +16,7 @@ from doe.document.blocks import Results, Row
 from doe.document.exact import Exact, value_of
 from doe.language.units import convert
 
-_PLAIN_MEASURE = re.compile(r"(downtime|(un)?(availability|reliability))\b")
+_PLAIN_MEASURE = re.compile(r"(downtime|(un)?(availability|reliability))$")
 _SMALLER = {"y": "d", "mo": "d", "wk": "d", "d": "h", "h": "min", "min": "s", "s": "ms"}
 
 
@@ -54,7 +54,7 @@ class Variable:
     def opening(self) -> str:
         """The label at the start of a sentence. A name, or a word such as "pH", keeps its case."""
         is_word = self.label != self.name or _PLAIN_MEASURE.match(self.name)
-        plain = is_word and re.match(r"[^\W\d_]{2,}([ (-]|$)", self.label)
+        plain = is_word and re.match(r"[^\W\d_]{2,}([ -]|$)", self.label)
         if plain and plain[0].islower():
             return self.label[0].upper() + self.label[1:]
         return self.label

@@ -51,6 +51,19 @@ def folder(tmp_path_factory):
     return folder
 
 
+def test_each_response_keeps_its_own_charts_in_python(load):
+    keys = {"responses": ["availability", "downtime"], "factors": {"lam": [1, 2], "mu": [1, 3]}}
+    keys |= {"sweep": [{"parameter": "lam", "range": [1, 2]}], "ranges": {}}
+    figures = doe.run(keys | {"model": load(UNIT)}).figures
+    assert "pareto-availability" not in figures
+    for chart in ("pareto", "main-effects", "sensitivity", "tornado", "sweep-lam"):
+        for response, other in (("availability", "downtime"), ("downtime", "availability")):
+            drawing = figures[f"{chart}-{response}"]._repr_svg_().lower()
+            assert response in drawing and other not in drawing
+    with pytest.raises(KeyError):
+        figures["pareto-availability-2"]
+
+
 def test_each_figure_comes_in_three_forms_at_column_width(folder):
     names = [path.stem for path in (folder / "out/figures").glob("*.svg")]
     assert len(names) > 3

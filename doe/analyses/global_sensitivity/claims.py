@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.gains import is_level_with, repeats
+from doe.analyses.gains import is_level_with
 from doe.analyses.global_sensitivity.result import Details, Factor, Result
 from doe.analyses.phrases import listed
+from doe.analyses.restatements import repeats
 from doe.document.blocks import Results
 from doe.document.numbers import percent
 from doe.document.variables import Variables

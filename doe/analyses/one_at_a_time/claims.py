@@ -5,9 +5,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.gains import repeats
 from doe.analyses.one_at_a_time.result import Range, Result
 from doe.analyses.phrases import listed
+from doe.analyses.restatements import repeats
 from doe.document.blocks import NEAR_TIE, Results
 from doe.document.variables import Variables
 

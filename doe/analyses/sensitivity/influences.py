@@ -4,8 +4,9 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from doe.analyses.gains import is_trivial, repeats, size_of
+from doe.analyses.gains import is_trivial, size_of
 from doe.analyses.phrases import has_named_levels
+from doe.analyses.restatements import repeats
 from doe.analyses.sensitivity.choices import is_a_choice
 from doe.analyses.sensitivity.result import Details, Halving, IntegerStep, Result, Sensitivity
 from doe.analyses.values import Value

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from doe.document.exact import Exact
 from doe.document.figures import style
+from doe.document.figures.levels import wrapped_title
 from doe.document.figures.style import COLOURS, GREY, NEGATIVE, POSITIVE
 from doe.document.lettering import width_of
 
@@ -173,7 +174,7 @@ def _finished(figure: Figure, axes: Axes, label: str) -> Figure:
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.spines["left"].set_visible(False)
     axes.grid(axis="x")
-    axes.set_xlabel(style.wrapped(label, 52, 3))
+    axes.set_xlabel(wrapped_title(label, 52, 3))
     figure.set_figheight(figure.get_figheight() + 0.15 * axes.get_xlabel().count("\n"))
     style.numeric_axis(axes.xaxis, ticks=6)
     return figure
