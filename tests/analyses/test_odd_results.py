@@ -85,7 +85,7 @@ def test_the_target_opens_the_report_before_the_sweeps(run):
         "0.00999. Changing f alone is not enough: at the best value tried, unavailability is still "
         "0.01."
     )
-    assert second.startswith("unavailability stays within 0.05 up to r")
+    assert second.startswith("Unavailability stays within 0.05 up to r")
 
 
 def test_no_rounding_puts_a_value_on_the_wrong_side_of_the_bound(run):

@@ -186,7 +186,7 @@ def test_a_target_is_met_up_to_a_limit_that_errs_on_the_safe_side(load):
     results = swept(load(UNIT), ["unavailability"], campaign, parameter="lam", range=[0.01, 1])
     claim, text = said(results, say.TargetMet)
     assert claim.passages[0].places[0].middle == close(2 * 0.07 / 0.93, 1e-5)  # 0.15054
-    assert text == "unavailability stays within 0.07 up to lam = 0.15 per h."
+    assert text == "Unavailability stays within 0.07 up to lam = 0.15 per h."
     assert list(axes_of(results).lines[-1].get_ydata()) == [0.07, 0.07]
 
 

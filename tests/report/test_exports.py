@@ -24,7 +24,7 @@ from doe.engine.model import Model
 from doe.report import pdf
 from doe.report.compose import Document
 from doe.report.paper import latex
-from tests.helpers import MODELS, command, rbd
+from tests.helpers import MODELS, UNIT, command, rbd
 
 NAME = "=λ_ç & 100% $x$ \\input{y}"
 CAMPAIGN = """title = "Manutenção λ"

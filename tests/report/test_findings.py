@@ -6,6 +6,7 @@ import doe
 from doe.analyses.comparison import claims as comparison
 from doe.analyses.effects import run as effects
 from doe.analyses.simulation import section as simulation
+from doe.document.wording import one_of_each
 from doe.report import compose, notebook
 from tests.helpers import UNIT, rbd, standby
 
@@ -14,7 +15,7 @@ def disagreements(results):
     return sum(isinstance(each, comparison.Disagreement) for each in comparison.claims(results))
 
 
-def test_cautions_that_name_other_transitions_all_stand():
+def test_cautions_that_differ_in_a_name_are_said_once_with_every_name():
     opening = "Splitting makes rare exponential and immediate firings frequent, but not those of"
     names = ["t1", "t2", "wear[1, 2]", "wear[1, 3]", '"pump 1"', '"pump 2"', "a-1", "a-2"]
     named = [f"{opening} {name}: they may have been missed." for name in names]
@@ -24,7 +25,9 @@ def test_cautions_that_name_other_transitions_all_stand():
     summary |= {"tasks": ["design"], "splitting": True, "reasons": [], "cautions": spans + named}
     blocks = simulation.build({"simulation": summary}).blocks
     notes = [block["text"] for block in blocks if block["type"] == "note"]
-    assert notes == [f"{spans[0]} results.json has 2 more like it.", *named]
+    others = f"The same holds for {', '.join(names[1:-1])} and {names[-1]}."
+    assert notes == [f"{spans[0]} results.json has 2 more like it.", f"{named[0]} {others}"]
+    assert one_of_each(named[:3]) == named[:3]
 
 
 @pytest.mark.parametrize(("kept", "words"), [(30, "the first 30"), (31, "them all")])

@@ -147,7 +147,8 @@ class Front(Claim):
         ]
         between = f"Between runs {self.runs[0]} and {self.runs[1]}"
         text = first_that_fits(f"{key}. {between}, {moves[0]}, and {moves[1]}.", f"{key}.")
-        return Finding(text, key, "non-dominated-runs", self.priority)
+        on_target = self.priority is Priority.ANSWER
+        return Finding(text, key, "non-dominated-runs", self.priority, is_on_target=on_target)
 
 
 def claims(results: Results) -> list[Claim]:
@@ -266,8 +267,9 @@ def _front(candidates: Candidates, trade_off: TradeOff, variables: Variables) ->
     first, second, rows = trade_off.first, trade_off.second, trade_off.front
     names = first.response, second.response
     start, end = ({name: candidates.estimate(row, name) for name in names} for row in rows[[0, -1]])
-    asked = first is candidates.targeted or variables[second.response].goal
-    priority = Priority.LEADING if asked else Priority.SUPPORTING
+    priority = Priority.LEADING if variables[second.response].goal else Priority.SUPPORTING
+    if first is candidates.targeted:  # it shows the price of a stricter or a looser target
+        priority = Priority.ANSWER
     is_slight = min(first.shortfall(rows[:1]), second.shortfall(rows[-1:])) < _SUBSTANTIAL
     if is_slight or _is_screening(candidates.factors, variables):
         priority = Priority.DETAIL

@@ -98,7 +98,8 @@ class GradeKept(Claim):
         grade = variables[self.measure]
         key = f"{grade.opening} is {grade.value(self.value)}"
         text = _with_ranges(f"{key} at the base point, and stays so", self.limits, variables)
-        return Finding(text, key, f"{LIMITS_TABLE}-{self.measure}", Priority.ANSWER)
+        evidence = f"{LIMITS_TABLE}-{self.measure}"
+        return Finding(text, key, evidence, Priority.ANSWER, is_on_target=True)
 
 
 @dataclass(frozen=True)

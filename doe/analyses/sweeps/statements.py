@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from doe.analyses.findings import Claim, Finding, Priority
@@ -408,7 +408,7 @@ class Trend(CurveClaim):
         key = f"{y.label} {phrases[0][0]}"
         one = f"{head} {''.join(phrases[0])}. The figure has the other curves."
         shorter = [both, one] if len(phrases) > 1 else [both]
-        return self._finding(variables, key, both + more, *shorter)
+        return replace(self._finding(variables, key, both + more, *shorter), only_opens=True)
 
 
 def _said(response: Variable, value: Value, digits: int = 3) -> str:
