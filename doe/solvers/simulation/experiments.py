@@ -82,7 +82,7 @@ class Experiment(ABC):
         """The warnings that go with the estimates."""
         found = [
             f"The delay of {tail.name} has a rare branch, a rare time or a heavy tail, which its "
-            f"{float(f'{tail.draws:.2g}'):,.0f} draws have hardly sampled, so the true value may lie outside the "
+            f"{tail.draws:,.0f} draws have hardly sampled, so the true value may lie outside the "
             "interval."
             for tail in self.unseen_tails()
         ]
