@@ -8,7 +8,6 @@ from typing import Any
 
 from doe._version import __version__
 from doe.analyses.analysis import Analysis, Step
-from doe.analyses.findings import findings_of
 from doe.analyses.labelling import all_measures, analyses_in_report_order, measures_asked
 from doe.analyses.provenance import provenance
 from doe.analyses.sweeps.over_time import design_responses
@@ -18,7 +17,7 @@ from doe.campaign.factors import points_of
 from doe.campaign.labels import labels_of
 from doe.campaign.observer import Observer
 from doe.campaign.records import Record
-from doe.campaign.results import FORMAT, Results
+from doe.campaign.results import FORMAT
 from doe.campaign.solving.resources import dispatching
 from doe.campaign.study import Study
 from doe.core.measures import unit_of
@@ -135,18 +134,7 @@ def _results(study: Study) -> Record:
     tail: Record = {"omitted": study.omitted, "notes": notes, "provenance": origin}
     if hidden := _omitted_sections(campaign) + ([] if responses else ["runs"]):
         tail["report"] = {"omit": hidden}
-    data = head | study.results | tail
-    return data | _opening_findings(data)
-
-
-def _opening_findings(data: Record) -> Record:
-    """Return the key "findings". A fault in their wording must not cost hours of solving."""
-    try:
-        opening = findings_of(Results(data)).opening
-    except Exception as error:
-        note = f"The findings are left out, through a fault in doe: {error!r}. The numbers stand."
-        return {"notes": [*data["notes"], note], "findings": []}
-    return {"findings": [{"text": finding.text} for _, finding in opening]}
+    return head | study.results | tail
 
 
 def _described(campaign: Campaign) -> Record:

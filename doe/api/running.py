@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from doe.analyses import running
+from doe.analyses.findings import findings_of
 from doe.analyses.global_sensitivity import run as global_sensitivity
 from doe.analyses.improve import run as improve
 from doe.analyses.improve.target import target_of
@@ -59,7 +60,7 @@ def carry_out(
     with claimed(folder, paper, warn):
         progress = begin("starting")
         found = running.run_campaign(campaign, progress, folder, fresh, scheduler)
-        results = Results(found)
+        results = _with_findings(found)
         if folder:
             progress.begin("report", None)
             notes = write_report(results, folder, paper)
@@ -74,8 +75,20 @@ def run_alone(section: str, keys: Mapping[str, Any]) -> Results:
     if target := target_of(campaign):
         campaign.responses = [target.measure]
     found = running.run_alone(campaign, _ALONE[section], begin("starting"))
+    results = _with_findings(found)
     _warn_about(found, [])
-    return Results(found)
+    return results
+
+
+def _with_findings(found: dict[str, Any]) -> Results:
+    """Add the key "findings". A fault in their wording must not cost hours of solving."""
+    results, found["findings"] = Results(found), []
+    try:
+        found["findings"] += [{"text": each.text} for _, each in findings_of(results).opening]
+    except Exception as error:
+        note = f"The findings are left out, through a fault in doe: {error!r}. The numbers stand."
+        found["notes"].append(note)
+    return results
 
 
 def rebuild_report(file: Path, folder: Path | None, paper: bool) -> Path:

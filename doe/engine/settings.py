@@ -44,7 +44,7 @@ class Points:
     def with_column(self, name: str, values: Any, location: Location | None = None) -> Points:
         """A copy in which a parameter has the given values, as a list or an array."""
         if isinstance(values, list):
-            numeric = all(isinstance(value, int | float) for value in values)
+            numeric = all(issubclass(kind, int | float) for kind in set(map(type, values)))
         else:
             numeric = values.dtype != object
         columns = {**self.columns, name: np.array(values, dtype=float if numeric else object)}

@@ -6,7 +6,6 @@ import math
 import pytest
 
 import doe
-from doe.analyses import running
 from doe.analyses.findings import claims_of, findings_of
 from doe.analyses.sensitivity.claims import MostSensitive
 from doe.campaign.results import strict
@@ -160,7 +159,7 @@ def test_a_rise_of_a_negative_parameter_is_towards_zero(run):
 
 
 def test_a_fault_in_the_findings_does_not_lose_the_results(run, monkeypatch):
-    monkeypatch.setattr(running, "findings_of", lambda results: 1 / 0)
+    monkeypatch.setattr("doe.api.running.findings_of", lambda results: 1 / 0)
     with pytest.warns(UserWarning, match="findings are left out.*ZeroDivisionError"):
         results = run("unavailability")
     assert results["runs"][0]["responses"]["unavailability"] == close(down())
