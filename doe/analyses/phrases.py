@@ -100,14 +100,9 @@ def without_interval(variable: Variable, record: Row, digits: int = 4) -> str:
     return variable.value(record, digits).partition(" (95%")[0]
 
 
-def unit_of_change(variable: Variable) -> str:
-    """Return the unit of a difference between two values."""
-    return "percentage points" if variable.unit == "%" else variable.unit
-
-
 def titled_change(words: str, variable: Variable) -> str:
     """Return the title of an axis or a column of differences, with their unit."""
-    return f"{words} ({unit_of_change(variable)})" if variable.unit else words
+    return f"{words} ({variable.unit_of_change})" if variable.unit else words
 
 
 def has_named_levels(parameter: Variable) -> bool:

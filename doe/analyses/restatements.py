@@ -6,12 +6,13 @@ from collections.abc import Callable, Hashable, Mapping
 
 from doe.document.blocks import Results
 from doe.document.numbers import number
+from doe.language.units import HOURS_A_YEAR
 
 _NAME = re.compile(r"(.*\.)?((?:un)?(?:avail|reli)ability|downtime|nines)(\(.*\))?")
 _AS_PROBABILITY: dict[str, Callable[[float], float]] = {
     "availability": lambda x: 1 - x,
     "reliability": lambda x: 1 - x,
-    "downtime": lambda x: x / 8760,
+    "downtime": lambda x: x / HOURS_A_YEAR,
     "nines": lambda x: 10 ** -max(x, 0),
 }
 _CHECKED_RUNS = 200

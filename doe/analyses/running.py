@@ -74,8 +74,10 @@ def run_campaign(
     fresh: bool = False,
     scheduler: Any = None,
 ) -> Record:
-    """Run every analysis. With a folder, which must be locked, its run store is used."""
-    check(campaign)
+    """Run every analysis of a campaign that has passed `check`.
+
+    With a folder, which must be locked, its run store is used.
+    """
     with dispatching(campaign, folder, fresh, scheduler) as dispatcher:
         study = Study(campaign, observer, dispatcher=dispatcher)
         for analysis in analyses().values():

@@ -13,7 +13,7 @@ from typing import Any
 
 from doe.document import numbers
 from doe.document.blocks import Results, Row
-from doe.document.exact import Exact, value_of
+from doe.document.exact import Exact
 from doe.language.units import convert
 
 _PLAIN_MEASURE = re.compile(r"(downtime|(un)?(availability|reliability))$")
@@ -64,6 +64,11 @@ class Variable:
         """The label with the unit, for an axis or a column of `scaled` or `bare` numbers."""
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
+    @property
+    def unit_of_change(self) -> str:
+        """The unit of a difference between two values."""
+        return "percentage points" if self.unit == "%" else self.unit
+
     def scaled(self, value: Any) -> float:
         """Return a stored number in `unit`, for drawing."""
         return numbers.number(value) * self.scale
@@ -86,7 +91,7 @@ class Variable:
     def change(self, difference: Any, digits: int = 3, signed: bool = False) -> str:
         """Show a difference between two values, with the unit."""
         text = numbers.shown(self.scaled(difference), digits, signed)
-        return numbers.with_unit(text, "percentage points" if self.unit == "%" else self.unit)
+        return numbers.with_unit(text, self.unit_of_change)
 
     def level(self, value: Any) -> str:
         """Show a setting as the user named or typed it, or else with the unit."""
@@ -178,4 +183,4 @@ def _is_number(value: Any) -> bool:
 
 def _key(value: Any) -> str:
     """Return a level's key, which is rounded so that it survives a conversion of units."""
-    return f"{numbers.number(value_of(value)):.12g}"
+    return f"{numbers.number(value):.12g}"

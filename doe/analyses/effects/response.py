@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 
 from doe.analyses.effects.result import Details, Effect, Means, MeanTable, Result
-from doe.analyses.phrases import unit_of_change
 from doe.analyses.restatements import restatements
 from doe.document.blocks import Results, Row
 from doe.document.exact import Exact
@@ -60,7 +59,7 @@ class Response:
     @property
     def unit(self) -> str:
         """The unit of an effect, which is a difference."""
-        return unit_of_change(self.variable)
+        return self.variable.unit_of_change
 
     @property
     def tested(self) -> bool:

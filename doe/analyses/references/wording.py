@@ -6,7 +6,6 @@ from decimal import Decimal
 from pathlib import PurePath
 
 from doe.analyses.importance.wording import word_for
-from doe.analyses.phrases import unit_of_change
 from doe.analyses.references.result import Compared, Comparison
 from doe.document.numbers import shown
 from doe.document.rank_tables import NAMES
@@ -68,7 +67,7 @@ def quantity(each: Comparison, row: Compared, variables: Variables) -> Variable:
     if row.divided_by or each.kind in ("sensitivities", "importance"):
         return Variable(measure.name, measure.label)
     if each.kind == "effects":
-        return replace(measure, unit=unit_of_change(measure))
+        return replace(measure, unit=measure.unit_of_change)
     return measure
 
 

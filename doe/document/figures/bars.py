@@ -22,11 +22,6 @@ _NEUTRAL = [COLOURS[index] for index in (2, 3, 4, 5, 7, 6)]
 """The colours of series, which must not be taken for those of the two signs."""
 
 
-def only_the_first(count: int) -> str:
-    """For the caption of a chart that has no room for all its bars."""
-    return f" The first {MOST_BARS} of {count:,}." if count > MOST_BARS else ""
-
-
 def ranked_bars(
     names: Sequence[str],
     values: Sequence[float],
