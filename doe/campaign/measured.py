@@ -42,6 +42,12 @@ def read_runs(
     for name in known.keys() & set(outputs.values()):
         raise InputError(f'"{name}" cannot be both a factor and a response', known[name].location)
     others = [name for name in table.cells if name not in known and name not in outputs.values()]
+    units = {
+        x.value: [table.find(part, x.location) for part in x.value.split("*")]
+        for x in options.random
+    }
+    covariates = [table.find(x.value, x.location) for x in options.covariates]
+    others = [x for x in others if x not in covariates and x not in [u[-1] for u in units.values()]]
     block = (
         table.find(options.blocks.value, options.blocks.location)
         if options.blocks
@@ -54,15 +60,31 @@ def read_runs(
         found = _found_factors(
             table, [name for name in others if name != block and not is_bookkeeping(name)], notes
         )
-    if not any(len(factor.levels) > 1 for factor, _ in found):
+    if not units and not any(len(factor.levels) > 1 for factor, _ in found):
         raise InputError(
             "no column of the table varies as a factor", Location(table.file), "name the factors"
         )
     blocks = _factor(table, block, notes)[1] if block else None
     design = Design(
-        "table", [factor for factor, _ in found], np.array([column for _, column in found]).T, notes
+        "table",
+        [factor for factor, _ in found],
+        np.array([column for _, column in found], dtype=int)
+        .reshape(len(found), len(table.lines))
+        .T,
+        notes,
     )
     design = replace(design, blocks=blocks if blocks is not None and blocks.any() else None)
+    design = replace(
+        design,
+        random={
+            name: np.unique(
+                [_factor(table, x, notes)[1] for x in parts], axis=1, return_inverse=True
+            )[1].ravel()
+            for name, parts in units.items()
+        },
+        covariates={name: _response(table, name).base for name in covariates},
+        mixture=tuple(table.find(x.value, x.location) for x in options.mixture),
+    )
     evaluation = Evaluation({name: _response(table, column) for name, column in outputs.items()})
     design = with_roles(design, options)
     return Measured(

@@ -151,6 +151,10 @@ class AnalysisSection(Section):
     continuous: Texts = []
     categorical: Texts = []
     blocks: Text | None = None
+    random: Texts = []
+    covariates: Texts = []
+    mixture: Texts = []
+    select: Annotated[str, schema.choice("none", "forward")] = "none"
     plots: Annotated[list[str], schema.reader(_plots, _PLOTS)] | None = None
 
     def transform_of(self, response: str) -> str | float:

@@ -85,6 +85,14 @@ def analyze(
     blocks: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The column of the blocks.")
     ] = None,
+    random: Annotated[
+        str | None, _listed("Random effects: columns, or combinations such as day*batch.")
+    ] = None,
+    covariates: Annotated[str | None, _listed("Columns that were measured, but not set.")] = None,
+    mixture: Annotated[str | None, _listed("Columns that sum to a constant.")] = None,
+    select: Annotated[
+        str, typer.Option(metavar="METHOD", help="forward: search for the terms that matter.")
+    ] = "none",
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
@@ -98,7 +106,9 @@ def analyze(
 
     power = float(transform) if re.fullmatch(r"-?\d*\.?\d+", transform) else transform
     analysis = {"terms": _names(terms), "order": order, "reduce": reduce, "transform": power}
-    analysis |= {"anova": anova, "alpha": alpha, "blocks": blocks}
+    analysis |= {"anova": anova, "alpha": alpha, "blocks": blocks, "select": select}
+    analysis |= {"random": _names(random), "covariates": _names(covariates)}
+    analysis |= {"mixture": _names(mixture)}
     analysis |= {"continuous": _names(continuous), "categorical": _names(categorical)}
     keys = {"title": file.name, "data": file, "responses": response, "factors": _names(factors)}
     keys |= {"sheet": sheet, "decimal": decimal, "analysis": analysis}

@@ -119,6 +119,12 @@ class Design:
     """The block of each run, from 0."""
     standard_order: Array | None = None
     """Each run's place before the runs were shuffled."""
+    random: dict[str, Array] = field(default_factory=dict)
+    """For each random effect, such as "lot" or "day*batch", the group of each run, from 0."""
+    covariates: dict[str, Array] = field(default_factory=dict)
+    """The value of each covariate in each run. It is NaN where it is missing."""
+    mixture: tuple[str, ...] = ()
+    """The names of the factors that sum to a constant."""
 
     def replicate_numbers(self) -> Array:
         """Return, for each run, how many equal runs come before it."""
@@ -130,7 +136,12 @@ class Design:
 
     def take(self, rows: Array) -> Design:
         blocks, order = (None if x is None else x[rows] for x in (self.blocks, self.standard_order))
-        return replace(self, runs=self.runs[rows], blocks=blocks, standard_order=order)
+        taken = replace(self, runs=self.runs[rows], blocks=blocks, standard_order=order)
+        random, covariates = (
+            {name: column[rows] for name, column in columns.items()}
+            for columns in (self.random, self.covariates)
+        )
+        return replace(taken, random=random, covariates=covariates)
 
     @cached_property
     def centre(self) -> Array:

@@ -20,6 +20,8 @@ def recognised(design: Design, continuous: list[str], categorical: list[str]) ->
     The levels must be sorted. The factors named in `continuous` and `categorical` are taken as
     such.
     """
+    if not design.factors:
+        return replace(design, name="study of variance components")
     multilevel = [
         index
         for index, factor in enumerate(design.factors)

@@ -70,7 +70,7 @@ def _check(campaign: Campaign) -> None:
     section.one_of("terms", "order", required=False)
     if design.kind != "table":
         reason = "is for a table of runs; this design says so itself"
-        section.forbid(reason, "continuous", "categorical", "blocks")
+        section.forbid(reason, "continuous", "categorical", "blocks", "random", "covariates")
     responses = [response.value for response in campaign.responses]
     for key in section.transform if isinstance(section.transform, dict) else ():
         if key not in responses:
