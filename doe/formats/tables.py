@@ -45,6 +45,8 @@ class RunTable:
     notes: list[str] = field(default_factory=list)
     orders: dict[str, list[Any]] = field(default_factory=dict)
     """The order of a column's text levels, where the table or its report states one."""
+    unnamed: list[tuple[int, str]] = field(default_factory=list)
+    """The place in the file, from 0, and a name for each filled column that was left out."""
     _read: dict[str, Column] = field(default_factory=dict, init=False)
     _numerals: dict[Cell, Numeral | None] = field(default_factory=dict, init=False)
     _marks_by_column: dict[str, set[str]] = field(default_factory=dict, init=False)
