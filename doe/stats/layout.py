@@ -1,13 +1,16 @@
-"""The model matrix of a linear model over some runs, and which terms those runs can estimate.
+"""The model matrix of a linear model over some runs.
 
 Factors are coded and known by number, so no user's name ever enters a formula. Repeated runs are
 gathered into cells, and a long table is compressed to a triangle with the same cross-products.
 """
 
+from __future__ import annotations
+
+import copy
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,7 +23,6 @@ Term = tuple[int, ...]
 MAX_COLUMNS = 1100
 _MAX_WORK = 2e10  # cells · columns²
 _CELLS_AT_ONCE = 8192
-_DEPENDENT = 1e-7  # a column is lost if no more than this share of its length is new
 
 
 def sum_coding(levels: int) -> Array:
@@ -41,17 +43,51 @@ def triangular(matrix: Array) -> Array:
 class Layout:
     """The runs of a design, grouped into cells of equal runs, and the coding of each variable.
 
-    `codings[v]` has one row for each level of variable v, and `runs` holds level numbers.
+    `codings[v]` has one row for each level of variable v, and `runs` holds level numbers. `nested`
+    gives, for a nested variable, those that it is nested in.
     """
 
-    def __init__(self, codings: list[Array], runs: Array) -> None:
-        self.codings = codings
+    def __init__(
+        self, codings: list[Array], runs: Array, nested: Mapping[int, Term] | None = None
+    ) -> None:
+        self.codings, self.nested = codings, nested or {}
+        self.partial: Mapping[Term, Array] = {}
+        """For a term that is fitted in part, the combinations of its columns that are used."""
         first, self.cell = batch.distinct(np.ascontiguousarray(runs).T)
         self.cells, self.counts = runs[first], np.bincount(self.cell)
         self.most_columns = min(MAX_COLUMNS, int((_MAX_WORK / len(first)) ** 0.5))
 
+    def restricted(self, partial: Mapping[Term, Array]) -> Layout:
+        """Return the same runs, with these terms fitted in part and all others in full."""
+        other = copy.copy(self)
+        other.partial = partial
+        return other
+
+    def with_outer(self, term: Term) -> Term:
+        """Return a term's variables, together with those that they are nested in."""
+        outer = {each for variable in term for each in self.nested.get(variable, ())}
+        return tuple(sorted([*term, *outer.difference(term)]))
+
+    def contains(self, term: Term, part: Term) -> bool:
+        """Return whether `part` is another term of only the variables of `term` or outer ones."""
+        return term != part and not Counter(part) - Counter(self.with_outer(term))
+
+    def margins(self, term: Term) -> list[Term]:
+        """Return all the terms that this one contains."""
+        whole = self.with_outer(term)
+        parts = (itertools.combinations(whole, size) for size in range(1, len(whole) + 1))
+        return [part for part in dict.fromkeys(itertools.chain(*parts)) if part != term]
+
+    def was_run(self, variables: Term) -> Array:
+        """Return whether each combination of levels has a run, with an axis for each variable."""
+        found = np.zeros([len(self.codings[variable]) for variable in variables], dtype=bool)
+        found[tuple(self.cells[:, variables].T)] = True
+        return found
+
     def width(self, term: Term) -> int:
         """Return the number of columns of a term, which are its degrees of freedom."""
+        if term in self.partial:
+            return int(self.partial[term].shape[1])
         return math.prod(self.codings[variable].shape[1] for variable in term)
 
     def spans(self, terms: Sequence[Term]) -> dict[Term, slice]:
@@ -67,7 +103,7 @@ class Layout:
             for variable in term:
                 own = values.get(variable, np.zeros((1, self.codings[variable].shape[1])))
                 block = (block[:, :, None] * own[:, None]).reshape(rows, -1)
-            blocks.append(block)
+            blocks.append(block @ self.partial[term] if term in self.partial else block)
         return np.hstack(blocks)
 
     def chunks(self, terms: Sequence[Term]) -> Iterator[tuple[Array, Array]]:
@@ -91,52 +127,3 @@ class Layout:
         """Return the mean of each response in each cell, as (cells, responses)."""
         sums = [np.bincount(self.cell, column) for column in responses.T]
         return np.asarray(np.array(sums).T / self.counts[:, None])
-
-
-@dataclass
-class Choice:
-    """The terms that the runs can estimate, their aliases, and the terms that they cannot."""
-
-    terms: list[Term] = field(default_factory=list)
-    aliases: dict[Term, list[tuple[Term, int]]] = field(default_factory=dict)
-    """The terms, with their signs, whose column is the same as a chosen one's."""
-    inestimable: list[Term] = field(default_factory=list)
-
-
-def estimable(layout: Layout, stages: list[list[Term]], whole_from: int | None = None) -> Choice:
-    """Choose the terms whose columns are independent of those before them, by Gram-Schmidt.
-
-    From stage `whole_from` on, a stage is taken whole or not at all. Picking some of many
-    partly aliased interactions would credit them with the others' effects.
-    """
-    candidates = [term for stage in stages for term in stage]
-    matrix = layout.compressed(candidates, np.zeros((len(layout.cells), 0)))
-    lengths = np.linalg.norm(matrix, axis=0)
-    matrix, spans = matrix / np.where(lengths > 0, lengths, 1.0), layout.spans(candidates)
-    basis, used, choice = np.zeros((len(matrix),) * 2), 1, Choice()
-    basis[:, 0] = matrix[:, 0]
-    for number, stage in enumerate(stages):
-        before, lost = len(choice.terms), []
-        for term in stage:
-            block, known = matrix[:, spans[term]], basis[:, :used]
-            new = block - known @ (known.T @ block)
-            new, triangle = np.linalg.qr(new - known @ (known.T @ new))
-            width = block.shape[1]
-            if 0 < width <= len(basis) - used and np.abs(np.diag(triangle)).min() > _DEPENDENT:
-                basis[:, used : used + width] = new
-                used += width
-                choice.terms.append(term)
-                continue
-            singles = [other for other in choice.terms if layout.width(other) == 1 == width]
-            cosines = (block.T @ matrix[:, [spans[other].start for other in singles]]).ravel()
-            if (twins := np.flatnonzero(np.abs(cosines) > 1 - 1e-12)).size:
-                sign = int(np.sign(cosines[twins[0]]))
-                choice.aliases.setdefault(singles[twins[0]], []).append((term, sign))
-            elif width != 1 or abs(block[:, 0] @ matrix[:, 0]) < 1 - 1e-12 or len(term) < 3:
-                lost.append(term)
-        if lost and whole_from is not None and number >= whole_from:
-            choice.inestimable += choice.terms[before:] + lost
-            choice.terms = choice.terms[:before]
-            break
-        choice.inestimable += lost
-    return choice

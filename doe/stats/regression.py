@@ -5,8 +5,6 @@ Source: Box, Hunter and Hunter (2005).
 
 from __future__ import annotations
 
-import itertools
-from collections import Counter
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -27,6 +25,17 @@ class Source(NamedTuple):
     p: float = np.nan
 
 
+class Estimate(NamedTuple):
+    """The coefficients of one term, and their covariance for an error variance of 1."""
+
+    coefficients: Array
+    covariance: Array
+
+    @property
+    def sum_sq(self) -> float:
+        return float(self.coefficients @ np.linalg.solve(self.covariance, self.coefficients))
+
+
 class Fit:
     """A least-squares fit of some terms, by QR decomposition.
 
@@ -38,6 +47,9 @@ class Fit:
     ) -> None:
         self.layout, self.terms, self.response = layout, terms, response
         self.spans = layout.spans(terms)
+        self.is_partial = any(term in layout.partial for term in terms)
+        """Whether some term is fitted only in part, as with an empty cell."""
+        self._type_2: dict[Term, Estimate] = {}
         self._means = layout.means(response[:, None])
         system = layout.compressed(terms, self._means) if system is None else triangular(system)
         columns = system.shape[1] - 1
@@ -84,6 +96,26 @@ class Fit:
         columns = [column for span in spans for column in range(span.start, span.stop)]
         return Fit(self.layout, terms, self.response, self._system[:, [0, *columns, -1]])
 
+    def usable_type(self, kind: int) -> int:
+        """Return the type of sums of squares that is used when this one is asked for.
+
+        Type 3 compares means over all the cells, so type 2 stands in for it if one is empty.
+        """
+        return 2 if kind == 3 and self.is_partial else kind
+
+    def estimate(self, term: Term, kind: int = 3) -> Estimate:
+        """Return a term's coefficients in the model in which type 2 or type 3 tests it."""
+        if self.usable_type(kind) == 3:
+            return self._own(term)
+        if term not in self._type_2:
+            above = [other for other in self.terms if self.layout.contains(other, term)]
+            self._type_2[term] = (self.without(above) if above else self)._own(term)
+        return self._type_2[term]
+
+    def _own(self, term: Term) -> Estimate:
+        span = self.spans[term]
+        return Estimate(self.coefficients[span], self.covariance[span, span].copy())
+
     def sums_of_squares(self, kind: int) -> dict[Term, float]:
         """Return each term's sum of squares of type 1, 2 or 3.
 
@@ -96,12 +128,7 @@ class Fit:
         if kind == 1 or overlap < 1e-10 * abs(triangle[0, 0]):  # if orthogonal, the types agree
             squares = self._system[:, -1] ** 2
             return {term: float(squares[span].sum()) for term, span in self.spans.items()}
-        if kind == 3:
-            return {term: self._adjusted(term) for term in self.terms}
-        return {
-            t: self.without([other for other in self.terms if contains(other, t)])._adjusted(t)
-            for t in self.terms
-        }
+        return {term: self.estimate(term, kind).sum_sq for term in self.terms}
 
     def anova(self, kind: int) -> dict[Term, Source]:
         error = self.residual if self.has_error else None
@@ -148,12 +175,6 @@ class Fit:
         rows = max(map(len, values.values()), default=1)
         return np.asarray(self.layout.matrix(self.terms, values, rows) @ self.coefficients)
 
-    def _adjusted(self, term: Term) -> float:
-        """Return a term's sum of squares, adjusted for all the other terms."""
-        span = self.spans[term]
-        own = self.coefficients[span]
-        return float(own @ np.linalg.solve(self.covariance[span, span], own))
-
 
 def tested(df: int, sum_sq: float, error: Source | None) -> Source:
     """Return a line of the analysis of variance, with its F test if there is an error estimate."""
@@ -165,14 +186,10 @@ def tested(df: int, sum_sq: float, error: Source | None) -> Source:
     return Source(df, sum_sq, ratio, float(fdtrc(df, error.df, ratio)))
 
 
-def contains(term: Term, part: Term) -> bool:
-    """Return whether a term is of higher order than `part`, and has all its variables."""
-    return len(term) > len(part) and not Counter(part) - Counter(term)
-
-
-def with_parents(kept: list[Term], terms: list[Term]) -> list[Term]:
+def with_parents(fit: Fit, kept: list[Term]) -> list[Term]:
     """Return the kept terms and all those that they contain, so that the model is hierarchical."""
-    return [term for term in terms if term in kept or any(contains(other, term) for other in kept)]
+    needed = {*kept, *(part for term in kept for part in fit.layout.margins(term))}
+    return [term for term in fit.terms if term in needed]
 
 
 def reduced(fit: Fit, alpha: float, fixed: list[Term]) -> Fit:
@@ -181,9 +198,9 @@ def reduced(fit: Fit, alpha: float, fixed: list[Term]) -> Fit:
     A term stays if it is in `fixed`, or if another term contains it.
     """
     while fit.has_error:
-        held = {part for term in fit.terms for part in _parts(term)} | set(fixed)
+        held = {part for term in fit.terms for part in fit.layout.margins(term)} | set(fixed)
         p_values = {
-            term: tested(fit.layout.width(term), fit._adjusted(term), fit.residual).p
+            term: tested(fit.layout.width(term), fit.estimate(term).sum_sq, fit.residual).p
             for term in fit.terms
             if term not in held
         }
@@ -191,7 +208,3 @@ def reduced(fit: Fit, alpha: float, fixed: list[Term]) -> Fit:
             break
         fit = fit.without([max(p_values, key=p_values.__getitem__)])
     return fit
-
-
-def _parts(term: Term) -> list[Term]:
-    return [part for size in range(1, len(term)) for part in itertools.combinations(term, size)]

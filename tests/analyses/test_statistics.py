@@ -121,9 +121,8 @@ def test_missing_runs_and_cells():
     )
     assert doe.analyze(table, "y")["effect_details"]["y"]["inestimable"] == ["A*B*C*D"]
     hollow = factorial(2, a=[1, 2, 3], b=[1, 2, 3]).query("a + b > 2")
-    assert doe.analyze(hollow.assign(y=noise(hollow)), "y")["effect_details"]["y"][
-        "inestimable"
-    ] == ["a*b"]
+    details = doe.analyze(hollow.assign(y=noise(hollow)), "y")["effect_details"]["y"]
+    assert details["partial"] == [{"term": "a*b", "df": 3, "of": 4, "cause": "empty cells"}]
 
 
 def test_reduction_keeps_hierarchy():

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 
 import numpy as np
 
-from doe.analyses.effects.fitting import Fitting
+from doe.analyses.effects import model_notes, selecting
+from doe.analyses.effects.fitting import Fitting, TooFewRuns
+from doe.analyses.effects.result import BetterModel, Selection
 from doe.campaign.records import centred
 from doe.campaign.study import Study
 from doe.language.errors import listing
 from doe.numerics.autodiff import Array
 from doe.stats import regression, transforms
 from doe.stats.effects import ROUND_OFF, Effect
-from doe.stats.layout import Choice
+from doe.stats.estimability import Choice
+from doe.stats.layout import Term
 from doe.stats.lenth import lenth
 from doe.stats.regression import Fit
 
@@ -24,7 +29,16 @@ class NothingToAnalyse(Exception):
     """The message says why."""
 
 
+class NothingSelected(Exception):
+    """Forward selection kept no term."""
+
+    def __init__(self, selection: Selection) -> None:
+        self.selection = selection
+
+
 class Analysed:
+    """One response of a study, from the runs that can be used to the effects on it."""
+
     def __init__(self, study: Study, response: str) -> None:
         campaign, values = study.campaign, study.evaluation.measures[response]
         self.response = self.label = response
@@ -32,6 +46,7 @@ class Analysed:
         self.usable = np.isfinite(values.value)
         if self.usable.sum() < 2:
             raise NothingToAnalyse("it is a finite number in fewer than two runs")
+        left_out = self._leave_out_runs(campaign.design.covariates)
         self.baseline, self.values = centred(values, self.usable)
         if np.ptp(self.values) <= max(
             ROUND_OFF * np.abs(self.values).max(), values.error[self.usable].max()
@@ -45,7 +60,11 @@ class Analysed:
             raise NothingToAnalyse("no factor varies among the runs that have a value")
         self.notes = fitting.notes
         self.power: float | str | None = None
-        self._transform()
+        self.selection: Selection | None = None
+        self.choice = Choice()
+        self.fit: Fit | None = None
+        with _refusal_or_omission(study, self.usable):
+            self._transform()
         if not 1e-140 < np.ptp(self.values) < 1e140:
             raise NothingToAnalyse(
                 'its squares are beyond floating point; add transform = "log" to [analysis]'
@@ -67,24 +86,32 @@ class Analysed:
 
         orthogonal = fitting.orthogonal(self.centred if self.noisy else self.values)
         self.is_orthogonal = orthogonal is not None
-        self.lists_all = orthogonal is not None and not (
-            fitting.block or options.order or options.terms is not None
-        )
+        self.is_default = not options.order and options.terms is None and options.select == "none"
+        """The user left the choice of terms to the design."""
+        self.lists_all = self.is_orthogonal and self.is_default and not fitting.adjustments
         """The effects are all that the design has, each a difference of means."""
-        self.choice = Choice()
-        self.fit: Fit | None = None
-        too_many = len(orthogonal or ()) >= fitting.layout.most_columns if self.noisy else True
-        if (
-            not self.lists_all
-            or not too_many
-            or (self.noisy and len(fitting.layout.cells) < len(self.values))
-        ):
-            self.choice = fitting.choose(orthogonal)
+        if not self.lists_all or self._is_worth_fitting(len(orthogonal or ())):
+            with _refusal_or_omission(study, self.usable):
+                self.choice = self._choose(orthogonal, self.centred)
             self.fit = fitting.fit(self.choice, self.centred)
+        if self.selection and not self.selection.terms:
+            raise NothingSelected(self.selection)
         self.effects = orthogonal if orthogonal and self.lists_all else self._fitted_effects()
         if options.reduce:
             self._reduce()
-        self._explain()
+        if len(fitting.two_level) < len(fitting.all_names):
+            self.effects = [
+                each if self._has_one_effect(each.term) else each._replace(effect=None)
+                for each in self.effects
+            ]
+        self.notes[:0] = left_out
+        self.notes += [*self._notes_on_shares(), *model_notes.notes(fitting, self.choice)]
+
+    def better_model(self) -> BetterModel | None:
+        """Return what forward selection would find, if partial aliasing hides it from this fit."""
+        if self.fit is None or self.is_orthogonal or not self.is_default:
+            return None
+        return selecting.better_model(self.fitting, self.fit)
 
     def in_scale(self, baseline: float, deviations: Array) -> Array:
         """Other values of the response, as `values` holds them: transformed, less the baseline."""
@@ -92,26 +119,53 @@ class Analysed:
             baseline, deviations = transforms.transformed(self.power, baseline, deviations)
         return (baseline - self.baseline) + deviations
 
+    def _leave_out_runs(self, covariates: dict[str, Array]) -> list[str]:
+        """Leave out the runs that lack a covariate. Returns notes on all that are left out."""
+        lacking = {"a finite value": ~self.usable}
+        for name, column in covariates.items():
+            lacking[f"a value of {name}"] = self.usable & ~np.isfinite(column)
+            self.usable = self.usable & np.isfinite(column)
+        if self.usable.sum() < 2:
+            raise NothingToAnalyse("fewer than two runs have both it and every covariate")
+        return [
+            f"Runs without {what} are left out of the effects: "
+            f"{listing(str(row + 1) for row in np.flatnonzero(rows))}."
+            for what, rows in lacking.items()
+            if rows.any()
+        ]
+
+    def _is_worth_fitting(self, effects: int) -> bool:
+        """Whether a balanced factorial needs a fit: with noise, if it is small or replicated."""
+        if not self.noisy:
+            return False
+        layout = self.fitting.layout
+        return effects < layout.most_columns or len(layout.cells) < len(self.values)
+
+    def _choose(self, orthogonal: list[Effect] | None, response: Array) -> Choice:
+        if self.options.select == "none":
+            return self.fitting.choose(orthogonal)
+        choice, self.selection = selecting.select(self.fitting, response)
+        return choice
+
+    def _has_one_effect(self, term: Term) -> bool:
+        return all(self.fitting.names[variable] in self.fitting.two_level for variable in term)
+
     def _transform(self) -> None:
         written, fitting = self.options.transform_of(self.response), self.fitting
         if written == "none":
             return
         power = transforms.POWERS.get(written, written) if isinstance(written, str) else written
         if power == "box-cox":
-            choice, raw = (
-                fitting.choose(fitting.orthogonal(self.values)),
-                self.baseline + self.values,
-            )
-            if (
-                raw.min() <= 0
-                or not fitting.fit(choice, self.values - self.values.mean()).has_error
-            ):
+            raw, deviations = self.baseline + self.values, self.values - self.values.mean()
+            earlier = len(self.notes)
+            choice = self._choose(fitting.orthogonal(self.values), deviations)
+            if raw.min() <= 0 or not fitting.fit(choice, deviations).has_error:
                 raise NothingToAnalyse(
                     "Box-Cox needs positive values and a residual; list "
                     "fewer terms, or name a transform"
                 )
             power, (low, high) = transforms.box_cox(fitting.layout, choice.terms, raw)
-            self.notes[:] = [
+            self.notes[earlier:] = [
                 f"Box-Cox chose the power {power:g}; its 95% interval is {low:g} to {high:g}."
             ]
             if power == 1:
@@ -128,8 +182,8 @@ class Analysed:
         floor = ROUND_OFF * np.abs(self.centred if self.noisy else self.values).max()
         for term, sum_sq in fit.sums_of_squares(1).items():
             if fitting.is_effect(term):
-                coefficient = float(fit.coefficients[fit.spans[term].start])
-                single = all(fitting.names[variable] in fitting.two_level for variable in term)
+                single = self._has_one_effect(term)
+                coefficient = float(fit.estimate(term).coefficients[0]) if single else 0.0
                 effect = (2 * coefficient if abs(coefficient) > floor else 0.0) if single else None
                 sum_sq = sum_sq if sum_sq > len(self.values) * floor**2 else 0.0
                 found.append(
@@ -153,18 +207,19 @@ class Analysed:
             )
             return
         fit, alpha = self.fit, self.options.alpha
-        fixed = [term for term in fit.terms if term == self.fitting.block]
+        fixed = [term for term in fit.terms if term in self.fitting.adjustments]
         if not fit.has_error and (
             noise := lenth(np.array([each.effect or 0.0 for each in self.effects]), alpha)
         ):
             active = [each.term for each in self.effects if abs(each.effect or 0.0) > noise.margin]
-            kept = regression.with_parents(active + fixed, fit.terms)
+            kept = regression.with_parents(fit, active + fixed)
             fit = fit.without([term for term in fit.terms if term not in kept])
         fit = regression.reduced(fit, alpha, fixed)
         if not any(map(self.fitting.is_effect, fit.terms)):
             self.notes.append("No term would survive a reduction, so the full model is shown.")
             return
         dropped, self.fit = len(self.fit.terms) - len(fit.terms), fit
+        self.choice.partial = {x: y for x, y in self.choice.partial.items() if x in fit.terms}
         self.notes.append(
             f"{dropped} terms were dropped, each with p above "
             f"{alpha:g} and part of no term that stays. "
@@ -173,43 +228,29 @@ class Analysed:
         if not self.lists_all:
             self.effects = self._fitted_effects()
 
-    def _explain(self) -> None:
-        fitting = self.fitting
-        if not self.usable.all():
-            runs = listing(str(row + 1) for row in np.flatnonzero(~self.usable))
-            self.notes.insert(
-                0, f"Runs without a finite value are left out of the effects: {runs}."
+    def _notes_on_shares(self) -> Iterator[str]:
+        if covariates := list(map(self.fitting.written, self.fitting.covariates)):
+            yield (
+                "Effects, tests, shares and plotted means are adjusted for the covariates, each "
+                f"with one slope and held at its mean: {listing(covariates)}."
             )
         if not self.is_orthogonal:
-            self.notes.append(
-                "The runs are not a regular factorial, so effects are "
-                "fitted by least squares, taking the terms "
-                "not listed as negligible. A share is what a term adds to "
-                "those of lower order and those before it."
+            yield (
+                "The runs are not a regular factorial, so effects are fitted by least squares, "
+                "taking the terms not listed as negligible. A share is what a term adds to those "
+                "of lower order and those before it."
             )
-        aliased = [term for term, _ in self.choice.aliases.get(fitting.block or (), [])]
-        lost = [*self.choice.inestimable, *aliased]
-        blocked = [fitting.written(term) for term in lost if fitting.confounded_with_blocks(term)]
-        self.inestimable = fitting.constant + [fitting.written(term) for term in lost]
-        if others := [term for term in self.inestimable if term not in blocked]:
-            self.notes.append(f"These terms cannot be estimated: {listing(others)}.")
-        if blocked:
-            self.notes.append(f"Confounded with blocks: {listing(blocked)}.")
-        if fitting.curvature and any(len(set(each.term)) < len(each.term) for each in self.effects):
-            self.notes.append(
-                "Centre points cannot tell which factor curves: a "
-                "square here stands for those of all."
-            )
-        self.effects = (
-            [
-                each
-                if all(fitting.names[v] in fitting.two_level for v in each.term)
-                else each._replace(effect=None)
-                for each in self.effects
-            ]
-            if len(fitting.two_level) < len(fitting.all_names)
-            else self.effects
-        )
+
+
+@contextmanager
+def _refusal_or_omission(study: Study, usable: Array) -> Iterator[None]:
+    """Too few runs refuse a table. Where other results are worth keeping, they omit the effects."""
+    try:
+        yield
+    except TooFewRuns as error:
+        if study.campaign.measured and (usable.all() or len(study.evaluation.measures) == 1):
+            raise
+        raise NothingToAnalyse(f"{error.cause}; {error.hint}") from None
 
 
 def _is_noisy(study: Study, usable: Array, values: Array) -> bool:

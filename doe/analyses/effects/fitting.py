@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 import itertools
-import math
-import re
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from doe.analyses.effects.terms import is_nearly_regular, nesting, read_term
 from doe.campaign.schema import AnalysisSection
 from doe.designs.design import Design, Factor
-from doe.language.errors import InputError, listing, unknown
-from doe.language.source import Scalar
+from doe.language.errors import InputError, Location, listing
 from doe.numerics.autodiff import Array
 from doe.stats.effects import Effect, orthogonal_effects
-from doe.stats.layout import Choice, Layout, Term, estimable, sum_coding
+from doe.stats.estimability import Choice, estimable
+from doe.stats.layout import Layout, Term, sum_coding
 from doe.stats.regression import Fit
+
+_LEAST_ERROR_DF = 2
+
+
+class TooFewRuns(InputError):
+    """The runs cannot estimate all the main effects at once."""
 
 
 class Fitting:
-    """Variables are the factors that vary, then the blocks and the curvature, if there are any.
+    """Variables are the factors that vary, then any blocks, curvature and covariates.
 
     `noisy` runs need some variation left over to test against; exact ones have no use for blocks.
     """
@@ -52,10 +58,41 @@ class Fitting:
             self.curvature, self.names = (len(codings),), [*self.names, "Curvature"]
             codings, columns = [*codings, np.array([[0.0], [1.0]])], [*columns, self.design.centre]
         self._codings, self._columns = codings, columns
+        self.covariates: dict[Term, float] = {}
+        """The term of each covariate, and the change of it that is one coded unit."""
+        for name, values in self.design.covariates.items():
+            self._add_covariate(name, values)
+        self.error_terms: list[Term] = []
+        """The interactions that were given up, so that there is an error to test against."""
+
+    def _add_covariate(self, name: str, values: Array) -> None:
+        distinct, column = np.unique(values, return_inverse=True)
+        if len(distinct) < 2:
+            self.notes.append(f"A covariate that is the same in every run is left out: {name}.")
+            return
+        self.covariates[(len(self._codings),)] = scale = float(values.std())
+        self.names = [*self.names, name]
+        self._codings.append((distinct[:, None] - values.mean()) / scale)
+        self._columns.append(column)
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self._codings, np.array(self._columns, dtype=np.int64).T)
+        """The runs and their coding. `choose` restricts it to what its terms can estimate."""
+        runs = np.array(self._columns, dtype=np.int64).T
+        return Layout(self._codings, runs, nesting(self.design))
+
+    @property
+    def adjustments(self) -> list[Term]:
+        """The blocks and the covariates, for which every effect is adjusted."""
+        return [*filter(None, [self.block]), *self.covariates]
+
+    @property
+    def curvature_terms(self) -> list[Term]:
+        """The term of the centre points, if the model is to have it."""
+        wanted = self.options.curvature
+        if wanted is None:
+            wanted = self.options.terms is None
+        return [self.curvature] if self.curvature and wanted else []
 
     def written(self, term: Term) -> str:
         return "*".join([self.names[variable] for variable in term])
@@ -72,29 +109,56 @@ class Fitting:
         counts = [len(factor.levels) for factor in self.factors]
         return None if self.is_surface else orthogonal_effects(self.design.runs, counts, response)
 
+    def main_effects(self) -> list[Term]:
+        return self._outer_first([(variable,) for variable in range(len(self.factors))])
+
+    def squares(self) -> list[Term]:
+        curved = [v for v, f in enumerate(self.factors) if f.ends and len(f.levels) > 2]
+        return [(variable, variable) for variable in curved if self.is_surface]
+
+    def interactions(self, order: int) -> Iterator[Term]:
+        """Yield the interactions of so many factors. None has a factor with one nested in it."""
+        nested = self.layout.nested
+        for term in itertools.combinations(range(len(self.factors)), order):
+            if not any(outer in term for v in term for outer in nested.get(v, ())):
+                yield term
+
+    def listed_terms(self) -> list[Term]:
+        """Return the terms that the user lists. Covariates are in the model, listed or not."""
+        written = [x for x in self.options.terms or () if x.value not in self.design.covariates]
+        terms = (read_term(each, self.factors, self.all_names) for each in written)
+        return self._outer_first(list(dict.fromkeys(filter(None, terms))))
+
     def choose(self, orthogonal: list[Effect] | None) -> Choice:
-        first = [term for term in (self.block,) if term]
-        with_curvature = (
-            self.options.terms is None if self.options.curvature is None else self.options.curvature
-        )
-        last = [self.curvature] if self.curvature and with_curvature else []
+        """Return the model: the terms that the user lists, or those that the design calls for."""
+        self.layout = self.layout.restricted({})
         if self.options.terms is not None:
-            terms = list(dict.fromkeys(filter(None, map(self._term, self.options.terms))))
-            if 1 + sum(map(self.layout.width, terms)) > self.layout.most_columns:
-                raise InputError(
-                    "these terms have too many columns to fit",
-                    self.options.key_location("terms"),
-                    "list fewer",
-                )
-            return estimable(self.layout, [first + terms + last])
+            return self.choose_exactly(self.listed_terms())
         stages = self._stages(orthogonal)
-        stages[0] = first + stages[0] + last
-        whole_from = None if orthogonal or self._nearly_regular() else 1 + self.is_surface
-        choice = estimable(self.layout, stages, whole_from)
+        stages[0] = self.adjustments + stages[0] + self.curvature_terms
+        regular = orthogonal or (
+            not self.is_surface and is_nearly_regular(self.design, self.layout.nested)
+        )
+        whole_from = None if regular else 1 + self.is_surface
+        choice = estimable(self.layout, stages, whole_from, self.block)
+        self._require_main_effects(choice, self.main_effects())
         choice.terms.sort(key=lambda term: term == self.curvature)
         for each in orthogonal or ():
             choice.aliases[each.term] = list(each.aliases)
-        return self._with_error_term(choice) if self.noisy else choice
+        self.layout = self.layout.restricted(choice.partial)
+        return self._with_error_term(choice) if self.noisy and not self.options.order else choice
+
+    def choose_exactly(self, terms: list[Term]) -> Choice:
+        """Return the model of these terms, as far as the runs can estimate them."""
+        layout = self.layout.restricted({})
+        if 1 + sum(map(layout.width, terms)) > layout.most_columns:
+            location = self.options.key_location("terms")
+            raise InputError("these terms have too many columns to fit", location, "list fewer")
+        stage = self.adjustments + self._outer_first(terms) + self.curvature_terms
+        choice = estimable(layout, [stage], block=self.block)
+        self._require_main_effects(choice, [term for term in terms if len(term) == 1])
+        self.layout = layout.restricted(choice.partial)
+        return choice
 
     def fit(self, choice: Choice, response: Array) -> Fit:
         return Fit(self.layout, choice.terms, response)
@@ -105,6 +169,48 @@ class Fitting:
         column = np.vstack([matrix for _, matrix in self.layout.chunks([term])])[:, 1]
         blocks = self.layout.cells[:, self.block[0]]
         return len(np.unique(np.column_stack([blocks, column]), axis=0)) == int(blocks.max()) + 1
+
+    def _outer_first(self, terms: list[Term]) -> list[Term]:
+        """Keep the order, but let no term of a nested factor come before one that it contains."""
+        ordered: list[Term] = []
+        for term in terms:
+            if any(variable in self.layout.nested for variable in term):
+                inside = [x for x in terms if self.layout.contains(term, x)]
+                ordered += sorted(inside, key=lambda x: len(self.layout.with_outer(x)))
+            ordered.append(term)
+        return list(dict.fromkeys(ordered))
+
+    def _require_main_effects(self, choice: Choice, main: list[Term]) -> None:
+        """Refuse a model whose first factors would be credited with the effects of its last."""
+        layout = self.layout.restricted({})
+        aliased = {alias: term for term, own in choice.aliases.items() for alias, _ in own}
+        short = [x for x in main if x in choice.not_in_model or x in choice.confounded]
+        if short:
+            outer = {(v,) for term in main for v in layout.nested.get(term[0], ())}
+            own = [x for x in main if x not in outer and x not in aliased]
+            needed = 1 + sum(map(layout.width, [*own, *self.covariates]))
+            others = [v for v in range(len(self.names)) if (v,) != self.block]
+            if needed > (distinct := len(np.unique(layout.cells[:, others], axis=0))):
+                also = " and the covariates" if self.covariates else ""
+                raise TooFewRuns(
+                    f"too few runs: the main effects of {len(main)} factors{also} need {needed} "
+                    f"different runs, and there are {distinct}",
+                    Location(self.factors[short[0][0]].location.file),
+                    "search for the few that matter with --select forward "
+                    '(select = "forward" in [analysis]), or name fewer factors',
+                )
+        if self.covariates and (short or any(aliased.get(x) in self.covariates for x in main)):
+            self._require_free_covariates(main)
+
+    def _require_free_covariates(self, main: list[Term]) -> None:
+        free = estimable(self.layout.restricted({}), [[*main, *self.covariates]]).terms
+        for term in (x for x in self.covariates if x not in free):
+            raise InputError(
+                f'the covariate "{self.written(term)}" follows from the factors or from other '
+                "covariates, so their effects cannot be told apart",
+                self.options.key_location("covariates"),
+                "leave out the covariate, or the factor that it follows from",
+            )
 
     def _varying(self, design: Design) -> Design:
         pairs = zip(design.factors, design.runs.T, strict=True)
@@ -126,8 +232,7 @@ class Fitting:
 
     def _stages(self, orthogonal: list[Effect] | None) -> list[list[Term]]:
         """Main effects, then each higher order for as long as its columns can be afforded."""
-        variables, layout = range(len(self.factors)), self.layout
-        stages: list[list[Term]] = [[(variable,) for variable in variables]]
+        stages, layout = [self.main_effects()], self.layout
         room = layout.most_columns - 1 - sum(coding.shape[1] for coding in self._codings)
         if room < 0:
             widest = max(self.factors, key=lambda factor: 0 if factor.ends else len(factor.levels))
@@ -142,18 +247,12 @@ class Fitting:
             )
         highest = self.options.order or (2 if self.is_surface else len(self.factors))
         if self.is_surface and highest > 1:
-            stages.append(
-                [
-                    (v, v)
-                    for v in variables
-                    if self.factors[v].ends and len(self.factors[v].levels) > 2
-                ]
-            )
+            stages.append(self.squares())
         for order in range(2, min(highest, len(self.factors)) + 1):
             if orthogonal:
                 stage = sorted(each.term for each in orthogonal if len(each.term) == order)
             else:
-                stage = list(itertools.islice(itertools.combinations(variables, order), room + 1))
+                stage = list(itertools.islice(self.interactions(order), room + 1))
             room -= sum(map(layout.width, stage))
             if room < 0:
                 self.notes.append(
@@ -164,64 +263,34 @@ class Fitting:
             stages.append(stage)
         return stages
 
-    def _nearly_regular(self) -> bool:
-        """Whether the runs are a factorial or a regular fraction with fewer than half missing."""
-        if self.is_surface:
-            return False
-        corners = self.design.corners
-        cells = np.unique(self.design.runs if corners is None else corners, axis=0)
-        if corners is None:
-            return 2 * len(cells) > math.prod(len(factor.levels) for factor in self.factors)
-        rows, rank = (cells ^ cells[0]).astype(bool), 0
-        for column in range(rows.shape[1]):  # elimination modulo 2
-            if rows[:, column].any():
-                rows[rows[:, column]] ^= rows[rows[:, column].argmax()].copy()
-                rank += 1
-        return bool(2 * len(cells) > 2**rank) and self.design.kind != "one-at-a-time"
-
     def _with_error_term(self, choice: Choice) -> Choice:
-        """A saturated model gives up its top interactions, unless Lenth's method can serve it."""
-        columns = 1 + sum(map(self.layout.width, choice.terms))
-        top = max(map(len, choice.terms), default=0)
-        if (
-            columns < len(self.design.runs)
-            or self.design.corners is not None
-            or top < 2
-            or self.options.order
-        ):
-            return choice
-        dropped = [term for term in choice.terms if len(set(term)) == top]
-        if not dropped:
-            return choice
-        self.notes.append(
-            f"No run is repeated, so {listing(map(self.written, dropped))} "
-            f"serve{'s' if len(dropped) == 1 else ''} as the error."
-        )
-        return replace(choice, terms=[term for term in choice.terms if term not in dropped])
+        """A saturated model gives up its top interactions, unless Lenth's method can serve it.
 
-    def _term(self, written: Scalar) -> Term:
-        """Empty if one of its factors does not vary."""
-        parts = (
-            [written.value]
-            if written.value in self.all_names
-            else re.split(r"\s*[*:]\s*", written.value.strip())
-        )
-        parts = [
-            name for part in parts for name in ([part[:-2]] * 2 if part.endswith("^2") else [part])
-        ]
-        for part in parts:
-            if part not in self.all_names:
-                raise unknown("factor", part, self.all_names, written.location)
-        if any(part not in self.names[: len(self.factors)] for part in parts):
-            return ()
-        term = tuple(sorted(self.names.index(part) for part in parts))
-        for variable in term:
-            if (term.count(variable) > 1 and not self.factors[variable].ends) or term.count(
-                variable
-            ) > 2:
-                hint = f'add continuous = ["{self.names[variable]}"], and use no power above 2'
-                raise InputError("only a continuous factor can be squared", written.location, hint)
-        return term
+        That method cannot test a covariate, and does not allow for the adjustment by one.
+        """
+        if self._residual_df(choice) or (self.design.corners is not None and not self.covariates):
+            return choice
+        self.error_terms = []
+        for order in range(max(map(len, choice.terms), default=0), 1, -1):
+            dropped = [term for term in choice.terms if len(set(term)) == order]
+            choice, self.error_terms = choice.without(dropped), dropped + self.error_terms
+            if not self.covariates or self._residual_df(choice) >= _LEAST_ERROR_DF:
+                break
+        if self.error_terms:
+            top = len(self.error_terms[0])
+            crowded = {x for x in choice.not_in_model if len(x) >= top and self.covariates}
+            self.error_terms = sorted({*self.error_terms, *crowded}, key=lambda x: (len(x), x))
+            reason = "No run is repeated"
+            if self.covariates:
+                reason = "With covariates the runs are too few for every term"
+            self.notes.append(
+                f"{reason}, so {listing(map(self.written, self.error_terms))} "
+                f"serve{'s' if len(self.error_terms) == 1 else ''} as the error."
+            )
+        return choice
+
+    def _residual_df(self, choice: Choice) -> int:
+        return len(self.design.runs) - 1 - sum(map(self.layout.width, choice.terms))
 
 
 def coding_of(factor: Factor) -> Array:

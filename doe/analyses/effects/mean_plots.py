@@ -47,6 +47,8 @@ def means_of(study: Study, analysed: Analysed) -> Means:
             ]
         )
     )
+    if analysed.selection:  # the fit is flat along every other factor
+        strongest = list(dict.fromkeys(v for each in effects for v in each.term))
     pairs = [
         each.term
         for each in effects
@@ -73,7 +75,7 @@ def means_of(study: Study, analysed: Analysed) -> Means:
     if (
         "normal" in plots
         and len(effects) > 2
-        and not fitting.is_surface
+        and not (fitting.is_surface or analysed.selection)
         and all(each.effect is not None for each in effects)
     ):
         from scipy.special import ndtri
@@ -100,6 +102,8 @@ def _table(analysed: Analysed, term: Term) -> MeanTable:
         means = level_means(runs[:, term], shape, analysed.values[~design.centre])
     else:
         means = _predicted(analysed, term, [coding for _, coding in axes])
+        if not any(factor.ends for factor in factors):
+            means = np.where(analysed.fitting.layout.was_run(term), means, np.nan)
     return MeanTable(
         factors=[factor.name for factor in factors],
         levels=[levels for levels, _ in axes],
@@ -123,6 +127,11 @@ def _predicted(analysed: Analysed, term: Term, codings: list[Array]) -> Array:
     values = {
         v: coding[place.ravel()] for v, coding, place in zip(term, codings, places, strict=True)
     }
+    layout = analysed.fit.layout
+    for variable, place in zip(term, places, strict=True):
+        for outer in set(layout.nested.get(variable, ())) - set(term):  # a lot has one vendor
+            runs = layout.cells[np.unique(layout.cells[:, variable], return_index=True)[1]]
+            values[outer] = layout.codings[outer][runs[place.ravel(), outer]]
     return analysed.mean + analysed.fit.predict(values).reshape(places.shape[1:])
 
 

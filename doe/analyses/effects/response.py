@@ -95,9 +95,10 @@ class Response:
             for table in self.means.pairs
             if set(table.factors) in real and min(map(len, table.levels)) <= MOST_LINES
         ]
-        tables = [(table, means) for table, means in tables if np.isfinite(means).all()]
+        if not self.details.partial:  # otherwise an empty cell is a gap in its line
+            tables = [(table, means) for table, means in tables if np.isfinite(means).all()]
         # The panels share their axis.
-        height = np.ptp([x for _, means in tables for x in means.ravel()] or [0])
+        height = np.ptp([x for _, means in tables for x in means[np.isfinite(means)]] or [0])
         return [table for table, means in tables if _twist(means) > _VISIBLE_TWIST * height]
 
     def caution(self, fitted: bool = False) -> str:
@@ -158,7 +159,7 @@ class Response:
 
 def responses_of(results: Results, every_term: bool = True) -> list[Response]:
     """Read the effects. A full factorial has up to 65,535 terms, and findings need but a few."""
-    if not (kept := results.get("effects")):
+    if not (kept := {name: rows for name, rows in results.get("effects", {}).items() if rows}):
         return []
     if not every_term:
         kept = {name: _worth_reading(rows) for name, rows in kept.items()}
@@ -177,7 +178,8 @@ def _worth_reading(rows: Sequence[Row]) -> list[Row]:
 def _twist(means: Array) -> float:
     """Return the most that the gap between two lines of an interaction plot changes along them."""
     lines = means if len(means) <= len(means.T) else means.T
-    return float(np.ptp(lines[:, None] - lines[None], axis=2).max())
+    gaps = lines[:, None] - lines[None]
+    return float(np.nanmax(np.fmax.reduce(gaps, axis=2) - np.fmin.reduce(gaps, axis=2)))
 
 
 def as_analysed(variables: Variables, response: str, label: str) -> Variable:

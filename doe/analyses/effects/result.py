@@ -40,6 +40,71 @@ class Effect(Stored):
         return self.test.standardized if self.test else 0.0
 
 
+class PartialTerm(Stored):
+    """A term of which the runs can estimate only `df` degrees of freedom, out of `of`."""
+
+    term: str
+    df: int
+    of: int
+    cause: str
+    """One of "empty cells", "nested", "blocks" and "confounded"."""
+    within: list[str] = field(default_factory=list)
+    """The factors that it is nested in."""
+
+
+class Dependence(Stored):
+    """A factor, and its p-value after the correction for the number of factors."""
+
+    factor: str
+    p: float
+
+
+class Covariate(Stored):
+    """A covariate, the value at which it is held, and what speaks against adjusting for it."""
+
+    name: str
+    mean: float
+    depends_on: Dependence | None = None
+    slope_differs_with: Dependence | None = None
+
+
+class BetterModel(Stored):
+    """The terms that forward selection would find, where it was not asked for."""
+
+    terms: list[str]
+    r2: float
+
+
+class SelectionStep(Stored):
+    """Terms that were "added", "removed" or "rejected", and the R² of the model with that step."""
+
+    action: str
+    terms: list[str]
+    r2: float
+    p: float | None = None
+    adjusted_p: float | None = None
+
+
+class Rival(Stored):
+    """A model that fits about as well as the selected one, with another term `instead` of one."""
+
+    term: str
+    instead: str
+    r2: float
+
+
+class Selection(Stored):
+    """The record of a forward selection."""
+
+    candidates: int
+    alpha: float
+    terms: list[str]
+    steps: list[SelectionStep]
+    rivals: list[Rival]
+    is_full: bool = False
+    """Whether the search ended because the runs allow no more terms."""
+
+
 class Details(Stored):
     """How the effects on one response were found and tested."""
 
@@ -56,6 +121,11 @@ class Details(Stored):
     noisy: bool
     terms: int
     inestimable: list[str]
+    not_in_model: list[str] = field(default_factory=list)
+    """Terms that the runs could estimate in another model."""
+    partial: list[PartialTerm] = field(default_factory=list)
+    covariates: list[Covariate] = field(default_factory=list)
+    better_model: BetterModel | None = None
     runs_left_out: int
     precision: float
     notes: list[str]
@@ -181,6 +251,7 @@ class Result(Stored):
     effects: dict[str, list[Effect]] = field(default_factory=dict)
     effect_details: dict[str, Details] = field(default_factory=dict)
     means: dict[str, Means] = field(default_factory=dict)
+    selection: dict[str, Selection] = field(default_factory=dict)
     prediction_check: dict[str, PredictionCheck] = field(default_factory=dict)
 
 

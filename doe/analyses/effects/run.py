@@ -4,7 +4,7 @@ import heapq
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.effects import mean_plots, noise, prediction, statistics
-from doe.analyses.effects.analysed import Analysed, NothingToAnalyse
+from doe.analyses.effects.analysed import Analysed, NothingSelected, NothingToAnalyse
 from doe.analyses.effects.result import (
     Effect,
     Result,
@@ -12,7 +12,7 @@ from doe.analyses.effects.result import (
 from doe.analyses.values import ranked
 from doe.campaign.campaign import Campaign
 from doe.campaign.study import Study
-from doe.language.errors import unknown
+from doe.language.errors import InputError, unknown
 
 _MOST_TERMS = 2**16 - 1
 
@@ -29,6 +29,11 @@ def run(study: Study) -> Result | None:
         except NothingToAnalyse as reason:
             study.omit(f"Effects on {response}", str(reason))
             continue
+        except NothingSelected as search:
+            result.effects[response], result.selection[response] = [], search.selection
+            continue
+        if analysed.selection:
+            result.selection[response] = analysed.selection
         tests, details = statistics.add(result, analysed)
         if analysed.simulated:
             tests, details = noise.tests(study, analysed, details)
@@ -68,6 +73,9 @@ def _rows(analysed: Analysed, tests: statistics.Tests) -> list[Effect]:
 def _check(campaign: Campaign) -> None:
     design, section = campaign.design, campaign.analysis
     section.one_of("terms", "order", required=False)
+    if section.select != "none" and section.reduce:
+        cause, hint = "select and reduce both choose the terms", "remove one of them"
+        raise InputError(cause, section.key_location("reduce"), hint)
     if design.kind != "table":
         reason = "is for a table of runs; this design says so itself"
         section.forbid(reason, "continuous", "categorical", "blocks", "random", "covariates")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from doe.analyses.effects import covariates, model_notes
 from doe.analyses.effects.analysed import Analysed
 from doe.analyses.effects.fitting import Fitting
 from doe.analyses.effects.result import (
@@ -20,6 +21,7 @@ from doe.analyses.effects.result import (
 )
 from doe.analyses.values import Value
 from doe.campaign.records import Record
+from doe.numerics.autodiff import Array
 from doe.stats import canonical
 from doe.stats.layout import Term
 from doe.stats.lenth import lenth
@@ -33,6 +35,7 @@ _COLLINEAR = 10  # the usual bound on a variance inflation factor
 def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
     """Add the fit and its tables to the result. Return the tests, and the details of them."""
     response, fit, options = analysed.response, analysed.fit, analysed.options
+    fitting, choice = analysed.fitting, analysed.choice
     tests: Tests = {}
     details = Details(
         basis=None,
@@ -40,7 +43,13 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
         label=analysed.label,
         noisy=analysed.noisy or analysed.simulated,
         terms=len(analysed.effects),
-        inestimable=analysed.inestimable,
+        inestimable=model_notes.inestimable(fitting, choice),
+        not_in_model=list(
+            map(fitting.written, sorted(choice.not_in_model, key=lambda x: (len(x), x)))
+        ),
+        partial=model_notes.partial_terms(fitting, choice),
+        covariates=covariates.described(fitting, fit) if fit else [],
+        better_model=analysed.better_model(),
         runs_left_out=int((~analysed.usable).sum()),
         precision=analysed.precision,
         notes=analysed.notes,  # the same list, so it also gets the notes that are added later
@@ -114,7 +123,7 @@ def _t_tests(analysed: Analysed, fit: Fit) -> Tests:
     from scipy.special import stdtrit
 
     df, alpha = fit.residual.df, analysed.options.alpha
-    sources, errors = fit.anova(3), fit.inference.bse
+    sources, variance = fit.anova(3), fit.residual.sum_sq / df
     quantile, tests = stdtrit(df, 1 - alpha / 2), {}
     for each in analysed.effects:
         if each.term not in sources and not analysed.lists_all:
@@ -126,7 +135,7 @@ def _t_tests(analysed: Analysed, fit: Fit) -> Tests:
             standardized=float(size), p=source.p, significant=bool(source.p <= alpha)
         )
         if each.effect is not None and each.term in sources:
-            error = 2 * float(errors[fit.spans[each.term].start])
+            error = 2 * float(np.sqrt(variance * fit.estimate(each.term).covariance[0, 0]))
             low, high = each.effect - quantile * error, each.effect + quantile * error
             tests[each.term] = replace(tests[each.term], se=error, low=low, high=high)
     return tests
@@ -174,17 +183,19 @@ def _model(analysed: Analysed, fit: Fit) -> FittedModel:
         *(name for term in fit.terms for name in _column_names(analysed.fitting, term)),
     ]
     shift = np.eye(1, len(names))[0] * (analysed.baseline + analysed.mean)
-    coefficients, columns = fit.coefficients + shift, {}
+    reported = _as_reported(analysed.fitting, fit)
+    coefficients, columns = reported @ fit.coefficients + shift, {}
     if analysed.noisy and fit.has_error:
-        from scipy.special import stdtr
+        from scipy.special import stdtr, stdtrit
 
-        found = fit.inference
-        low, high = found.conf_int(analysed.options.alpha).T
-        ratios = coefficients / found.bse
+        variances = ((reported @ fit.covariance) * reported).sum(axis=1)
+        errors = np.sqrt(variances * fit.residual.sum_sq / fit.residual.df)
+        margins = stdtrit(fit.residual.df, 1 - analysed.options.alpha / 2) * errors
+        ratios = coefficients / np.where(errors > 0, errors, np.nan)
         columns = {
-            "se": found.bse,
-            "low": low + shift,
-            "high": high + shift,
+            "se": errors,
+            "low": coefficients - margins,
+            "high": coefficients + margins,
             "t": ratios,
             "p": 2 * stdtr(fit.residual.df, -np.abs(ratios)),
         }
@@ -195,19 +206,35 @@ def _model(analysed: Analysed, fit: Fit) -> FittedModel:
             inference={key: float(x[i]) for key, x in columns.items()},
         )
         for i, name in enumerate(names)
+        if reported[i].any()
     ]
     curved = analysed.fitting.is_surface and _has_squares(fit)
     return FittedModel(
         coefficients=rows,
-        anova_type=analysed.options.anova,
+        anova_type=fit.usable_type(analysed.options.anova),
         stationary=_stationary(analysed, fit) if curved else None,
         **fit.quality(),
     )
 
 
+def _as_reported(fitting: Fitting, fit: Fit) -> Array:
+    """Return the matrix that turns a fit's coefficients into those of the report.
+
+    A covariate's is per unit. A partial term has one for each of its usual columns, and the row
+    of an empty cell is 0.
+    """
+    from scipy.linalg import block_diag
+
+    blocks = [np.eye(1)]
+    for term in fit.terms:
+        block = fit.layout.partial.get(term, np.eye(fit.layout.width(term)))
+        blocks.append(np.where(np.abs(block) > 1e-10, block, 0) / fitting.covariates.get(term, 1))
+    return np.asarray(block_diag(*blocks))
+
+
 def _column_names(fitting: Fitting, term: Term) -> list[str]:
     def own(variable: int) -> list[str]:
-        name, width = fitting.names[variable], fitting.layout.width((variable,))
+        name, width = fitting.names[variable], fitting.layout.codings[variable].shape[1]
         levels = (
             fitting.factors[variable].levels
             if fitting.is_effect((variable,))
