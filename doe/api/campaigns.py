@@ -87,7 +87,7 @@ def analyze(
     Parameters
     ----------
     table : str, path or DataFrame
-        The runs, one in each row. A file may be CSV, TSV or xlsx.
+        The runs, one in each row. A file may be text, such as CSV, or a workbook.
     responses : str or list of str
         The columns that were measured.
     factors : list of str, optional
@@ -95,7 +95,7 @@ def analyze(
     out, paper : optional
         As in `run`.
     **options
-        `sheet`, `decimal`, `title`, and the keys of a campaign's [analysis].
+        `sheet`, `decimal`, `encoding`, `title`, and the keys of a campaign's [analysis].
 
     Returns
     -------
@@ -109,7 +109,7 @@ def analyze(
     >>> print(effects["term"][0], effects["effect"][0].round(6))
     a 4.0
     """
-    reading = {key: options.pop(key, None) for key in ("sheet", "decimal", "title")}
+    reading = {key: options.pop(key, None) for key in ("sheet", "decimal", "encoding", "title")}
     data = os.fspath(table) if isinstance(table, str | os.PathLike) else table
     name = Path(data).name if isinstance(data, str) else "A table of runs"
     reading["title"] = reading["title"] or name

@@ -59,7 +59,7 @@ class Campaign:
             solver_keys = ("method", "simulation", "timeout")
             sections.forbid("needs a model file", *solver_keys, *keys_requiring("model file"))
         if sections.model:
-            sections.forbid('goes with "data"', "sheet", "decimal")
+            sections.forbid('goes with "data"', "sheet", "decimal", "encoding")
         else:
             sections.forbid("needs a model", "set", *keys_requiring("model"))
         self.timeout: float | None = options.pop("timeout", None)
@@ -185,14 +185,14 @@ class Campaign:
         sections, data = self.sections, self.sections.data
         if data is None:
             return None
+        responses = [response.value for response in self.responses]
         if isinstance(data, Scalar) and hasattr(data.value, "columns"):
-            table = from_frame(data.value)
+            table = from_frame(data.value, responses)
         else:
-            wanted = [response.value for response in self.responses]
+            wanted = [factor.name for factor in self.factors]
             path = self.folder / schema.text(data).value
-            table = read_table(
-                path, data.location if self.file else None, wanted, sections.sheet, sections.decimal
-            )
+            reading = sections.sheet, sections.decimal, sections.encoding, responses
+            table = read_table(path, data.location if self.file else None, wanted, *reading)
             table.orders |= orders_beside(path)
         return read_runs(table, self.responses, self.factors, self.analysis)
 

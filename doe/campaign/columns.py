@@ -11,6 +11,7 @@ from doe.campaign.given_runs import by_named_levels, complete
 from doe.designs.design import Design, Factor, tidy
 from doe.engine.evaluation import Values
 from doe.formats.numerals import is_formula_error, read_numeral
+from doe.formats.sheets import is_number, quoted
 from doe.formats.tables import Column, RunTable
 from doe.language.errors import InputError, Location
 from doe.numerics.autodiff import Array
@@ -32,6 +33,8 @@ def factor_of(
             levels, numbers = [levels[index] for index in order], np.argsort(order)[numbers]
         if wanted and not agree:
             notes.append(level_order.mismatch(name, table.file, levels, wanted))
+    if not stated and (doubt := level_order.doubt_about(levels)):
+        notes.append(f"The levels of {name} {doubt}. List them in [factors] for another order.")
     if listed is None:
         return Factor(name, levels, location), numbers
     factor = Factor(listed.name, levels, location, log=listed.log)
@@ -88,9 +91,9 @@ def _as_found(table: RunTable, name: str) -> tuple[list[Any], Array]:
             "type the level again, with an apostrophe before it",
         )
     spelt = {level_order.folded(text): text for text in texts}
-    keys = level_order.usual_order(list(spelt))
-    numbers = np.array([keys.index(level_order.folded(text)) for text in column.values])
-    return [spelt[key] for key in keys], numbers
+    keys = {key: place for place, key in enumerate(level_order.usual_order(list(spelt)))}
+    places = {text: keys[level_order.folded(text)] for text in texts}
+    return [spelt[key] for key in keys], np.array([places[text] for text in column.values])
 
 
 def lone_levels(design: Design, table: RunTable) -> list[str]:
@@ -114,12 +117,14 @@ def lone_levels(design: Design, table: RunTable) -> list[str]:
 
 
 def response_of(table: RunTable, name: str) -> Values:
-    column = table.column(name)
-    if not column.numeric or all(value is None for value in column.values):
-        row = next((row for row, value in enumerate(column.values) if value is not None), 0)
-        raise InputError(
-            "this response has no numbers", table.at(row, name), "fill in the results of the runs"
-        )
+    """Return a column as the values of a response, with NaN where a run has none."""
+    cells = table.cells[name]
+    if not any(map(is_number, cells)):
+        row = next((row for row, cell in enumerate(cells) if cell != ""), 0)
+        such = f", only text such as {quoted(cells[row])}" if cells[row] else ""
+        hint = "fill in the results of the runs, as numbers"
+        raise InputError(f"this response has no numbers{such}", table.at(row, name), hint)
+    column = table.numbers(name)
     _require_one_unit(table, column)
     values = Values(len(column.values))
     values.base[:], values.method[:] = np.array(column.values, dtype=float), "given"

@@ -162,7 +162,7 @@ KINDS = {
     "latin-hypercube": Kind(_space_filling(space_filling.latin_hypercube), ("runs",)),
     "sobol": Kind(_space_filling(space_filling.sobol_points), ("runs",)),
     "one-at-a-time": Kind(lambda _, factors, section: screening.one_at_a_time(factors)),
-    "table": Kind(_table, ("file", "sheet", "decimal", "fold")),
+    "table": Kind(_table, ("file", "sheet", "decimal", "encoding", "fold")),
 }
 SHORT_NAMES = {
     "pb": "plackett-burman",

@@ -64,7 +64,8 @@ def as_design(request: DesignRequest, listed: list[Factor], section: DesignSecti
         raise InputError('a table design needs "file"', section.location, 'add file = "runs.csv"')
     wanted = [factor.name for factor in listed]
     path = request.folder / section.file.value
-    table = read_table(path, section.file.location, wanted, section.sheet, section.decimal)
+    reading = section.sheet, section.decimal, section.encoding
+    table = read_table(path, section.file.location, wanted, *reading)
     known = {table.find(factor.name, factor.location): factor for factor in listed}
     parameters = request.model.compiled(request.base).parameters if request.model else {}
     outputs = {"error", *(response.value for response in request.responses)}

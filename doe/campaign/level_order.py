@@ -5,21 +5,37 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from doe.formats.numerals import read_numeral
+from doe.formats.quantities import rough_sizes
 from doe.formats.sheets import clean
 from doe.language.encoding import native
+from doe.language.errors import listing
 
-# Text levels that have an order, in English and Portuguese.
+# Text levels that have an order. The last ones count, as A, B and C do in Chinese and Japanese.
 _LOW_MIDDLE_HIGH = (
-    "- − low lo l min off no false small baixo baixa não nao desligado",
-    "0 medium mid middle m centre center médio medio média",
-    "+ high hi h max on yes true large alto alta sim ligado",
+    "- − low lo l min off no false small baixo baixa não nao desligado bajo baja niedrig nein aus "
+    "bas basse faible non basso bassa laag niski niska низкий низкая нет 低 小 否 낮음 甲",
+    "0 medium mid middle m centre center médio medio média media mittel moyen moyenne midden "
+    "średni średnia средний средняя 中 중간 乙",
+    "+ high hi h max on yes true large alto alta sim ligado sí sì hoch ja ein an "
+    "haut haute élevé élevée fort oui hoog wysoki wysoka высокий высокая да 高 大 是 높음 丙",
 )
 _RANKS = {word: rank for rank, words in enumerate(_LOW_MIDDLE_HIGH) for word in words.split()}
 _QUANTITY = re.compile(r"([-+−]?)\s*(\d+(?:[.,]\d+)?)(\D*)")
+_DOTTED = re.compile(r"\d+\.\d+")
+_DATES = ["%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%d %b %Y", "%d %b %y", "%b %d %Y"]
+_TIMES = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%I:%M:%S %p", "%I %p"]
+_MOMENTS = [
+    *_DATES,
+    *_TIMES,
+    *("%d %B %Y", "%B %d %Y", "%d %b", "%b %d", "%b %Y", "%b %y", "%B %Y", "%m %Y", "%b", "%B"),
+    *(f"{date} {time}" for date in _DATES[:4] for time in _TIMES[:4]),
+]
 _DIGITS_KEPT = 1e-9  # a spreadsheet saves a number to CSV as it shows it, with about ten digits
 
 
@@ -32,11 +48,52 @@ def usual_order(keys: Sequence[str]) -> list[str]:
     """Sort `folded` levels by their meaning where they have one, and else alphabetically."""
     if all(key in _RANKS for key in keys):
         return sorted(keys, key=_RANKS.__getitem__)
+    ranks = next(iter(_moments(keys)), None) or _sizes(keys)
+    return sorted(keys, key=ranks.__getitem__ if ranks else _natural)
+
+
+def doubt_about(levels: Sequence[Any]) -> str:
+    """Return the words for a note, if text levels could be read in another way or order."""
+    if not all(isinstance(level, str) for level in levels) or len(levels) < 2:
+        return ""
+    keys, order = [folded(level) for level in levels], listing(levels, 6)
+    if all(map(_DOTTED.fullmatch, keys)):
+        return f"are spelt like versions, and were taken as labels in this order: {order}"
+    if moments := _moments(keys):
+        differ = any(sorted(keys, key=each.__getitem__) != keys for each in moments)
+        return f"were taken as dates with the day first, in this order: {order}" * differ
+    if all(map(read_numeral, levels)) and not _sizes(keys):
+        return f"have no common unit, and were taken as labels in this order: {order}"
+    return ""
+
+
+def _sizes(keys: Sequence[str]) -> dict[str, float] | None:
+    """Return the size of each level, if all are quantities of one kind."""
     found = [match for key in keys if (match := _QUANTITY.fullmatch(key))]
-    if len(found) == len(keys) and len({x[3].strip() for x in found}) == 1:
-        sizes = {x[0]: float(x[1].replace("−", "-") + x[2].replace(",", ".")) for x in found}
-        return sorted(keys, key=sizes.__getitem__)
-    return sorted(keys, key=_natural)
+    if len(found) < len(keys) or all(map(_DOTTED.fullmatch, keys)):
+        return None
+    units = {match[3].strip() for match in found}
+    scales = rough_sizes(units) if len(units) > 1 else dict.fromkeys(units, Fraction(1))
+    if not scales:
+        return None
+    return {
+        x[0]: float(x[1].replace("−", "-") + x[2].replace(",", ".")) * scales[x[3].strip()]
+        for x in found
+    }
+
+
+def _moments(keys: Sequence[str]) -> list[dict[str, datetime]]:
+    """Return each way to read all the levels as dates or times. ISO dates sort as they are."""
+    texts = {key: " ".join(re.sub(r"[-/.,]|(?<=\d)(?=[ap]m)", " ", key).split()) for key in keys}
+    readings = []
+    for form in _MOMENTS if not all(map(_DOTTED.fullmatch, keys)) else ():
+        with suppress(ValueError):
+            # A leap year is added to those that have none, so that 29 February is a date.
+            year, its_form = ("", "") if "%y" in form.lower() else ("2000 ", "%Y ")
+            readings.append(
+                {key: datetime.strptime(year + x, its_form + form) for key, x in texts.items()}
+            )
+    return readings
 
 
 def places_among(found: Sequence[Any], listed: Sequence[Any]) -> list[int | None]:

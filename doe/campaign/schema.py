@@ -120,6 +120,7 @@ class DesignSection(Section):
     file: Text | None = None
     sheet: Title | None = None
     decimal: Mark | None = None
+    encoding: Title | None = None
     fold: Written = None
     alpha: Annotated[str | float, schema.reader(_positive_or(*ALPHAS), _ALPHA)] = "rotatable"
     inscribed: Flag = False
@@ -226,6 +227,7 @@ class CampaignSections(Section):
     data: Written = None
     sheet: Title | None = None
     decimal: Mark | None = None
+    encoding: Title | None = None
     responses: Texts
     method: Annotated[str, schema.choice(*METHODS)] = "auto"
     timeout: Annotated[float, _option("time_limit")] | None = None

@@ -63,7 +63,7 @@ def _listed(about: str) -> Any:
 
 
 def analyze(
-    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")],
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A text table or a workbook.")],
     response: Annotated[list[str], typer.Option(metavar="COLUMN", help="Repeatable.")],
     factors: Annotated[
         str | None, _listed("By default, the columns that vary as factors do.")
@@ -97,6 +97,9 @@ def analyze(
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
     ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The text encoding, such as cp1250 or gbk.")
+    ] = None,
     folder: options.Folder = None,
     as_json: options.Json = False,
     paper: options.Paper = False,
@@ -111,7 +114,7 @@ def analyze(
     analysis |= {"mixture": _names(mixture)}
     analysis |= {"continuous": _names(continuous), "categorical": _names(categorical)}
     keys = {"title": file.name, "data": file, "responses": response, "factors": _names(factors)}
-    keys |= {"sheet": sheet, "decimal": decimal, "analysis": analysis}
+    keys |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "analysis": analysis}
     # With --json, a report is written only if a folder is named or --paper is given.
     folder = folder or (None if as_json and not paper else Path("reports") / file.stem)
     with opened(keys, "the command line") as campaign, watching() as monitor:

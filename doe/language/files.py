@@ -63,7 +63,7 @@ def as_if_read(text: str, path: Path) -> str:
     data = text.encode(errors="replace")
     require_file_size(len(data), f'"{shown(path)}"', None)
     record({shown(path): hashlib.sha256(data).hexdigest()})
-    return _normalised(data.decode("utf-8-sig"), path)
+    return normalised(data.decode("utf-8-sig"), path)
 
 
 def read_bytes(path: Path, named_at: Location | None = None, limited: bool = True) -> bytes:
@@ -105,12 +105,12 @@ def read_text(path: Path, named_at: Location | None = None, limited: bool = True
     last Windows-1252.
     """
     data = read_bytes(path, named_at, limited)
-    encoding = _wide_encoding(data) or "utf-8-sig"
+    encoding = wide_encoding(data) or "utf-8-sig"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding == "utf-8-sig" and (declared := _as_declared(data)) is not None:
-            return _normalised(declared, path)
+            return normalised(declared, path)
         rest = data.decode("utf-8", "replace")
         broken = rest.count("\ufffd")
         if encoding != "utf-8-sig" or sum(not letter.isascii() for letter in rest) >= 2 * broken:
@@ -119,7 +119,7 @@ def read_text(path: Path, named_at: Location | None = None, limited: bool = True
             cause = f"the file is {name}, but a character in this line is not"
             raise InputError(cause, where, "retype it, and save the file as UTF-8") from None
         text = data.decode("cp1252", "replace")
-    return _normalised(text, path)
+    return normalised(text, path)
 
 
 def _escaped(path: Path) -> str:
@@ -136,14 +136,14 @@ def _as_declared(data: bytes) -> str | None:
     return None
 
 
-def _normalised(text: str, path: Path) -> str:
+def normalised(text: str, path: Path) -> str:
     """Refuse binary data, make all line ends alike, and drop DOS's end-of-file mark."""
     if "\0" in text:
         raise InputError("this is not a text file", Location(shown(path)), "save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     """Return the name of a UTF-16 or UTF-32 encoding, if the data is in one."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"

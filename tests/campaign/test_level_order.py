@@ -72,7 +72,8 @@ def test_the_sheet_with_signed_levels_filled_in(write, tmp_path, saved):
 )
 def test_listed_levels_are_known_in_any_spelling(write, listed, cells):
     results = analysed(write, listed, cells)
-    assert effects(results)["B"] == close(10) and not results["notes"]
+    assert effects(results)["B"] == close(10)
+    assert not [note for note in results["notes"] if "several units" not in note]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +81,7 @@ def test_listed_levels_are_known_in_any_spelling(write, listed, cells):
     [
         (["warm", "cold"], ["warm", "cool"]),
         (["warm", "cold"], ["wram", "cold"]),
-        (["-10 °C", "+40 °C"], ["-10 Â°C", "+40 Â°C"]),
+        (["-10 °C", "+40 °C"], ["-10 ?C", "+40 ?C"]),
         (["warm", "cold"], ["-1", "1"]),
         ([10, 5], ["11", "5"]),
         ([10, 5], ["-1", "1"]),

@@ -72,7 +72,6 @@ def test_workbooks(tmp_path):
         (CLEAN.replace("14.25", "14,25"), 3, "more than the header"),
         (CLEAN.replace("\n1500,high", "\n,high"), 4, "missing"),
         (CLEAN.replace("10.5", "10.5%"), 3, "no unit"),
-        (CLEAN + "Mean,,13.875\n", 6, "not a number"),
         (CLEAN.replace("Metal", "Yield"), 1, "two columns"),
         ("", None, "no table"),
     ],

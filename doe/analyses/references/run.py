@@ -86,7 +86,9 @@ class Reference:
 
     def _table(self, file: Scalar) -> tuple[Design, list[float | None]]:
         wanted = self.section.column or self.measure
-        table = read_table(self.campaign.folder / file.value, file.location, [wanted.value])
+        table = read_table(
+            self.campaign.folder / file.value, file.location, responses=[wanted.value]
+        )
         column = table.column(table.find(wanted.value, wanted.location))
         if not column.numeric:
             cause = f'the column "{column.name}" of {table.file} must hold numbers'
