@@ -113,6 +113,10 @@ class Results(Mapping[str, Any]):
         return self._tables("anova")
 
     @property
+    def variance_components(self) -> dict[str, DataFrame]:
+        return self._tables("variance_components")
+
+    @property
     def coefficients(self) -> dict[str, DataFrame]:
         return {
             name: frame(each["coefficients"]) for name, each in self._data.get("fit", {}).items()

@@ -178,6 +178,8 @@ class Candidates:
         details = self._results.get("effect_details", {}).get(response)
         if not (details["noisy"] if details else self._results.get("data")):
             return np.zeros(len(self._runs))
+        if details and "random" in details:  # runs of one group share their noise
+            return np.full(len(self._runs), np.nan)
         from scipy.special import stdtrit
 
         # The pure error needs no model, so it is preferred to the residual and to Lenth's error.

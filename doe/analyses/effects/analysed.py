@@ -10,6 +10,7 @@ import numpy as np
 
 from doe.analyses.effects import model_notes, selecting
 from doe.analyses.effects.fitting import Fitting, TooFewRuns
+from doe.analyses.effects.groupings import groupings, mixed_model
 from doe.analyses.effects.result import BetterModel, Selection
 from doe.campaign.records import centred
 from doe.campaign.study import Study
@@ -20,6 +21,8 @@ from doe.stats.effects import ROUND_OFF, Effect
 from doe.stats.estimability import Choice
 from doe.stats.layout import Term
 from doe.stats.lenth import lenth
+from doe.stats.mixed.model import MixedModel
+from doe.stats.mixed.unreplicated import lenth_by_stratum
 from doe.stats.regression import Fit
 
 _QUADRATURE = 1e-11
@@ -56,7 +59,8 @@ class Analysed:
         self.noisy = _is_noisy(study, self.usable, self.values)
         """Whether there is an error term to fit. Without replicates a simulation has none."""
         self.fitting = fitting = Fitting(campaign.design, self.usable, options, self.noisy)
-        if not fitting.factors:
+        self.groups = groupings(fitting)
+        if not fitting.factors and not self.groups:
             raise NothingToAnalyse("no factor varies among the runs that have a value")
         self.notes = fitting.notes
         self.power: float | str | None = None
@@ -96,6 +100,11 @@ class Analysed:
             self.fit = fitting.fit(self.choice, self.centred)
         if self.selection and not self.selection.terms:
             raise NothingSelected(self.selection)
+        self.mixed: MixedModel | None = None
+        self.untested: set[Term] = set()
+        """The effects that random groups leave without an error."""
+        if self.groups:
+            self._fit_groups()
         self.effects = orthogonal if orthogonal and self.lists_all else self._fitted_effects()
         if options.reduce:
             self._reduce()
@@ -109,7 +118,7 @@ class Analysed:
 
     def better_model(self) -> BetterModel | None:
         """Return what forward selection would find, if partial aliasing hides it from this fit."""
-        if self.fit is None or self.is_orthogonal or not self.is_default:
+        if self.fit is None or self.is_orthogonal or not self.is_default or self.mixed:
             return None
         return selecting.better_model(self.fitting, self.fit)
 
@@ -176,6 +185,21 @@ class Analysed:
             run = np.flatnonzero(self.usable)[np.argmin(np.isfinite(self.values))] + 1
             raise NothingToAnalyse(f"{self.label} is undefined or infinite in run {run}")
 
+    def _fit_groups(self) -> None:
+        if self.fit is None:
+            raise NothingToAnalyse(
+                "its terms are too many to fit with random effects; add order = 2 to [analysis]"
+            )
+        self.mixed = mixed_model(self.fitting, self.fit, self.groups)
+        self.fit = self.mixed.fit
+        # Unequal groups weigh the runs unequally, so an effect is no longer a difference of means.
+        self.lists_all &= self.mixed.strata is not None
+
+    def _coefficient(self, fit: Fit, term: Term) -> float:
+        if self.mixed:
+            return self.mixed.estimate(term)[0]
+        return float(fit.estimate(term).coefficients[0])
+
     def _fitted_effects(self) -> list[Effect]:
         assert self.fit
         fit, fitting, found = self.fit, self.fitting, []
@@ -183,7 +207,7 @@ class Analysed:
         for term, sum_sq in fit.sums_of_squares(1).items():
             if fitting.is_effect(term):
                 single = self._has_one_effect(term)
-                coefficient = float(fit.estimate(term).coefficients[0]) if single else 0.0
+                coefficient = self._coefficient(fit, term) if single else 0.0
                 effect = (2 * coefficient if abs(coefficient) > floor else 0.0) if single else None
                 sum_sq = sum_sq if sum_sq > len(self.values) * floor**2 else 0.0
                 found.append(
@@ -195,7 +219,7 @@ class Analysed:
                         self.choice.aliases.get(term, []),
                     )
                 )
-        if not found:
+        if not found and fitting.factors:
             raise NothingToAnalyse("none of the terms can be estimated from these runs")
         return found
 
@@ -208,17 +232,15 @@ class Analysed:
             return
         fit, alpha = self.fit, self.options.alpha
         fixed = [term for term in fit.terms if term in self.fitting.adjustments]
-        if not fit.has_error and (
-            noise := lenth(np.array([each.effect or 0.0 for each in self.effects]), alpha)
-        ):
-            active = [each.term for each in self.effects if abs(each.effect or 0.0) > noise.margin]
-            kept = regression.with_parents(fit, active + fixed)
-            fit = fit.without([term for term in fit.terms if term not in kept])
-        fit = regression.reduced(fit, alpha, fixed)
+        if mixed := self.mixed and self._reduced_mixed(self.mixed, fixed):
+            fit = mixed.fit
+        else:
+            fit = self._reduced_fit(fit, fixed)
         if not any(map(self.fitting.is_effect, fit.terms)):
             self.notes.append("No term would survive a reduction, so the full model is shown.")
             return
-        dropped, self.fit = len(self.fit.terms) - len(fit.terms), fit
+        dropped, self.fit, self.mixed = len(self.fit.terms) - len(fit.terms), fit, mixed
+        self.lists_all &= not mixed  # a dropped term has no error of its own any more
         self.choice.partial = {x: y for x, y in self.choice.partial.items() if x in fit.terms}
         self.notes.append(
             f"{dropped} terms were dropped, each with p above "
@@ -228,13 +250,35 @@ class Analysed:
         if not self.lists_all:
             self.effects = self._fitted_effects()
 
+    def _reduced_fit(self, fit: Fit, fixed: list[Term]) -> Fit:
+        alpha = self.options.alpha
+        if not fit.has_error and (
+            noise := lenth(np.array([each.effect or 0.0 for each in self.effects]), alpha)
+        ):
+            active = [each.term for each in self.effects if abs(each.effect or 0.0) > noise.margin]
+            kept = regression.with_parents(fit, active + fixed)
+            fit = fit.without([term for term in fit.terms if term not in kept])
+        return regression.reduced(fit, alpha, fixed)
+
+    def _reduced_mixed(self, model: MixedModel, fixed: list[Term]) -> MixedModel:
+        alpha, terms = self.options.alpha, model.fit.terms
+        effects = {each.term: each.effect for each in self.effects if each.effect is not None}
+        idle = {
+            term
+            for stratum in lenth_by_stratum(model, effects, alpha)
+            for term, scale in stratum.scales.items()
+            if abs(effects[term]) <= stratum.noise.margin * scale
+        }
+        kept = regression.with_parents(model.fit, [term for term in terms if term not in idle])
+        return model.without([term for term in terms if term not in kept]).reduced(alpha, fixed)
+
     def _notes_on_shares(self) -> Iterator[str]:
         if covariates := list(map(self.fitting.written, self.fitting.covariates)):
             yield (
                 "Effects, tests, shares and plotted means are adjusted for the covariates, each "
                 f"with one slope and held at its mean: {listing(covariates)}."
             )
-        if not self.is_orthogonal:
+        if not self.is_orthogonal and self.effects:
             yield (
                 "The runs are not a regular factorial, so effects are fitted by least squares, "
                 "taking the terms not listed as negligible. A share is what a term adds to those "

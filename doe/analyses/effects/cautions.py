@@ -122,6 +122,8 @@ class Unproven(AboutResponses):
     """No effect is significant at this level; without a level, none could be tested."""
 
     alpha: float | None
+    partly: bool = False
+    """Whether some of the effects could not be tested."""
 
     def finding(self, variables: Variables) -> Finding:
         labels = self.labels(variables)
@@ -129,7 +131,7 @@ class Unproven(AboutResponses):
             key = "no estimate of the noise"
             text = f"There is {key} in {labels}, so none of the effects is tested."
         else:
-            key = f"No effect on {labels} stands out"
+            key = f"No {'tested ' if self.partly else ''}effect on {labels} stands out"
             text = f"{key} from the noise (α = {self.alpha:g}), so their order means nothing."
         return Finding(text, key, self.evidence, Priority.WARNING)
 
@@ -175,8 +177,9 @@ def cautions(response: Response, runs: int, failed: int) -> Iterator[AboutRespon
         yield PoorPrediction(*chart, check.share_of_range)
     if details.runs_left_out > failed:
         yield RunsLeftOut(*chart, details.runs_left_out, runs)
-    if details.noisy and not any(row.significant for row in response.rows):
-        yield Unproven(*chart, details.alpha if response.tested else None)
+    if details.noisy and response.rows and not any(row.significant for row in response.rows):
+        partly = bool(details.random and details.random.untested)
+        yield Unproven(*chart, details.alpha if response.tested else None, partly)
 
 
 def aliasing(response: Response, named: Sequence[Effect], leading: int) -> Iterator[Aliased]:

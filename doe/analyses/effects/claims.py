@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from doe.analyses.effects.cautions import AboutResponses, Term, about, aliasing, cautions
+from doe.analyses.effects.random_claims import VarianceShares, random_claims
 from doe.analyses.effects.response import (
     Response,
     as_analysed,
@@ -49,12 +50,16 @@ class Leader(AboutResponses):
     rivals: bool
     """Whether the design has any other term."""
     poor_fit: bool
+    outranked: bool = False
+    """Whether a term with a larger share is within its own noise, or could not be tested."""
 
     def finding(self, variables: Variables) -> Finding:
-        labels, key = self.labels(variables), _subject(variables, self.terms, not self.poor_fit)
+        opens = not (self.poor_fit or self.outranked)
+        labels, key = self.labels(variables), _subject(variables, self.terms, opens)
         head = f"{key} {'matter' if self.tie else 'matters'} most"
-        if self.poor_fit:
-            key, head = head, f"Among the fitted terms, {head}"
+        if not opens:
+            among = "significant" if self.outranked else "fitted"
+            key, head = head, f"Among the {among} terms, {head}"
         head += f" for {labels}"
         if self.tie:
             texts = list(self._tied(variables, head))
@@ -199,7 +204,10 @@ def claims(results: Results) -> list[Claim]:
     told = [claim for response in solved if not response.restates for claim in _told(response)]
     first = [claim for claim in told if isinstance(claim, Peak | Leader)]
     rest = [claim for claim in told if not isinstance(claim, Peak | Leader)]
-    return list(_merged([*warnings, *first, *rest]))
+    random = [claim for x in responses if not x.restates for claim in random_claims(x)]
+    doubts = [claim for claim in random if not isinstance(claim, VarianceShares)]
+    shares = [claim for claim in random if isinstance(claim, VarianceShares)]
+    return list(_merged([*doubts, *warnings, *first, *shares, *rest]))
 
 
 def _told(response: Response) -> Iterator[AboutResponses]:
@@ -223,7 +231,9 @@ def _told(response: Response) -> Iterator[AboutResponses]:
     step = next((each for each in own_steps if not (tie and each.cases)), None)
     terms = tuple(tuple(row.factors) for row in leaders)
     steps, rivals = (step,) if step else (), response.details.terms > 1
-    yield Leader(*chart, terms, tie, tuple(row.share for row in leaders), steps, rivals, poor_fit)
+    shares = tuple(row.share for row in leaders)
+    outranked = bool(response.details.random) and response.rows[0].share > shares[0]
+    yield Leader(*chart, terms, tie, shares, steps, rivals, poor_fit, outranked)
     named = [*leaders, *_interactions_in(rows, step)]
     leading = len(named)
 
@@ -240,7 +250,7 @@ def _told(response: Response) -> Iterator[AboutResponses]:
     yield from aliasing(response, named, leading)
     if response.tested and not poor_fit:  # a poor fit's residual is more than noise
         interactions = [row for row in response.rows if len(set(row.factors)) > 1]
-        idle = bool(interactions) and not any(row.significant for row in interactions)
+        idle = bool(interactions) and all(x.test and not x.significant for x in interactions)
         significant = tuple(tuple(row.factors) for row in rows)
         yield Significant(*chart, significant, response.details.alpha, idle)
 
@@ -290,7 +300,10 @@ def _step(response: Response, row: Effect) -> Step | None:
     if not is_pair(row):
         return None
     order = [x.term for x in response.rows if len(x.factors) == 1 and x.term in row.factors]
-    steps = [step_of(response, a, b) for a, b in zip(order, order[::-1], strict=True) if a != b]
+    # The step of an untested factor would include the noise between its groups.
+    untested = response.details.random.untested if response.details.random else []
+    pairs = [(a, b) for a, b in zip(order, order[::-1], strict=True) if a != b]
+    steps = [step_of(response, a, b) for a, b in pairs if a not in untested]
     found = [step for step in steps if step]
     return next((step for step in found if step.reverses), found[0] if found else None)
 
@@ -380,7 +393,7 @@ def _gist(claim: AboutResponses) -> object:
         reversal = tuple(frozenset(_involved(step)) for step in claim.steps if step.cases)
         # Without a step its only size is a share, which holds for one response.
         alone = () if claim.steps else claim.responses
-        return frozenset(claim.terms), claim.tie, claim.poor_fit, reversal, alone
+        return frozenset(claim.terms), claim.tie, claim.poor_fit, claim.outranked, reversal, alone
     if isinstance(claim, FurtherEffect):
         step = claim.steps[0]
         return (
@@ -390,7 +403,7 @@ def _gist(claim: AboutResponses) -> object:
             step.surely_reverses,
             claim.priority,
         )
-    if isinstance(claim, Peak):
-        return claim.responses
+    if isinstance(claim, Peak | VarianceShares):
+        return type(claim), claim.responses
     own = {key: x for key, x in vars(claim).items() if key not in ("responses", "evidence")}
     return type(claim), *(round(x, 6) if isinstance(x, float) else x for x in own.values())

@@ -9,14 +9,19 @@ from doe.stats.layout import Term
 from doe.stats.regression import Fit, Source, tested
 
 
-def described(fitting: Fitting, fit: Fit) -> list[Covariate]:
-    """Return the covariates of a fit, each with the assumptions that its runs contradict."""
+def described(fitting: Fitting, fit: Fit, independent: bool) -> list[Covariate]:
+    """Return the covariates of a fit, each with the assumptions that its runs contradict.
+
+    Those are only tested if the runs are `independent`.
+    """
     return [
         Covariate(
             name=fitting.written(term),
             mean=float(fitting.design.covariates[fitting.written(term)].mean()),
-            depends_on=_strongest(fitting, _dependence(fitting, fit, term)),
-            slope_differs_with=_strongest(fitting, _unequal_slopes(fitting, fit, term)),
+            depends_on=_strongest(fitting, _dependence(fitting, fit, term) if independent else {}),
+            slope_differs_with=_strongest(
+                fitting, _unequal_slopes(fitting, fit, term) if independent else {}
+            ),
         )
         for term in fitting.covariates
         if term in fit.terms

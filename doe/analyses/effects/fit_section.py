@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 
+from doe.analyses.effects import random_section
 from doe.analyses.effects.response import Response
-from doe.analyses.effects.result import AnovaLine, Coefficient, Stationary
+from doe.analyses.effects.result import AnovaLine, Coefficient, FittedModel, Stationary
 from doe.document.blocks import MOST_ROWS, Section
 from doe.document.figures import diagnostics
-from doe.document.numbers import joined, percent, shown
+from doe.document.numbers import joined, number, percent, shown
 
 _TYPES = {1: "sequential (type I)", 2: "type II", 3: "adjusted (type III)"}
 _SUMMARY_LINES = ("Blocks", "Curvature", "Residual", "Lack of fit", "Pure error", "Total")
@@ -27,20 +28,14 @@ def add(section: Section, response: Response) -> None:
             "its range over the runs."
         )
     fit = result.fit.get(response.name)
-    if fit is None or math.isnan(fit.residual_sd):
+    lines = result.anova.get(response.name, [])
+    if fit is None or (math.isnan(fit.residual_sd) and all(math.isnan(x.F) for x in lines)):
         return  # a saturated model says no more than its effects
-    unit = f" ({response.unit})" if response.unit else ""
-    quality = {
-        f"Residual standard deviation{unit}": variable.scaled(fit.residual_sd),
-        "R²": fit.r2,
-        "Adjusted R²": fit.r2_adjusted,
-        "Predicted R²": fit.r2_predicted,
-    }
-    cells = [[shown(value, 6) for value in quality.values()]]
-    caption = f"How well the terms fit {variable.label}."
-    section.table(caption, list(quality), cells, name=response.block("fit"))
-    if lines := result.anova.get(response.name):
+    if response.rows:
+        _quality(section, response, fit)
+    if lines:
         _anova(section, response, lines, fit.anova_type)
+    random_section.add(section, response)
     _coefficients(section, response, fit.coefficients)
     if fit.stationary:
         _stationary(section, response, fit.stationary)
@@ -50,11 +45,34 @@ def add(section: Section, response: Response) -> None:
         caption = (
             f"Residual plots for {variable.label}. The tests assume no pattern in any of them."
         )
+        if response.details.random:
+            caption += " The fitted values include the groups, so these residuals lie within them."
         section.figure(response.block("residuals"), figure, caption)
 
 
+def _quality(section: Section, response: Response, fit: FittedModel) -> None:
+    variable, unit = response.variable, f" ({response.unit})" if response.unit else ""
+    quality = {
+        f"Residual standard deviation{unit}": variable.scaled(fit.residual_sd),
+        "R²": fit.r2,
+        "Adjusted R²": fit.r2_adjusted,
+    }
+    caption = f"How well the terms fit {variable.label}."
+    if fit.r2_fixed is None:
+        quality["Predicted R²"] = fit.r2_predicted
+    else:
+        quality["R² of the fixed terms"] = fit.r2_fixed
+        caption += (
+            " R² counts the random groups among the terms. Predicted R² and the test of lack of "
+            "fit need independent runs, and are left out."
+        )
+    cells = [[shown(value, 6) for value in quality.values()]]
+    section.table(caption, list(quality), cells, name=response.block("fit"))
+
+
 def _anova(section: Section, response: Response, lines: Sequence[AnovaLine], kind: int) -> None:
-    square = response.variable.scale**2
+    square, random = response.variable.scale**2, response.details.random
+    always = (*_SUMMARY_LINES, *(random.names if random else ()))
     cells = [
         [
             row.term if row.term in _SUMMARY_LINES else response.term(row.term),
@@ -65,17 +83,19 @@ def _anova(section: Section, response: Response, lines: Sequence[AnovaLine], kin
                     (row.sum_sq * square, 7),
                     (row.mean_sq * square, 7),
                     (row.F, 5),
+                    (number(row.df_error), 4),
                     (row.p, 3),
                 )
             ),
         ]
         for index, row in enumerate(lines)
-        if index < _MOST_TERMS or row.term in _SUMMARY_LINES
+        if index < _MOST_TERMS or row.term in always
     ]
-    columns = ["Source", "df", "Sum of squares", "Mean square", "F", "p"]
+    columns = ["Source", "df", "Sum of squares", "Mean square", "F", "Error df", "p"]
     filled = [index for index in range(len(columns)) if any(row[index] for row in cells)]
+    caption = f"Analysis of variance of {response.variable.titled}, with {_TYPES[kind]} "
     section.table(
-        f"Analysis of variance of {response.variable.titled}, with {_TYPES[kind]} sums of squares.",
+        caption + (random_section.about_tests(response, random) if random else "sums of squares."),
         [columns[index] for index in filled],
         [[row[index] for index in filled] for row in cells],
         len(lines),
@@ -90,12 +110,18 @@ def _coefficients(section: Section, response: Response, rows: Sequence[Coefficie
         "low": f"{100 * (1 - response.details.alpha):g}% from",
         "high": "to",
         "t": "t",
+        "df_error": "Error df",
         "p": "p",
     }
     keys = [key for key in titles if key in rows[0].inference]
 
     def cell(key: str, value: float) -> str:
-        return shown(value if key in ("t", "p") else variable.scaled(value), 3 if key == "p" else 6)
+        if response.details.random and math.isnan(value):
+            return "–"
+        plain = key in ("t", "df_error", "p")
+        return shown(
+            value if plain else variable.scaled(value), {"p": 3, "df_error": 4}.get(key, 6)
+        )
 
     cells = [
         [

@@ -78,7 +78,7 @@ class Fitting:
     @cached_property
     def layout(self) -> Layout:
         """The runs and their coding. `choose` restricts it to what its terms can estimate."""
-        runs = np.array(self._columns, dtype=np.int64).T
+        runs = np.array(self._columns or [[0] * len(self.design.runs)], dtype=np.int64).T
         return Layout(self._codings, runs, nesting(self.design))
 
     @property
@@ -102,6 +102,8 @@ class Fitting:
 
     def orthogonal(self, response: Array) -> list[Effect] | None:
         """Every effect at once, if the runs, less any centre points, are a balanced factorial."""
+        if not self.factors:
+            return None
         if self.design.corners is not None:
             return orthogonal_effects(
                 self.design.corners, [2] * len(self.factors), response[~self.design.centre]

@@ -72,6 +72,7 @@ def means_of(study: Study, analysed: Analysed) -> Means:
         means = replace(means, cube=_table(analysed, tuple(sorted(two_level[:3]))))
     if {"contour", "surface"} & set(plots):
         means = replace(means, surface=_surface(study, analysed, strongest))
+    effects = [each for each in effects if each.term not in analysed.untested]
     if (
         "normal" in plots
         and len(effects) > 2

@@ -8,7 +8,7 @@ from doe.analyses.effects.result import Effect
 from doe.document.blocks import Section
 from doe.document.figures import bars
 from doe.document.figures.style import NEGATIVE, POSITIVE
-from doe.document.numbers import number, percent, shown, within
+from doe.document.numbers import joined, number, percent, shown, within
 
 _SIGNS = {"positive effect": POSITIVE, "negative effect": NEGATIVE}
 _VISIBLE = 0.02
@@ -29,7 +29,7 @@ class _Chart:
 
 def add(section: Section, response: Response, most: int) -> None:
     details, rows = response.details, response.rows
-    if details.basis in ("t", "lenth_t"):
+    if details.basis in ("t", "lenth_t", "mixed"):
         chart, rows = _standardized(response), [row for row in rows if row.test] or rows
     elif all(row.effect is not None for row in rows[:most]):
         chart, rows = _effects(response), [row for row in rows if row.effect is not None]
@@ -40,12 +40,15 @@ def add(section: Section, response: Response, most: int) -> None:
     least = _VISIBLE * max([longest, *chart.lines.values()])
     top = [row for row in rows[:most] if chart.size(row) >= least] or rows[:1]
     caption = chart.caption
-    if details.terms > len(top):
+    untested = details.random.untested if details.random and details.basis else []
+    if details.terms - len(untested) > len(top):
         caption += f" The {len(top)} largest" if len(top) > 1 else " The largest"
-        caption += f" of {details.terms:,} terms"
+        caption += f" of {details.terms - len(untested):,} {'tested ' if untested else ''}terms"
         if rest := rows[len(top) :]:
             caption += _left_out(rest, chart.size(rest[0]) < least)
         caption += "."
+    if untested:
+        caption += f" Not tested, and not shown: {joined(list(map(response.term, untested)))}."
     signed = all(row.effect is not None for row in top)
     signed = signed and any(number(row.effect) < 0 for row in top)  # or else it needs no legend
     margins = []
@@ -78,13 +81,20 @@ def _left_out(rest: list[Effect], invisible: bool) -> str:
 def _standardized(response: Response) -> _Chart:
     details, label = response.details, response.variable.label
     error = "the residual error" if details.basis == "t" else "Lenth's pseudo standard error"
+    scale = ""
+    if details.random:
+        error = "each term's own error"
+        if details.random.by_lenth == sum(1 for row in response.rows if row.test):
+            error = "Lenth's pseudo standard error of the terms that share their error"
+        if any(row.test and row.test.df_error != details.df for row in response.rows):
+            scale = f" A bar is the t with the term's p-value at {shown(details.df)} df."
     quantile = f"t({1 - details.alpha / 2:g}, {shown(details.df)}) = {shown(details.line)}"
     return _Chart(
         lambda row: row.standardized,
         lambda row: shown(row.standardized, 3),
         f"standardized effect on {label}",
-        f"Pareto chart of the effects on {label}, standardized by {error}. Bars past the line are "
-        f"significant at α = {details.alpha:g}.",
+        f"Pareto chart of the effects on {label}, standardized by {error}.{scale} Bars past "
+        f"the line are significant at α = {details.alpha:g}.",
         {quantile: details.line},
     )
 

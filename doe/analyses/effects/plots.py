@@ -90,11 +90,13 @@ def _normal(section: Section, response: Response) -> None:
     rows, details, variable = response.rows, response.details, response.variable
     if not response.means.scores:
         return
+    if details.random:  # the others have another error
+        rows = [row for row in rows if row.test]
     lenth = response.result.lenth.get(response.name)
     values = [variable.scaled(row.effect) for row in rows]
     noise = variable.scaled(lenth.pse) if lenth else None
     label = f"effect ({response.unit})" if response.unit else "effect"
-    if details.basis in ("t", "lenth_t") and all(row.test for row in rows):
+    if details.basis in ("t", "lenth_t", "mixed") and all(row.test for row in rows):
         values = [row.standardized * (-1 if number(row.effect) < 0 else 1) for row in rows]
         noise, label = 1.0, "standardized effect"
     marked = [
@@ -104,6 +106,8 @@ def _normal(section: Section, response: Response) -> None:
     names = [response.variables.term(row.factors) for row in rows]
     figure = diagnostics.normal_plots(names, values, marked, response.means.scores, noise, label)
     caption = f"Normal and half-normal plots of the effects on {variable.label}."
+    if len(rows) < len(response.rows):
+        caption += " Those that could not be tested are left out."
     if noise:
         caption += " Effects that are only noise lie along the line."
     section.figure(response.block("normal-plots"), figure, caption)

@@ -37,7 +37,7 @@ class Response:
 
     @property
     def rows(self) -> list[Effect]:
-        return self.result.effects[self.name]
+        return self.result.effects.get(self.name, [])
 
     @property
     def details(self) -> Details:
@@ -69,11 +69,14 @@ class Response:
     @property
     def is_noise(self) -> bool:
         """Whether the effects were tested, and none of them is significant."""
-        return self.tested and not any(row.significant for row in self.rows)
+        partly = self.details.random and self.details.random.untested
+        return self.tested and not partly and not any(row.significant for row in self.rows)
 
     @property
     def has_ranking(self) -> bool:
         """Whether a Pareto chart has more to show than one exact factor's share of 100%."""
+        if not self.rows:
+            return False
         first, alone = self.rows[0], self.details.terms == 1 and not self.details.noisy
         return not (alone and first.effect is None and len(first.factors) == 1)
 
@@ -82,7 +85,7 @@ class Response:
         """The R² of the fit, if it is too low for the effects to describe the response."""
         fit = self.result.fit.get(self.name)
         least = _POOR_NOISY_FIT if self.details.noisy else _POOR_EXACT_FIT
-        return fit.r2 if fit and fit.r2 < least else None
+        return fit.r2 if fit and self.rows and fit.r2 < least else None
 
     @cached_property
     def interactions(self) -> list[MeanTable]:
@@ -132,6 +135,8 @@ class Response:
 
         A factor may be called "a", so a lone name counts only in the list after a colon.
         """
+        if not self.factors:
+            return self.details.notes
         name = "|".join(map(re.escape, sorted(self.factors, key=len, reverse=True)))
         found = []
         for note in self.details.notes:
@@ -159,7 +164,9 @@ class Response:
 
 def responses_of(results: Results, every_term: bool = True) -> list[Response]:
     """Read the effects. A full factorial has up to 65,535 terms, and findings need but a few."""
-    if not (kept := {name: rows for name, rows in results.get("effects", {}).items() if rows}):
+    kept = {name: rows for name, rows in results.get("effects", {}).items() if rows}
+    kept |= {name: [] for name in results.get("variance_components", {}) if name not in kept}
+    if not kept:
         return []
     if not every_term:
         kept = {name: _worth_reading(rows) for name, rows in kept.items()}

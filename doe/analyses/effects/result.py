@@ -18,6 +18,8 @@ class Significance(Stored):
     se: float | None = None
     low: float | None = None
     high: float | None = None
+    df_error: float | None = None
+    """Only with random effects, where it differs by term."""
 
 
 class Effect(Stored):
@@ -105,11 +107,23 @@ class Selection(Stored):
     """Whether the search ended because the runs allow no more terms."""
 
 
+class Grouped(Stored):
+    """How a response with random effects was fitted."""
+
+    names: list[str]
+    method: str
+    """It is "anova" for balanced data, and otherwise "reml"."""
+    converged: bool
+    untested: list[str]
+    by_lenth: int
+    """The number of effects that have no error term, and are judged by Lenth's method."""
+
+
 class Details(Stored):
     """How the effects on one response were found and tested."""
 
     basis: str | None
-    """Of the tests: "t", "lenth", "lenth_t" or "simulation"."""
+    """Of the tests: "t", "lenth", "lenth_t", "mixed" or "simulation"."""
     alpha: float
     curvature: float | None = None
     df: float = 0
@@ -129,6 +143,7 @@ class Details(Stored):
     runs_left_out: int
     precision: float
     notes: list[str]
+    random: Grouped | None = None
 
 
 class Lenth(Stored):
@@ -150,6 +165,22 @@ class AnovaLine(Stored):
     mean_sq: float
     F: float
     p: float
+    df_error: float | None = None
+    """Only with random effects."""
+
+
+class VarianceComponent(Stored):
+    """The variance of one random effect, or of the residual. It is NaN if it is not estimable."""
+
+    term: str
+    groups: int
+    variance: float
+    sd: float
+    share: float
+    low: float
+    high: float
+    estimate: float
+    """The variance before a negative one is set to 0."""
 
 
 class Coefficient(Stored):
@@ -185,6 +216,8 @@ class FittedModel(Stored):
     r2: float
     r2_adjusted: float
     r2_predicted: float
+    r2_fixed: float | None = None
+    """With random effects, the R² of the fixed terms alone."""
     anova_type: int
     stationary: Stationary | None = None
 
@@ -246,6 +279,7 @@ class Result(Stored):
     lenth: dict[str, Lenth] = field(default_factory=dict)
     fit: dict[str, FittedModel] = field(default_factory=dict)
     anova: dict[str, list[AnovaLine]] = field(default_factory=dict)
+    variance_components: dict[str, list[VarianceComponent]] = field(default_factory=dict)
     residuals: dict[str, Record] = field(default_factory=dict)
     """What `diagnostics.residual_plots` draws."""
     effects: dict[str, list[Effect]] = field(default_factory=dict)

@@ -18,8 +18,9 @@ _MOST_TERMS = 2**16 - 1
 
 
 def run(study: Study) -> Result | None:
-    if all(len(factor.levels) < 2 for factor in study.campaign.design.factors):
-        if study.campaign.design.factors or study.campaign.sections.analysis:
+    design = study.campaign.design
+    if all(len(factor.levels) < 2 for factor in design.factors) and not design.random:
+        if design.factors or study.campaign.sections.analysis:
             study.omit("Effects", "no factor has more than one level")
         return None
     result = Result()
@@ -37,7 +38,8 @@ def run(study: Study) -> Result | None:
         tests, details = statistics.add(result, analysed)
         if analysed.simulated:
             tests, details = noise.tests(study, analysed, details)
-        result.effects[response] = _rows(analysed, tests)
+        if analysed.effects:  # random effects may be all that there is
+            result.effects[response] = _rows(analysed, tests)
         result.effect_details[response] = details
         result.means[response] = mean_plots.means_of(study, analysed)
         if check := prediction.check(study, analysed):

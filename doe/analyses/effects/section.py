@@ -48,6 +48,8 @@ def build(results: Results) -> Section:
 
 def _table(section: Section, response: Response, most: int) -> None:
     rows, details, variable = response.rows, response.details, response.variable
+    if not rows:
+        return
     # Terms that are exactly zero are no news, but a test of any size is.
     top = [row for row in rows[:most] if row.share > 0 or row.test] or rows[:1]
     columns = {
@@ -71,6 +73,8 @@ def _table(section: Section, response: Response, most: int) -> None:
         ]
     if any(x and x.p is not None for x in tests):
         columns["p"] = [shown(x.p, 3) if x and x.p is not None else "–" for x in tests]
+    if details.random and any(tests):
+        columns["Error df"] = [shown(x.df_error) if x else "–" for x in tests]
     if any(row.aliases for row in top):
         columns["Aliased with"] = [_aliases(response, row) for row in top]
     section.table(

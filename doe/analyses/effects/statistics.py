@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from doe.analyses.effects import covariates, model_notes
+from doe.analyses.effects import covariates, mixed_statistics, model_notes
 from doe.analyses.effects.analysed import Analysed
 from doe.analyses.effects.fitting import Fitting
 from doe.analyses.effects.result import (
@@ -48,13 +48,15 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
             map(fitting.written, sorted(choice.not_in_model, key=lambda x: (len(x), x)))
         ),
         partial=model_notes.partial_terms(fitting, choice),
-        covariates=covariates.described(fitting, fit) if fit else [],
+        covariates=covariates.described(fitting, fit, not analysed.mixed) if fit else [],
         better_model=analysed.better_model(),
         runs_left_out=int((~analysed.usable).sum()),
         precision=analysed.precision,
         notes=analysed.notes,  # the same list, so it also gets the notes that are added later
     )
-    if (analysed.noisy and not analysed.simulated) or options.lenth:
+    if analysed.mixed:
+        tests, details = mixed_statistics.add(result, analysed, analysed.mixed, details)
+    elif (analysed.noisy and not analysed.simulated) or options.lenth:
         tests, details = _lenth(result, analysed, details)
     if analysed.fitting.curvature:
         centre = analysed.fitting.design.centre
@@ -63,14 +65,23 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
     if fit is None:
         return tests, details
     result.fit[response] = _model(analysed, fit)
+    if model := analysed.mixed:
+        reported = _as_reported(fitting, fit)
+        result.fit[response] = mixed_statistics.fitted_model(
+            analysed, model, result.fit[response], reported[reported.any(axis=1)]
+        )
+        rows, sizes = model.standardized_residuals()
+        if len(rows):
+            fitted = fit.response - model.estimates.within
+            result.residuals[response] = _residual_record(analysed, rows, fitted, sizes)
+        return tests, replace(details, collinear=_collinear(analysed, fit))
     if analysed.noisy:
         result.anova[response] = _anova(analysed, fit)
     if analysed.noisy and fit.has_error:
         from scipy.special import stdtrit
 
         line = float(stdtrit(fit.residual.df, 1 - options.alpha / 2))
-        tests, inflation = _t_tests(analysed, fit), fit.inflation()
-        collinear = [analysed.fitting.written(t) for t in fit.terms if inflation[t] > _COLLINEAR]
+        tests, collinear = _t_tests(analysed, fit), _collinear(analysed, fit)
         details = replace(details, basis="t", df=fit.residual.df, line=line, collinear=collinear)
         result.residuals[response] = _residuals(analysed, fit)
     elif analysed.noisy and fit.residual.df:
@@ -78,6 +89,11 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
             "The terms fit the runs exactly, so there is no error to test them against."
         )
     return tests, details
+
+
+def _collinear(analysed: Analysed, fit: Fit) -> list[str]:
+    inflation = fit.inflation()
+    return [analysed.fitting.written(term) for term in fit.terms if inflation[term] > _COLLINEAR]
 
 
 def _lenth(result: Result, analysed: Analysed, details: Details) -> tuple[Tests, Details]:
@@ -163,7 +179,14 @@ def _anova(analysed: Analysed, fit: Fit) -> list[AnovaLine]:
             )
         )
     rows += [("Lack of fit", lack), ("Pure error", fit.pure_error)] if lack else []
-    return [_line(name, source) for name, source in [*rows, ("Total", fit.total)]]
+    lines = [_line(name, source) for name, source in [*rows, ("Total", fit.total)]]
+    if analysed.fitting.design.random:  # none of them could be fitted, but the key is promised
+        own = {"Lack of fit": fit.pure_error.df}
+        if curvature not in fit.terms:
+            own["Curvature"] = fit.residual.df - 1
+        errors = [np.nan if np.isnan(x.F) else own.get(x.term, fit.residual.df) for x in lines]
+        lines = [replace(x, df_error=df) for x, df in zip(lines, errors, strict=True)]
+    return lines
 
 
 def _has_squares(fit: Fit) -> bool:
@@ -185,7 +208,7 @@ def _model(analysed: Analysed, fit: Fit) -> FittedModel:
     shift = np.eye(1, len(names))[0] * (analysed.baseline + analysed.mean)
     reported = _as_reported(analysed.fitting, fit)
     coefficients, columns = reported @ fit.coefficients + shift, {}
-    if analysed.noisy and fit.has_error:
+    if analysed.noisy and fit.has_error and not analysed.mixed:
         from scipy.special import stdtr, stdtrit
 
         variances = ((reported @ fit.covariance) * reported).sum(axis=1)
@@ -273,13 +296,16 @@ def _stationary(analysed: Analysed, fit: Fit) -> Stationary:
 
 
 def _residuals(analysed: Analysed, fit: Fit) -> Record:
-    """Return the standardized residuals; of a long table, evenly spaced ones and the largest."""
-    from scipy.special import ndtri
-
     fitted, leverage = fit.fitted_and_leverage
     spread = np.sqrt(np.maximum(1 - leverage, 0) * fit.residual.sum_sq / fit.residual.df)
     rows = np.flatnonzero(leverage < 1 - 1e-9)
-    sizes = (fit.response - fitted)[rows] / spread[rows]
+    return _residual_record(analysed, rows, fitted, (fit.response - fitted)[rows] / spread[rows])
+
+
+def _residual_record(analysed: Analysed, rows: Array, fitted: Array, sizes: Array) -> Record:
+    """Return the standardized residuals; of a long table, evenly spaced ones and the largest."""
+    from scipy.special import ndtri
+
     order = np.argsort(sizes, kind="stable")
     scores = ndtri((np.argsort(order) + 0.7) / (len(rows) + 0.4))
     kept = np.unique(

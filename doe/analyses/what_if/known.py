@@ -53,13 +53,16 @@ def runs_by_combination(results: Results, panel: Panel) -> dict[Key, list[Row]]:
 
 
 def known_values(
-    groups: Sequence[Sequence[Row]], variable: Variable, baseline: float, exact: bool
+    groups: Sequence[Sequence[Row]], variable: Variable, baseline: float, exact: bool, grouped: bool
 ) -> list[Known]:
-    """Return one response at each group of runs. Replicates give their mean."""
+    """Return one response at each group of runs. Replicates give their mean.
+
+    The scatter of runs that are `grouped` by random effects gives no interval for that mean.
+    """
     name = variable.name
     rests = [[response_less(baseline, run, name) for run in runs] for runs in groups]
     finite = [[x for x in own if math.isfinite(x)] for own in rests]
-    spread = 0.0 if exact else _pure_error(finite)
+    spread = 0.0 if exact or grouped else _pure_error(finite)
     found = []
     for runs, own in zip(groups, finite, strict=True):
         if not own:
@@ -79,7 +82,7 @@ def known_values(
         else:
             noise = spread / math.sqrt(count)
             remark = f"mean of {count} runs" if count > 1 else "one run"
-            remark = remark if noise else ""
+            remark = remark if noise or grouped else ""
         text = variable.bare(record, _digits(baseline + rest, noise))
         if 0 < noise < math.inf:
             remark += f", ± {variable.change(noise, 2)}"

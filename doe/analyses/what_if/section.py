@@ -42,7 +42,13 @@ def build(results: Results) -> Section:
         groups = {key: runs for key, runs in groups.items() if all(map(contains, stops, key))}
     exact = panel.source == "model"
     values = {
-        name: known_values(list(groups.values()), variables[name], each.baseline, exact)
+        name: known_values(
+            list(groups.values()),
+            variables[name],
+            each.baseline,
+            exact,
+            name in results.get("variance_components", {}),
+        )
         for name, each in panel.responses.items()
     }
     numbers = [{x: stop for stop, x in enumerate(each["positions"])} for each in sliders]
@@ -171,6 +177,11 @@ def _about(results: Results, groups: dict[Key, list[Row]], mode: str) -> str:
         sentences.append("Nothing is interpolated.")
     if any(run["intervals"] for runs in groups.values() for run in runs):
         sentences.append("Simulated values have their 95% intervals.")
+    elif "variance_components" in results and mode == "solved":
+        sentences.append(
+            "Values are plain means with no interval, since the runs of a random group share "
+            "their noise. A slope may be only noise: the effects say more."
+        )
     elif results["data"] and mode == "solved":
         replicated = any(len(runs) > 1 for runs in groups.values())
         sentences.append(

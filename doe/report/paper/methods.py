@@ -3,6 +3,7 @@
 import re
 from importlib import resources
 
+from doe.analyses.effects.random_section import mixed_methods
 from doe.core.formalisms import FORMALISMS
 from doe.document.blocks import Results
 from doe.document.numbers import joined, percent
@@ -105,12 +106,14 @@ def _design(results: Results) -> list[str]:
         sentences.append(f"Runs without a result ({failed:,}) were left out.")
     details = results.get("effect_details", {}).values()
     for basis, alpha in dict.fromkeys((x["basis"], x["alpha"]) for x in details if x["basis"]):
+        if basis == "mixed":
+            continue
         against = {
             "t": "the residual error of a least-squares fit",
             "simulation": "the variation between independent groups of simulation runs",
         }.get(basis, _cited("Lenth's pseudo standard error", "lenth1989"))
         sentences.append(f"Effects were judged against {against}, at α = {alpha:g}.")
-    return sentences
+    return sentences + mixed_methods(results)
 
 
 def _analyses(results: Results) -> list[str]:

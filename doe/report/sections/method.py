@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
+from doe.analyses.effects.random_section import mixed_methods
 from doe.core.formalisms import FORMALISMS
 from doe.document.blocks import MOST_ROWS, Results, Row, Section
 from doe.document.numbers import joined, number, shown
@@ -108,9 +109,9 @@ def _noise(results: Results, variables: Variables) -> list[str]:
     judged = _grouped(
         ((each["basis"], each["df"]), name)
         for name, each in details.items()
-        if each["basis"] == "simulation" or (each["noisy"] and each["basis"])
+        if each["basis"] not in (None, "mixed") and (each["noisy"] or each["basis"] == "simulation")
     )
-    items = []
+    items = mixed_methods(results)
     for (basis, df), responses in judged.items():
         subject = joined([_analysed(variables[x], details[x]) for x in responses], 8)
         if basis == "simulation":
