@@ -17,6 +17,7 @@ from doe.campaign.registry import campaign_schema, keys_requiring
 from doe.campaign.schema import AnalysisConfig, AnalysisSection
 from doe.core.parameters import Override, normal_name
 from doe.designs.design import Design, Factor
+from doe.designs.mixtures import stated_mixture
 from doe.engine.model import Model
 from doe.engine.options import Options
 from doe.engine.settings import Points
@@ -194,7 +195,9 @@ class Campaign:
             reading = sections.sheet, sections.decimal, sections.encoding, responses
             table = read_table(path, data.location if self.file else None, wanted, *reading)
             table.orders |= orders_beside(path)
-        return read_runs(table, self.responses, self.factors, self.analysis)
+        measured = read_runs(table, self.responses, self.factors, self.analysis)
+        stated_mixture(measured.design, self.analysis.mixture, lambda run: table.at(run, ""))
+        return measured
 
     @cached_property
     def design(self) -> Design:

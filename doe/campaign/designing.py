@@ -14,6 +14,7 @@ from doe.core.parameter_graph import MissingValue
 from doe.designs import arranging, fractional, screening, space_filling, surfaces
 from doe.designs.design import Design, Factor, require_size, require_two_levels
 from doe.designs.full import full_factorial
+from doe.designs.mixtures import stated_mixture
 from doe.engine.inspection import overview
 from doe.language import schema
 from doe.language.errors import InputError, InvalidPoint, SolveError, unknown
@@ -129,7 +130,8 @@ def _fault_at(request: DesignRequest, run: Design) -> str | None:
 
 
 def _table(request: DesignRequest, factors: list[Factor], section: DesignSection) -> Design:
-    return measured.with_roles(given_runs.as_design(request, factors, section), request.analysis)
+    design = given_runs.as_design(request, factors, section)
+    return measured.with_roles(stated_mixture(design, request.analysis.mixture), request.analysis)
 
 
 class Kind(NamedTuple):

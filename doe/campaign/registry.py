@@ -21,6 +21,7 @@ from doe.campaign.schema import AnalysisConfig, CampaignSections
 ANALYSES = {
     "runs": 150,
     "effects": 10,
+    "mixtures": 12,
     "references": 50,
     "sensitivity": 20,
     "importance": 30,

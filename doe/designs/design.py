@@ -150,7 +150,7 @@ class Design:
         three = [self.factors[index] for index in wide if len(self.factors[index].levels) == 3]
         coded = [factor.coded for factor in three if factor.coded]
         middle = self.runs[:, wide] == 1
-        if not wide or len(coded) < len(wide) or (middle != middle[:, :1]).any():
+        if self.mixture or not wide or len(coded) < len(wide) or (middle != middle[:, :1]).any():
             return np.zeros(len(self.runs), dtype=bool)
         # One factor alone shows no pattern, so in a table its middle level must be the middle.
         lopsided = self.kind == "table" and len(wide) == 1 and abs(coded[0][1]) > 0.2
@@ -160,7 +160,12 @@ class Design:
     def corners(self) -> Array | None:
         """The runs of a two-level design as 0 and 1, without its centre points; else None."""
         counts = np.array([len(factor.levels) for factor in self.factors])
-        if not len(counts) or counts.min() < 2 or counts.max() > 2 + self.centre.any():
+        if (
+            self.mixture
+            or not len(counts)
+            or counts.min() < 2
+            or counts.max() > 2 + self.centre.any()
+        ):
             return None
         return np.asarray(self.runs == counts - 1)[~self.centre].astype(np.int8)
 
@@ -185,6 +190,10 @@ class Design:
         counts = [2 if self.corners is not None else len(factor.levels) for factor in self.factors]
         if not counts:
             return "the base point alone"
+        if self.mixture:
+            others = sum(len(x.levels) > 1 and x.name not in self.mixture for x in self.factors)
+            process = f" and {others} process factor{'s' * (others > 1)}" if others else ""
+            return f"mixture of {len(self.mixture)} components{process}"
         if self.fraction and self.fraction.resolution:
             size = f"2^({len(counts)}−{len(counts) - len(self.fraction.base)})"
             return f"{size} fractional factorial of resolution {roman(self.fraction.resolution)}"

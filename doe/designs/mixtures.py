@@ -1,9 +1,13 @@
 """Mixtures: columns that sum to a constant, up to the rounding of their digits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from doe.designs.design import Design
+from doe.language.errors import InputError, Location, listing, unknown
+from doe.language.source import Scalar
 from doe.numerics.autodiff import Array
 
 _SAMPLE = 300
@@ -33,6 +37,50 @@ def components_of(columns: Mapping[str, Array]) -> tuple[str, ...]:
             if not (off_total(amounts).any() or _is_coding(amounts)):
                 return tuple(names[place] for place in places)
     return ()
+
+
+def amounts_of(design: Design) -> Array:
+    """Return the amounts of a mixture's components, as (runs, components)."""
+    columns = {
+        factor.name: np.array(factor.levels, dtype=float)[column]
+        for factor, column in zip(design.factors, design.runs.T, strict=True)
+        if factor.name in design.mixture
+    }
+    return np.array([columns[name] for name in design.mixture]).T
+
+
+def stated_mixture(
+    design: Design, stated: Sequence[Scalar], locate: Callable[[int], Location] | None = None
+) -> Design:
+    """Return a design as the mixture that the user states, or refuse it.
+
+    `locate` gives the place of a run in its table.
+    """
+    if not stated:
+        return design
+    names, where = design.mixture or tuple(x.value for x in stated), stated[0].location
+    factors = {factor.name: factor for factor in design.factors}
+    for name in names:
+        if name not in factors:
+            raise unknown("factor", name, factors, where)
+        if not factors[name].numeric:
+            raise InputError(f'the component "{name}" needs numbers', where, "give its amounts")
+    if not 2 <= len(set(names)) == len(names):
+        raise InputError(
+            "a mixture needs two or more different components", where, "name each once"
+        )
+    design = replace(design, mixture=names)
+    amounts = amounts_of(design)
+    total, negative = total_of(amounts), amounts.min(axis=1) < 0
+    if (faults := np.flatnonzero(negative | off_total(amounts) | (total <= 0))).size:
+        run = int(faults[0])
+        cause = f"{listing(names)} sum to {amounts[run].sum():g} in run {run + 1}"
+        cause += f", and the usual sum is {total:g}" if total > 0 else ""
+        hint = "correct the run, or name all the components"
+        if negative[run]:
+            cause, hint = f"a component is negative in run {run + 1}", "give amounts, not codes"
+        raise InputError(cause, locate(run) if locate else where, hint)
+    return design
 
 
 def total_of(amounts: Array) -> float:

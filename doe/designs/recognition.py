@@ -22,6 +22,8 @@ def recognised(design: Design, continuous: list[str], categorical: list[str]) ->
     """
     if not design.factors:
         return replace(design, name="study of variance components")
+    if design.mixture:
+        return _as_mixture(design, continuous, categorical)
     multilevel = [
         index
         for index, factor in enumerate(design.factors)
@@ -40,6 +42,22 @@ def recognised(design: Design, continuous: list[str], categorical: list[str]) ->
             factor = replace(factor, ends=_ends(design, index, multilevel))
         factors.append(factor)
     return replace(design, factors=factors, name=name, notes=design.notes + notes)
+
+
+def _as_mixture(design: Design, continuous: list[str], categorical: list[str]) -> Design:
+    """Make the components continuous, and recognise the process factors by themselves."""
+    others = [index for index, x in enumerate(design.factors) if x.name not in design.mixture]
+    factors = [design.factors[index] for index in others]
+    process = replace(design, factors=factors, runs=design.runs[:, others], mixture=())
+    process = recognised(process, continuous, categorical)
+    found = {factor.name: factor for factor in process.factors}
+    factors = [
+        found.get(x.name) or replace(x, ends=(min(x.levels), max(x.levels)))
+        if len(x.levels) > 1
+        else x
+        for x in design.factors
+    ]
+    return replace(design, factors=factors, notes=process.notes)
 
 
 def _kind(design: Design, multilevel: list[int]) -> tuple[str, bool]:

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
-from decimal import Decimal
 
 import numpy as np
 
 from doe.analyses.effects import model_notes, selecting
-from doe.analyses.effects.fitting import Fitting, TooFewRuns
+from doe.analyses.effects.fitting import Fitting
 from doe.analyses.effects.groupings import groupings, mixed_model
 from doe.analyses.effects.result import BetterModel, Selection
-from doe.campaign.records import centred
+from doe.analyses.effects.scaled import NothingToAnalyse, Scaled, refusal_or_omission
 from doe.campaign.study import Study
 from doe.language.errors import listing
 from doe.numerics.autodiff import Array
-from doe.stats import regression, transforms
+from doe.stats import regression
 from doe.stats.effects import ROUND_OFF, Effect
 from doe.stats.estimability import Choice
 from doe.stats.layout import Term
@@ -28,10 +26,6 @@ from doe.stats.regression import Fit
 _QUADRATURE = 1e-11
 
 
-class NothingToAnalyse(Exception):
-    """The message says why."""
-
-
 class NothingSelected(Exception):
     """Forward selection kept no term."""
 
@@ -39,46 +33,23 @@ class NothingSelected(Exception):
         self.selection = selection
 
 
-class Analysed:
+class Analysed(Scaled):
     """One response of a study, from the runs that can be used to the effects on it."""
 
     def __init__(self, study: Study, response: str) -> None:
+        super().__init__(study, response)
         campaign, values = study.campaign, study.evaluation.measures[response]
-        self.response = self.label = response
-        self.options = options = campaign.analysis
-        self.usable = np.isfinite(values.value)
-        if self.usable.sum() < 2:
-            raise NothingToAnalyse("it is a finite number in fewer than two runs")
-        left_out = self._leave_out_runs(campaign.design.covariates)
-        self.baseline, self.values = centred(values, self.usable)
-        if np.ptp(self.values) <= max(
-            ROUND_OFF * np.abs(self.values).max(), values.error[self.usable].max()
-        ):
-            raise NothingToAnalyse("it is the same in every run, as far as the method can tell")
-        self.simulated = bool(values.intervals)
-        self.noisy = _is_noisy(study, self.usable, self.values)
-        """Whether there is an error term to fit. Without replicates a simulation has none."""
+        options = self.options
         self.fitting = fitting = Fitting(campaign.design, self.usable, options, self.noisy)
         self.groups = groupings(fitting)
         if not fitting.factors and not self.groups:
             raise NothingToAnalyse("no factor varies among the runs that have a value")
         self.notes = fitting.notes
-        self.power: float | str | None = None
         self.selection: Selection | None = None
         self.choice = Choice()
         self.fit: Fit | None = None
-        with _refusal_or_omission(study, self.usable):
-            self._transform()
-        if not 1e-140 < np.ptp(self.values) < 1e140:
-            raise NothingToAnalyse(
-                'its squares are beyond floating point; add transform = "log" to [analysis]'
-            )
-        self.mean = float(self.values.mean())
-        self.centred = (
-            _as_typed(self.values)
-            if campaign.measured and self.power is None
-            else self.values - self.mean
-        )
+        with refusal_or_omission(study, self.usable):
+            self.transform(self._trial_fit)
         self.total = float(((self.centred - self.centred.mean()) ** 2).sum())
 
         relative = _QUADRATURE if "quadrature" in str(values.method[self.usable][0]) else ROUND_OFF
@@ -95,7 +66,7 @@ class Analysed:
         self.lists_all = self.is_orthogonal and self.is_default and not fitting.adjustments
         """The effects are all that the design has, each a difference of means."""
         if not self.lists_all or self._is_worth_fitting(len(orthogonal or ())):
-            with _refusal_or_omission(study, self.usable):
+            with refusal_or_omission(study, self.usable):
                 self.choice = self._choose(orthogonal, self.centred)
             self.fit = fitting.fit(self.choice, self.centred)
         if self.selection and not self.selection.terms:
@@ -113,7 +84,7 @@ class Analysed:
                 each if self._has_one_effect(each.term) else each._replace(effect=None)
                 for each in self.effects
             ]
-        self.notes[:0] = left_out
+        self.notes[:0] = self.left_out
         self.notes += [*self._notes_on_shares(), *model_notes.notes(fitting, self.choice)]
 
     def better_model(self) -> BetterModel | None:
@@ -121,27 +92,6 @@ class Analysed:
         if self.fit is None or self.is_orthogonal or not self.is_default or self.mixed:
             return None
         return selecting.better_model(self.fitting, self.fit)
-
-    def in_scale(self, baseline: float, deviations: Array) -> Array:
-        """Other values of the response, as `values` holds them: transformed, less the baseline."""
-        if self.power is not None:
-            baseline, deviations = transforms.transformed(self.power, baseline, deviations)
-        return (baseline - self.baseline) + deviations
-
-    def _leave_out_runs(self, covariates: dict[str, Array]) -> list[str]:
-        """Leave out the runs that lack a covariate. Returns notes on all that are left out."""
-        lacking = {"a finite value": ~self.usable}
-        for name, column in covariates.items():
-            lacking[f"a value of {name}"] = self.usable & ~np.isfinite(column)
-            self.usable = self.usable & np.isfinite(column)
-        if self.usable.sum() < 2:
-            raise NothingToAnalyse("fewer than two runs have both it and every covariate")
-        return [
-            f"Runs without {what} are left out of the effects: "
-            f"{listing(str(row + 1) for row in np.flatnonzero(rows))}."
-            for what, rows in lacking.items()
-            if rows.any()
-        ]
 
     def _is_worth_fitting(self, effects: int) -> bool:
         """Whether a balanced factorial needs a fit: with noise, if it is small or replicated."""
@@ -159,31 +109,9 @@ class Analysed:
     def _has_one_effect(self, term: Term) -> bool:
         return all(self.fitting.names[variable] in self.fitting.two_level for variable in term)
 
-    def _transform(self) -> None:
-        written, fitting = self.options.transform_of(self.response), self.fitting
-        if written == "none":
-            return
-        power = transforms.POWERS.get(written, written) if isinstance(written, str) else written
-        if power == "box-cox":
-            raw, deviations = self.baseline + self.values, self.values - self.values.mean()
-            earlier = len(self.notes)
-            choice = self._choose(fitting.orthogonal(self.values), deviations)
-            if raw.min() <= 0 or not fitting.fit(choice, deviations).has_error:
-                raise NothingToAnalyse(
-                    "Box-Cox needs positive values and a residual; list "
-                    "fewer terms, or name a transform"
-                )
-            power, (low, high) = transforms.box_cox(fitting.layout, choice.terms, raw)
-            self.notes[earlier:] = [
-                f"Box-Cox chose the power {power:g}; its 95% interval is {low:g} to {high:g}."
-            ]
-            if power == 1:
-                return
-        self.power, self.label = power, transforms.label(power, self.response)
-        self.baseline, self.values = transforms.transformed(power, self.baseline, self.values)
-        if not np.isfinite(self.values).all():
-            run = np.flatnonzero(self.usable)[np.argmin(np.isfinite(self.values))] + 1
-            raise NothingToAnalyse(f"{self.label} is undefined or infinite in run {run}")
+    def _trial_fit(self, deviations: Array) -> Fit:
+        choice = self._choose(self.fitting.orthogonal(self.values), deviations)
+        return self.fitting.fit(choice, deviations)
 
     def _fit_groups(self) -> None:
         if self.fit is None:
@@ -284,34 +212,3 @@ class Analysed:
                 "taking the terms not listed as negligible. A share is what a term adds to those "
                 "of lower order and those before it."
             )
-
-
-@contextmanager
-def _refusal_or_omission(study: Study, usable: Array) -> Iterator[None]:
-    """Too few runs refuse a table. Where other results are worth keeping, they omit the effects."""
-    try:
-        yield
-    except TooFewRuns as error:
-        if study.campaign.measured and (usable.all() or len(study.evaluation.measures) == 1):
-            raise
-        raise NothingToAnalyse(f"{error.cause}; {error.hint}") from None
-
-
-def _is_noisy(study: Study, usable: Array, values: Array) -> bool:
-    """A table's runs are; a model's or a function's are if repeated runs differ."""
-    campaign = study.campaign
-    if campaign.analysis.noisy is not None:
-        return campaign.analysis.noisy
-    if campaign.measured or (campaign.has_model and "simulation" not in study.results):
-        return bool(campaign.measured)
-    runs = campaign.design.runs[usable]
-    return len(np.unique(np.column_stack([runs, values]), axis=0)) > len(np.unique(runs, axis=0))
-
-
-def _as_typed(values: Array) -> Array:
-    """Less their mean. In decimal, since 1000000.4 - 1000000.3 loses nine digits in binary."""
-    if np.ptp(values) > 1e-3 * np.abs(values).max():
-        return np.asarray(values - values.mean())
-    first = Decimal(repr(float(values[0])))
-    differences = np.array([float(Decimal(repr(value)) - first) for value in values.tolist()])
-    return np.asarray(differences - differences.mean())

@@ -13,9 +13,14 @@ from doe.document.numbers import joined, number, percent, shown
 _TYPES = {1: "sequential (type I)", 2: "type II", 3: "adjusted (type III)"}
 _SUMMARY_LINES = ("Blocks", "Curvature", "Residual", "Lack of fit", "Pure error", "Total")
 _MOST_TERMS = 40
+_CODED = (
+    "in coded units: −1 and +1 are a factor's low and high level, and the coefficients of more "
+    "levels sum to 0."
+)
 
 
-def add(section: Section, response: Response) -> None:
+def add(section: Section, response: Response, units: str = _CODED) -> None:
+    """Add the tables of the fit. `units` ends the caption of the coefficients."""
     result, variable = response.result, response.variable
     if (curvature := response.details.curvature) is not None:
         difference = variable.change(curvature, 4, signed=True)
@@ -31,12 +36,12 @@ def add(section: Section, response: Response) -> None:
     lines = result.anova.get(response.name, [])
     if fit is None or (math.isnan(fit.residual_sd) and all(math.isnan(x.F) for x in lines)):
         return  # a saturated model says no more than its effects
-    if response.rows:
+    if response.has_terms:
         _quality(section, response, fit)
     if lines:
         _anova(section, response, lines, fit.anova_type)
     random_section.add(section, response)
-    _coefficients(section, response, fit.coefficients)
+    coefficients(section, response, fit.coefficients, units)
     if fit.stationary:
         _stationary(section, response, fit.stationary)
     if "residuals" in response.means.plots and (residuals := result.residuals.get(response.name)):
@@ -103,7 +108,9 @@ def _anova(section: Section, response: Response, lines: Sequence[AnovaLine], kin
     )
 
 
-def _coefficients(section: Section, response: Response, rows: Sequence[Coefficient]) -> None:
+def coefficients(
+    section: Section, response: Response, rows: Sequence[Coefficient], units: str
+) -> None:
     variable = response.variable
     titles = {
         "se": "Standard error",
@@ -116,7 +123,7 @@ def _coefficients(section: Section, response: Response, rows: Sequence[Coefficie
     keys = [key for key in titles if key in rows[0].inference]
 
     def cell(key: str, value: float) -> str:
-        if response.details.random and math.isnan(value):
+        if math.isnan(value):
             return "–"
         plain = key in ("t", "df_error", "p")
         return shown(
@@ -134,13 +141,12 @@ def _coefficients(section: Section, response: Response, rows: Sequence[Coefficie
     if response.baseline and rows[0].coefficient == response.means.baseline:
         cells[0][1] = f"about {shown(response.baseline)}"
     section.table(
-        f"Coefficients for {variable.titled}, in coded units: −1 and +1 are a factor's low and "
-        "high level, and the coefficients of more levels sum to 0.",
+        f"Coefficients for {variable.titled}, {units}",
         ["Term", "Coefficient", *(titles[key] for key in keys)],
         cells,
         len(rows),
         name=response.block("coefficients"),
-        reference=True,
+        reference=units == _CODED,  # otherwise no table of effects shows the fit
     )
 
 

@@ -40,6 +40,11 @@ class Response:
         return self.result.effects.get(self.name, [])
 
     @property
+    def has_terms(self) -> bool:
+        """Whether more is fitted than random effects."""
+        return bool(self.rows)
+
+    @property
     def details(self) -> Details:
         return self.result.effect_details[self.name]
 
@@ -85,7 +90,7 @@ class Response:
         """The R² of the fit, if it is too low for the effects to describe the response."""
         fit = self.result.fit.get(self.name)
         least = _POOR_NOISY_FIT if self.details.noisy else _POOR_EXACT_FIT
-        return fit.r2 if fit and self.rows and fit.r2 < least else None
+        return fit.r2 if fit and self.has_terms and fit.r2 < least else None
 
     @cached_property
     def interactions(self) -> list[MeanTable]:

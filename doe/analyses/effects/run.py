@@ -4,11 +4,12 @@ import heapq
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.effects import mean_plots, noise, prediction, statistics
-from doe.analyses.effects.analysed import Analysed, NothingSelected, NothingToAnalyse
+from doe.analyses.effects.analysed import Analysed, NothingSelected
 from doe.analyses.effects.result import (
     Effect,
     Result,
 )
+from doe.analyses.effects.scaled import NothingToAnalyse
 from doe.analyses.values import ranked
 from doe.campaign.campaign import Campaign
 from doe.campaign.study import Study
@@ -19,6 +20,8 @@ _MOST_TERMS = 2**16 - 1
 
 def run(study: Study) -> Result | None:
     design = study.campaign.design
+    if design.mixture:  # no component can change alone, so it has no effect
+        return None
     if all(len(factor.levels) < 2 for factor in design.factors) and not design.random:
         if design.factors or study.campaign.sections.analysis:
             study.omit("Effects", "no factor has more than one level")

@@ -19,6 +19,7 @@ from doe.analyses.effects.result import (
     Stationary,
     StationaryPoint,
 )
+from doe.analyses.effects.scaled import Scaled
 from doe.analyses.values import Value
 from doe.campaign.records import Record
 from doe.numerics.autodiff import Array
@@ -83,7 +84,7 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
         line = float(stdtrit(fit.residual.df, 1 - options.alpha / 2))
         tests, collinear = _t_tests(analysed, fit), _collinear(analysed, fit)
         details = replace(details, basis="t", df=fit.residual.df, line=line, collinear=collinear)
-        result.residuals[response] = _residuals(analysed, fit)
+        result.residuals[response] = residuals(analysed, fit)
     elif analysed.noisy and fit.residual.df:
         analysed.notes.append(
             "The terms fit the runs exactly, so there is no error to test them against."
@@ -179,7 +180,7 @@ def _anova(analysed: Analysed, fit: Fit) -> list[AnovaLine]:
             )
         )
     rows += [("Lack of fit", lack), ("Pure error", fit.pure_error)] if lack else []
-    lines = [_line(name, source) for name, source in [*rows, ("Total", fit.total)]]
+    lines = [anova_line(name, source) for name, source in [*rows, ("Total", fit.total)]]
     if analysed.fitting.design.random:  # none of them could be fitted, but the key is promised
         own = {"Lack of fit": fit.pure_error.df}
         if curvature not in fit.terms:
@@ -193,7 +194,7 @@ def _has_squares(fit: Fit) -> bool:
     return any(len(set(term)) < len(term) for term in fit.terms)
 
 
-def _line(name: str, source: Source) -> AnovaLine:
+def anova_line(name: str, source: Source) -> AnovaLine:
     mean = source.sum_sq / source.df if name != "Total" else np.nan
     return AnovaLine(
         term=name, df=source.df, sum_sq=source.sum_sq, mean_sq=mean, F=source.f, p=source.p
@@ -295,14 +296,14 @@ def _stationary(analysed: Analysed, fit: Fit) -> Stationary:
     return replace(record, at=at)
 
 
-def _residuals(analysed: Analysed, fit: Fit) -> Record:
+def residuals(analysed: Scaled, fit: Fit) -> Record:
     fitted, leverage = fit.fitted_and_leverage
     spread = np.sqrt(np.maximum(1 - leverage, 0) * fit.residual.sum_sq / fit.residual.df)
     rows = np.flatnonzero(leverage < 1 - 1e-9)
     return _residual_record(analysed, rows, fitted, (fit.response - fitted)[rows] / spread[rows])
 
 
-def _residual_record(analysed: Analysed, rows: Array, fitted: Array, sizes: Array) -> Record:
+def _residual_record(analysed: Scaled, rows: Array, fitted: Array, sizes: Array) -> Record:
     """Return the standardized residuals; of a long table, evenly spaced ones and the largest."""
     from scipy.special import ndtri
 

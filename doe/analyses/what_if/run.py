@@ -37,6 +37,8 @@ def run(study: Study) -> Result | None:
     factors = [factor for factor in campaign.design.factors if len(factor.levels) > 1]
     if not campaign.config(Config).what_if or not 0 < len(factors) <= _MOST_SLIDERS:
         return None
+    if campaign.design.mixture:  # a slider moves one factor alone, which would break the sum
+        return None
     exact = campaign.has_model and not any(each.intervals for each in measures.values())
     random = np.random.default_rng(SEED)
     solved, start, at_base = _start(study, factors, exact, random)

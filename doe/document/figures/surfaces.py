@@ -16,21 +16,18 @@ from doe.document.numbers import level, precise
 
 Table = Mapping[str, Any]
 """It has the titles of the "factors", their "levels", and the "means" less the baseline."""
-_COLOURS = "cividis"  # readable in grey and with any colour vision
+COLOUR_MAP = "cividis"  # readable in grey and with any colour vision
 
 
 def contour(table: Table, baseline: float, label: str) -> Figure:
     figure, axes = style.single(3.7)
     heights = _heights(table)
-    steps = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
-    filled = axes.contourf(*table["levels"], heights, steps, cmap=_COLOURS)
+    steps = contour_steps(heights)
+    filled = axes.contourf(*table["levels"], heights, steps, cmap=COLOUR_MAP)
     axes.contour(
         *table["levels"], heights, steps, colors="white", linewidths=0.5, linestyles="solid"
     )
-    scale = figure.colorbar(filled, label=wrapped_title(label, 38, 3))
-    style.numeric_axis(scale.ax.yaxis, baseline)
-    if scale.solids:
-        scale.solids.set_rasterized(False)
+    add_scale(figure, filled, baseline, label)
     axes.set(
         xscale="log" if table["log"][0] else "linear", yscale="log" if table["log"][1] else "linear"
     )
@@ -39,6 +36,18 @@ def contour(table: Table, baseline: float, label: str) -> Figure:
         style.numeric_axis(axis)
     marks.attach(axes, _cells(table, baseline, label, lambda _, levels: levels))
     return figure
+
+
+def contour_steps(heights: Any) -> Any:
+    return MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(heights.min(), heights.max())
+
+
+def add_scale(figure: Figure, filled: Any, baseline: float, label: str) -> None:
+    """Add the colour bar of some filled contours."""
+    scale = figure.colorbar(filled, label=wrapped_title(label, 38, 3))
+    style.numeric_axis(scale.ax.yaxis, baseline)
+    if scale.solids:
+        scale.solids.set_rasterized(False)
 
 
 def surface(table: Table, baseline: float, label: str) -> Figure:
@@ -52,7 +61,7 @@ def surface(table: Table, baseline: float, label: str) -> Figure:
     axes.plot_surface(
         *np.meshgrid(*grids),
         heights.filled(np.nan),
-        cmap=_COLOURS,
+        cmap=COLOUR_MAP,
         edgecolor="white",
         linewidth=0.2,
     )

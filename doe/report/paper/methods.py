@@ -104,6 +104,12 @@ def _design(results: Results) -> list[str]:
         )
     if failed := sum(bool(run["error"]) for run in results["runs"]):
         sentences.append(f"Runs without a result ({failed:,}) were left out.")
+    if models := dict.fromkeys(each["model"] for each in results.get("mixture", {}).values()):
+        sentences.append(
+            f"Scheffé's {joined(list(models))} model{'s were' if len(models) > 1 else ' was'} "
+            "fitted to the proportions by least squares, and each component's effect was taken "
+            "along Cox's direction."
+        )
     details = results.get("effect_details", {}).values()
     for basis, alpha in dict.fromkeys((x["basis"], x["alpha"]) for x in details if x["basis"]):
         if basis == "mixed":

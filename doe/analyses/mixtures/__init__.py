@@ -1,0 +1,1 @@
+"""Scheffé models for factors that sum to a constant."""
