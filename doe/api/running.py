@@ -16,7 +16,7 @@ from doe.analyses.sweeps import run as sweeps
 from doe.analyses.uncertainty import run as uncertainty
 from doe.api.monitor import begin, warn
 from doe.api.results import Results
-from doe.campaign.campaign import Campaign
+from doe.campaign.campaign import Campaign as Campaign
 from doe.document.wording import one_of_each
 from doe.language.files import recording
 from doe.language.source import from_python

@@ -3,10 +3,18 @@
 from doe._version import __version__ as VERSION
 from doe.campaign.results import strict, to_json
 from doe.language.encoding import BYTE_ORDER_MARK, readable
-from doe.language.errors import DoeError, InputError, SolveError, listing, nesting_checked
+from doe.language.errors import (
+    COMMAND_LINE,
+    DoeError,
+    InputError,
+    SolveError,
+    listing,
+    nesting_checked,
+)
 
 __all__ = [
     "BYTE_ORDER_MARK",
+    "COMMAND_LINE",
     "VERSION",
     "DoeError",
     "InputError",

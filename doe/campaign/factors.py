@@ -1,5 +1,6 @@
 """A campaign's factors, with their levels in the model's units."""
 
+import inspect
 import re
 from dataclasses import replace
 from functools import cached_property, partial
@@ -58,6 +59,12 @@ class FactorReader:
         if isinstance(written, Items):
             raise schema.expected('a table of name = [levels], or text such as "±20%"', written)
         return self._all_parameters(written)
+
+    def has_parameter(self, name: str) -> bool:
+        if isinstance(self._source, Model):
+            return name in self._source.compiled(self._base).parameters
+        function = self._source.function
+        return function is not None and name in inspect.signature(function).parameters
 
     def _model(self, needed_at: Location) -> Model:
         if not isinstance(self._source, Model):

@@ -1,6 +1,5 @@
 """Turns the columns of a table of runs into the factors of a design."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from doe.campaign import level_order
 from doe.campaign.design_request import DesignRequest
 from doe.campaign.factors import FactorReader
+from doe.campaign.roles.hints import Hint, hint_of
 from doe.campaign.schema import DesignSection
 from doe.designs.design import Design, Factor, tidy
 from doe.formats.tables import Column, RunTable, read_table
@@ -16,19 +16,10 @@ from doe.language.errors import InputError, Location, listing
 from doe.language.source import Scalar
 from doe.numerics.autodiff import Array
 
-_BOOKKEEPING = re.compile(
-    r"(std|standard|run)?order|run|runs|run(no|number|id)|id|index|centerpt|centrept|pttype|rep|replicate|"
-    r"ordem|ordempad|ordemens|ptcentral|tipopt|ensaio|r[eé]plica|unnamed\d*"
-)
 
-
-def is_bookkeeping(name: str) -> bool:
-    """Return whether a column is a counter, or one of Minitab's in English or Portuguese."""
-    return bool(_BOOKKEEPING.fullmatch(re.sub(r"[\W_]", "", name.casefold())))
-
-
-def is_block(name: str) -> bool:
-    return name.casefold() in ("block", "blocks", "bloco", "blocos")
+def _is_bookkeeping(reader: FactorReader, name: str) -> bool:
+    """Return whether a column is named like a counter or a block, and no parameter is."""
+    return hint_of(name) not in (None, Hint.UNIT) and not reader.has_parameter(name)
 
 
 def complete(table: RunTable, name: str) -> Column:
@@ -67,7 +58,7 @@ def as_design(request: DesignRequest, listed: list[Factor], section: DesignSecti
     reading = section.sheet, section.decimal, section.encoding
     table = read_table(path, section.file.location, wanted, *reading)
     known = {table.find(factor.name, factor.location): factor for factor in listed}
-    parameters = request.model.compiled(request.base).parameters if request.model else {}
+    reader = request.factor_reader
     outputs = {"error", *(response.value for response in request.responses)}
 
     def is_empty(name: str) -> bool:
@@ -77,9 +68,8 @@ def as_design(request: DesignRequest, listed: list[Factor], section: DesignSecti
     ignored = [
         name
         for name in table.cells
-        if name not in parameters
-        and name not in known
-        and (is_bookkeeping(name) or is_block(name) or name in outputs or is_empty(name))
+        if not (name in known or reader.has_parameter(name))
+        and (_is_bookkeeping(reader, name) or name in outputs or is_empty(name))
     ]
     factors, columns, notes = [], [], list(table.notes)
     for name in dict.fromkeys([*known, *(name for name in table.cells if name not in ignored)]):
@@ -93,7 +83,7 @@ def as_design(request: DesignRequest, listed: list[Factor], section: DesignSecti
             columns.append(is_second.astype(int))
         else:
             parameter = factor.name if factor else name
-            found = _parameter(request.factor_reader, table, column, parameter)
+            found = _parameter(reader, table, column, parameter)
             if factor:
                 found = _in_listed_order(*found, factor, notes)
             factors.append(found[0])
@@ -102,7 +92,7 @@ def as_design(request: DesignRequest, listed: list[Factor], section: DesignSecti
         raise InputError("the table has no column that is a parameter", Location(table.file))
     if ignored:
         notes.append(f"These columns of {table.file} are not factors: {listing(ignored)}.")
-    return Design("table", request.factor_reader.typed(factors), np.array(columns).T, notes)
+    return Design("table", reader.typed(factors), np.array(columns).T, notes)
 
 
 def _in_listed_order(
@@ -117,7 +107,7 @@ def _in_listed_order(
 
 def as_settings(reader: FactorReader, table: RunTable, outcome: str) -> Design:
     """Return a design in which every column but `outcome` and the counters is a parameter."""
-    names = [x for x in table.cells if x != outcome and not (is_bookkeeping(x) or is_block(x))]
+    names = [x for x in table.cells if x != outcome and not _is_bookkeeping(reader, x)]
     if not names:
         raise InputError("the table has no column that is a parameter", Location(table.file))
     found = [_parameter(reader, table, complete(table, name), name) for name in names]

@@ -143,7 +143,7 @@ class _Labels:
     @cached_property
     def known(self) -> list[str]:
         """The names that a label may have, besides those of further measures."""
-        columns = self._campaign.measured.columns if self._campaign.measured else []
+        columns = self._campaign.measured.columns if self._campaign.measured else {}
         return [*self._asked, *self.parameters, *self._declared, *columns]
 
     @cached_property

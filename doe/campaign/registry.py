@@ -19,6 +19,7 @@ from doe.campaign.schema import AnalysisConfig, CampaignSections
 
 # The analyses run in this order. The number is the position of each one's section in the report.
 ANALYSES = {
+    "columns": 145,
     "runs": 150,
     "effects": 10,
     "mixtures": 12,

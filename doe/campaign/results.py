@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from doe.document.tables import nuisance_columns
+
 if TYPE_CHECKING:
     from pandas import DataFrame
 
@@ -175,7 +177,7 @@ def flat_runs(runs: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [
         ({"model": run["model"]} if "model" in run else {})
         | ({"case": run["case"]} if "case" in run else {})
-        | ({"Blocks": run["block"]} if "block" in run else {})
+        | nuisance_columns(run)
         | run["factors"]
         | run["responses"]
         | ({"error": run["error"]} if failed else {})

@@ -2,17 +2,20 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from doe.api.monitor import DoeWarning, Monitor
 from doe.api.new_files import create, differs, refuse_to_replace
-from doe.api.shared import strict, to_json
+from doe.api.shared import COMMAND_LINE, strict, to_json
 from doe.cli import options
 from doe.cli.progress import show, watching
 from doe.cli.terminal import file_line, out, out_csv, say
 from doe.document.tables import to_csv
+
+if TYPE_CHECKING:
+    from doe.api.running import Campaign
 
 _ALIASES_LISTED, _TERMS_LISTED = 40, 8
 
@@ -41,7 +44,7 @@ def run(
     try:
         with opened(file, timeout=timeout, **solving) as campaign, watching() as monitor:
             folder = folder or Path("reports") / campaign.name
-            say(_headline(campaign.design.label, len(campaign.design.runs)))
+            _say_plan(campaign)
             counts = carry_out(campaign, folder, paper, fresh, scheduler).evaluations
     except KeyboardInterrupt:
         say("interrupted: finished points are stored, and the same command goes on from them")
@@ -117,8 +120,8 @@ def analyze(
     keys |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "analysis": analysis}
     # With --json, a report is written only if a folder is named or --paper is given.
     folder = folder or (None if as_json and not paper else Path("reports") / file.stem)
-    with opened(keys, "the command line") as campaign, watching() as monitor:
-        say(_headline(campaign.design.label, len(campaign.design.runs)))
+    with opened(keys, COMMAND_LINE) as campaign, watching() as monitor:
+        _say_plan(campaign)
         results = carry_out(campaign, folder, paper)
     _say_failures(monitor.warnings)
     if as_json:
@@ -136,6 +139,13 @@ def report(
     from doe.api.running import rebuild_report
 
     _say_where(rebuild_report(results, folder, paper), paper)
+
+
+def _say_plan(campaign: "Campaign") -> None:
+    """Name the design, and say what each column of a table of runs is taken for."""
+    say(_headline(campaign.design.label, len(campaign.design.runs)))
+    for name, role in campaign.measured.columns.items() if campaign.measured else ():
+        say(f"column   {name}: {role.kind}, since {role.reason}. {role.otherwise}".rstrip())
 
 
 def _say_failures(warnings: list[DoeWarning]) -> None:

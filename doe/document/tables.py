@@ -51,6 +51,12 @@ def block_csv(block: Row) -> str:
     return to_csv(block["columns"], block_values(block))
 
 
+def nuisance_columns(run: Row) -> dict[str, Any]:
+    """Return a run's block, its group in each random effect, and its covariates."""
+    block = {"Blocks": run["block"]} if "block" in run else {}
+    return {**block, **run.get("random", {}), **run.get("covariates", {})}
+
+
 def runs_table(results: Results) -> tuple[list[str], Iterable[list[Any]]]:
     """Return the columns and the rows of `runs.csv`."""
     runs = results["runs"]
@@ -63,9 +69,8 @@ def runs_table(results: Results) -> tuple[list[str], Iterable[list[Any]]]:
 
     simulated = list(dict.fromkeys(name for run in runs for name in run["intervals"]))
     ends = [(name, end) for name in simulated for end in ("low", "high")]
-    blocks = "block" in runs[0]
     columns = [
-        *(["Blocks"] if blocks else []),
+        *nuisance_columns(runs[0]),
         *runs[0]["factors"],
         *runs[0]["responses"],
         *(f"{name} ({end})" for name, end in ends),
@@ -75,7 +80,7 @@ def runs_table(results: Results) -> tuple[list[str], Iterable[list[Any]]]:
         columns,
         (
             [
-                *([run.get("block")] if blocks else []),
+                *nuisance_columns(run).values(),
                 *run["factors"].values(),
                 *responses(run),
                 *(run["intervals"].get(name, {}).get(end) for name, end in ends),

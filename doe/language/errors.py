@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from doe.language import limits
 
+COMMAND_LINE = "the command line"
+"""The `Location.file` of keys that were given as flags. Advice on those names flags too."""
 _SHOWN_WIDTH = 90
 _NAMES_LISTED = 12
 

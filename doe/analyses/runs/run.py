@@ -29,6 +29,11 @@ def run(study: Study) -> Result:
     if design.blocks is not None:
         for record, block in zip(records, design.blocks.tolist(), strict=True):
             record["block"] = block + 1
+    groups = {name: column + 1 for name, column in design.random.items()}
+    for key, columns in (("random", groups), ("covariates", design.covariates)):
+        for name, column in columns.items():
+            for record, value in zip(records, column.tolist(), strict=True):
+                record.setdefault(key, {})[name] = value
     return Result(design=design.summary(), runs=records)
 
 

@@ -52,6 +52,13 @@ def _columns(runs: Sequence[Row], variables: Variables) -> list[tuple[str, str, 
     columns: list[tuple[str, str, Sequence[object]]] = [("Run", "Run", range(1, len(runs) + 1))]
     if "block" in runs[0]:
         columns.append(("Block", "Block", [run["block"] for run in runs]))
+    for name in runs[0].get("random", {}):
+        columns.append((name, variables[name].opening, [run["random"][name] for run in runs]))
+    for name in runs[0].get("covariates", {}):
+        covariate = variables[name]
+        columns.append(
+            (name, covariate.titled, [covariate.bare(x["covariates"][name]) for x in runs])
+        )
     for name in runs[0]["factors"]:
         # Each level is formatted once. It may be a list, so its text serves as the key.
         keys = [repr(run["factors"][name]) for run in runs]

@@ -1,0 +1,1 @@
+"""Finds what each column of a table of runs is: from the data, with its name only as a hint."""

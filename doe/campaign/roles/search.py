@@ -1,0 +1,85 @@
+"""The search for the roles of all the columns, from the plainest cases to the hardest."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from doe.campaign.roles import ambiguity, bookkeeping, crossing, measurements, stated
+from doe.campaign.roles.hints import hint_of
+from doe.campaign.roles.ledger import Ledger, Role
+from doe.campaign.roles.profile import Profile
+from doe.campaign.schema import AnalysisSection
+from doe.designs.mixtures import components_of
+from doe.formats.tables import Column, RunTable
+from doe.language.errors import COMMAND_LINE, InputError, Location
+from doe.language.source import Scalar
+from doe.numerics.autodiff import Array
+
+
+def find_roles(
+    table: RunTable,
+    responses: Mapping[str, Array],
+    factors: Sequence[Scalar],
+    options: AnalysisSection,
+) -> Ledger:
+    """Give every column a role. If no `factors` are named, they are found among the columns."""
+    places = {name: place for place, name in enumerate(table.cells)}
+    ledger = Ledger(
+        len(table.lines),
+        {places[name]: values for name, values in responses.items()},
+        options.location.file == COMMAND_LINE,
+        roles=dict.fromkeys(responses, Role("response", "it is named as one")),
+    )
+    profiles: dict[str, Profile] = {}
+
+    def find(written: str, location: Location) -> Profile:
+        name = table.find(written, location)
+        if name not in profiles:
+            profiles[name] = Profile.of(_column(table, name, bool(factors)), places[name])
+        return profiles[name]
+
+    for name in table.cells:
+        if name in responses:
+            continue
+        if 2 * table.cells[name].count("") >= ledger.runs:
+            ledger.roles[name] = Role("ignored", "it is mostly empty")
+        else:
+            ledger.open.append(find(name, Location(table.file)))
+    stated.apply(ledger, find, factors, options)
+    bookkeeping.set_aside(ledger)
+    if factors:
+        stated.leave_out_the_rest(ledger)
+        _find_mixture(ledger, ledger.factors)
+    else:
+        _find_factors(ledger, options.alpha)
+        ambiguity.settle_counters(ledger, table.file)
+    return ledger
+
+
+def _column(table: RunTable, name: str, factors_are_named: bool) -> Column:
+    """Read a column. A faulty cell stops us only where the column may turn out to be a factor."""
+    if not (factors_are_named or hint_of(name) or table.orders.get(name)):
+        return table.column(name)
+    with suppress(InputError):
+        if not table.orders.get(name):
+            return table.column(name)
+    return Column(name, table.cells[name], [""] * len(table.lines), numeric=False)
+
+
+def _find_factors(ledger: Ledger, alpha: float) -> None:
+    bookkeeping.find_blocks(ledger)
+    _find_mixture(ledger, ledger.open)
+    replicates = bookkeeping.take_replicate_numbers(ledger)
+    copies = bookkeeping.take_copies(ledger)
+    crossing.find_design(ledger)
+    bookkeeping.decide_replicate_numbers(ledger, replicates, alpha)
+    measurements.find_continuous(ledger)
+    bookkeeping.decide_copies(ledger, copies)
+
+
+def _find_mixture(ledger: Ledger, columns: list[Profile]) -> None:
+    if ledger.mixture:
+        return
+    ledger.mixture = components_of({x.name: x.values for x in columns if x.values is not None})
+    for column in [each for each in columns if each.name in ledger.mixture]:
+        ledger.decide(column, "factor", "it sums to a constant with the mixture's other components")
+        ledger.stated.add(column.name)
