@@ -25,7 +25,7 @@ from doe.formats.model_file import file_and_model, load_model, read_file
 from doe.formats.tables import from_frame, read_table
 from doe.language import decimal_commas, schema
 from doe.language.encoding import readable
-from doe.language.errors import InputError, Location
+from doe.language.errors import COMMAND_LINE, InputError, Location
 from doe.language.files import record, shown
 from doe.language.source import Scalar, Table, located
 
@@ -195,7 +195,8 @@ class Campaign:
             reading = sections.sheet, sections.decimal, sections.encoding, responses
             table = read_table(path, data.location if self.file else None, wanted, *reading)
             table.orders |= orders_beside(path)
-        measured = read_runs(table, self.responses, self.factors, self.analysis)
+        on_command_line = sections.location.file == COMMAND_LINE
+        measured = read_runs(table, self.responses, self.factors, self.analysis, on_command_line)
         stated_mixture(measured.design, self.analysis.mixture, lambda run: table.at(run, ""))
         return measured
 

@@ -31,13 +31,18 @@ class Measured:
 
 
 def read_runs(
-    table: RunTable, responses: list[Scalar], listed: list[Factor], options: AnalysisSection
+    table: RunTable,
+    responses: list[Scalar],
+    listed: list[Factor],
+    options: AnalysisSection,
+    on_command_line: bool,
 ) -> Measured:
     """Read a table of runs. If no factors are `listed`, they are found among its columns."""
     outputs = {each.value: table.find(each.value, each.location) for each in responses}
     evaluation = Evaluation({name: response_of(table, column) for name, column in outputs.items()})
     values = {column: evaluation.measures[name].value for name, column in outputs.items()}
-    ledger = find_roles(table, values, [Scalar(x.name, x.location) for x in listed], options)
+    named = [Scalar(factor.name, factor.location) for factor in listed]
+    ledger = find_roles(table, values, named, options, on_command_line)
     if not ledger.random and not any(each.levels > 1 for each in ledger.factors):
         raise _no_factors(table, ledger)
     design = with_roles(_design(table, ledger, listed), options)
@@ -46,7 +51,7 @@ def read_runs(
     design = replace(design, notes=design.notes + lone_levels(design, table))
     columns = [(name, ledger.roles[name]) for name in table.cells]
     for position, name in sorted(table.unnamed):
-        columns.insert(position, (name, Role("ignored", "it has no name, and few values")))
+        columns.insert(position, (name, Role("ignored", "it holds notes beside the table")))
     split_plot = split_plot_of(ledger, options.alpha)
     return Measured(table.file, design, evaluation, dict(columns), split_plot)
 

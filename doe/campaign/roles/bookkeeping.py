@@ -13,7 +13,7 @@ _MINITAB_BLOCKS = 3
 
 
 def set_aside(ledger: Ledger) -> None:
-    """Decide the columns that are constant, count or name the runs, or store a fit."""
+    """Decide the columns that are constant, or that count or name the runs."""
     for column in ledger.open:
         if column.levels == 1:
             ledger.decide(column, "ignored", "it is the same in every run")
@@ -24,8 +24,6 @@ def set_aside(ledger: Ledger) -> None:
             ledger.decide(column, "ignored", "it is text that is new in most runs")
         elif column.hint is Hint.POINT_TYPE:
             ledger.decide(column, "ignored", "it gives the type of each design point")
-        elif _is_stored_fit(ledger, column):
-            ledger.decide(column, "ignored", "it holds fitted values or residuals of a response")
 
 
 def _is_counter(column: Profile, runs: int) -> bool:
@@ -35,11 +33,16 @@ def _is_counter(column: Profile, runs: int) -> bool:
     return column.is_numbering or is_named_so
 
 
-def _is_stored_fit(ledger: Ledger, column: Profile) -> bool:
-    # A factor in coded units whose coefficient is 1 would pass for a residual.
-    if column.values is None or column.is_numbering or not (column.distinct * 4 % 1).any():
+def as_stored_fit(ledger: Ledger, column: Profile) -> bool:
+    """Decide a column of fitted values or residuals.
+
+    A crossed factor whose coefficient is 1 would pass for one, so only ask this of other columns.
+    """
+    values, responses = column.values, ledger.responses.values()
+    if values is None or not any(evidence.is_fit_or_residual(values, y) for y in responses):
         return False
-    return any(evidence.is_fit_or_residual(column.values, y) for y in ledger.responses.values())
+    ledger.decide(column, "ignored", "it holds fitted values or residuals of a response")
+    return True
 
 
 def find_blocks(ledger: Ledger) -> None:
@@ -85,6 +88,8 @@ def take_copies(ledger: Ledger) -> list[tuple[Profile, Profile]]:
 def decide_copies(ledger: Ledger, copies: list[tuple[Profile, Profile]]) -> None:
     """Give the copies their roles, once those of their originals are known."""
     for copy, original in copies:
+        if as_stored_fit(ledger, copy):
+            continue
         is_coding = copy.is_coded and not original.is_coded
         same = f"it changes exactly when {original.name} does"
         if original not in ledger.factors:

@@ -3,6 +3,7 @@
 import itertools
 
 from doe.campaign.roles import evidence
+from doe.campaign.roles.bookkeeping import as_stored_fit
 from doe.campaign.roles.hints import Hint
 from doe.campaign.roles.ledger import Ledger
 from doe.campaign.roles.profile import (
@@ -40,7 +41,8 @@ def find_design(ledger: Ledger) -> None:
     _demote_units(ledger)
     # A grouping is understood only after the coarser ones that it lies in.
     for column in sorted((x for x in columns if x in ledger.open), key=lambda x: x.levels):
-        if not any(rule(ledger, column) for rule in (_as_nested, _as_code, _as_unit)):
+        rules = as_stored_fit, _as_nested, _as_code, _as_unit
+        if not any(rule(ledger, column) for rule in rules):
             _as_uncrossed(ledger, column)
 
 

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from doe.campaign.roles import evidence
+from doe.campaign.roles.bookkeeping import as_stored_fit
 from doe.campaign.roles.ledger import STRONG, Ledger
 from doe.campaign.roles.profile import Profile, correlation, determines
 from doe.numerics.autodiff import Array
@@ -20,6 +21,9 @@ _IS_RESPONSE = "it depends on the factors, so it seems to be another response or
 def find_continuous(ledger: Ledger) -> None:
     """Decide every open column. All of them are numbers."""
     stratified = [each for each in ledger.open if _is_stratified(each)]
+    for column in ledger.open:
+        if column not in stratified:
+            as_stored_fit(ledger, column)
     if ledger.factors:
         for column in ledger.open:
             _beside_a_design(ledger, column, stratified)

@@ -10,7 +10,7 @@ from doe.campaign.roles.profile import Profile
 from doe.campaign.schema import AnalysisSection
 from doe.designs.mixtures import components_of
 from doe.formats.tables import Column, RunTable
-from doe.language.errors import COMMAND_LINE, InputError, Location
+from doe.language.errors import InputError, Location
 from doe.language.source import Scalar
 from doe.numerics.autodiff import Array
 
@@ -20,13 +20,14 @@ def find_roles(
     responses: Mapping[str, Array],
     factors: Sequence[Scalar],
     options: AnalysisSection,
+    on_command_line: bool,
 ) -> Ledger:
     """Give every column a role. If no `factors` are named, they are found among the columns."""
     places = {name: place for place, name in enumerate(table.cells)}
     ledger = Ledger(
         len(table.lines),
         {places[name]: values for name, values in responses.items()},
-        options.location.file == COMMAND_LINE,
+        on_command_line,
         roles=dict.fromkeys(responses, Role("response", "it is named as one")),
     )
     profiles: dict[str, Profile] = {}
