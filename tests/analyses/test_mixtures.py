@@ -103,7 +103,7 @@ def test_lack_of_fit_and_the_test_of_a_trace():
     assert anova(results)["Lack of fit"]["F"] == pytest.approx((left - pure) / 7 / (pure / 10))
     opening = " ".join(each.text for _, each in findings_of(results).opening)
     assert "does not fit" in opening
-    assert f"explain only {1 - left / (19 * table.y.var()):.0%}" in opening
+    assert f"explain only {1 - left / (19 * table.y.var()):.1%}" in opening
     contrast, trace = np.array([1, -0.5, -0.5]), results["mixture"]["y"]["traces"][0]
     ratio = contrast @ expected / (contrast @ covariance @ contrast) ** 0.5
     assert trace["change"] == pytest.approx(contrast @ expected)

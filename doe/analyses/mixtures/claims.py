@@ -36,7 +36,8 @@ class Change(AboutResponses):
     """The fitted response at two levels of a component, or of a process factor."""
 
     factor: str
-    is_component: bool
+    held: str
+    """What the other factors do meanwhile, in words."""
     levels: tuple[Any, Any]
     fitted: tuple[Value, Value]
     priority: Priority
@@ -46,10 +47,8 @@ class Change(AboutResponses):
         before, after = self.fitted
         key = f"{raises_or_lowers(after.less(before.parts[0]) - before.parts[1])} {response.label}"
         span = " to ".join(map(factor.level, self.levels))
-        held = "with the other components in constant ratio"
         text = first_that_fits(
-            f"Taking {factor.label} from {span}, "
-            f"{held if self.is_component else 'at the mean blend'}, {key} "
+            f"Taking {factor.label} from {span}{self.held} {key} "
             f"{from_to(response, before, after)}, by the fit.",
             f"Taking {factor.label} from {span} {key}.",
         )
@@ -61,6 +60,7 @@ class Turn(AboutResponses):
     """Along a component's trace, the fitted response is highest or lowest between the ends."""
 
     component: str
+    held: str
     amount: float
     fitted: Value
     is_highest: bool
@@ -68,9 +68,10 @@ class Turn(AboutResponses):
 
     def finding(self, variables: Variables) -> Finding:
         response, part = as_analysed(variables, *self.responses[0]), variables[self.component]
-        key = f"{'highest' if self.is_highest else 'lowest'} near {part.level(self.amount)}"
+        key = "highest" if self.is_highest else "lowest"
+        key += f" near {part.label} = {part.level(self.amount)}"
         text = (
-            f"As {part.label} grows with the other components in constant ratio, the fitted "
+            f"As {part.label} grows{self.held or ','} the fitted "
             f"{response.label} is {key}, where it is {response.value(self.fitted.written(), 3)}."
         )
         return Finding(text, key, self.evidence, self.priority)
@@ -85,6 +86,8 @@ class NonlinearBlending(AboutResponses):
     inside: bool
     """Whether their equal blend, which has that excess, is in the region that was run."""
     p: float | None
+    among: int
+    """The number of products that were tested, if so many make this p unremarkable; else 0."""
     priority: Priority
 
     def finding(self, variables: Variables) -> Finding:
@@ -94,6 +97,12 @@ class NonlinearBlending(AboutResponses):
         # The textbooks call a higher response synergy. A goal to lower it turns that round.
         key = "synergistic" if (self.excess > 0) != (response.goal == "min") else "antagonistic"
         test = "" if self.p is None else f" (p = {shown(self.p, 2)})"
+        if self.among:
+            key = f"may be {key}"
+            text = (
+                f"{joined(names, 6)} {key}{test}, but among {self.among} tests that can be chance."
+            )
+            return Finding(text, key, self.evidence, Priority.DETAIL)
         head = f"{joined(names, 6)} are {key}{test}"
         side = "above" if self.excess > 0 else "below"
         base = "linear blending gives" if len(names) == 2 else "the terms of lower order give"
@@ -101,7 +110,8 @@ class NonlinearBlending(AboutResponses):
         if self.inside:
             size = response.change(abs(self.excess))
             texts.insert(
-                0, f"{head}: in their equal blend, {response.label} is {size} {side} what {base}."
+                0,
+                f"{head}: in their equal blend, the fitted {response.label} is {size} {side} what {base}.",
             )
         return Finding(first_that_fits(*texts), key, self.evidence, self.priority)
 
@@ -204,12 +214,14 @@ def _told(response: MixtureResponse, doubtful: bool) -> Iterator[AboutResponses]
     blends = [each for each in mixture.blending if is_real(each.excess, each.p)]
     blends = [each for each in blends if each.inside or response.details.noisy]
     for each in sorted(blends, key=lambda each: (each.p, -abs(each.excess)))[:_MOST_TOLD]:
+        tests = math.comb(len(mixture.traces), len(each.components))
         yield NonlinearBlending(
             *about(response, "coefficients"),
             tuple(each.components),
             each.excess,
             each.inside,
             each.p,
+            tests if each.p and each.p * tests > response.details.alpha else 0,
             priority(1),
         )
 
@@ -225,12 +237,15 @@ def _step(response: MixtureResponse, trace: Trace, priority: Priority) -> Change
     def fitted(place: int) -> Value:
         return Value.of(response.means.baseline, trace.fitted[place])
 
+    held = ", at the mean blend,"
+    if is_component:
+        held = ", with the other components in constant ratio," * (len(response.mixture.traces) > 2)
     if trace.turn:
         is_highest = trace.fitted[trace.turn] > trace.fitted[0]
         turn = trace.turn
-        return Turn(*evidence, trace.factor, level(turn), fitted(turn), is_highest, priority)
+        return Turn(*evidence, trace.factor, held, level(turn), fitted(turn), is_highest, priority)
     levels, ends = (level(trace.start), level(trace.end)), (fitted(trace.start), fitted(trace.end))
-    return Change(*evidence, trace.factor, is_component, levels, ends, priority)
+    return Change(*evidence, trace.factor, held, levels, ends, priority)
 
 
 def _interacting(response: MixtureResponse) -> list[str]:

@@ -20,7 +20,7 @@ from doe.stats.scheffe import BLEND, MixtureLayout
 
 LINEAR = "Linear blending"
 MODELS = {1: "linear", 2: "quadratic", 3: "special cubic"}
-_ROUNDING_WORTH_A_NOTE = 0.002
+_ROUNDING_WORTH_A_NOTE = 0.005
 
 
 class MixtureTerms:
