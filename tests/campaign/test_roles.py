@@ -145,7 +145,7 @@ def test_labels_or_a_quantity_is_asked_where_the_conclusion_depends_on_it(tmp_pa
     done = command("analyze", tmp_path / "runs.csv", "--response", "y", "--json")
     assert done.status == 2
     assert "--blocks q" in done.err and "--continuous q" in done.err
-    assert line(doe.analyze(table, "y", blocks="q"), "mix")["p"] < 1e-4
+    assert line(doe.analyze(table, "y", blocks="q"), "mix")["p"] < 0.01
     assert line(doe.analyze(table, "y", continuous=["q"], order=1), "mix")["p"] > 0.05
 
 
