@@ -37,7 +37,7 @@ def provenance(study: Study, analyses: list[Analysis]) -> Record:
 
 
 def _is_sampled(study: Study) -> bool:
-    return study.results.get("design", {}).get("kind") in ("latin-hypercube", "sobol")
+    return study.results.get("design", {}).get("kind") in ("latin-hypercube", "sobol", "optimal")
 
 
 @functools.cache

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from doe.analyses.effects.detectable import detectable
 from doe.api.arguments import FilePath, Measures, Method
 from doe.api.model import Model
 from doe.api.monitor import warn
@@ -151,9 +152,12 @@ def run_sheet(campaign: Campaign, blank: object) -> tuple[dict[str, Any], dict[s
     planned = campaign.run_sheet
     warn(campaign.notes + planned.notes)
     columns = planned.sheet()
-    if not campaign.sections.model:
-        columns |= {response.value: [blank] * len(planned.runs) for response in campaign.responses}
-    return planned.summary(), columns
+    for name in (response.value for response in campaign.responses):
+        if name in planned.responses or not campaign.sections.model:
+            known = [blank if x is None else x for x in planned.responses.get(name, [])]
+            columns[name] = known + [blank] * (len(planned.runs) - len(known))
+    smallest = detectable(campaign, planned)
+    return planned.summary() | ({"detectable": smallest} if smallest else {}), columns
 
 
 def source_of(campaign: FilePath | Mapping[str, Any]) -> Source:

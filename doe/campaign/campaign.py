@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from doe.campaign.design_request import DesignRequest
-from doe.campaign.designing import design_of
+from doe.campaign.designing import analysis_of, design_of
 from doe.campaign.display_units import Typed
 from doe.campaign.factors import FactorReader
 from doe.campaign.function_model import FunctionModel
@@ -44,7 +44,7 @@ class Campaign:
         self.name = path.stem if path else "campaign"
         self.folder = path.parent if path else Path()
         self.notes = list(decimal_commas.notes_on(table))
-        self.analysis = sections.analysis or AnalysisSection.read(located(Table(), table.location))
+        self._analysis = sections.analysis or AnalysisSection.read(located(Table(), table.location))
         self.responses = list(
             {response.value: response for response in sections.responses}.values()
         )
@@ -171,6 +171,11 @@ class Campaign:
             self.sections.factors, names_suffice=bool(self.sections.data)
         )
 
+    @cached_property
+    def analysis(self) -> AnalysisSection:
+        """The table [analysis], with the defaults that the design gives it."""
+        return analysis_of(self._request) if self.sections.design else self._analysis
+
     def varied(self, asked_at: Location) -> list[Factor]:
         """Return the factors, for an analysis that needs some."""
         factors = self.factors or [each for each in self.design.factors if len(each.levels) > 1]
@@ -216,7 +221,7 @@ class Campaign:
     @property
     def _request(self) -> DesignRequest:
         model = self.model if self.has_model else None
-        given = self.sections, self.analysis, self.factors, self.factor_reader, self.responses
+        given = self.sections, self._analysis, self.factors, self.factor_reader, self.responses
         return DesignRequest(*given, model, self.base, self.folder)
 
 

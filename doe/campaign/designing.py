@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from doe.campaign import given_runs, measured
+from doe.campaign import given_runs, measured, model_designs
 from doe.campaign.design_request import DesignRequest
 from doe.campaign.factors import points_of
-from doe.campaign.schema import DesignSection
+from doe.campaign.schema import AnalysisSection, DesignSection
 from doe.core.parameter_graph import MissingValue
 from doe.designs import arranging, fractional, screening, space_filling, surfaces
 from doe.designs.design import Design, Factor, require_size, require_two_levels
@@ -142,9 +142,14 @@ class Kind(NamedTuple):
     """Its keys besides `replicates`, `blocks`, `seed` and `randomize`."""
     own_centre: bool = False
     """Whether it adds the centre points itself."""
+    implies: Callable[[DesignRequest, DesignSection], dict[str, list[str]]] | None = None
+    """The lists of names in [analysis] that follow from the design."""
 
 
 _CENTRE = ("centre_points", "center_points")
+_SIMPLEX = Kind(
+    model_designs.simplex_design, ("total", "axial", *_CENTRE), True, model_designs.simplex_analysis
+)
 KINDS = {
     "full": Kind(lambda _, factors, section: full_factorial(factors, section.location), _CENTRE),
     "fractional": Kind(_fractional, ("runs", "resolution", "generators", "fold", *_CENTRE)),
@@ -163,6 +168,13 @@ KINDS = {
     ),
     "latin-hypercube": Kind(_space_filling(space_filling.latin_hypercube), ("runs",)),
     "sobol": Kind(_space_filling(space_filling.sobol_points), ("runs",)),
+    "optimal": Kind(
+        model_designs.optimal_design,
+        ("runs", "terms", "criterion", "subject_to", "augment", "sheet", "decimal"),
+        implies=model_designs.optimal_analysis,
+    ),
+    "simplex-lattice": _SIMPLEX._replace(keys=(*_SIMPLEX.keys, "degree")),
+    "simplex-centroid": _SIMPLEX,
     "one-at-a-time": Kind(lambda _, factors, section: screening.one_at_a_time(factors)),
     "table": Kind(_table, ("file", "sheet", "decimal", "encoding", "fold")),
 }
@@ -181,13 +193,7 @@ def design_of(request: DesignRequest) -> Design:
     section, factors = request.sections.design, request.factors
     if section is None or not section.written:
         return _default(request, factors, section)
-    if section.kind is None:
-        implied = "fractional" if section.given("runs", "resolution", "generators") else "full"
-        name = "table" if section.file else implied
-    else:
-        name = section.kind.value.lower().replace("_", "-").replace(" ", "-")
-        if (name := SHORT_NAMES.get(name, name)) not in KINDS:
-            raise unknown("design", section.kind.value, KINDS, section.kind.location)
+    name = _kind_name(section)
     kind = KINDS[name]
     others = {key for other in KINDS.values() for key in other.keys} - set(kind.keys)
     section.forbid(f'does not apply to the design "{name}"', *others)
@@ -195,6 +201,29 @@ def design_of(request: DesignRequest) -> Design:
         raise InputError("a design needs factors", section.location, "add [factors]")
     make = _default if section.kind is None and name == "full" else kind.make
     return _arranged(make(request, factors, section), section, kind)
+
+
+def _kind_name(section: DesignSection) -> str:
+    if section.kind is None:
+        implied = "fractional" if section.given("runs", "resolution", "generators") else "full"
+        return "table" if section.file else implied
+    name = section.kind.value.lower().replace("_", "-").replace(" ", "-")
+    if (name := SHORT_NAMES.get(name, name)) not in KINDS:
+        raise unknown("design", section.kind.value, KINDS, section.kind.location)
+    return str(name)
+
+
+def analysis_of(request: DesignRequest) -> AnalysisSection:
+    """Return [analysis], with what the design was made for added to it."""
+    section, options = request.sections.design, request.analysis
+    has_levels = request.factors and all(factor.levels for factor in request.factors)
+    if not (section and has_levels and (implies := KINDS[_kind_name(section)].implies)):
+        return options
+    lists = {}
+    for key, names in implies(request, section).items():
+        given = {each.value: each for each in getattr(options, key) or []}
+        lists[key] = list(({x: Scalar(x, section.location) for x in names} | given).values())
+    return options.model_copy(update=lists)
 
 
 def _arranged(design: Design, section: DesignSection, kind: Kind) -> Design:
@@ -211,7 +240,8 @@ def _arranged(design: Design, section: DesignSection, kind: Kind) -> Design:
         if section.randomize is None
         else section.randomize
     )
-    return arranging.ordered(design, (section.seed or 0) if shuffle else None)
+    made = design.optimal.get("runs_made", 0)
+    return arranging.ordered(design, (section.seed or 0) if shuffle else None, made)
 
 
 def _reversed(design: Design, written: object) -> list[int]:

@@ -1,9 +1,11 @@
 """The keys of a campaign file, except those that each analysis declares in its `config.py`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 from doe.core.schema import Labels
+from doe.designs.design import from_roman
 from doe.designs.surfaces import ALPHAS
 from doe.engine.options import LIMITS, METHODS, Options
 from doe.language import schema
@@ -89,6 +91,34 @@ def finite(value: Any) -> float:
     return float(given)
 
 
+def _positive(value: Any) -> float:
+    if (number := finite(value)) <= 0:
+        raise schema.expected("a positive number", value)
+    return number
+
+
+def _positive_by_response(value: Any) -> float | dict[Any, float]:
+    if isinstance(value, Table):
+        return {key: _positive(inner) for key, inner in value.flattened().items()}
+    return _positive(value)
+
+
+def _resolution(value: Any) -> Scalar:
+    wanted = 'a whole number or a Roman numeral, such as 4 or "IV"'
+    given = schema.scalar(value, (int, str), wanted)
+    number = from_roman(given.value) if isinstance(given.value, str) else given.value
+    if number is None:
+        raise schema.expected(wanted, value)
+    return replace(given, value=number)
+
+
+def _criterion(value: Any) -> str:
+    letter = str(schema.text(value).value).upper()
+    if letter not in ("D", "I"):
+        raise schema.expected('"D", for the coefficients, or "I", for prediction', value)
+    return letter
+
+
 class FactorSection(Section):
     """One factor that is written as a table."""
 
@@ -107,6 +137,8 @@ _FACTOR = {"anyOf": [{"type": ["string", "array"]}, FactorSection, _DOTTED]}
 _FACTORS = {"type": ["string", "array", "object"], "additionalProperties": _FACTOR}
 _ALPHA = {"anyOf": [{"enum": list(ALPHAS)}, {"type": "number"}]}
 _TRANSFORM = {"anyOf": [{"enum": list(transforms.NAMES)}, {"type": ["number", "object"]}]}
+_RESOLUTION = {"type": ["integer", "string"], "pattern": "^[IVXivx]+$"}
+_NOISE = {"type": ["number", "object"], "additionalProperties": {"type": ["number", "object"]}}
 _PLOTS = schema.one_or_list({"enum": [*PLOTS, "all"]})
 
 
@@ -115,7 +147,7 @@ class DesignSection(Section):
 
     kind: Text | None = None
     runs: Whole | None = None
-    resolution: Whole | None = None
+    resolution: Annotated[Scalar, schema.reader(_resolution, _RESOLUTION)] | None = None
     generators: Texts | None = None
     file: Text | None = None
     sheet: Title | None = None
@@ -126,6 +158,14 @@ class DesignSection(Section):
     inscribed: Flag = False
     centre_points: Annotated[int, count(0, 10_000)] | None = None
     center_points: Annotated[int, count(0, 10_000)] | None = None
+    terms: Texts = []
+    criterion: Annotated[str, schema.reader(_criterion, {"enum": list("DIdi")})] = "D"
+    subject_to: Texts = []
+    augment: Text | None = None
+    degree: Annotated[int, count(1, 100)] = 2
+    total: Annotated[float, schema.reader(_positive, {"type": "number"})] | None = None
+    axial: Flag = False
+    noise_sd: Annotated[Any, schema.reader(_positive_by_response, _NOISE)] = None
     replicates: Annotated[int, count(1, 100_000)] = 1
     blocks: Annotated[int, count(1, 1024)] = 1
     seed: Seed | None = None

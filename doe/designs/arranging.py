@@ -75,15 +75,19 @@ def centred(design: Design, points: int, location: Location) -> Design:
     return replace(made, notes=design.notes + made.notes, blocks=block)
 
 
-def ordered(design: Design, seed: int | None) -> Design:
-    """Sort the runs by block. With a seed, also shuffle them within each block."""
+def ordered(design: Design, seed: int | None, made: int = 0) -> Design:
+    """Sort the runs by block. With a seed, also shuffle them within each block.
+
+    The first `made` runs have been made already, and keep their places.
+    """
     count = len(design.runs)
+    place = np.minimum(np.arange(count), made)
     if design.blocks is not None:
-        design = design.take(np.argsort(design.blocks, kind="stable"))
+        design = design.take(np.lexsort([design.blocks, place]))
     if seed is None:
         return design
     block = np.zeros(count) if design.blocks is None else design.blocks
-    order = np.lexsort([np.random.default_rng(seed).random(count), block])
+    order = np.lexsort([np.random.default_rng(seed).random(count), block, place])
     return replace(design, standard_order=np.arange(count)).take(order)
 
 

@@ -125,6 +125,10 @@ class Design:
     """The value of each covariate in each run. It is NaN where it is missing."""
     mixture: tuple[str, ...] = ()
     """The names of the factors that sum to a constant."""
+    optimal: dict[str, Any] = field(default_factory=dict)
+    """What an optimal design was made for and how good it is, as the results hold it."""
+    responses: dict[str, list[Any]] = field(default_factory=dict)
+    """What was measured in the first runs, if those were made before the design."""
 
     def replicate_numbers(self) -> Array:
         """Return, for each run, how many equal runs come before it."""
@@ -150,7 +154,9 @@ class Design:
         three = [self.factors[index] for index in wide if len(self.factors[index].levels) == 3]
         coded = [factor.coded for factor in three if factor.coded]
         middle = self.runs[:, wide] == 1
-        if self.mixture or not wide or len(coded) < len(wide) or (middle != middle[:, :1]).any():
+        if self.optimal or self.mixture:  # a middle level need not be the centre in these
+            wide = []
+        if not wide or len(coded) < len(wide) or (middle != middle[:, :1]).any():
             return np.zeros(len(self.runs), dtype=bool)
         # One factor alone shows no pattern, so in a table its middle level must be the middle.
         lopsided = self.kind == "table" and len(wide) == 1 and abs(coded[0][1]) > 0.2
@@ -232,6 +238,8 @@ class Design:
             "aliases": [],
             "notes": self.notes,
         }
+        if self.optimal:
+            summary["optimal"] = self.optimal
         if fraction is None or fraction.resolution is None:
             return summary
 
@@ -264,6 +272,12 @@ def tidy(number: float) -> float:
 
 def roman(number: int) -> str:
     return _ROMAN[number] if number < len(_ROMAN) else str(number)
+
+
+def from_roman(text: str) -> int | None:
+    """Return the value of a Roman numeral below 40, in any case, or None if it is not one."""
+    numerals = {"X" * (n // 10) + _ROMAN[n % 10]: n for n in range(1, 40)}
+    return numerals.get(text.strip().upper())
 
 
 def two_nearest(sizes: Iterable[int], wanted: float) -> list[int]:

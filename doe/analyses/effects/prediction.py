@@ -23,6 +23,8 @@ def check(study: Study, analysed: Analysed) -> PredictionCheck | None:
     exact = not (study.campaign.measured or analysed.noisy or analysed.simulated)
     if not exact or corners is None or analysed.fitting.constant:
         return None
+    if design.optimal.get("subject_to") or design.mixture:
+        return None  # the other corners may be impossible
     if design.fraction and not design.fraction.resolution:
         return None  # a full factorial has no corner outside it
     made = {row.tobytes() for row in corners.astype(np.int64)}
