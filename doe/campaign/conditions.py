@@ -112,7 +112,7 @@ class _Reader:
         return next(iter(units), None)
 
     def _in_factors(self, term: Term, text: str) -> Term:
-        """Return a term that names only factors: levels become numbers, parameters are spelt out."""
+        """Return a term that names only factors, with levels and parameters spelt out."""
         if isinstance(term, Number):
             return term
         if isinstance(term, Name):

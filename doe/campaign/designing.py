@@ -170,7 +170,7 @@ KINDS = {
     "sobol": Kind(_space_filling(space_filling.sobol_points), ("runs",)),
     "optimal": Kind(
         model_designs.optimal_design,
-        ("runs", "terms", "criterion", "subject_to", "augment", "sheet", "decimal"),
+        ("runs", "terms", "criterion", "subject_to", "augment", "sheet", "decimal", "encoding"),
         implies=model_designs.optimal_analysis,
     ),
     "simplex-lattice": _SIMPLEX._replace(keys=(*_SIMPLEX.keys, "degree")),

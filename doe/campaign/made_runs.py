@@ -29,11 +29,11 @@ class MadeRuns:
 def made_runs(request: DesignRequest, section: DesignSection, region: Region) -> MadeRuns:
     """Read the table. It needs a column for each factor, and may have responses and blocks."""
     if section.augment is None:
-        section.forbid('goes with "augment"', "sheet", "decimal")
+        section.forbid('goes with "augment"', "sheet", "decimal", "encoding")
         return MadeRuns(np.zeros((0, len(region.axes))))
     path, where = request.folder / section.augment.value, section.augment.location
     wanted = [factor.name for factor in region.factors]
-    table = read_table(path, where, wanted, section.sheet, section.decimal)
+    table = read_table(path, where, wanted, section.sheet, section.decimal, section.encoding)
     names, notes = [table.find(name, where) for name in wanted], list(table.notes)
     columns = [
         _values(request, table, given_runs.complete(table, name), axis, notes)

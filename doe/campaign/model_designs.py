@@ -1,6 +1,5 @@
 """The designs that are made for a model of the response: optimal ones, and those for mixtures."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -77,6 +76,8 @@ def _terms(request: DesignRequest, section: DesignSection, region: Region) -> li
             terms += polynomial.family(written.value, region)
         else:
             terms.append(_term(written, region))
+    if region.mixture:
+        terms = polynomial.with_components(terms, region.mixture[0])
     if unused := [x for v, x in enumerate(names) if not any(v in term for term in terms)]:
         cause = f"no term has {listing(unused)}, so the design would not vary it on purpose"
         raise InputError(cause, section.key_location("terms"), "add a term, or remove the factor")
@@ -85,9 +86,8 @@ def _terms(request: DesignRequest, section: DesignSection, region: Region) -> li
 
 def _term(written: Scalar, region: Region) -> Term:
     """Read a term such as "a", "a*b" or "a^2"."""
-    names, text = [factor.name for factor in region.factors], written.value.strip()
-    parts = [text] if text in names else re.split(r"\s*[*:]\s*", text)
-    parts = [x for part in parts for x in ([part[:-2]] * 2 if part.endswith("^2") else [part])]
+    names = [factor.name for factor in region.factors]
+    parts = polynomial.names_in_term(written.value, names)
     for part in parts:
         if part not in names:
             raise unknown("term", part, [*names, *polynomial.FAMILIES], written.location)

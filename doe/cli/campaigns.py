@@ -231,7 +231,7 @@ def _detectable(found: dict[str, Any]) -> list[str]:
         return [f"detects  no size can be given: {found['reason']}"]
     units = "".join(f", or {size:.3g} in {name}" for name, size in found["in_units"].items())
     test = {
-        "t": f"with {found['coefficients']:,} coefficients fitted and {found['df_error']:,} df for error",
+        "t": f"with {found['coefficients']:,} coefficients and {found['df_error']:,} df for error",
         "lenth": "by Lenth's method, since no df is left for error, if the other effects are zero",
         "simulation": "if the runs' noise is independent; common random numbers usually do better",
     }[found["test"]]

@@ -58,7 +58,7 @@ class Exchange:
         return fine[1] if fine[0] > best[0] + _WORTH_FINE_LEVELS else best[1]
 
     def _search(self, start: Array, grids: list[Array], pool: Array, effort: float) -> Scored:
-        """Improve a design, and then try again with a few of its runs replaced, while that helps."""
+        """Improve a design, and try again with a few runs replaced for as long as that helps."""
         current, count, in_vain = self._descent(start, grids, pool), len(start), 0
         while self.spent < effort and in_vain < _ROUNDS_IN_VAIN:
             kept = self.random.permutation(count) >= self.random.integers(2, 4 + count // 8)
@@ -132,7 +132,7 @@ class Exchange:
         return np.where(ratio > 1e-4, fall / (np.maximum(ratio, 1e-4) * total), 0.0)
 
     def _neighbours(self, points: Array, grids: list[Array]) -> Array:
-        """Return each point with one factor set to each value of its grid: (points, values, factors).
+        """Return each point with each factor set to each value of its grid, in a row of points.
 
         A neighbour that cannot be brought into the region is replaced by the point itself.
         """

@@ -13,7 +13,7 @@ from doe.designs.region import Axis, Region
 from doe.designs.region_points import candidates, uniform_sample
 from doe.language.errors import InputError, Location, listing
 from doe.numerics.autodiff import Array
-from doe.stats.layout import Term, sum_coding
+from doe.stats.layout import Term, sum_coding, triangular
 
 MOST_COEFFICIENTS, MOST_RUNS = 500, 2000
 _SPARE_RUNS = 4
@@ -53,7 +53,7 @@ def optimal_design(problem: Problem) -> Design:
             pool = np.vstack([pool, random.choice(sample, _INNER_CANDIDATES)])
         if _misses_columns(model, sample):  # a part of the region has no volume
             sample = np.vstack([sample, pool])
-        root = np.linalg.qr(model.matrix(sample), mode="r") / np.sqrt(len(sample))
+        root = triangular(model.matrix(sample)) / np.sqrt(len(sample))
     else:
         root = np.linalg.cholesky(model.box_moments()).T
     whitening = np.linalg.inv(root)
@@ -139,7 +139,7 @@ def _run_count(problem: Problem, made_rows: Array) -> int:
     old = np.eye(problem.made_blocks.max(initial=0) + 1)[problem.made_blocks]
     known = int(np.linalg.matrix_rank(np.hstack([made_rows, old]), tol=1e-7)) if made else 0
     blocks = max(1, len(np.unique(problem.made_blocks)) + problem.new_blocks)
-    least = made + max(coefficients + blocks - 1 - known, problem.new_blocks, 1)
+    least: int = made + max(coefficients + blocks - 1 - known, problem.new_blocks, 1)
     if runs is None:
         return least + _SPARE_RUNS
     if runs > MOST_RUNS:

@@ -2,16 +2,23 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from doe.designs.region import Axis, Region
 from doe.numerics.autodiff import Array
-from doe.stats.layout import Term
+from doe.stats.layout import Term, triangular
 
 FAMILIES = ("linear", "interactions", "quadratic")
 _MOST_WHOLE_NUMBERS = 100_000
+
+
+def names_in_term(text: str, known: Sequence[str]) -> list[str]:
+    """Return the names that "A", "A*B" or "A^2" multiplies. A known name is never split."""
+    parts = [text] if text in known else re.split(r"\s*[*:]\s*", text.strip())
+    return [x for part in parts for x in ([part[:-2]] * 2 if part.endswith("^2") else [part])]
 
 
 def can_curve(axis: Axis) -> bool:
@@ -30,6 +37,18 @@ def family(name: str, region: Region) -> list[Term]:
     if name == "quadratic":
         terms += [(v, v) for v in factors if v not in parts and can_curve(region.axes[v])]
     return terms
+
+
+def with_components(terms: list[Term], parts: list[int]) -> list[Term]:
+    """Return the terms as a mixture is fitted: a term with one component comes with every one."""
+    completed: list[Term] = [(part,) for part in parts]
+    for term in terms:
+        others = [v for v in term if v not in parts]
+        if len(others) == len(term) - 1:
+            completed += [tuple(sorted([part, *others])) for part in parts]
+        else:
+            completed.append(term)
+    return completed
 
 
 def width(region: Region, term: Term) -> int:
@@ -109,12 +128,12 @@ def _quadrature(axis: Axis) -> tuple[Array, Array]:
 
 def independent_columns(matrix: Array) -> list[int]:
     """Return the columns that are not combinations of those before them, by Gram-Schmidt."""
-    matrix = np.linalg.qr(matrix, mode="r")
+    matrix, round_off = triangular(matrix), 1e-11 * np.sqrt(len(matrix))
     basis, kept = np.zeros((len(matrix), 0)), []
     for index, column in enumerate(matrix.T):
         new = column - basis @ (basis.T @ column)
         new -= basis @ (basis.T @ new)
-        if np.linalg.norm(new) > 1e-9 * np.linalg.norm(column):
+        if np.linalg.norm(new) > 1e-9 * np.linalg.norm(column) + round_off:
             basis = np.column_stack([basis, new / np.linalg.norm(new)])
             kept.append(index)
     return kept

@@ -204,7 +204,10 @@ class Region:
         )
         if self.continuous.any() or math.prod(counts.tolist()) > 200_000:
             return None
-        values = [np.arange(*x.choices + [0, 1]) if x.is_range else x.choices for x in self.axes]
+        values = [
+            np.arange(x.choices[0], x.choices[1] + 1) if x.is_range else x.choices
+            for x in self.axes
+        ]
         points = np.array([x.ravel() for x in np.meshgrid(*values)]).T
         return np.asarray(points[self.allows(points)])
 

@@ -32,7 +32,7 @@ def candidates(region: Region, grids: list[Array], random: Generator) -> Array:
 def _keys(region: Region, points: Array) -> Array:
     """Return the points in coded units, without their round-off."""
     coded = [x.scale.code(column) for x, column in zip(region.axes, points.T, strict=True)]
-    return np.round(np.array(coded).T, 9) + 0.0
+    return np.asarray(np.round(np.array(coded).T, 9) + 0.0)
 
 
 def uniform_sample(region: Region) -> Array:

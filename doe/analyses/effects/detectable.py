@@ -116,7 +116,7 @@ def _sizes(campaign: Campaign, design: Design, simulated: bool) -> Record:
 
 
 def _variances(fitting: Fitting) -> tuple[dict[Term, float], int]:
-    """Return the variance of each effect for noise of variance 1, and the number of coefficients."""
+    """Return each effect's variance for noise of variance 1, and the number of coefficients."""
     runs, options = len(fitting.design.runs), fitting.options
     response = np.arange(runs, dtype=float)  # any will do
     orthogonal = fitting.orthogonal(response)
@@ -129,11 +129,10 @@ def _variances(fitting: Fitting) -> tuple[dict[Term, float], int]:
     ):
         return {each.term: 4 / runs for each in orthogonal if len(each.term) <= 2}, runs
     fit, variances = fitting.fit(fitting.choose(orthogonal), response), {}
-    for term, span in fit.spans.items():
-        if fitting.is_effect(term) and len(term) <= 2:
-            if (contrasts := _contrasts(fitting, term)) is not None:
-                spread = (contrasts @ fit.covariance[span, span] * contrasts).sum(axis=1)
-                variances[term] = float(spread.max())
+    for term in (x for x in fit.terms if fitting.is_effect(x) and len(x) <= 2):
+        contrasts, covariance = _contrasts(fitting, term), fit.estimate(term).covariance
+        if contrasts is not None and term not in fit.layout.partial:
+            variances[term] = float((contrasts @ covariance * contrasts).sum(axis=1).max())
     return variances, runs - fit.residual.df
 
 

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-import re
 from collections.abc import Mapping
 
 import numpy as np
 
 from doe.designs.design import Design, Factor
+from doe.designs.polynomial import names_in_term
 from doe.language.errors import InputError, unknown
 from doe.language.source import Scalar
 from doe.stats.layout import Term
@@ -15,10 +15,7 @@ from doe.stats.layout import Term
 
 def read_term(written: Scalar, factors: list[Factor], all_names: list[str]) -> Term:
     """Read "A", "A*B" or "A^2". The term is empty if it names a factor that does not vary."""
-    parts = [written.value]
-    if written.value not in all_names:
-        parts = re.split(r"\s*[*:]\s*", written.value.strip())
-    parts = [x for part in parts for x in ([part[:-2]] * 2 if part.endswith("^2") else [part])]
+    parts = names_in_term(written.value, all_names)
     for part in parts:
         if part not in all_names:
             raise unknown("factor", part, all_names, written.location)
