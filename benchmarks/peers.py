@@ -1,6 +1,6 @@
-"""doe beside Storm and RePyability, and on its largest jobs, with the answers compared.
+"""doe beside Storm, RePyability and pydoe, and on its largest jobs, with the answers compared.
 
-usage: peers.py [PART..]     sweep, kanban, plant, curve, kanban5, sobol, units, first-run
+usage: peers.py [PART..]     sweep, kanban, plant, curve, kanban5, optimal, sobol, units, first-run
 """
 
 import itertools
@@ -102,6 +102,25 @@ def curve():
         compared("`uav-coupled` at 100 times", ours, peer, theirs, "1 (aim 5)", answers)
 
 
+def optimal():
+    import pydoe
+
+    def efficiency(runs):
+        x = np.column_stack([np.ones(len(runs)), runs])
+        pairs = itertools.combinations_with_replacement(range(x.shape[1]), 2)
+        matrix = np.column_stack([x[:, i] * x[:, j] for i, j in pairs])
+        return 100 * np.linalg.det(matrix.T @ matrix / len(runs)) ** (1 / matrix.shape[1])
+
+    factors = {name: [-1, 1] for name in "abcde"}
+    design = {"kind": "optimal", "runs": 26, "terms": "quadratic"}
+    campaign = {"responses": "y", "factors": factors, "design": design}
+    grid = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=5)))
+    ours = timed_call(lambda: doe.design(campaign)[list(factors)].to_numpy(), 3)
+    theirs = timed_call(lambda: pydoe.optimal_design(grid, 26, 2, "D", "fedorov", 1e-6)[0], 1)
+    answers = f"D-efficiency {efficiency(ours.result):.2f}%, pydoe {efficiency(theirs.result):.2f}%"
+    compared("D-optimal quadratic, 5 factors, 26 runs", ours, "pydoe", theirs, "48%, 5 s", answers)
+
+
 def sobol():
     with tempfile.TemporaryDirectory() as scratch:
         campaign, out = Path(scratch) / "sobol.toml", Path(scratch) / "report"
@@ -157,7 +176,7 @@ def first_run():
 
 
 if __name__ == "__main__":
-    known = [sweep, kanban, plant, curve, kanban5, sobol, units, first_run]
+    known = [sweep, kanban, plant, curve, kanban5, optimal, sobol, units, first_run]
     parts = chosen({part.__name__.replace("_", "-"): part for part in known})
     if parts != [first_run]:
         heading("Work", "doe", "Peer", "Ratio", "Target", "Answers, relatively")

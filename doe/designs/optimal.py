@@ -128,6 +128,12 @@ def _drop_inestimable(model: Polynomial, sample: Array, location: Location) -> l
         cause = "the conditions leave none of the terms free to vary"
         raise InputError(cause, location, "relax a condition, or widen the levels")
     lost = dict.fromkeys(term for i, term in enumerate(owners) if i not in kept and term)
+    for factor in (region.factors[x[0]] for x in lost if len(x) == 1):
+        if not factor.numeric:
+            cause = (
+                f'the conditions rule out a level of "{factor.name}", or tie it to another factor'
+            )
+            raise InputError(cause, factor.location, "remove the level, or relax a condition")
     names = [("part of " if x in model.owners else "") + written(region, x) for x in lost]
     reason = "Under the conditions no design can tell these terms from the others"
     return [f"{reason}, so they are left out: {listing(names)}."] if names else []

@@ -20,6 +20,7 @@ from doe.numerics.autodiff import Array
 _NEWTON_STEPS = 12
 _DIFFERENCE = 1e-6
 """The step of a numerical derivative, in coded units."""
+_MOST_LISTED = 50_000
 _DIGITS, _ROUNDINGS = 6, 64
 
 
@@ -202,7 +203,7 @@ class Region:
         counts = np.where(
             self.ranges, self.high - self.low + 1, [len(x.choices) for x in self.axes]
         )
-        if self.continuous.any() or math.prod(counts.tolist()) > 200_000:
+        if self.continuous.any() or math.prod(counts.tolist()) > _MOST_LISTED:
             return None
         values = [
             np.arange(x.choices[0], x.choices[1] + 1) if x.is_range else x.choices

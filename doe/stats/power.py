@@ -18,9 +18,18 @@ def noncentrality(df: int, df_error: float, alpha: float, power: float) -> float
 
     With one degree of freedom it is that of the two-sided t test.
     """
-    from scipy.special import fdtri, ncfdtrinc
+    from scipy.special import fdtri, ncfdtr
 
-    return float(np.sqrt(ncfdtrinc(df, df_error, 1 - power, fdtri(df, df_error, 1 - alpha))))
+    # By bisection, since scipy's own inverse has few digits and stops at a noncentrality of 10,000.
+    line = float(fdtri(df, df_error, 1 - alpha))
+    low, high = 0.0, 10 + 10 * (df * line) ** 0.5
+    for _ in range(50):
+        middle = (low + high) / 2
+        if ncfdtr(df, df_error, middle**2, line) > 1 - power:
+            low = middle
+        else:
+            high = middle
+    return high
 
 
 def lenth_noncentrality(effects: int, alpha: float, power: float) -> float | None:

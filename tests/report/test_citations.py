@@ -19,6 +19,9 @@ TITLES = {
     "central-composite": "attainment of optimum conditions",
     "box-behnken": "Some new three level designs",
     "latin-hypercube": "three methods for selecting values",
+    "optimal": "coordinate-exchange algorithm",
+    "simplex-lattice": "Experiments with mixtures",
+    "simplex-centroid": "The simplex-centroid design",
     "sobol": "distribution of points in a cube",
 }
 
@@ -44,7 +47,8 @@ def keys(files):
 @pytest.mark.parametrize("kind", sorted(KINDS.keys() - {"one-at-a-time", "table"}))
 def test_a_design_is_cited(kind):
     runs = {"fractional": 4, "latin-hypercube": 16, "sobol": 16}.get(kind)
-    files = paper(design={"kind": kind, "runs": runs})
+    total = 4 if "simplex" in kind else None
+    files = paper(design={"kind": kind, "runs": runs, "total": total})
     assert len(keys(files)) == 1 and TITLES[kind] in files["references.bib"]
 
 

@@ -23,6 +23,9 @@ _DESIGNS = {
     "box-behnken": "box1960",
     "latin-hypercube": "mckay1979",
     "sobol": "sobol1967",
+    "optimal": "meyer1995",
+    "simplex-lattice": "scheffe1958",
+    "simplex-centroid": "scheffe1963",
 }
 _GLOBAL = {
     "sobol": ("Sobol indices", "sobol2001,saltelli2010"),
@@ -101,6 +104,12 @@ def _design(results: Results) -> list[str]:
             f"{_labels(results, results['responses'])} "
             f"{'were' if len(factors) > 1 else 'was'} studied in "
             f"{design['runs']:,} runs ({label})."
+        )
+    if optimal := design.get("optimal"):
+        conditions = joined(optimal["subject_to"], len(optimal["subject_to"])).replace(_CITE, "")
+        sentences.append(
+            f"The design was found by coordinate exchange for a model of {optimal['coefficients']} "
+            f"coefficients{conditions and f', subject to {conditions}'}."
         )
     if failed := sum(bool(run["error"]) for run in results["runs"]):
         sentences.append(f"Runs without a result ({failed:,}) were left out.")

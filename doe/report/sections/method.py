@@ -60,6 +60,14 @@ def _source(results: Results) -> str:
 def _design(design: Row) -> list[str]:
     runs = f"{design['runs']:,} run{'s' if design['runs'] > 1 else ''}"
     items = [f"Design: {design['label']}, in {runs}."]
+    if optimal := design.get("optimal"):
+        items.append(
+            f"It is the best that a search found for the terms {joined(optimal['terms'], 12)}. "
+            f"Its D-efficiency is {optimal['d_efficiency']:.3g}%."
+        )
+        if conditions := optimal["subject_to"]:
+            runs = "new runs" if optimal["runs_made"] else "runs"
+            items.append(f"Its {runs} are subject to {joined(conditions, len(conditions))}.")
     if design["generators"]:
         items.append(f"Generators: {joined(design['generators'], 12)}.")
     if design["aliases"]:
