@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from doe.analyses.effects.detectable import detectable
+from doe.analyses.detectable import detectable
 from doe.api.arguments import FilePath, Measures, Method
 from doe.api.model import Model
 from doe.api.monitor import warn

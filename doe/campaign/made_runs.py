@@ -33,7 +33,8 @@ def made_runs(request: DesignRequest, section: DesignSection, region: Region) ->
         return MadeRuns(np.zeros((0, len(region.axes))))
     path, where = request.folder / section.augment.value, section.augment.location
     wanted = [factor.name for factor in region.factors]
-    table = read_table(path, where, wanted, section.sheet, section.decimal, section.encoding)
+    reading = section.sheet, section.decimal, section.encoding
+    table = read_table(path, where, wanted, *reading, [x.value for x in request.responses])
     names, notes = [table.find(name, where) for name in wanted], list(table.notes)
     columns = [
         _values(request, table, given_runs.complete(table, name), axis, notes)

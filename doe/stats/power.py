@@ -18,10 +18,13 @@ def noncentrality(df: int, df_error: float, alpha: float, power: float) -> float
 
     With one degree of freedom it is that of the two-sided t test.
     """
-    from scipy.special import fdtri, ncfdtr
+    from scipy.special import chdtri, fdtri, ncfdtr
 
-    # By bisection, since scipy's own inverse has few digits and stops at a noncentrality of 10,000.
     line = float(fdtri(df, df_error, 1 - alpha))
+    limit = float(df * line * chdtri(df_error, 1 - power) / df_error)
+    if limit > 1e6:  # only the estimate of the error is then uncertain, and the series fails
+        return float(np.sqrt(limit))
+    # By bisection, since scipy's own inverse has few digits and stops at a noncentrality of 10,000.
     low, high = 0.0, 10 + 10 * (df * line) ** 0.5
     for _ in range(50):
         middle = (low + high) / 2
@@ -29,7 +32,7 @@ def noncentrality(df: int, df_error: float, alpha: float, power: float) -> float
             low = middle
         else:
             high = middle
-    return high
+    return float(high)
 
 
 def lenth_noncentrality(effects: int, alpha: float, power: float) -> float | None:

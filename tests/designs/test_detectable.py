@@ -53,3 +53,10 @@ def test_only_noisy_runs_have_one():
     assert detectable(factors, **model) is None
     assert detectable(factors, **model, method="simulation")["test"] == "simulation"
     assert detectable(factors, **model, analysis={"noisy": True, "order": 1})["df_error"] == 1
+
+
+def test_a_component_is_compared_with_the_blend_of_the_others():
+    """Both ends of a trace are runs, so the effect is a difference of means."""
+    found = detectable(CUBE, design={"kind": "simplex-lattice", "replicates": 3})
+    line, statistic = stats.t.isf(0.025, 12), stats.nct(12, found["effect"] / np.sqrt(2 / 3))
+    assert statistic.sf(line) + statistic.cdf(-line) == pytest.approx(0.8, abs=1e-6)
