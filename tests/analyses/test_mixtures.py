@@ -176,6 +176,19 @@ def test_what_does_not_apply_is_refused(options, cause):
         analysed(table_of(2 * CENTROID[:6], lambda x: x.a), **options)
 
 
+def test_components_in_one_ratio_are_refused():
+    table = table_of([[x, 3 - x / 2, 3 - x / 2] for x in range(7)], lambda x: x.a)
+    with pytest.raises(doe.InputError, match="cannot tell the components' effects apart"):
+        analysed(table)
+
+
+@pytest.mark.parametrize("transform", ["none", "reciprocal"])
+def test_synergy_is_that_of_the_response_itself(transform):
+    table = table_of(2 * CENTROID, lambda x: 10 + 8 * x.a * x.b, 0.02)
+    opening = findings_of(analysed(table, transform=transform)).opening
+    assert "a and b are synergistic" in " ".join(each.text for _, each in opening)
+
+
 def test_a_wrong_sum_is_refused_with_its_line(tmp_path):
     table = table_of(CENTROID + AXIAL, lambda x: x.a).round(3)
     table.loc[3, "a"] = 0.05

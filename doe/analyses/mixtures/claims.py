@@ -94,8 +94,11 @@ class NonlinearBlending(AboutResponses):
         response = as_analysed(variables, *self.responses[0])
         names = [variables[name].label for name in self.components]
         names[0] = variables[self.components[0]].opening
-        # The textbooks call a higher response synergy. A goal to lower it turns that round.
-        key = "synergistic" if (self.excess > 0) != (response.goal == "min") else "antagonistic"
+        # The textbooks call a higher response synergy. A goal to lower it turns that round, and
+        # so does a negative power.
+        name, label = self.responses[0]
+        is_higher = (self.excess > 0) != label.startswith(f"({name})^-")
+        key = "synergistic" if is_higher != (variables[name].goal == "min") else "antagonistic"
         test = "" if self.p is None else f" (p = {shown(self.p, 2)})"
         if self.among:
             key = f"may be {key}"
@@ -108,11 +111,8 @@ class NonlinearBlending(AboutResponses):
         base = "linear blending gives" if len(names) == 2 else "the terms of lower order give"
         texts = [f"{head}: together they put {response.label} {side} what {base}.", f"{head}."]
         if self.inside:
-            size = response.change(abs(self.excess))
-            texts.insert(
-                0,
-                f"{head}: in their equal blend, the fitted {response.label} is {size} {side} what {base}.",
-            )
+            size = f"the fitted {response.label} is {response.change(abs(self.excess))}"
+            texts.insert(0, f"{head}: in their equal blend, {size} {side} what {base}.")
         return Finding(first_that_fits(*texts), key, self.evidence, self.priority)
 
 

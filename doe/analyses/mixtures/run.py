@@ -104,9 +104,10 @@ def _anova(blended: Blended, kind: int) -> list[AnovaLine]:
 
 def _check(campaign: Campaign) -> None:
     design, options = campaign.design, campaign.analysis
+    stated = {each.value for each in options.mixture}
+    if design.kind != "table" and stated and stated != set(design.mixture):
+        options.forbid("is for a table of runs; this design says so itself", "mixture")
     if not design.mixture:
-        if options.mixture:
-            options.forbid("is for a table of runs; this design is not a mixture", "mixture")
         return
     switches = {"random": design.random, "select": options.select != "none"}
     switches |= {"lenth": options.lenth, "curvature": options.curvature}

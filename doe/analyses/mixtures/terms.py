@@ -14,7 +14,7 @@ from doe.designs.mixtures import amounts_of, total_of
 from doe.language.errors import InputError, listing
 from doe.language.source import Scalar
 from doe.numerics.autodiff import Array
-from doe.stats.estimability import estimable
+from doe.stats.estimability import beyond
 from doe.stats.layout import Term, sum_coding
 from doe.stats.scheffe import BLEND, MixtureLayout
 
@@ -136,13 +136,19 @@ class MixtureTerms:
 
     def _lost(self, terms: list[Term]) -> list[Term]:
         """Return the terms that cannot be estimated beside those before them."""
-        room = itertools.accumulate(map(self.layout.width, terms))
-        fitting = [
-            x for x, used in zip(terms, room, strict=True) if used < self.layout.most_columns
-        ]
-        choice = estimable(self.layout, [fitting])
-        kept = set(choice.terms) - set(choice.partial)
-        return [term for term in terms if term not in kept]
+        layout = self.layout
+        spans = {
+            x: span for x, span in layout.spans(terms).items() if span.stop <= layout.most_columns
+        }
+        matrix = layout.compressed(list(spans), np.zeros((len(layout.cells), 0)))
+        matrix /= np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
+        basis, lost = matrix[:, :1], []
+        for term, span in spans.items():
+            new = beyond(basis, matrix[:, span])[0]
+            basis = np.hstack([basis, new])
+            if new.shape[1] < layout.width(term):
+                lost.append(term)
+        return lost + terms[len(spans) :]
 
     def _affordable(self, terms: list[Term], stage: list[Term]) -> list[Term]:
         """Return a stage whole or not at all: a part would be credited with the rest's effects."""
