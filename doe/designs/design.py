@@ -190,6 +190,8 @@ class Design:
         if self.blocks is not None:
             extras.append(f"{self.blocks.max() + 1} blocks")
         name = self.name or self._name_from_runs()
+        if self.mixture and "mixture" not in name:
+            name = name.replace(" design", " mixture design", 1)
         return f"{name} with {' and '.join(extras)}" if extras else name
 
     def _name_from_runs(self) -> str:

@@ -12,6 +12,7 @@ from doe.analyses.mixtures.result import Result
 from doe.campaign.campaign import Campaign
 from doe.campaign.study import Study
 from doe.language.errors import InputError
+from doe.stats.effects import ROUND_OFF
 from doe.stats.scheffe import BLEND
 
 _PLOTS = ["contour", "residuals"]
@@ -82,6 +83,8 @@ def _coefficients(blended: Blended) -> list[Coefficient]:
         values, variances = blended.estimate(forms[term])
         if term == (BLEND,):
             values = values + blended.mean + blended.baseline
+        if not blended.noisy:  # a term that an exact response lacks is 0, and not round-off
+            values[np.abs(values) < 1e3 * ROUND_OFF * np.ptp(blended.values)] = 0.0
         for name, value, variance in zip(
             terms.column_names(term), values.tolist(), variances, strict=True
         ):
