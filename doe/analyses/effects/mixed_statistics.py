@@ -196,7 +196,7 @@ def _explain(analysed: Analysed, model: MixedModel, untested: list[Term]) -> Non
     if unknown := [name for k, name in names.items() if not model.estimable[k]]:
         notes.append(
             f"The variance of {joined(unknown)} cannot be estimated, since the other terms leave "
-            "no degrees of freedom for it. To free some, list fewer terms."
+            "nothing to estimate it from. A model with fewer terms may leave enough."
         )
     fitted = [term for term in untested if term in model.fit.spans]
     if between := [x for x in fitted if model.lacks_error(x) and model.exposure(x)[1:].any()]:

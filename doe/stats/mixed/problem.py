@@ -52,7 +52,7 @@ class Problem:
         self.triangle = layout.compressed(fit.terms, np.zeros((len(layout.cells), 0)))
         self.inverse = np.linalg.inv(self.triangle)
         self._basis = np.vstack([matrix @ self.inverse for _, matrix in layout.chunks(fit.terms)])
-        self._cell = layout.cell
+        self._cell, self._has_error = layout.cell, fit.has_error
         self.runs, self.columns = len(fit.response), len(self.triangle)
         self.coefficients = self.projected(fit.response)
         self.residuals = fit.response - self.expanded(self.coefficients)
@@ -99,6 +99,8 @@ class Problem:
 
         Whole plots that the fixed terms fit exactly are the usual case of such a change.
         """
+        if not self._has_error:
+            return [], np.eye(len(self.groups) + 1)
         gram, kept, hidden = self.gram, list[int](), []
         scales = [self.runs, *((each**2).sum() for each in self.sizes)]
         for k, scale in enumerate(scales):

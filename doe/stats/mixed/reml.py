@@ -17,6 +17,7 @@ _STEP = 2e-3
 _HIGHEST = 25.0
 _MOST_ITERATIONS = 100
 _CONVERGED = 1e-4  # the deviance that a further Newton step may still gain
+_FEW_RUNS = 500  # the likelihood of so few may have several peaks
 _AS_FIXED = 1e6  # with this ratio, groups are fitted as if they were fixed
 
 
@@ -24,7 +25,14 @@ def reml(problem: Problem) -> Estimates:
     """Estimate the variances. One that is estimated as 0 is taken as known to be 0."""
     kept = problem.identified[0]
     search = _Search(problem, [k - 1 for k in kept[1:]])
-    point, free, hessian, converged = search.minimum(_moment_ratios(problem, kept))
+    starts = [_moment_ratios(problem, kept)]
+    if problem.runs <= _FEW_RUNS:
+        starts += [np.full(len(kept) - 1, ratio) for ratio in (0.0, 1e3)]
+    point = min(map(search.descend, starts), key=lambda at: float(search.deviance(at)))
+    free, hessian, converged = search.examine(point)
+    if not converged:  # a new search forgets the curvature that misled the last
+        point = search.descend(search.ratios(point))
+        free, hessian, converged = search.examine(point)
 
     def variances(at: Array) -> Array:
         found = np.zeros(len(problem.groups) + 1)
@@ -70,6 +78,7 @@ class _Search:
     def __init__(self, problem: Problem, groupings: list[int]) -> None:
         self.likelihood = Likelihood(problem, groupings)
         self.df = problem.runs - problem.columns
+        self._round_off = 1e-12 * float(problem.residuals @ problem.residuals)
         self._sizes = np.array([(problem.sizes[k] ** 2).sum() / problem.runs for k in groupings])
         self._solve = lru_cache(2 * len(groupings) + 2)(
             lambda point: self.likelihood.solve(self.ratios(np.array(point)))
@@ -82,14 +91,14 @@ class _Search:
         return self._solve(tuple(point))
 
     def residual_variance(self, point: Array) -> float:
-        return max(self.solution(point).sum_sq, 1e-300) / self.df
+        return max(self.solution(point).sum_sq, self._round_off) / self.df
 
     def deviance(self, point: Array) -> Array:
         misfit = self.df * np.log(self.residual_variance(point))
         return np.asarray(self.solution(point).log_determinants + misfit)
 
-    def minimum(self, start: Array) -> tuple[Array, Array, Array, bool]:
-        """Return the best point, its coordinates above 0, their Hessian, and if it converged."""
+    def descend(self, start: Array) -> Array:
+        """Return the minimum of the deviance that is reached from some ratios."""
         from scipy.optimize import minimize
 
         every = np.arange(len(start))
@@ -101,18 +110,22 @@ class _Search:
             bounds=[(0.0, _HIGHEST)] * len(start),
             options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-13, "gtol": 1e-6 * self.df**0.5},
         ).x
-        point[point < 1e-7] = 0.0
-        gradient = _gradient(self.deviance, point, every)
+        return np.where(point < 1e-7, 0.0, point)
+
+    def examine(self, point: Array) -> tuple[Array, Array, bool]:
+        """Return a point's coordinates above 0, their Hessian, and whether it is a minimum."""
+        gradient = _gradient(self.deviance, point, np.arange(len(point)))
         free = np.flatnonzero(point > 0)
         rows = _gradient(lambda at: _gradient(self.deviance, at, free), point, free)
         hessian = rows.reshape(len(free), len(free))
         converged = (
             point.max() < _HIGHEST
+            and self.solution(point).sum_sq > 10 * self._round_off
             and (gradient[point == 0] > -1e-3 * self.df**0.5).all()
             and (np.linalg.eigvalsh(hessian) > 1e-6).all()
             and gradient[free] @ np.linalg.solve(hessian, gradient[free]) < 2 * _CONVERGED
         )
-        return point, free, hessian, bool(converged)
+        return free, hessian, bool(converged)
 
     def degrees_of_freedom(self) -> Array:
         """Return those of the residual and of each grouping, as if the groups were fixed.
