@@ -252,7 +252,9 @@ def test_pseudo_replicates_give_the_best_run_no_margin():
         "factors": {"a": [0, 1, 2]},
         "analysis": {"random": ["a*p"]},
     }
-    assert np.isnan(Candidates(doe.run(campaign)).ranking("y", "max").margins).all()
+    results = doe.run(campaign)
+    assert np.isnan(Candidates(results).ranking("y", "max").margins).all()
+    assert "does not allow for the random effects" in said(results)
 
 
 def test_a_covariate_and_an_empty_cell_are_fitted_with_the_groups():

@@ -43,7 +43,7 @@ class Extreme:
     ties: int
     """The number of other settings that are as good, to round-off or within the noise."""
     noise: str
-    """It is "none" for an exact value, and otherwise "known" or "unknown"."""
+    """It is "none" for an exact value, and otherwise "known", "unknown" or "grouped"."""
 
     def sentences(
         self, variables: Variables, among: str, noun: str, told: Collection[str] = ()
@@ -52,7 +52,10 @@ class Extreme:
         variable = variables[self.response]
         value = without_interval(variable, self.value)
         key = f"{EXTREME[self.goal]} {variable.label}{among} is {value}"
-        more = " The noise is not known." if self.noise == "unknown" else ""
+        more = {
+            "unknown": " The noise is not known.",
+            "grouped": " That does not allow for the random effects, so others may be as good.",
+        }.get(self.noise, "")
         if self.ties:
             others = f"{self.ties:,} other {noun}{'s' if self.ties > 1 else ''}"
             more += f" It ties with {others}{' within the noise' if self.noise == 'known' else ''}."
@@ -279,6 +282,7 @@ def _front(candidates: Candidates, trade_off: TradeOff, variables: Variables) ->
 
 def _extreme(candidates: Candidates, ranking: Ranking, tied: Array) -> Extreme:
     row, margins = tied[0], ranking.margins[tied]
+    noise = "unknown" if np.isnan(margins).any() else "known" if margins.any() else "none"
     return Extreme(
         ranking.response,
         ranking.goal,
@@ -286,5 +290,5 @@ def _extreme(candidates: Candidates, ranking: Ranking, tied: Array) -> Extreme:
         candidates.number(row),
         candidates.settings(row),
         len(tied) - 1,
-        "unknown" if np.isnan(margins).any() else "known" if margins.any() else "none",
+        "grouped" if candidates.is_grouped(ranking.response) else noise,
     )

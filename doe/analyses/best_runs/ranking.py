@@ -133,6 +133,10 @@ class Candidates:
     def replicated(self) -> bool:
         return len(self) < len(self._runs)
 
+    def is_grouped(self, response: str) -> bool:
+        """Whether runs share their noise through random effects, so that no margin is known."""
+        return response in self._results.get("variance_components", {})
+
     def number(self, row: int) -> int:
         """Return the number of the first run that has this row's setting."""
         return int(self._groups[0][row]) + 1
@@ -178,7 +182,7 @@ class Candidates:
         details = self._results.get("effect_details", {}).get(response)
         if not (details["noisy"] if details else self._results.get("data")):
             return np.zeros(len(self._runs))
-        if details and "random" in details:  # runs of one group share their noise
+        if self.is_grouped(response):
             return np.full(len(self._runs), np.nan)
         from scipy.special import stdtrit
 

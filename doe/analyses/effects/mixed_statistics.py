@@ -88,7 +88,8 @@ def _anova(analysed: Analysed, model: MixedModel, tests: dict[Term, Test]) -> li
     rows = [(analysed.fitting.written(term), test) for term, test in tests.items()]
     random = [(name, model.random_test(number)) for name, number in _variances(model)]
     rows += [(name, test) for name, test in random if test.df]
-    rows.append(("Total", Test(model.fit.total.df, model.fit.total.sum_sq)))
+    total = model.fit.total
+    rows.append(("Total", Test(total.df, total.sum_sq if model.strata else math.nan)))
     return [
         AnovaLine(
             term=name,
