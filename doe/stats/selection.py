@@ -6,6 +6,7 @@ the move whose p-value is smallest after Bonferroni's correction for all the mov
 Large effects that are not yet in the model inflate the residual, so a real effect may fail its
 test. The search therefore goes on, and keeps the path up to its last significant step. Half of α
 is spent on the step after a significant one, and the other half on all the later steps together.
+Last, it mends the mistakes of early steps, by removing or exchanging one term at a time.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ MOST_STEPS = 100
 _MOST_DF = 2 / 3  # of those at the start; with fewer left, some candidate fits almost anything
 _SHARE_OF_PAIRS = 0.2  # of a step's α, for the terms that enter together with a parent
 _ROUND_OFF = 1e-24  # of the total sum of squares
+_TIE = 1e-9  # in R²
 _MOST_RIVALS = 5
 
 
@@ -32,10 +34,10 @@ class Step(NamedTuple):
 
     terms: tuple[Term, ...]
     action: str
-    """One of "added", "removed", or "rejected" for the best move that was not made."""
+    """One of "added", "removed", "exchanged" (the first for the second), and "rejected"."""
     r2: float
-    p: float
-    adjusted_p: float
+    p: float | None
+    adjusted_p: float | None
     """The p-value after the correction for the number of candidates."""
 
 
@@ -75,17 +77,19 @@ def forward(
     search = _Search(layout, fixed, candidates, response)
     steps, members, is_full = search.path(alpha)
     model = search.model_of(members)
-    while removal := search.weakest(model, alpha):
-        step, model = removal
-        steps.insert(sum(each.action != "rejected" for each in steps), step)
+    rejected = [step for step in steps if step.action == "rejected"]
+    steps = [step for step in steps if step.action != "rejected"]
+    while change := search.removal(model, alpha) or search.exchange(model, alpha):
+        steps, model, rejected = [*steps, change[0]], change[1], []
+    rivals = search.rivals(model, alpha)[:_MOST_RIVALS]
     return Selected(
         terms=[candidates[index] for index in sorted(model.members)],
-        steps=steps,
+        steps=steps + rejected,
         r2=search.r2(model.sum_sq),
         variance=model.sum_sq / max(model.df, 1),
-        is_full=is_full,
+        is_full=is_full and len(model.members) == len(members),
         aliases={candidates[index]: search.aliases(index) for index in model.members},
-        rivals=sorted(search.rivals(model, alpha), key=lambda x: -round(x[2], 9))[:_MOST_RIVALS],
+        rivals=[(candidates[old], candidates[new], r2) for old, new, r2 in rivals],
     )
 
 
@@ -146,7 +150,7 @@ class _Search:
         rejected = [step._replace(action="rejected") for step in steps[kept : kept + 1]]
         return steps[:kept] + rejected, members, is_full and not self._is_exact(model)
 
-    def weakest(self, model: _Model, alpha: float) -> tuple[Step, _Model] | None:
+    def removal(self, model: _Model, alpha: float) -> tuple[Step, _Model] | None:
         """Return the removal of a term that later ones made needless, if there is one."""
         tests = []
         for index, rest, sum_sq, df in self._removals(model):
@@ -162,22 +166,33 @@ class _Search:
         step = Step((self._terms[index],), "removed", self.r2(sum_sq), p, adjusted)
         return step, self.model_of(rest)
 
-    def rivals(self, model: _Model, alpha: float) -> Iterator[tuple[Term, Term, float]]:
-        """Yield each exchange of one term that loses less than a significant sum of squares."""
+    def exchange(self, model: _Model, alpha: float) -> tuple[Step, _Model] | None:
+        """Return the exchange of one term that improves the fit most, if any does."""
+        for old, new, r2 in self.rivals(model, alpha)[:1]:
+            if r2 > self.r2(model.sum_sq) + _TIE:
+                step = Step((self._terms[old], self._terms[new]), "exchanged", r2, None, None)
+                return step, self.model_of([*(x for x in model.members if x != old), new])
+        return None
+
+    def rivals(self, model: _Model, alpha: float) -> list[tuple[int, int, float]]:
+        """Return the exchanges of one term that lose no significant sum of squares, best first."""
         from scipy.special import fdtri
 
         variance = model.sum_sq / max(model.df, 1)
         bound = model.sum_sq + variance * fdtri(1, max(model.df, 1), 1 - alpha)
         bound += DEPENDENT**2 * self._total
+        found = []
         for index in model.members:
             rest = tuple(x for x in model.members if x != index)
             smaller = self.model_of(rest)
             gains, df = self._gains(smaller, self._open(rest))
             fits = (df > 0) & (df <= smaller.df - model.df) & (smaller.sum_sq - gains <= bound)
+            same = {self._terms[index], *(alias for alias, _ in self.aliases(index))}
             for other in np.flatnonzero(fits).tolist():
-                if other != index and self._is_hereditary((*rest, other)):
+                if self._terms[other] not in same and self._is_hereditary((*rest, other)):
                     r2 = self.r2(max(smaller.sum_sq - gains[other], 0.0))
-                    yield self._terms[index], self._terms[other], float(r2)
+                    found.append((index, other, float(r2)))
+        return sorted(found, key=lambda rival: -round(rival[2] / _TIE))
 
     def aliases(self, index: int) -> list[tuple[Term, int]]:
         """Return the candidates that have the same column as this one, with their signs."""

@@ -190,6 +190,7 @@ class Candidates:
         df: float = len(residuals) - settings
         # Those two are of no use after a transform, or if the runs also differ by their blocks.
         modelled = details and details["label"] == response and "block" not in self._runs[0]
+        modelled = modelled and not details.get("covariates")  # the runs are not adjusted for them
         deviation = np.nan
         if df:
             deviation = np.sqrt((residuals**2).sum() / df)

@@ -26,7 +26,8 @@ def factor_rankings(results: Results) -> dict[str, dict[str, Ranking]]:
     """Return the rankings of the factors by response, then by method."""
     found: dict[str, dict[str, Ranking]] = {}
     for response, terms in effects.main_effects(results).items():
-        found.setdefault(response, {})["effect"] = {x.term: _share(x) for x in terms}
+        if response not in results.get("selection", {}):  # a search ranks only a few factors
+            found.setdefault(response, {})["effect"] = {x.term: _share(x) for x in terms}
     for response, slopes in sensitivity.Result.read(results).sensitivity.items():
         found.setdefault(response, {})["sensitivity"] = {
             x.name: Score(x.rank, abs(x.scaled), _margin(x.low, x.high)) for x in slopes

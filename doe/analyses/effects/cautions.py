@@ -92,10 +92,12 @@ class RunsLeftOut(AboutResponses):
 
     left_out: int
     runs: int
+    has_covariates: bool = False
 
     def finding(self, variables: Variables) -> Finding:
+        lack = "lack it or a covariate" if self.has_covariates else "have no finite value"
         key = f"leave out {self.left_out:,} of the {self.runs:,} runs"
-        text = f"The effects on {self.labels(variables)} {key}, which have no finite value."
+        text = f"The effects on {self.labels(variables)} {key}, which {lack}."
         return Finding(text, key, self.evidence, Priority.WARNING)
 
 
@@ -114,6 +116,21 @@ class Inseparable(AboutResponses):
         else:
             key = f"The effect of {terms} could not be estimated"
             text = f"{key} for {labels}, and may be larger than those shown."
+        return Finding(text, key, self.evidence, Priority.WARNING)
+
+
+@dataclass(frozen=True)
+class NotInModel(AboutResponses):
+    """These factors follow from others, so a model could have them only in place of those."""
+
+    terms: tuple[Term, ...]
+
+    def finding(self, variables: Variables) -> Finding:
+        key = f"leaves out {joined([variables.term(x) for x in self.terms], 3)}"
+        text = (
+            f"The model of {self.labels(variables)} {key}, which these runs cannot separate from "
+            "the other factors. Those are credited with any effect of what is left out."
+        )
         return Finding(text, key, self.evidence, Priority.WARNING)
 
 
@@ -170,13 +187,15 @@ def cautions(response: Response, runs: int, failed: int) -> Iterator[AboutRespon
             yield LackOfFit(*about(response, "anova"), line == "Curvature", p[line])
     if unknown := tuple((name,) for name in response.factors if name in details.inestimable):
         yield Inseparable(*chart, unknown, estimated=False)
+    if absent := tuple((name,) for name in response.factors if name in details.not_in_model):
+        yield NotInModel(*chart, absent)
     if details.collinear:
         yield Inseparable(*chart, tuple(map(response.factors_of, details.collinear)), True)
     check = result.prediction_check.get(response.name)
     if check and check.share_of_range > POOR_PREDICTION:
         yield PoorPrediction(*chart, check.share_of_range)
     if details.runs_left_out > failed:
-        yield RunsLeftOut(*chart, details.runs_left_out, runs)
+        yield RunsLeftOut(*chart, details.runs_left_out, runs, bool(details.covariates))
     if details.noisy and response.rows and not any(row.significant for row in response.rows):
         partly = bool(details.random and details.random.untested)
         yield Unproven(*chart, details.alpha if response.tested else None, partly)
@@ -200,4 +219,5 @@ def _fits_every_cell(response: Response) -> bool:
     """Whether the residual is all pure error, since each setting of the factors has a term."""
     fit = response.result.fit[response.name]
     cells = math.prod(x.get("distinct", len(x["levels"])) for x in response.factors.values())
-    return response.details.noisy and len(fit.coefficients) >= cells
+    details = response.details
+    return details.noisy and not details.covariates and len(fit.coefficients) >= cells

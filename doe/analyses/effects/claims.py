@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from doe.analyses.effects.cautions import AboutResponses, Term, about, aliasing, cautions
+from doe.analyses.effects.model_claims import Slope, fruitless_searches, model_claims, slopes
 from doe.analyses.effects.random_claims import VarianceShares, random_claims
 from doe.analyses.effects.response import (
     Response,
@@ -193,7 +194,7 @@ def _outcomes(steps: Sequence[Step], variables: Variables) -> Iterator[str]:
 
 def claims(results: Results) -> list[Claim]:
     if not (responses := responses_of(results, every_term=False)):
-        return []
+        return list(_merged(fruitless_searches(results)))
     runs = results["runs"]
     failed = sum(1 for run in runs if run["error"])
     # The author wrote the formula of a cost, and knows that it depends on what is priced.
@@ -201,7 +202,10 @@ def claims(results: Results) -> list[Claim]:
     solved = [x for x in responses if methods.get(x.name) != "arithmetic"] or responses
     responses.sort(key=lambda response: bool(response.restates))  # the first has the evidence
     warnings = [claim for x in responses for claim in cautions(x, len(runs), failed)]
+    warnings += [claim for x in responses if not x.restates for claim in model_claims(x)]
+    warnings += fruitless_searches(results)
     told = [claim for response in solved if not response.restates for claim in _told(response)]
+    told += [claim for response in responses for claim in slopes(response)]
     first = [claim for claim in told if isinstance(claim, Peak | Leader)]
     rest = [claim for claim in told if not isinstance(claim, Peak | Leader)]
     random = [claim for x in responses if not x.restates for claim in random_claims(x)]
@@ -213,7 +217,7 @@ def claims(results: Results) -> list[Claim]:
 def _told(response: Response) -> Iterator[AboutResponses]:
     """Yield the claims about the effects on one response."""
     rows = [row for row in response.rows if row.significant or not response.tested]
-    if not rows or not rows[0].share:
+    if not rows or not rows[0].share or response.is_misfit:
         return
     poor_fit, chart = response.poor_r2 is not None, about(response, "pareto")
     fit = response.result.fit.get(response.name)
@@ -300,6 +304,7 @@ def _step(response: Response, row: Effect) -> Step | None:
     if not is_pair(row):
         return None
     order = [x.term for x in response.rows if len(x.factors) == 1 and x.term in row.factors]
+    order += [name for name in row.factors if name not in order]  # a model may lack a main effect
     # The step of an untested factor would include the noise between its groups.
     untested = response.details.random.untested if response.details.random else []
     pairs = [(a, b) for a, b in zip(order, order[::-1], strict=True) if a != b]
@@ -403,6 +408,8 @@ def _gist(claim: AboutResponses) -> object:
             step.surely_reverses,
             claim.priority,
         )
+    if isinstance(claim, Slope):
+        return claim
     if isinstance(claim, Peak | VarianceShares):
         return type(claim), claim.responses
     own = {key: x for key, x in vars(claim).items() if key not in ("responses", "evidence")}

@@ -141,7 +141,7 @@ def coefficients(
     if response.baseline and rows[0].coefficient == response.means.baseline:
         cells[0][1] = f"about {shown(response.baseline)}"
     section.table(
-        f"Coefficients for {variable.titled}, {units}",
+        f"Coefficients for {variable.titled}, {units}{_on_covariates(response)}",
         ["Term", "Coefficient", *(titles[key] for key in keys)],
         cells,
         len(rows),
@@ -150,9 +150,22 @@ def coefficients(
     )
 
 
+def _on_covariates(response: Response) -> str:
+    if not (covariates := response.details.covariates):
+        return ""
+    means = joined([f"{response.variables[x.name].label} = {shown(x.mean, 6)}" for x in covariates])
+    return (
+        " A covariate's coefficient is its slope per unit, as it stands in the table of runs. The "
+        f"constant is at the mean: {means}."
+    )
+
+
 def _stationary(section: Section, response: Response, found: Stationary) -> None:
     variable = response.variable
     subject = f"The fitted surface of {variable.label}"
+    if response.is_misfit:
+        section.text(f"{subject} explains too little of it to locate a maximum or a minimum.")
+        return
     if found.at is None:
         section.text(f"{subject} is a ridge, with no single stationary point.")
         return
@@ -163,4 +176,4 @@ def _stationary(section: Section, response: Response, found: Stationary) -> None
     else:
         sentence += ". That is outside the region that was run, so it cannot be relied on."
     eigenvalues = joined([shown(variable.scaled(x), 5) for x in found.eigenvalues], 8)
-    section.text(f"{sentence} Its eigenvalues are {eigenvalues}.")
+    section.text(f"{sentence} Its eigenvalues are {eigenvalues}.{response.caution(fitted=True)}")

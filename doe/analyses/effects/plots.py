@@ -39,6 +39,11 @@ def _mean(response: Response) -> str:
     return f"{'fitted ' if response.means.fitted else ''}{word} of {response.variable.label}"
 
 
+def _adjustment(response: Response) -> str:
+    names = [each.name for each in response.details.covariates]
+    return f" The means are adjusted for {listed(response.variables, names)}." if names else ""
+
+
 def _is_a_mean(response: Response) -> bool:
     return response.variable.label.lower().startswith(("mean ", "mean_", "average "))
 
@@ -55,7 +60,12 @@ def _main_effects(section: Section, response: Response) -> None:
     if not panels:
         return
     caption = f"The {_mean(response)} at each level. The dotted line is the overall mean."
-    if len(panels) < len(means.main):
+    caption += _adjustment(response)
+    if any(each.cause == "empty cells" for each in response.details.partial):
+        caption += " The fit fills in the combinations of levels that have no run."
+    if response.name in response.result.selection:
+        caption += " Only factors that were selected by themselves are shown."
+    elif len(panels) < len(means.main):
         caption += f" The {len(panels)} strongest of {len(means.main)} factors."
     overall = response.variable.scaled(means.overall)
     figure = mean_plots.main_effects(panels, overall, *_axis(response))
@@ -79,6 +89,9 @@ def _interactions(section: Section, response: Response) -> None:
         f"The strongest interaction{'s' if len(pairs) > 1 else ''} for {response.variable.label}. "
         "Without one, the lines would be parallel."
     )
+    caption += _adjustment(response)
+    if any(np.isnan(_scaled(response, table.means)).any() for table in tables):
+        caption += " A combination that has no run has no point."
     drawn = [set(table.factors) for table in tables]
     if any(confounded(x) for x in response.rows if is_pair(x) and set(x.factors) in drawn):
         caption += " This design cannot tell what is shown from other interactions or factors."

@@ -18,6 +18,7 @@ from doe.document.variables import Variable, Variables
 from doe.numerics.autodiff import Array
 
 _POOR_EXACT_FIT, _POOR_NOISY_FIT = 0.9, 0.7
+_MISFIT = 0.5
 _LEADING_TERMS = 500
 _VISIBLE_TWIST = 0.05
 MOST_LINES = 8
@@ -91,6 +92,20 @@ class Response:
         fit = self.result.fit.get(self.name)
         least = _POOR_NOISY_FIT if self.details.noisy else _POOR_EXACT_FIT
         return fit.r2 if fit and self.has_terms and fit.r2 < least else None
+
+    @property
+    def is_misfit(self) -> bool:
+        """Whether a polynomial misses most of the variation, which is not known to be noise.
+
+        Its terms then say nothing of which factor matters most, or of where the response peaks.
+        """
+        if self.poor_r2 is None or self.poor_r2 >= _MISFIT:
+            return False
+        lack = (x.p for x in self.result.anova.get(self.name, []) if x.term == "Lack of fit")
+        curved = any(
+            "ends" in x and x.get("distinct", len(x["levels"])) > 2 for x in self.factors.values()
+        )
+        return curved and not any(p > self.details.alpha for p in lack)
 
     @cached_property
     def interactions(self) -> list[MeanTable]:

@@ -78,7 +78,7 @@ class BetterModel(Stored):
 
 
 class SelectionStep(Stored):
-    """Terms that were "added", "removed" or "rejected", and the R² of the model with that step."""
+    """Terms that were "added", "removed", "exchanged" or "rejected", and the R² with that step."""
 
     action: str
     terms: list[str]

@@ -1,6 +1,6 @@
 """Effects: for each response, the Pareto chart, the plots of means, and the tables."""
 
-from doe.analyses.effects import fit_section, pareto, plots
+from doe.analyses.effects import fit_section, pareto, plots, selection_section
 from doe.analyses.effects.response import Response, responses_of
 from doe.analyses.effects.result import Effect
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
@@ -12,6 +12,8 @@ _FEWEST_ROWS = 8
 
 def build(results: Results) -> Section:
     section, responses = Section("Effects"), responses_of(results)
+    for name in (name for name, rows in results.get("effects", {}).items() if not rows):
+        selection_section.add(section, results, name)
     if not responses:
         return section
     if any(response.has_ranking for response in responses):
@@ -31,6 +33,7 @@ def build(results: Results) -> Section:
         if len(charted) > 1:
             section.heading(response.variable.opening)
         section.notes([note for note in response.notes if note not in common])
+        selection_section.add(section, results, response.name)
         if response.has_ranking:
             pareto.add(section, response, min(most, bars.MOST_BARS))
         plots.add(section, response)

@@ -120,6 +120,17 @@ def _design(results: Results) -> list[str]:
             "along Cox's direction."
         )
     details = results.get("effect_details", {}).values()
+    if covariates := list(
+        dict.fromkeys(c["name"] for x in details for c in x.get("covariates", []))
+    ):
+        sentences.append(f"Effects were adjusted linearly for {_labels(results, covariates)}.")
+    if results.get("selection"):
+        sentences.append(
+            "The terms were chosen on the same runs, by forward selection with weak heredity and "
+            "a Bonferroni correction for the number of candidates."
+        )
+    if any(x.get("partial") and x["basis"] == "t" for x in details):
+        sentences.append("Some terms were estimable only in part, so type II tests were used.")
     for basis, alpha in dict.fromkeys((x["basis"], x["alpha"]) for x in details if x["basis"]):
         if basis == "mixed":
             continue
