@@ -52,7 +52,7 @@ def rates(runs: np.ndarray, true: list[tuple[int, ...]], trials: int) -> tuple[f
 
 
 if __name__ == "__main__":
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 400
     for name, runs in designs().items():
         cells = []
         for true in TRUE_TERMS.values():

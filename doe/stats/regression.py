@@ -6,7 +6,7 @@ Source: Box, Hunter and Hunter (2005).
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,20 +70,6 @@ class Fit:
     def covariance(self) -> Array:
         """The covariance matrix of the coefficients, for an error variance of 1."""
         return np.asarray(self._inverse @ self._inverse.T)
-
-    @cached_property
-    def inference(self) -> Any:
-        """statsmodels' results, for a fit that `has_error`.
-
-        It is given the compressed system, with all the residual in one row and its true degrees
-        of freedom, so that a table of any length costs the same.
-        """
-        from statsmodels.regression.linear_model import OLS
-
-        target = np.append(self._system[:-1, -1], np.sqrt(self.residual.sum_sq))
-        model = OLS(target, self._system[:, :-1], hasconst=True)
-        model.df_resid = self.residual.df
-        return model.fit(method="qr")
 
     def inflation(self) -> dict[Term, float]:
         """Return each term's variance inflation factor, which is 1 in an orthogonal design."""

@@ -167,11 +167,24 @@ class _Search:
         return step, self.model_of(rest)
 
     def exchange(self, model: _Model, alpha: float) -> tuple[Step, _Model] | None:
-        """Return the exchange of one term that improves the fit most, if any does."""
-        for old, new, r2 in self.rivals(model, alpha)[:1]:
-            if r2 > self.r2(model.sum_sq) + _TIE:
+        """Return the exchange of one term for a likelier alias, or for one that fits better."""
+        now, parents = self.r2(model.sum_sq), self._parents_in(model.members)
+
+        def complexity(index: int) -> tuple[int, int]:
+            return len(self._terms[index]), -parents[index]
+
+        likelier = [
+            (old, new, now)
+            for old in model.members
+            for new in sorted(self._twins(old), key=complexity)
+            if complexity(new) < complexity(old)
+        ]
+        better = [rival for rival in self.rivals(model, alpha) if rival[2] > now + _TIE]
+        for old, new, r2 in likelier + better:
+            members = [*(x for x in model.members if x != old), new]
+            if self._is_hereditary(members):
                 step = Step((self._terms[old], self._terms[new]), "exchanged", r2, None, None)
-                return step, self.model_of([*(x for x in model.members if x != old), new])
+                return step, self.model_of(members)
         return None
 
     def rivals(self, model: _Model, alpha: float) -> list[tuple[int, int, float]]:
@@ -187,18 +200,21 @@ class _Search:
             smaller = self.model_of(rest)
             gains, df = self._gains(smaller, self._open(rest))
             fits = (df > 0) & (df <= smaller.df - model.df) & (smaller.sum_sq - gains <= bound)
-            same = {self._terms[index], *(alias for alias, _ in self.aliases(index))}
+            same = {index, *self._twins(index)}
             for other in np.flatnonzero(fits).tolist():
-                if self._terms[other] not in same and self._is_hereditary((*rest, other)):
+                if other not in same and self._is_hereditary((*rest, other)):
                     r2 = self.r2(max(smaller.sum_sq - gains[other], 0.0))
                     found.append((index, other, float(r2)))
         return sorted(found, key=lambda rival: -round(rival[2] / _TIE))
 
     def aliases(self, index: int) -> list[tuple[Term, int]]:
         """Return the candidates that have the same column as this one, with their signs."""
+        return [(self._terms[other], sign) for other, sign in self._twins(index).items()]
+
+    def _twins(self, index: int) -> dict[int, int]:
         cosines = (self._unit[:, self._first[index]] @ self._unit)[self._first]
         twins = np.flatnonzero((np.abs(cosines) > PARALLEL) & self._single & self._single[index])
-        return [(self._terms[x], int(np.sign(cosines[x]))) for x in twins.tolist() if x != index]
+        return {x: int(np.sign(cosines[x])) for x in twins.tolist() if x != index}
 
     def _removals(self, model: _Model) -> Iterator[tuple[int, tuple[int, ...], float, int]]:
         """Yield each member, the others, their residual sum of squares, and the df it frees."""
@@ -263,9 +279,6 @@ class _Search:
         is_open = self._open(model.members)
         gains, df = self._gains(model, is_open)
         singles = np.flatnonzero((df > 0) & (model.df - df >= least_df))
-        # Of aliases the first wins: the one of lowest degree, and then with most parents in.
-        degrees = np.array([len(self._terms[index]) for index in singles])
-        singles = singles[np.lexsort((-self._parents_in(model.members)[singles], degrees))]
         if not len(singles):
             return None
         families = [(singles[:, None], gains[singles], df[singles], 1.0)]

@@ -141,8 +141,10 @@ def test_a_poor_fit_is_said_first():
     (fit,) = of_kind(results, cautions.PoorFit)
     assert fit.r2 == close(1 - residual / (299 * table.y.var()), 1e-9)
     assert results["findings"][0]["text"].startswith("The fitted terms explain only")
-    assert results["findings"][1]["text"].startswith("Among the fitted terms, a matters most")
+    assert len(results["findings"]) == 1  # b matters most, which the polynomial cannot show
     assert "The fit explains only" in blocks(results)["main-effects-y"]["caption"]
+    fair = doe.analyze(table.assign(y=table.y + 2 * table.a), "y", plots=[])  # R² is about 0.6
+    assert fair["findings"][1]["text"].startswith("Among the fitted terms, a matters most")
 
 
 def test_an_aliased_leader_and_a_poor_prediction_are_warnings():

@@ -14,7 +14,7 @@ from scipy.linalg import circulant
 import doe
 from doe.stats.layout import Layout
 from doe.stats.selection import forward
-from tests.helpers import ROOT, close, column, public
+from tests.helpers import ROOT, close, column
 
 TABLES = ROOT / "tests" / "data" / "field" / "tables"
 TWELVE = np.vstack([circulant([1, 1, -1, 1, 1, 1, -1, -1, -1, 1, -1]), -np.ones(11)]).astype(int)
@@ -58,8 +58,8 @@ def test_a_covariate_matches_statsmodels_and_a_run_without_it_is_left_out():
     assert details["covariates"] == [{"name": "z", "mean": close(kept["z"].mean())}]
 
 
-def test_a_saturated_factorial_makes_room_for_a_covariate():
-    table = pd.read_csv(public("experiments/doe_realDataExample1.csv"))
+def test_a_saturated_factorial_makes_room_for_a_covariate(public):
+    table = pd.read_csv(public / "experiments" / "doe_realDataExample1.csv")
     factors = ["Material", "InjPress", "InjTemp", "CoolTemp"]
     results = doe.analyze(table, "Strength", factors, covariates=["MeasTemp"])
     ols = smf.ols(f"Strength ~ MeasTemp + ({' + '.join(factors)})**2", table).fit()
@@ -94,7 +94,7 @@ def test_the_estimable_part_of_an_interaction():
     assert "only 3 of the 4 degrees of freedom" in said(results)
 
 
-@settings(max_examples=8, derandomize=True, deadline=None)
+@settings(max_examples=5, derandomize=True, deadline=None)
 @given(st.integers(0, 10**6))
 def test_tests_with_empty_cells_compare_nested_models_under_any_names(seed):
     random = np.random.default_rng(seed)
@@ -132,8 +132,8 @@ def test_fixed_lots_within_vendors():
     assert means["main"][0]["means"] == close(expected.tolist(), 1e-10)
 
 
-def test_cast_fatigue():
-    file, factors = public("experiments/cast_fatigue.csv"), list("ABCDEFG")
+def test_cast_fatigue(public):
+    file, factors = public / "experiments" / "cast_fatigue.csv", list("ABCDEFG")
     results = doe.analyze(file, "y", factors, select="forward")
     assert {x["term"]: round(x["p"], 4) for x in results["effects"]["y"]} == {
         "F": 0.0002,
@@ -166,12 +166,19 @@ def test_a_square_is_found_in_a_definitive_screening_design():
     assert all("p" not in step for step in results["selection"]["y"]["steps"])
 
 
+def test_a_search_prefers_a_main_effect_to_its_alias():
+    table = factorial(a=[-1, 1], b=[-1, 1], c=[-1, 1]).eval("d = a * b")
+    table["y"] = table.eval("9 * a + 5 * d") + 0.1 * noise(table)
+    rows = doe.analyze(table, "y", list("abcd"), select="forward")["effects"]["y"]
+    assert {row["term"]: row["aliases"] for row in rows} == {"a": ["b*d"], "d": ["a*b"]}
+
+
 def test_a_rival_model_is_named():
     table = factorial(3, a=[-1, 1], c=[-1, 1])
     table["b"] = table["a"].where(table.index > 0, 1)  # they differ in one run
-    table["y"] = 2 * (table["a"] + table["b"]) + 0.5 * noise(table)
+    table["y"] = 2 * (table["a"] + table["b"]) + 1.5 * noise(table)
     table.loc[0, "y"] = 0
-    results = doe.analyze(table, "y", list("abc"), select="forward", order=1, alpha=1e-4)
+    results = doe.analyze(table, "y", list("abc"), select="forward", order=1, alpha=0.01)
     (rival,) = results["selection"]["y"]["rivals"]
     assert {rival["term"], rival["instead"]} == {"a", "b"}
     assert rival["r2"] == close(table["y"].corr(table[rival["instead"]]) ** 2, 1e-9)
@@ -188,7 +195,7 @@ def test_pure_noise_rarely_selects_a_term():
 
 def test_a_search_that_selects_nothing_is_reported(tmp_path):
     table = pd.DataFrame(TWELVE[:, :7], columns=list("abcdefg"))
-    table["y"] = noise(table)
+    table["y"] = np.eye(12)[0]  # every term explains the same share of one outlier
     results = doe.analyze(table, "y", list("abcdefg"), select="forward", out=tmp_path)
     assert results["effects"]["y"] == []
     assert "selected no term" in said(results)

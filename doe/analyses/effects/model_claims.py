@@ -182,7 +182,10 @@ def slopes(response: Response) -> Iterator[Slope]:
         row = next(
             x for x in response.result.fit[response.name].coefficients if x.term == each.name
         )
-        yield Slope(*about(response, "anova"), each.name, row.coefficient, row.inference.get("p"))
+        p = row.inference.get("p")
+        yield Slope(
+            *about(response, "effects" if p is None else "anova"), each.name, row.coefficient, p
+        )
 
 
 def _of_selection(response: Response, selection: Selection) -> Iterator[AboutResponses]:

@@ -18,7 +18,10 @@ def add(section: Section, results: Results, response: str) -> None:
     steps = selection.steps
     columns = {
         "Step": [str(number + 1) for number in range(len(steps))],
-        "Terms": [(" for " if step.action == "exchanged" else " and ").join(map(term, step.terms)) for step in steps],
+        "Terms": [
+            (" for " if step.action == "exchanged" else " and ").join(map(term, step.terms))
+            for step in steps
+        ],
         "Outcome": [step.action for step in steps],
         "R²": [shown(step.r2, 4) for step in steps],
     }
@@ -28,7 +31,9 @@ def add(section: Section, results: Results, response: str) -> None:
     )
     if any(step.p is not None for step in steps):
         columns["p"] = ["" if step.p is None else shown(step.p, 3) for step in steps]
-        columns["Adjusted p"] = ["" if step.p is None else shown(step.adjusted_p, 3) for step in steps]
+        columns["Adjusted p"] = [
+            "" if step.p is None else shown(step.adjusted_p, 3) for step in steps
+        ]
         caption += (
             " The adjusted p allows for the number of candidates. A step with a large one is "
             "kept if a later step is significant."
