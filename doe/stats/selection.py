@@ -11,6 +11,7 @@ Last, it mends the mistakes of early steps, by removing or exchanging one term a
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -71,10 +72,15 @@ class _Model(NamedTuple):
 
 
 def forward(
-    layout: Layout, fixed: list[Term], candidates: list[Term], response: Array, alpha: float
+    layout: Layout,
+    fixed: list[Term],
+    candidates: list[Term],
+    response: Array,
+    alpha: float,
+    noisy: bool = True,
 ) -> Selected:
     """Select among the candidates, which are in order of degree. The `fixed` terms always stay."""
-    search = _Search(layout, fixed, candidates, response)
+    search = _Search(layout, fixed, candidates, response, noisy)
     steps, members, is_full = search.path(alpha)
     model = search.model_of(members)
     rejected = [step for step in steps if step.action == "rejected"]
@@ -95,7 +101,12 @@ def forward(
 
 class _Search:
     def __init__(
-        self, layout: Layout, fixed: list[Term], candidates: list[Term], response: Array
+        self,
+        layout: Layout,
+        fixed: list[Term],
+        candidates: list[Term],
+        response: Array,
+        noisy: bool,
     ) -> None:
         means = layout.means(response[:, None])
         system = layout.compressed([*fixed, *candidates], means)
@@ -105,6 +116,13 @@ class _Search:
         lengths = np.linalg.norm(system[:, :-1], axis=0)
         self._unit = system[:, :-1] / np.where(lengths > DEPENDENT**2 * lengths[0], lengths, 1.0)
         self._total = float(((response - response.mean()) ** 2).sum())
+        self._noisy = noisy
+        values, counts = np.unique(response, return_counts=True)
+        self._rounding = float(np.diff(values).min() ** 2 / 12)
+        """The variance of rounding to the smallest difference between two runs."""
+        arrangements = math.lgamma(len(response) + 1) - sum(map(math.lgamma, counts + 1))
+        self._least_p = math.exp(-arrangements) if noisy else 0.0
+        """The chance that shuffling the response leaves it as it is."""
         self._terms, spans = candidates, layout.spans([*fixed, *candidates])
         self._spans = [spans[term] for term in candidates]
         self._first = np.array([span.start for span in self._spans], dtype=int)
@@ -131,7 +149,7 @@ class _Search:
 
     def path(self, alpha: float) -> tuple[list[Step], tuple[int, ...], bool]:
         """Return the steps up to the last significant one, their terms, and if it was the last."""
-        model, kept = self._start, 0
+        model, kept, paths = self._start, 0, 1.0
         steps: list[Step] = []
         members: tuple[int, ...] = ()
         least_df = max(1, int(np.ceil(model.df * (1 - _MOST_DF) - 1e-9)))
@@ -139,8 +157,11 @@ class _Search:
         while len(steps) < MOST_STEPS and not self._is_exact(model):
             if not (move := self._best_move(model, least_df)):
                 break
-            added, p, adjusted = move
-            model = self.model_of(added, model)
+            added, p, tries = move
+            before, model = model, self.model_of(added, model)
+            p = max(p, self._chance_match(before, model, paths))
+            paths *= tries / (len(steps) + 2)  # the order of the steps makes no difference
+            adjusted = p * tries
             level = alpha / 2 if len(steps) == kept else alpha / 2 / later_steps
             terms = tuple(self._terms[index] for index in added)
             steps.append(Step(terms, "added", self.r2(model.sum_sq), p, min(adjusted, 1.0)))
@@ -149,6 +170,19 @@ class _Search:
         is_full = kept == len(steps) and (model.df == least_df or kept == MOST_STEPS)
         rejected = [step._replace(action="rejected") for step in steps[kept : kept + 1]]
         return steps[:kept] + rejected, members, is_full and not self._is_exact(model)
+
+    def _chance_match(self, before: _Model, model: _Model, paths: float) -> float:
+        """Return a lower bound on a step's p-value, for a response that has few distinct values.
+
+        Several terms can match counts or coarse readings exactly, by mere coincidence. That is
+        ruled out if the step beats the rounding, or if few shuffles would suit any of the `paths`.
+        """
+        least = self._least_p if before.members else 0.0
+        if model.df >= self._start.df * (2 / 3 if self._noisy else 1 / 2):  # it is a small model
+            return least
+        gain, df = np.array(before.sum_sq - model.sum_sq), before.df - model.df
+        rounded = float(self._p(gain, df, model.df * self._rounding, model.df))
+        return max(least, min(rounded, least * paths) if self._noisy else rounded)
 
     def removal(self, model: _Model, alpha: float) -> tuple[Step, _Model] | None:
         """Return the removal of a term that later ones made needless, if there is one."""
@@ -275,7 +309,7 @@ class _Search:
         return pairs[usable], gains[usable]
 
     def _best_move(self, model: _Model, least_df: int) -> tuple[list[int], float, float] | None:
-        """Return the candidates that enter next, with their plain and adjusted p-values."""
+        """Return the candidates that enter next, their p-value, and its correction factor."""
         is_open = self._open(model.members)
         gains, df = self._gains(model, is_open)
         singles = np.flatnonzero((df > 0) & (model.df - df >= least_df))
@@ -294,8 +328,8 @@ class _Search:
             gained = np.round(gained / model.sum_sq, 12) * model.sum_sq
             p = self._p(gained, used, model.sum_sq - gained, model.df - used)
             index = np.lexsort((-gained / used, p))[0]
-            best.append((moves[index].tolist(), float(p[index]), float(p[index] * len(p) / share)))
-        return min(best, key=lambda move: move[2])
+            best.append((moves[index].tolist(), float(p[index]), len(p) / share))
+        return min(best, key=lambda move: move[1] * move[2])
 
     def _p(self, gain: Array, df: Array | int, left: Array | float, left_df: Array | int) -> Array:
         """Return the p-values of F tests. A gain that is only round-off has a p-value of 1."""

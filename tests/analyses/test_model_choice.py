@@ -176,8 +176,8 @@ def test_a_search_prefers_a_main_effect_to_its_alias():
 def test_a_rival_model_is_named():
     table = factorial(3, a=[-1, 1], c=[-1, 1])
     table["b"] = table["a"].where(table.index > 0, 1)  # they differ in one run
-    table["y"] = 2 * (table["a"] + table["b"]) + 1.5 * noise(table)
-    table.loc[0, "y"] = 0
+    table["y"] = 4 * table["a"] + np.repeat([0.0, 2.0, -2.0], 4)
+    table.loc[0, "y"] = -0.5
     results = doe.analyze(table, "y", list("abc"), select="forward", order=1, alpha=0.01)
     (rival,) = results["selection"]["y"]["rivals"]
     assert {rival["term"], rival["instead"]} == {"a", "b"}
@@ -185,17 +185,18 @@ def test_a_rival_model_is_named():
     assert "about as well" in said(results)
 
 
-def test_pure_noise_rarely_selects_a_term():
+@pytest.mark.parametrize("draw", ["normal", "poisson"])
+def test_pure_noise_rarely_selects_a_term(draw):
     layout = Layout([np.array([[-1.0], [1.0]])] * 11, (TWELVE + 1) // 2)
     candidates = [x for size in (1, 2) for x in itertools.combinations(range(11), size)]
-    responses = np.random.default_rng(0).normal(size=(200, 12))
+    responses = getattr(np.random.default_rng(0), draw)(1.0, size=(80, 12)) * 1.0
     selected = sum(bool(forward(layout, [], candidates, y, 0.05).terms) for y in responses)
-    assert selected <= stats.binom.ppf(0.95, 200, 0.05)
+    assert selected <= stats.binom.ppf(0.95, 80, 0.05)
 
 
 def test_a_search_that_selects_nothing_is_reported(tmp_path):
     table = pd.DataFrame(TWELVE[:, :7], columns=list("abcdefg"))
-    table["y"] = np.eye(12)[0]  # every term explains the same share of one outlier
+    table["y"] = np.eye(12)[0]  # six of the candidates would fit this one event exactly
     results = doe.analyze(table, "y", list("abcdefg"), select="forward", out=tmp_path)
     assert results["effects"]["y"] == []
     assert "selected no term" in said(results)

@@ -73,7 +73,12 @@ def better_model(fitting: Fitting, fit: Fit) -> BetterModel | None:
 def _search(fitting: Fitting, candidates: list[Term], response: Array) -> Selected:
     fixed = fitting.adjustments + fitting.curvature_terms
     return forward(
-        fitting.layout.restricted({}), fixed, candidates, response, fitting.options.alpha
+        fitting.layout.restricted({}),
+        fixed,
+        candidates,
+        response,
+        fitting.options.alpha,
+        fitting.noisy,
     )
 
 
