@@ -18,7 +18,7 @@ from doe.numerics.autodiff import Array
 
 _LARGEST_HADAMARD = 1024
 _PARTLY_ALIASED = (
-    "Main effects are partly aliased with interactions, which this design cannot estimate."
+    "Main effects are partly aliased with interactions, and only a few of those can be fitted."
 )
 
 
