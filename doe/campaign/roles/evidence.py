@@ -97,6 +97,8 @@ def is_fit_or_residual(values: Array, response: Array) -> bool:
 
 def follows_order_of(values: Array, other: Array) -> bool:
     """Return whether the values only rise, or only fall, as the others rise."""
+    if len(values) > _MOST_ROWS and not follows_order_of(values[:_MOST_ROWS], other[:_MOST_ROWS]):
+        return False
     rows = np.isfinite(values) & np.isfinite(other)
     steps = np.diff(values[rows][np.argsort(other[rows], kind="stable")])
     return bool((steps >= 0).all() or (steps <= 0).all())
