@@ -179,6 +179,13 @@ def test_a_second_response_among_sampled_factors():
     assert list(roles(doe.analyze(table, "y")).values())[:4] == [*["factor"] * 3, "ignored"]
 
 
+def test_measured_shares_of_a_total_are_no_mixture():
+    table, noise = factorial(3, a=[0, 1], b=["p", "q"])
+    table["up"] = (90 + 5 * table["a"] + noise).round(2)
+    table["down"], table["y"] = 100 - table["up"], table["a"] + noise[::-1]
+    assert list(roles(doe.analyze(table, "y")).values())[:4] == [*["factor"] * 2, *["ignored"] * 2]
+
+
 def test_every_column_of_a_supersaturated_design_is_a_factor():
     results = doe.analyze(TABLES / "more-factors-than-runs.csv", "y", select="forward")
     assert list(roles(results).values()).count("factor") == 18

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from doe.campaign.roles import ambiguity, bookkeeping, crossing, measurements, stated
+from doe.campaign.roles import ambiguity, bookkeeping, crossing, evidence, measurements, stated
 from doe.campaign.roles.hints import hint_of
-from doe.campaign.roles.ledger import Ledger, Role
+from doe.campaign.roles.ledger import STRONG, Ledger, Role
 from doe.campaign.roles.profile import Profile
 from doe.campaign.schema import AnalysisSection
 from doe.designs.mixtures import components_of
@@ -80,7 +80,22 @@ def _find_factors(ledger: Ledger, alpha: float) -> None:
 def _find_mixture(ledger: Ledger, columns: list[Profile]) -> None:
     if ledger.mixture:
         return
-    ledger.mixture = components_of({x.name: x.values for x in columns if x.values is not None})
-    for column in [each for each in columns if each.name in ledger.mixture]:
+    names = components_of({x.name: x.values for x in columns if x.values is not None})
+    components = [each for each in columns if each.name in names]
+    if not components or _are_measured(ledger, components):
+        return
+    ledger.mixture = names
+    for column in components:
         ledger.decide(column, "factor", "it sums to a constant with the mixture's other components")
         ledger.stated.add(column.name)
+
+
+def _are_measured(ledger: Ledger, components: list[Profile]) -> bool:
+    """Return whether shares of a total are results, as the percentages up and down are."""
+    if any(ledger.is_stated(each) or each.repeats for each in components):
+        return False
+    others = [each for each in ledger.open if each.repeats and each.is_even]
+    is_beyond = all(map(ledger.is_beyond_responses, components))
+    model = evidence.terms_of(others)
+    values = [each.values for each in components if each.values is not None]
+    return is_beyond or any(evidence.gain(each, [], model).p < STRONG for each in values)
