@@ -15,7 +15,9 @@ _CURRENCY = (
 _BEFORE = re.compile(rf"([+-]?) ?({_CURRENCY}) ?(.+)")
 _AFTER = re.compile(rf"(.+?) ?([A-Z]{{0,3}}[{_SIGNS}])")
 _BRACKETED = re.compile(r"([^\d()]{0,4})\( ?([^-+()]+?) ?\)([^\d()]{0,4})")
-_CELL = re.compile(r"([+-]?)\s*([\d.,' ]*\d[.,]?)([eE][+-]?\d+)?\s*(%|[^\W\d_][^\d\s]{0,11})?")
+_CELL = re.compile(
+    r"([+-]?)\s*([\d.,' ]*\d[.,]?)([eE][+-]?\d+)?\s*(%|(?:°|[^\W\d_])[^\d\s]{0,11})?"
+)
 _GROUPED = {
     # The third form is India's: 12,34,567.
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?"),

@@ -61,6 +61,8 @@ def are_labels(units: Collection[str]) -> bool:
     One unit that some cells lack is more likely a slip.
     """
     endings = {unit.casefold() for unit in units}
+    if any(unit.startswith("°") for unit in endings):
+        return True  # a level keeps its sign and its scale, as in +40 °C
     if len(endings) < 2 or exact_sizes([unit for unit in units if unit]):
         return False
     return len(endings - {""}) > 1 or rough_sizes(units) is not None
@@ -68,12 +70,15 @@ def are_labels(units: Collection[str]) -> bool:
 
 def are_versions(cells: Sequence[Cell]) -> bool:
     """Return whether the spelling shows that 3.10 is not the number 3.1."""
-    if not _VERSION.fullmatch(str(cells[0])):
+    first = set(cells[:100]) - {""}
+    if len(first) > _MOST_VERSIONS or not all(_VERSION.fullmatch(str(x)) for x in first):
         return False
-    spellings = Counter(cell for cell in cells if isinstance(cell, str) and cell)
+    spellings = Counter({x: n for x, n in Counter(cells).items() if isinstance(x, str) and x})
     if not 1 < len(spellings) <= _MOST_VERSIONS or not all(map(_VERSION.fullmatch, spellings)):
         return False
-    values = Counter(map(float, spellings.elements()))
+    values: Counter[float] = Counter()
+    for text, count in spellings.items():
+        values[float(text)] += count
     if len(values) < len(spellings):
         # Levels occur about equally often, so the more even count tells what the levels are.
         spelt, valued = (max(x.values()) / min(x.values()) for x in (spellings, values))

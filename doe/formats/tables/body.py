@@ -1,5 +1,6 @@
 """The rows below a header, as columns, without the remarks between, below and beside them."""
 
+import re
 from collections.abc import Collection
 from itertools import pairwise, zip_longest
 
@@ -11,6 +12,7 @@ from doe.formats.tables.run_table import RunTable
 from doe.language.errors import InputError, Location, listing
 
 _SAMPLE = 200
+_FORMULA = re.compile(r"[\w.]+(?: \w+)? ?[-+*/^(].*|\[.*\]")
 
 
 def as_table(sheet: Sheet, header: Header, file: str) -> RunTable:
@@ -19,7 +21,7 @@ def as_table(sheet: Sheet, header: Header, file: str) -> RunTable:
     head, rows = sheet.rows[header.start : header.end], sheet.rows[header.end :]
     rows = _without_remarks(rows, head, header.names, table)
     if sheet.separator:
-        _require_no_shift(rows, len(header.names), sheet.separator, file)
+        _require_no_shift(rows, len(header.names), file)
     columns = [list(each) for each in zip_longest(*(row.cells for row in rows), fillvalue="")]
     columns += [[""] * len(rows) for _ in header.names[len(columns) :]]
     beside = False
@@ -29,6 +31,8 @@ def as_table(sheet: Sheet, header: Header, file: str) -> RunTable:
         is_aside = 2 * filled <= len(column) and (not name or (beside and name in table.cells))
         if is_aside and filled:
             table.unnamed.append((index, f"Column {index + 1}"))
+            cells = zip(rows, column, strict=True)
+            table.side_notes |= {row.line: cell for row, cell in cells if cell != ""}
             first = quoted(next(cell for cell in column if cell != ""))
             table.notes.append(
                 f"Column {index + 1} of {file} was taken for side notes ({first}), and left out."
@@ -43,8 +47,8 @@ def as_table(sheet: Sheet, header: Header, file: str) -> RunTable:
             table.aliases[name] = header.aliases[index] if index < len(header.aliases) else []
     table.lines = [row.line for row in rows]
     if table.unnamed:  # the side notes may go on below the runs
-        cells = enumerate(zip(*table.cells.values(), strict=True))
-        return table.without({index for index, row in cells if row.count("") == len(row)})
+        runs = enumerate(zip(*table.cells.values(), strict=True))
+        return table.without({index for index, run in runs if run.count("") == len(run)})
     return table
 
 
@@ -58,11 +62,12 @@ def _without_remarks(
     if not numeric or len(named) < 2:
         return rows
     last = numeric[-1]
+    # The first test is quick, and passes over nearly every run.
+    doubtful = [x for x in rows if len(x.cells) <= last or not "-" <= str(x.cells[last]) < ":"]
     odd = [
         row
-        for row in rows
-        if not (len(row.cells) > last and str(row.cells[last])[:1].isdigit())
-        and not any(is_number(row.at(index)) for index in numeric)
+        for row in doubtful
+        if not any(is_number(row.at(index)) for index in numeric)
         and any(row.at(index) != "" for index in named)
     ]
     if not odd:
@@ -74,13 +79,18 @@ def _without_remarks(
     remarks = []
     for row in odd:
         cells = [(i, row.at(i)) for i in named if not is_missing(as_text(row.at(i)))]
-        if row in repeated or not cells or (cells[0] in levels and len(set(row.filled)) > 0):
+        if row in repeated or not cells or cells[0] in levels:
             continue
-        below = [each for each in runs if each.line > row.line] if len(cells) > 1 else []
+        if len(named) == 2 and cells[0][0] not in numeric and str(cells[0][1]).isalnum():
+            continue  # the only run of its level, without a result
+        if len(cells) == len(named) and all(_FORMULA.fullmatch(str(x)) for _, x in cells):
+            continue  # a design's run, whose settings are expressions
+        below = runs[-1].line > row.line
         is_header = all(row.at(index) != "" for index in numeric) and len(set(row.filled)) > 1
         if is_header and below and _follows_gap(row, rows):
             return _before_second_table(rows, row, head, names, table)
-        if len(set(row.filled)) == 1 or not (below or is_header) or " " in str(cells[0][1]):
+        is_prose = " " in str(cells[0][1]) and not below
+        if len(set(row.filled)) == 1 or is_prose or not (below or is_header):
             remarks.append(row)
     if repeated:
         where = lines_of([row.line for row in repeated], table.file)
@@ -108,10 +118,10 @@ def _before_second_table(
     return _without_remarks([row for row in rows if row.line < first.line], head, names, table)
 
 
-def _require_no_shift(rows: list[Row], width: int, separator: str, file: str) -> None:
+def _require_no_shift(rows: list[Row], width: int, file: str) -> None:
     """Refuse a row that a stray separator has made longer. A remark after its end is harmless."""
     longer = [row for row in rows if len(row.cells) > width and row.cells[width] != ""]
-    if not longer or (len(longer) == len(rows) and separator != "," and not _counts(rows)):
+    if not longer:
         return
     usual = {row.at(width - 1) for row in rows if row.at(width) == ""}
     holds_numbers = any(map(is_number, usual)) or not usual
@@ -119,13 +129,9 @@ def _require_no_shift(rows: list[Row], width: int, separator: str, file: str) ->
         own, extra = row.cells[width - 1 : width + 1]
         if is_number(extra) or extra in usual or (is_number(own) and not holds_numbers):
             hint = "put quotes around numbers that hold the separator, or name every column"
+            hint += ", also that of R's row names" * (len(longer) == len(rows))
             cause = f"this row has more than the header's {width} cells"
             raise InputError(cause, Location(file, row.line), hint)
-
-
-def _counts(rows: list[Row]) -> bool:
-    """Return whether the first cells may be row names, so that any column may lack its name."""
-    return len({row.cells[0] for row in rows}) == len(rows)
 
 
 def filled_down(table: RunTable, responses: Collection[str]) -> dict[str, list[Cell]]:

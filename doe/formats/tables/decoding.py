@@ -21,7 +21,7 @@ _ALPHABETS = {
     "cp1257": "ąčęėįšųūž āčēģīķļņšūž",
     "cp1251": "оеаинтсрвлкмдпуяыі",
     "cp1253": "αοιετσνηυρπκμλςίόάέή",
-    "cp1255": "יוהלמרתאבשנםעדקח",
+    "cp1255": "אבגדהוזחטיךכלםמןנסעףפץצקרשת",
     "cp1256": "اليمونرتبةعدفهقسح",
     "cp874": "านรอกเงมยลวดทสตะปบคหิี่้ัุู",
     "koi8_r": "оеаинтсрвлкмдпуяы",
@@ -30,14 +30,16 @@ _ALPHABETS = {
     "mac_roman": "áàâãçéêíóôõú áéíñóúü àâçéèêëîïôùû äöüß",
 }
 _LATIN = ("cp1252", "cp1250", "cp1254", "cp1257", "cp850", "mac_roman")
+_JAPANESE = "温度圧力時間率量速数号回種類因子収験平均値高低ー"
 # The codes of the everyday characters of each double-byte encoding, and some that tables favour.
 _EVERYDAY = {
     "gb18030": (
         rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
         "温度压力时间率量速数号序类型因素产验平均值高低",
     ),
-    "cp932": (rb"[\x81-\x83\x88-\x98].", "温度圧力時間率量速数号回種類因子収験平均値高低ー"),
+    "cp932": (rb"[\x81-\x83\x88-\x98].", _JAPANESE),
     "cp949": (rb"[\xa1\xb0-\xc8][\xa1-\xfe]", "온도압력시간율량속수번호종류인자실험평균값고저"),
+    "euc_jp": (rb"[\xa1\xa4\xa5\xb0-\xcf].", _JAPANESE),
     "cp950": (rb"[\xa1\xa4-\xc6].", "溫度壓力時間率量速數號序類型因素產驗平均值高低"),
 }
 _TITLES = {
@@ -152,7 +154,9 @@ def _likeness(text: str, encoding: str) -> float:
             x for x in words if not re.search("[A-Za-z][^A-Za-z]([a-z]|$)|^.[a-z]", x)
         )
         everyday = sum(bool(re.fullmatch(codes, x.encode(encoding), re.S)) for x in letters)
-        return (0.85 * everyday + 0.6 * sum(x in usual for x in letters)) / size
+        # Hangul's codes are a part of the others', so they tell more. EUC-JP is seldom used.
+        weight = {"cp949": 0.9, "euc_jp": 0.7}.get(encoding, 0.85)
+        return (weight * everyday + 0.6 * sum(x in usual for x in letters)) / size
     letters = "".join(word for word in words if _is_word(word, encoding in _LATIN))
     return max(
         sum(x in alphabet or x.lower() in alphabet or x in _SYMBOLS for x in letters) / size
@@ -162,6 +166,9 @@ def _likeness(text: str, encoding: str) -> float:
 
 def _is_word(word: str, latin: bool) -> bool:
     """Return whether a word keeps to one script, and has its capitals where words do."""
+    # Hebrew has letters for a word's end, and Portuguese has õ only in -ões, unlike Hungary's ő.
+    if re.search("[ךםןףץ].|[כמנצ]$|õ(?!e)", word):
+        return False
     plain = sum(letter.isascii() for letter in word)
     if re.search("[^A-Za-z]{4}", word) or (not plain and len(word) > 2) if latin else plain:
         return False

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from doe.formats.sheets import Cell, Row, Sheet, clean
@@ -16,7 +17,7 @@ _SNIFFED_LINES = 200
 
 def read_text(text: str, file: str) -> Sheet:
     """Split a text into cells, at the separator that it turns out to have."""
-    lines = ["\n" if line.startswith("```") else line for line in io.StringIO(text)]
+    lines = list(io.StringIO(re.sub("(?m)^```.*", "", text) if "```" in text else text))
     declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
     if declared:
         lines[0] = "\n"
@@ -27,22 +28,30 @@ def read_text(text: str, file: str) -> Sheet:
         if separator == "|":
             lines = list(map(_without_markdown, lines))
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows = [Row(reader.line_num, cells) for cells in map(_cleaned, reader)]
+        rest = "".join(lines[1:]).replace(separator, "")
+        plain = '"' not in rest and _is_clean(rest.replace("\n", ""))
+        split: Iterable[list[Any]] = reader
+        rows = [Row(reader.line_num, x if plain else _cleaned(x)) for x in split]
+        rows[:1] = [Row(row.line, _cleaned(row.cells)) for row in rows[:1]]
     except csv.Error as error:
         hint = "look for an unclosed quote"
         raise InputError(f"this is not a CSV file: {error}", Location(file), hint) from None
     sheet = Sheet(rows, separator)
     _require_closed_quotes(sheet.rows, lines, file)
+    if separator == "\t" and _is_padded(sheet.rows):
+        sheet.rows = [Row(row.line, row.filled) for row in sheet.rows]
     if _has_row_names(sheet.rows, lines):
         sheet.rows[0].cells.insert(0, "")
     return sheet
 
 
+def _is_clean(text: str) -> bool:
+    """Return whether cells need no cleaning. Most do not, which one quick test shows."""
+    return text.isascii() and text.isprintable() and " " not in text and "'" not in text
+
+
 def _cleaned(cells: list[Any]) -> list[Cell]:
-    """Clean the cells of a row. Most rows need nothing, which one quick test shows."""
-    whole = "".join(cells)
-    untouched = whole.isascii() and whole.isprintable() and " " not in whole and "'" not in whole
-    return cells if untouched else [clean(cell) for cell in cells]
+    return cells if _is_clean("".join(cells)) else [clean(cell) for cell in cells]
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -55,7 +64,9 @@ def _separator(lines: list[str]) -> str | None:
     enough = 0.8 * max(counts.values())
     best = next((each for each in _SEPARATORS if counts[each] >= enough > 0), ",")
     others = [line for line in lines if line not in by_spaces]
-    return None if _alike(by_spaces, None) > _alike(others, best) else best
+    # A separator that also splits the header is no decimal comma.
+    is_spaced = _alike(by_spaces, None) > _alike(others, best) and counts[best] <= len(by_spaces)
+    return None if is_spaced else best
 
 
 def _alike(lines: list[str], separator: str | None) -> int:
@@ -79,6 +90,14 @@ def _require_closed_quotes(rows: list[Row], lines: list[str], file: str) -> None
     if len(last) > 1 and sum(lines[number].count('"') for number in last) % 2:
         where = Location(file, next(number for number in last if '"' in lines[number]) + 1)
         raise InputError("a quote in this line is never closed", where, "close it, or remove it")
+
+
+def _is_padded(rows: list[Row]) -> bool:
+    """Return whether several tabs only line the columns up: each row has a cell for each name."""
+    width = len(rows[0].filled) if rows else 0
+    return any(any(row.cells[len(rows[0].cells) :]) for row in rows[:_SNIFFED_LINES]) and all(
+        len(row.filled) == width for row in rows
+    )
 
 
 def _has_row_names(rows: list[Row], lines: list[str]) -> bool:

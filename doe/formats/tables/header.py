@@ -29,7 +29,7 @@ def name_key(name: str) -> str:
 
 def name_keys(name: str) -> set[str]:
     """Return the keys of a name, with and without a letter before it and a unit after it."""
-    names = {name, re.sub(r"^[A-Z]: ?", "", name)}
+    names = {name, re.sub(r"^[A-Z]: ?|^# ", "", name)}
     names |= {re.sub(r"(\([^()]*\)|\[[^\[\]]*\]|[*†‡¹²³]+)$", "", each) for each in names}
     return set(map(name_key, names))
 
@@ -49,7 +49,6 @@ def find_header(rows: list[Row], wanted: Sequence[str]) -> Header | None:
     grid = [[as_text(row.at(index)) for index in range(width)] for row in rows[start:end]]
     used = [i for i in range(width) if any(row.at(i) != "" for row in rows[end : end + 2])]
     names = _names(grid, used, keys)
-    # The row at the top may be a remark, which does not make the header longer.
     spans = [(i, j) for j in range(len(grid) + 1) for i in range(j)]
     aliases = zip(*(_joined(_carried(grid)[i:j]) for i, j in spans), strict=True)
     return Header(start, end, names, [list(filter(None, each)) for each in aliases])
@@ -62,18 +61,24 @@ def _anchor(rows: list[Row], keys: set[str]) -> int | None:
     counts = Counter(numeric or widths)
     usual = max(counts, key=lambda width: (counts[width] * width, width), default=0)
     wide = [index for index, width in enumerate(widths) if width >= min(usual, max(usual - 1, 2))]
-    named = [i for i in wide if _matches([as_text(x) for x in rows[i].filled], keys)]
+    named = [i for i in wide if _matches(_texts(rows[i]), keys)]
     textual = [i for i in wide if not rows[i].has_number]
     distinct = [i for i in textual if len(set(rows[i].filled)) == len(rows[i].filled)]
     # Without a wanted name, a header has runs below it, which a footnote has not.
     last = max((i for i, row in enumerate(rows) if row.has_number), default=len(rows))
     others = [i for i in [i for i in distinct if widths[i] >= usual] + textual if i < last]
-    return next(iter([i for i in named if widths[i] >= usual] + named + others), None)
+    narrow = [i for i in range(last) if widths[i] > 1 and _matches(_texts(rows[i]), keys)]
+    full = [i for i in named if widths[i] >= usual]
+    return next(iter(full + named + others + narrow[-1:]), None)
+
+
+def _texts(row: Row) -> list[str]:
+    return list(map(as_text, row.filled))
 
 
 def _continues(rows: list[Row]) -> bool:
     """Return whether the first of some rows still belongs to the header, as units do."""
-    if len(rows) < 2 or rows[0].has_number:
+    if len(rows) < 2 or (rows[0].has_number and not _are_scaled_units(*rows[:2])):
         return False
     if 2 * sum(row.has_number for row in rows[1:20]) <= len(rows[1:20]) - 1:
         return False
@@ -82,6 +87,18 @@ def _continues(rows: list[Row]) -> bool:
     # A run whose results are missing has no number either, but its levels come again.
     own = [(i, x) for i, x in enumerate(rows[0].cells) if not is_missing(as_text(x))]
     return not own or not all(any(row.at(i) == x for row in rows[1:]) for i, x in own)
+
+
+def _are_scaled_units(row: Row, below: Row) -> bool:
+    """Return whether a row's only numbers are scales, such as "1000 h" above plain numbers."""
+    pairs = [(as_text(row.at(i)), as_text(x)) for i, x in enumerate(below.cells) if is_number(x)]
+    plain = [cell for cell, number in pairs if number[-1].isdigit()]
+    has_unit = any(not is_number(cell) and not is_missing(cell) for cell in plain)
+    return (
+        has_unit
+        and len(plain) == len(pairs)
+        and not any(x[-1:].isdigit() for x in plain if is_number(x))
+    )
 
 
 def _is_above(row: Row, below: Row) -> bool:

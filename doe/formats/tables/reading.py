@@ -1,8 +1,9 @@
 """The steps from a file or a DataFrame to a table of runs."""
 
+import gc
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,19 @@ _OTHER_FORMATS = {
 }
 
 
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Pause the garbage collector. Its scans of the new rows take a third of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_without_collections()
 def read_table(
     path: Path,
     named_at: Location | None = None,

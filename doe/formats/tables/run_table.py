@@ -16,7 +16,12 @@ from doe.formats.sheets import Cell, as_text, is_number
 from doe.formats.tables.header import name_key, name_keys
 from doe.language.errors import InputError, Location, unknown
 
-_SURELY_DECIMAL = re.compile(r"\.(?!\d{3}$)|^[-+]?0?\.|\d{4}\.", re.MULTILINE)
+# Where a mark is a decimal mark for certain, and does not group thousands.
+_SURELY = {
+    x: re.compile(rf"\d[{x}](?!\d{{3}}$)|^[-+]?0?[{x}]\d|\d{{4}}[{x}]", re.MULTILINE) for x in ".,"
+}
+_PLAIN = b"-+.,0123456789eE\nNA"
+_GAPS = frozenset({"", "NA", "."})
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class RunTable:
     """The order of a column's text levels, where the table or its report states one."""
     unnamed: list[tuple[int, str]] = field(default_factory=list)
     """The place in the file, from 0, and a name for each filled column that was left out."""
+    side_notes: dict[int, Cell] = field(default_factory=dict)
+    """What those columns hold, by line."""
     aliases: dict[str, list[str]] = field(default_factory=dict)
     """Other names of a column, from the further rows of its header."""
     misread: str = ""
@@ -89,7 +96,7 @@ class RunTable:
             plain = self._plain_numbers(name)
             if are_versions(self.cells[name]) or not (plain or self._is_numeric(name)):
                 labels = {c: None if c in ("", ".") else as_text(c) for c in set(self.cells[name])}
-                values = [labels[cell] for cell in self.cells[name]]
+                values = list(map(labels.get, self.cells[name]))
                 self._read[name] = Column(name, values, [""] * len(values), numeric=False)
             else:
                 self._read[name] = plain or self._any_numbers(name)
@@ -121,15 +128,19 @@ class RunTable:
         kinds = set(map(type, cells))
         if kinds == {str}:
             text = "\n".join(cells)
-            clear = "." not in text or self.decimal == "." or _SURELY_DECIMAL.search(text)
-            if self.decimal == "," or not clear or not re.fullmatch(r"[-+.0-9eE\n]*", text):
+            mark, other = ",." if "," in text else ".,"
+            if other in text or text.encode(errors="replace").translate(None, _PLAIN):
                 return None
+            sure = mark not in text or self.decimal == mark
+            if "AN" in text or not (sure or (not self.decimal and _SURELY[mark].search(text))):
+                return None
+            cells = text.replace(",", ".").split("\n") if mark == "," else cells
         elif kinds != {float}:
             return None
-        try:
-            return Column(name, list(map(float, cells)), [""] * len(cells), numeric=True)
-        except ValueError:
-            return None
+        for values in (map(float, cells), (None if x in _GAPS else float(x) for x in cells)):
+            with suppress(ValueError):
+                return Column(name, list(values), [""] * len(cells), numeric=True)
+        return None
 
     def _is_text(self, cell: Cell) -> bool:
         return isinstance(cell, str) and not self._numeral(cell) and not is_missing(cell)

@@ -37,8 +37,9 @@ def is_run(line: str) -> bool:
     """Return whether a line has a number of its own, unlike "Factor 1   Factor 2"."""
     if len(phrases := _PHRASES.findall(line)) > 1 and '"' not in line:
         named = all(re.fullmatch(r"[^\W\d]\S*( [^\W\d]\S*)*( \d\d?)?", x) for x in phrases)
-        return not named and bool(_ANY_NUMBER.search(line))
-    return bool(_ANY_NUMBER.search(line))
+        if named and any(x[-1].isdigit() and " " in x for x in phrases[:-1]):
+            return False
+    return bool(_ANY_NUMBER.search(line)) or line.rstrip().endswith((" NA", " NaN", " ."))
 
 
 def is_delimited(line: str) -> bool:
@@ -59,7 +60,10 @@ def read_lines(texts: list[str], file: str) -> Sheet:
         raise InputError("the columns have no names", Location(file, lines[0].number), hint)
     layout = _layout([line.text for line in lines[start:end]], lines[start - 1].text)
     header = _header(lines[max(start - _HEADER_LINES, 0) : start], layout)
-    if not header:
+    first = [_WORDS.findall(line.text)[0] for line in lines[start:end]]
+    if not header or (
+        not layout.spans and not header[-1].cells[0] and len(set(first)) < len(first)
+    ):
         raise InputError(
             f"this line does not name the {layout.width} columns of the runs below it",
             Location(file, lines[start - 1].number),
@@ -94,13 +98,21 @@ def _layout(runs: list[str], header: str) -> _Layout:
     phrases, names = [_PHRASES.findall(run) for run in runs], list(_PHRASES.finditer(header))
     spaced = {cell for cells in phrases for cell in cells if " " in cell and cell[0] != '"'}
     wide = spaced and Counter(map(len, phrases)).most_common(1)[0][0] == len(names) > 1
-    cell = _PHRASES if wide and all(map(_is_one_cell, spaced)) else _WORDS
+    has_number = any(_ANY_NUMBER.fullmatch(cell) for cells in phrases for cell in cells)
+    cell = (
+        _PHRASES
+        if wide
+        and (has_number or len(names) == len(header.split()))
+        and all(map(_is_one_cell, spaced))
+        else _WORDS
+    )
     rows = [[found.span() for found in cell.finditer(run)] for run in runs]
     counts = Counter(map(len, rows))
     width = len(names) if len(names) in counts and len(names) > 1 else counts.most_common(1)[0][0]
     columns = zip(*(row for row in rows if len(row) == width), strict=True)
     spans = [(min(x for x, _ in each), max(x for _, x in each)) for each in columns]
-    if any(left[1] >= right[0] for left, right in pairwise(spans)):
+    padded = any("  " in line for line in [header, *runs])
+    if not padded or any(left[1] >= right[0] for left, right in pairwise(spans)):
         return _Layout(cell, width, [])
     if len(names) > width and not _is_caption(names[0][0]):  # some columns are empty
         return _Layout(cell, len(names), [name.span() for name in names])
@@ -142,9 +154,8 @@ def _names(text: str, layout: _Layout, is_last: bool) -> list[Cell] | None:
     if layout.spans and (is_last or len(phrases) > 1) and '"' not in text:
         placed = _by_position(text, layout.spans)
         return placed if len(placed) - placed.count("") > 1 or len(words) == 1 else None
-    if is_last and len(words) == layout.width - 1 and text.startswith('"'):
-        return ["", *map(_unquoted, words)]  # R gives its row names no header
-    return ["", *words] if is_last and len(words) == layout.width - 1 else None
+    # R gives its row names no header.
+    return ["", *map(_unquoted, words)] if is_last and len(words) == layout.width - 1 else None
 
 
 def _row(line: _Line, layout: _Layout, file: str) -> Row:

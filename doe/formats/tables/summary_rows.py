@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from decimal import Decimal
 from functools import cached_property
+from operator import countOf
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from doe.formats.sheets import Cell, as_text, is_number, lines_of, quoted
 from doe.formats.tables.run_table import RunTable
 from doe.numerics.autodiff import Array
 
+# A name that ends in a space is a second form of the same statistic.
 _STATISTICS: dict[str, Callable[[Array], float]] = {
     "totals": np.sum,
     "means": np.mean,
@@ -26,21 +28,26 @@ _STATISTICS: dict[str, Callable[[Array], float]] = {
     "minima": np.min,
     "maxima": np.max,
     "medians": np.median,
+    "quartiles": lambda x: np.quantile(x, 0.25),
+    "quartiles ": lambda x: np.quantile(x, 0.75),
     "ranges": np.ptp,
 }
 # A true run can have these values: a centre point has the means, and a corner has the extremes.
-_INSIDE = {"means", "medians", "minima", "maxima"}
+_INSIDE = {"means", "medians", "quartiles", "quartiles ", "minima", "maxima"}
 # Labels are a hint only, for rows that the numbers cannot tell from a run.
 _LABEL = re.compile(
-    r"\b((sub|grand )?tota(l|ls|is|le|ux|al)|sum|summe|gesamt\w*|soma|suma|somme|somma|razem|toplam"
-    r"|mean|average|avg|m[eé]dia|promedio|moyenne|mittel(wert)?|durchschnitt|gemiddelde|średnia"
-    r"|průměr|ortalama|median[ae]?|sd|std|stdev|desvio|count|итого|всего|сумма|среднее)\b"
-    r"|合计|总计|小计|合計|総計|小計|平均|합계|평균",
+    r"\b((sub)?tota(l|ls|is|le|ux|al)|sum|summe|gesamt\w*|soma|suma|somme|somma|razem|toplam|mean"
+    r"|average|avg|promedio|mittelwert|durchschnitt|gemiddelde|průměr|ortalama|median[ae]?|sd|std"
+    r"|stdev|desvio|count|итого|всего|сумма)\b|合计|总计|小计|合計|総計|小計|平均|합계|평균",
     re.IGNORECASE,
 )
+_MEAN_OR_MEDIUM = re.compile(r"\b(m[eé]dia|moyenne|mittel|średnia|среднее)\b", re.IGNORECASE)
 _EXTREME = re.compile(r"\b(m[ií]n|m[aá]x|мин|макс)|最大|最小", re.IGNORECASE)
-_RUN_LABEL = re.compile(r"\d|^cp?$|cent(er|r)|zentr|mid|центр|中心", re.IGNORECASE)
+_RUN_LABEL = re.compile(
+    r"\d|^cp?$|cent(er|r)|zentr|mid|mitte$|milieu|m[eé]di[ou]|nominal|base|центр|中", re.IGNORECASE
+)
 _LAST_ROWS = 15
+_COMMON = 200
 _MOST_MISSES = 100
 _NESTED_GROUPS = 12
 
@@ -69,8 +76,8 @@ def without_summaries(table: RunTable, responses: Collection[str]) -> RunTable:
     if rest:
         where = lines_of([table.lines[row] for row in rest], table.file)
         table.notes.append(
-            f"{where}: left out as a summary ({quoted(rows.labels(rest[0])[0])}), though its "
-            "numbers could not be recomputed from the rows above."
+            f"{where}: left out as a summary or a remark ({quoted(rows.labels(rest[0])[0])}). "
+            "Its numbers could not be recomputed from the rows above."
         )
     for row, match in found.items():
         if not match.certain and row not in rest:
@@ -86,7 +93,11 @@ class _Rows:
 
     def __init__(self, table: RunTable, responses: Collection[str]) -> None:
         self.cells, self.size, self.lines = table.cells, len(table.lines), table.lines
+        self.side_notes = table.side_notes
         self.counts = {name: Counter(cells) for name, cells in table.cells.items()}
+        self.with_levels = {
+            name for name, x in self.counts.items() if 2 * countOf(x.values(), 1) < self.size
+        }
         self.numbers: dict[str, Array] = {}
         for name, cells in table.cells.items():
             filled = [cell for cell in cells[:50] if not is_missing(as_text(cell))]
@@ -94,6 +105,9 @@ class _Rows:
                 self.numbers[name] = np.array(table.numbers_among_text(name), dtype=float)
         self.responses = [name for name in self.numbers if name in responses]
         self.last_rows = range(max(self.size - _LAST_ROWS, 2), self.size)
+        for name, column in self.numbers.items():  # "25%" below plain numbers labels a quartile
+            for row in self.last_rows if "%" not in str(self.cells[name][:2]) else ():
+                column[row] = np.nan if "%" in str(self.cells[name][row]) else column[row]
 
     @cached_property
     def settings(self) -> list[str]:
@@ -103,12 +117,14 @@ class _Rows:
             for name, counts in self.counts.items()
             if name not in self.responses
             and "" not in self.cells[name][:2]
-            and (name not in self.numbers or self._has_levels(name) or self._is_counter(name))
+            and (name not in self.numbers or name in self.with_levels or self._is_counter(name))
             and counts[""] < 0.7 * self.size
         ]
 
-    def _has_levels(self, name: str) -> bool:
-        return 2 * sum(count for count in self.counts[name].values() if count > 1) > self.size
+    @cached_property
+    def levels(self) -> list[str]:
+        """The settings whose values repeat."""
+        return [name for name in self.settings if name in self.with_levels]
 
     def _is_counter(self, name: str) -> bool:
         first = self.numbers[name][: max(self.size // 2, 3)]
@@ -119,6 +135,7 @@ class _Rows:
     def labels(self, row: int) -> list[str]:
         """Return the texts of a row."""
         cells = [cells[row] for cells in self.cells.values()]
+        cells.append(self.side_notes.get(self.lines[row], ""))
         return [x for x in cells if isinstance(x, str) and not is_number(x) and not is_missing(x)]
 
     def _is_misfit(self, name: str, cell: Cell) -> bool:
@@ -129,13 +146,23 @@ class _Rows:
 
     def _candidates(self) -> list[int]:
         """Return the last rows, and any earlier one with a gap or a label."""
-        rows = set(self.last_rows)
+        # In a long table, statistics are slow, and a row of common levels is no summary.
+        rows = {
+            row
+            for row in self.last_rows
+            if not self.levels
+            or any(self.counts[x][self.cells[x][row]] < _COMMON for x in self.levels)
+        }
         for name, cells in self.cells.items():
             if name in self.numbers:
                 gaps = np.flatnonzero(np.isnan(self.numbers[name])).tolist()
                 rows.update(row for row in gaps if name in self.settings or cells[row] != "")
                 continue
-            odd = {x for x in self.counts[name] if _LABEL.search(str(x))}
+            odd = {
+                x
+                for x in self.counts[name]
+                if _LABEL.search(str(x)) or _MEAN_OR_MEDIUM.search(str(x))
+            }
             odd |= {""} if name in self.settings else set()
             if odd & self.counts[name].keys():
                 rows.update(row for row, cell in enumerate(cells) if cell in odd)
@@ -200,14 +227,18 @@ class _Rows:
             if row in found and found[row].certain:
                 continue
             misfits = [x for x in self.settings if self._is_misfit(x, self.cells[x][row])]
-            if not misfits or not self.labels(row):
+            # A run may be called "repeat" in the column that numbers the others.
+            levels = self.levels
+            known = levels and all(self.counts[x][self.cells[x][row]] > 1 for x in levels)
+            if not misfits or not self.labels(row) or (known and not set(levels) & set(misfits)):
                 break
             rest.insert(0, row)
         for place, row in enumerate(rest):
-            own = [x for x in self.labels(row) if any(c[x] == 1 for c in self.counts.values())]
+            own = [x for x in self.labels(row) if all(c[x] < 2 for c in self.counts.values())]
             after_summary = row - 1 in found and found[row - 1].certain
             after_gap = self.lines[row] > self.lines[row - 1] + 1
-            if any(after_summary or after_gap or _LABEL.search(x) or x[-1] == ":" for x in own):
+            named = (_LABEL.search(x) or _MEAN_OR_MEDIUM.search(x) or x[-1] == ":" for x in own)
+            if own and (after_summary or after_gap or any(named)):
                 return rest[place:]
         return []
 
@@ -239,16 +270,13 @@ class _Rows:
 
     def _is_certain(self, row: int, scope: Array, statistics: list[str], names: list[str]) -> bool:
         """Return whether more than its numbers' agreement shows that a row is no run."""
-        labels, misfits = self.labels(row), self._misfits(row)
-        has_levels = any(map(self._has_levels, self.settings))
-        if any(map(_LABEL.search, labels)) and (misfits or len(scope) > 2 or has_levels):
-            return True
-        if has_levels and len(scope) > 3 and any(map(_EXTREME.match, labels)):
-            return True
+        misfits, has_levels = self._misfits(row), bool(self.levels)
         above = {name: self.numbers[name][scope] for name in names}
         own = {name: float(self.numbers[name][row]) for name in names}
         steps = {name: _rounding(self.cells[name][row], own[name]) for name in names}
         sharp = [name for name in names if 50 * steps[name] < np.nanstd(above[name])]
+        if self._is_labelled(row, statistics, sharp=bool(sharp), several=len(names) > 1):
+            return True
         if any(self.cells[x][row] != "" for x in misfits) or (misfits and misfits == self.settings):
             return True
         # Only a sharp agreement rules out a run that lacks a level or its number.
@@ -261,9 +289,24 @@ class _Rows:
         if "means" not in statistics:
             return False
         counters = [x for x in names if x in self.settings and self._is_counter(x)]
-        if any(own[x] % 1 and not self._has_levels(x) for x in counters) and len(scope) > 5:
+        if any(own[x] % 1 and x not in self.with_levels for x in counters) and len(scope) > 5:
             return True
         return any(self._is_finer_than_noise(x, row, scope) for x in names if x in self.responses)
+
+    def _is_labelled(self, row: int, statistics: list[str], sharp: bool, several: bool) -> bool:
+        """Return whether a row's text marks it as a summary. It could be a level too."""
+        labels = [label for label in self.labels(row) if len(label.split()) <= 3]
+        if any(map(_LABEL.search, labels)):
+            return True
+        if any(map(_MEAN_OR_MEDIUM.search, labels)) and (sharp or several or self._misfits(row)):
+            return True
+        for name in self.settings:
+            cell, repeated = self.cells[name][row], [n > 1 for n in self.counts[name].values()]
+            if cell in labels and self.counts[name][cell] == 1 and sum(repeated) > 1:
+                if {"minima", "maxima"} & set(statistics):
+                    return bool(_EXTREME.match(str(cell)))
+                return sharp and not _RUN_LABEL.search(str(cell))
+        return False
 
     def _is_filled_down(self, names: list[str]) -> bool:
         """Return whether gaps are usual in these columns, so that they tell nothing."""
@@ -271,7 +314,7 @@ class _Rows:
 
     def _is_finer_than_noise(self, name: str, row: int, scope: Array) -> bool:
         """Return whether a mean has more digits than runs whose replicates differ."""
-        levels = [self.cells[x] for x in self.settings if self._has_levels(x)]
+        levels = [self.cells[x] for x in self.levels]
         points = [tuple(cells[run] for cells in levels) for run in scope]
         values = self.numbers[name]
         noisy = levels and len(set(zip(points, values[scope], strict=True))) > len(set(points))
