@@ -19,7 +19,8 @@ from doe.numerics.autodiff import Array
 
 def _is_bookkeeping(reader: FactorReader, name: str) -> bool:
     """Return whether a column is named like a counter or a block, and no parameter is."""
-    return hint_of(name) not in (None, Hint.UNIT) and not reader.has_parameter(name)
+    nameless = name.removeprefix("Column ").isdigit()
+    return (nameless or hint_of(name) not in (None, Hint.UNIT)) and not reader.has_parameter(name)
 
 
 def complete(table: RunTable, name: str) -> Column:

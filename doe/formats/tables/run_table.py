@@ -78,7 +78,7 @@ class RunTable:
             return close[0]
         error = unknown(f"column of {self.file}", name, self.cells, location)
         if not all(own.isascii() for own in self.cells) and self.misread:
-            error.hint += f". {self.misread}"
+            error.hint += f" {self.misread}"
         raise error
 
     def at(self, row: int, column: str) -> Location:
