@@ -345,11 +345,15 @@ def test_summaries_go_and_a_centre_point_stays(tmp_path, seed, statistics, separ
     assert table.column("Y").values == [run[2] for run in runs]
 
 
-def test_a_design_table_with_an_index_expressions_and_an_encoding(write, tmp_path):
+def test_a_design_table_with_an_index_and_an_encoding(write, tmp_path):
     write(UNIT, "unit.toml")
     (tmp_path / "d.csv").write_bytes(
-        "Époque\n,lam,mu\n0,0.5,1\n1,0.25,2\n,1/8,1/8\n".encode("cp850")
+        "Époque\n,lam,mu\n0,0.5,1\n1,0.25,2\n2,0.125,1\n".encode("cp850")
     )
     design = '[design]\nkind = "table"\nfile = "d.csv"\nencoding = "cp850"'
     runs = doe.run(write(f'model = "unit.toml"\nresponses = ["mttf"]\n{design}'))["runs"]
     assert [run["responses"]["mttf"] for run in runs] == close([2, 4, 8])
+
+
+def test_a_row_of_expressions_is_no_remark(read):
+    assert read("lam,mu\n0.5,1\n0.25,2\n1/8,1/8\n").lines == [2, 3, 4]
