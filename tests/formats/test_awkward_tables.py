@@ -236,6 +236,11 @@ def test_a_workbook_with_a_merged_title_dates_and_uncomputed_totals(read, tmp_pa
     assert factor_of(table, "Temperature", [])[0].levels == ["2024-01-15", "2024-01-20"]
 
 
+def test_a_merged_header_beside_a_side_note(read, tmp_path):
+    rows = [["Temperature", "Rest"], [None, *NAMES[1:]], *RUNS[:-1], [*RUNS[-1], None, None, "odd"]]
+    assert main_effects(read(saved(rows, tmp_path / "a.xlsx", ["B1:D1"]))) == close(EFFECTS)
+
+
 def test_merged_cells_and_percentages_of_an_ods_file(read, tmp_path):
     number = '<table:table-cell office:value-type="{}" office:value="{}" {}/>'.format
     name = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'

@@ -106,7 +106,7 @@ def _is_above(row: Row, below: Row) -> bool:
     filled = row.filled
     if row.line + 1 != below.line or any(map(is_number, filled)):
         return False
-    if len(row.cells) > len(below.cells) + 1 or str(filled[0]).endswith(":"):
+    if len(filled) > len(below.cells) or str(filled[0]).endswith(":"):
         return False
     if len(set(filled)) > 1:
         return len(filled) > 2 or row.cells[:2] != filled or len(set(below.cells)) < 3
