@@ -13,6 +13,7 @@ from doe.campaign.factors import FactorReader
 from doe.campaign.function_model import FunctionModel
 from doe.campaign.level_order import orders_beside
 from doe.campaign.measured import Measured, read_runs
+from doe.campaign.model_designs import beyond_conditions
 from doe.campaign.registry import campaign_schema, keys_requiring
 from doe.campaign.schema import AnalysisConfig, AnalysisSection
 from doe.core.parameters import Override, normal_name
@@ -203,6 +204,7 @@ class Campaign:
         on_command_line = sections.location.file == COMMAND_LINE
         measured = read_runs(table, self.responses, self.factors, self.analysis, on_command_line)
         stated_mixture(measured.design, self.analysis.mixture, lambda run: table.at(run, ""))
+        self.notes += beyond_conditions(self._request)
         return measured
 
     @cached_property
@@ -213,9 +215,7 @@ class Campaign:
     @property
     def run_sheet(self) -> Design:
         """The design that is planned, whether or not its `data` has been made yet."""
-        planned = (
-            self.sections.data and self.factors and all(factor.levels for factor in self.factors)
-        )
+        planned = self.sections.data and self._request.has_levels
         return design_of(self._request) if planned else self.design
 
     @property

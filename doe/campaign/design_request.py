@@ -24,3 +24,8 @@ class DesignRequest:
     base: Points
     folder: Path
     """The folder that paths are relative to."""
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether there are factors to plan with, and not just the names of a table's columns."""
+        return bool(self.factors) and all(factor.levels for factor in self.factors)

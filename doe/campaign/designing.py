@@ -216,8 +216,7 @@ def _kind_name(section: DesignSection) -> str:
 def analysis_of(request: DesignRequest) -> AnalysisSection:
     """Return [analysis], with what the design was made for added to it."""
     section, options = request.sections.design, request.analysis
-    has_levels = request.factors and all(factor.levels for factor in request.factors)
-    if not (section and has_levels and (implies := KINDS[_kind_name(section)].implies)):
+    if not (section and request.has_levels and (implies := KINDS[_kind_name(section)].implies)):
         return options
     lists = {}
     for key, names in implies(request, section).items():

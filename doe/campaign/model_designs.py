@@ -59,12 +59,21 @@ def _cautions(request: DesignRequest, region: Region) -> list[str]:
         for factor in region.factors
         if not request.model and all(isinstance(x, str) and read_numeral(x) for x in factor.levels)
     ]
-    if request.sections.model and len(region.conditions) > bool(region.mixture):
-        notes.append(
-            "Only the design's runs keep to subject_to. Plots of the fit, its stationary point "
-            "and other analyses may include settings that it rules out."
-        )
-    return notes
+    return notes + (beyond_conditions(request) if request.sections.model else [])
+
+
+def beyond_conditions(request: DesignRequest) -> list[str]:
+    """Return a note if the report will speak of settings that the design's conditions rule out."""
+    section = request.sections.design
+    if not (section and section.subject_to and request.has_levels):
+        return []
+    region = region_of(request, section.subject_to)
+    note = (
+        "Only the design's runs keep to subject_to. Effects, plots and other analyses span the "
+        "factors' whole ranges, so they include settings that it rules out, where the fit is an "
+        "extrapolation."
+    )
+    return [note] if len(region.conditions) > bool(region.mixture) else []
 
 
 def _terms(request: DesignRequest, section: DesignSection, region: Region) -> list[Term]:

@@ -178,6 +178,11 @@ class Region:
         return np.asarray(next(iter(trials[self.allows(trials)]), point))
 
     @cached_property
+    def on_equalities(self) -> Region:
+        """The region without its inequalities."""
+        return Region(self.factors, [each for each in self.conditions if each.is_equality])
+
+    @cached_property
     def mixture(self) -> tuple[list[int], float] | None:
         """The factors that an equality makes sum to a constant, and that constant."""
         points = self.in_box(np.random.default_rng(0).random((32, len(self.axes))))

@@ -9,7 +9,7 @@ from doe.numerics.autodiff import Array
 
 _TRIES = 4096
 _SAMPLE, _LEAST_SAMPLE, _MOST_BATCHES = 2**14, 2**11, 16
-_SWEEPS = 12
+_WALKERS, _STEPS, _STEPS_FOR_A_FACTOR, _MOST_MISSES = 1024, 32, 12, 6
 
 
 def candidates(region: Region, grids: list[Array], random: Generator) -> Array:
@@ -26,13 +26,14 @@ def candidates(region: Region, grids: list[Array], random: Generator) -> Array:
     free = random.random(points.shape) < random.random((len(points), 1))
     points = region.repaired(region.repaired(points, free, random), region.ranges, random)
     points = points[region.allows(points)]
-    return np.asarray(points[np.unique(_keys(region, points), axis=0, return_index=True)[1]])
+    keys = np.round(_coded(region, points), 9) + 0.0  # without round-off, and without -0
+    return np.asarray(points[np.unique(keys, axis=0, return_index=True)[1]])
 
 
-def _keys(region: Region, points: Array) -> Array:
-    """Return the points in coded units, without their round-off."""
-    coded = [x.scale.code(column) for x, column in zip(region.axes, points.T, strict=True)]
-    return np.asarray(np.round(np.array(coded).T, 9) + 0.0)
+def _coded(region: Region, points: Array) -> Array:
+    return np.array(
+        [x.scale.code(column) for x, column in zip(region.axes, points.T, strict=True)]
+    ).T
 
 
 def uniform_sample(region: Region) -> Array:
@@ -81,30 +82,58 @@ def _some_points(region: Region, random: Generator) -> Array:
 
 
 def _by_walking(region: Region, starts: Array, random: Generator) -> Array:
-    """Spread points over a region that is too thin to be hit by chance, by Metropolis steps.
+    """Spread points over a region that is too thin to be hit by chance, by hit-and-run steps.
 
-    A step changes one factor, and as many others as it takes to keep the equalities.
+    A step goes along one factor, or along the difference between two other points. The latter
+    suits a region of any shape, and keeps to a linear equality.
     """
-    points = starts[random.integers(len(starts), size=_LEAST_SAMPLE)]
-    (count, factors), kept = points.shape, []
-    for _ in range(_SWEEPS):
-        for index, axis in enumerate(region.axes):
+    points = starts[random.integers(len(starts), size=_WALKERS)]
+    for _ in range(3):  # a walk is slow to leave a vertex, so it starts further in
+        halfway = (_coded(region, random.permutation(points)) - _coded(region, points)) / 2
+        points = _first_inside(region, points, halfway, random, lowest=0.0)
+    factors, kept = len(region.axes), []
+    for _ in range(_STEPS + _STEPS_FOR_A_FACTOR * factors):
+        coded = _coded(region, points)
+        direction = 4 * (random.permutation(coded) - random.permutation(coded))
+        index = random.integers(factors)
+        if not region.ranges[index]:
             trial = points.copy()
-            if axis.is_range:  # the differences between the points are steps of the right size
-                values = axis.scale.code(points[:, index])
-                coded = values + random.permutation(values) - random.permutation(values)
-                coded += random.normal(size=count) * 10 ** random.uniform(-3, 0, count)
-                trial[:, index] = np.where(np.abs(coded) <= 1, axis.at(coded), points[:, index])
-            else:
-                trial[:, index] = random.choice(axis.choices, count)
-            if region.equalities.any():
-                order = random.random(points.shape) + ~region.ranges + (np.arange(factors) == index)
-                free = order.argsort(axis=1).argsort(axis=1) < region.equalities.sum()
-                equalities = [each for each in region.conditions if each.is_equality]
-                trial = Region(region.factors, equalities).repaired(trial, free, random)
+            trial[:, index] = random.choice(region.axes[index].choices, len(points))
+            trial = _on_equalities(region, trial, random)
             points = np.where(region.allows(trial)[:, None], trial, points)
+        elif not region.equalities.any():
+            direction[random.random(len(points)) < 0.5] = 2 * np.eye(factors)[index]
+        points = _first_inside(region, points, direction, random)
         kept.append(points)
-    return np.vstack(kept[_SWEEPS // 2 :])
+    return np.vstack(kept[len(kept) // 2 :: len(kept) // 32])
+
+
+def _first_inside(
+    region: Region, points: Array, direction: Array, random: Generator, lowest: float = -1.0
+) -> Array:
+    """Move each point along its line by slice sampling: a miss shortens the stretch to draw from."""
+    points, coded, rows = points.copy(), _coded(region, points), np.arange(len(points))
+    low = lowest * random.random(len(points))
+    high = low + 1
+    for _ in range(_MOST_MISSES):
+        step = random.uniform(low, high)
+        moved = coded[rows] + step[:, None] * direction[rows] * region.ranges
+        trial = points[rows]
+        for v in np.flatnonzero(region.ranges):
+            trial[:, v] = region.axes[v].at(np.clip(moved[:, v], -1, 1))
+        trial = _on_equalities(region, trial, random)
+        hit = (np.abs(moved) <= 1 + 1e-9).all(axis=1) & region.allows(trial)
+        points[rows[hit]] = trial[hit]
+        low, high = np.where(step < 0, step, low)[~hit], np.where(step < 0, high, step)[~hit]
+        if not len(rows := rows[~hit]):
+            break
+    return points
+
+
+def _on_equalities(region: Region, points: Array, random: Generator) -> Array:
+    if not region.equalities.any():
+        return points
+    return region.on_equalities.repaired(points, region.ranges, random)
 
 
 def _empty(region: Region) -> InputError:
