@@ -116,7 +116,7 @@ def optimal():
     campaign = {"responses": "y", "factors": factors, "design": design}
     grid = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=5)))
     ours = timed_call(lambda: doe.design(campaign)[list(factors)].to_numpy(), 3)
-    theirs = timed_call(lambda: pydoe.optimal_design(grid, 26, 2, "D", "fedorov", 1e-6)[0], 1)
+    theirs = timed_call(lambda: pydoe.optimal_design(grid, 26, 2, "D", "fedorov")[0], 1)
     answers = f"D-efficiency {efficiency(ours.result):.2f}%, pydoe {efficiency(theirs.result):.2f}%"
     compared("D-optimal quadratic, 5 factors, 26 runs", ours, "pydoe", theirs, "48%, 5 s", answers)
 

@@ -17,6 +17,7 @@ from doe.campaign.schema import AnalysisSection
 from doe.designs.design import Design, Factor
 from doe.engine.planning import plan
 from doe.language.errors import DoeError, InputError, listing, unknown
+from doe.language.source import Table
 from doe.numerics.autodiff import Array
 from doe.solvers.simulation.estimates import GROUPS
 from doe.stats.blend_region import BlendRegion
@@ -25,6 +26,8 @@ from doe.stats.regression import Fit
 
 POWER = 0.8
 _MOST_RUNS, _MOST_CONTRASTS = 10_000, 20_000
+_SIGNS_OF_SIMULATION = {"delay", "lifetime", "repair", "test_interval", "simulation"}
+"""Without these keys, the times of a model are exponential and it is solved exactly."""
 
 
 class _Unknown(Exception):
@@ -48,6 +51,8 @@ class _Model(NamedTuple):
 
 def detectable(campaign: Campaign, design: Design) -> Record | None:
     """Return the key `detectable` of the design's summary, or None if its runs have no noise."""
+    if not design.factors:
+        return None
     simulated, noise = _is_simulated(campaign, design), _noise_sd(campaign)
     noisy = campaign.analysis.noisy
     if not simulated and not (not campaign.sections.model if noisy is None else noisy):
@@ -56,8 +61,6 @@ def detectable(campaign: Campaign, design: Design) -> Record | None:
                 "is for runs with noise, and these are exact unless [analysis] has noisy = true"
             )
             campaign.sections.design.forbid(reason, "noise_sd")
-        return None
-    if not design.factors:
         return None
     found: Record = {"power": POWER, "alpha": campaign.analysis.alpha}
     try:
@@ -90,10 +93,22 @@ def _is_simulated(campaign: Campaign, design: Design) -> bool:
         return campaign.has_model and campaign.options.method == "simulation"
     try:
         point = points_of(design.take(np.arange(1)), campaign.base)
+        models = campaign.model.compiled(point).models.values()
+        files = [x.definition.sections.written for x in models]
+        if not any(map(_hints_at_simulation, [campaign.sections.written, *files])):
+            return False  # a plan would build the state space, which can take long
         plans = plan(campaign.model, campaign.responses, point, campaign.options)
     except DoeError:  # a run sheet needs no model that can be solved
         return False
     return any("simulation" in (each.method or "") for each in plans)
+
+
+def _hints_at_simulation(table: Table) -> bool:
+    return any(
+        key.rpartition(".")[2] in _SIGNS_OF_SIMULATION
+        or (isinstance(value, Table) and _hints_at_simulation(value))
+        for key, value in table.items()
+    )
 
 
 def _sizes(campaign: Campaign, design: Design, simulated: bool) -> Record:

@@ -111,7 +111,7 @@ def _by_walking(region: Region, starts: Array, random: Generator) -> Array:
 def _first_inside(
     region: Region, points: Array, direction: Array, random: Generator, lowest: float = -1.0
 ) -> Array:
-    """Move each point along its line by slice sampling: a miss shortens the stretch to draw from."""
+    """Move each point along its line by slice sampling: a miss shortens the line."""
     points, coded, rows = points.copy(), _coded(region, points), np.arange(len(points))
     low = lowest * random.random(len(points))
     high = low + 1

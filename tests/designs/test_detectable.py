@@ -60,3 +60,16 @@ def test_a_component_is_compared_with_the_blend_of_the_others():
     found = detectable(CUBE, design={"kind": "simplex-lattice", "replicates": 3})
     line, statistic = stats.t.isf(0.025, 12), stats.nct(12, found["effect"] / np.sqrt(2 / 3))
     assert statistic.sf(line) + statistic.cdf(-line) == pytest.approx(0.8, abs=1e-6)
+
+
+def test_a_net_that_no_exact_method_solves_has_noise(write):
+    model = write(
+        """kind = "spn"
+        parameters.life = 5
+        places = { up = 2, down = 0 }
+        transitions.fail = { from = "up", to = "down", delay = "weibull(shape=2, scale=life)" }
+        transitions.fix = { from = "down", to = "up", delay = "uniform(low=1, high=2)" }
+        system.up = "#up > 0" """
+    )
+    found = detectable({"life": [5, 9]}, model=model, responses="availability")
+    assert found["test"] == "simulation"
