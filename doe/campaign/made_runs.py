@@ -7,6 +7,7 @@ import numpy as np
 
 from doe.campaign import given_runs, level_order
 from doe.campaign.design_request import DesignRequest
+from doe.campaign.roles.hints import is_plainly_block
 from doe.campaign.schema import DesignSection
 from doe.designs.design import Factor, tidy
 from doe.designs.region import Axis, Region
@@ -47,7 +48,7 @@ def made_runs(request: DesignRequest, section: DesignSection, region: Region) ->
         except InputError:
             continue  # it has not been measured yet
         responses[response.value] = _as_typed(table.column(names[-1]))
-    block = next((x for x in table.cells if given_runs.is_block(x) and x not in names), None)
+    block = next((x for x in table.cells if is_plainly_block(x) and x not in names), None)
     blocks = None
     if block:
         labels = given_runs.complete(table, block).values
