@@ -74,7 +74,7 @@ def _design(table: RunTable, ledger: Ledger, listed: list[Factor]) -> Design:
     }
     runs = np.array([column for _, column in found.values()], dtype=int)
     blocks = factor_of(table, ledger.block.name, notes)[1] if ledger.block else None
-    for column in {each for columns in ledger.random.values() for each in columns}:
+    for column in ledger.units:
         factor_of(table, column.name, [])  # it refuses a missing cell
     return Design(
         "table",

@@ -90,6 +90,8 @@ def test_runs_that_are_numbered_anew_each_day():
     results = doe.analyze(TABLES / "run-within-day.csv", "y")
     assert list(roles(results).values()) == ["factor", "random", "ignored", "response"]
     assert line(results, "Day*Run")["F"] == pytest.approx(119, abs=0.5)
+    results = doe.analyze(TABLES / "run-within-day.csv", "y", random=["Day", "Day*Run"])
+    assert line(results, "Day*Run")["F"] == pytest.approx(119, abs=0.5)
 
 
 @pytest.mark.parametrize(

@@ -128,7 +128,8 @@ def take_replicate_numbers(ledger: Ledger) -> list[Profile]:
             continue
         if column.values is None and column.hint is not Hint.REPLICATE:
             continue
-        others = [x for x in [*ledger.open, *ledger.structure] if x is not column and x.repeats]
+        known = [*ledger.open, *ledger.structure, *ledger.units]
+        others = [each for each in known if each is not column and each.repeats]
         others = [each for each in others if not determines(each.groups, column.groups)]
         is_code = any(determines(column.groups, each.groups) for each in others)
         if others and not is_code and is_once_in_each(ledger.cells(others), column):
@@ -142,8 +143,8 @@ def decide_replicate_numbers(ledger: Ledger, columns: list[Profile], alpha: floa
     reason = "it numbers the repeats of each run"
     for column in columns:
         blocks = ledger.block.groups if ledger.block else None
-        if ledger.random or not ledger.differs_between(column.groups, alpha, blocks):
-            same = "" if ledger.random else ", and the response does not differ between them"
+        if not ledger.differs_between(column.groups, alpha, blocks):
+            same = ", and the response does not differ between them"
             ledger.decide(column, "ignored", reason + same)
         elif ledger.block:
             key = ledger.option("random", [column.name])

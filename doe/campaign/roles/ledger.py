@@ -32,6 +32,7 @@ class Ledger:
     responses: dict[int, Array]
     """The values of each response, by its position in the table."""
     on_command_line: bool
+    selects_terms: bool
     roles: dict[str, Role] = field(default_factory=dict)
     open: list[Profile] = field(default_factory=list)
     factors: list[Profile] = field(default_factory=list)
@@ -60,6 +61,10 @@ class Ledger:
 
     def make_random(self, columns: Sequence[Profile], reason: str, otherwise: str) -> None:
         """Make a random effect of the last column, which is numbered anew within the others."""
+        if self.mixture or self.selects_terms:
+            otherwise = "This analysis allows no random effects, so some p-values may be too small."
+            self.decide(columns[-1], "ignored", reason, otherwise)
+            return
         self.decide(columns[-1], "random", reason, otherwise)
         self.random["*".join(each.name for each in columns)] = list(columns)
 
@@ -72,6 +77,11 @@ class Ledger:
         """The factors and the blocks."""
         return [*self.factors, *([self.block] if self.block else [])]
 
+    @property
+    def units(self) -> list[Profile]:
+        """The columns of the random effects."""
+        return list(dict.fromkeys(each for parts in self.random.values() for each in parts))
+
     def matters(self, column: Profile, level: float = STRONG) -> bool:
         """Return whether a column explains a response beyond the other factors and the blocks."""
         others = [each for each in self.factors if each is not column]
@@ -82,7 +92,7 @@ class Ledger:
 
     def differs_between(self, groups: Array, level: float, within: Array | None = None) -> bool:
         """Return whether a response differs between some groups, beyond the factors' effects."""
-        cells = self.cells()
+        cells = self.cells([*self.factors, *self.units])
         tests = (evidence.gain_of_groups(y, cells, groups, within) for y in self.responses.values())
         return any(test.p < level for test in tests)
 

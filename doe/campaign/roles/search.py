@@ -28,6 +28,7 @@ def find_roles(
         len(table.lines),
         {places[name]: values for name, values in responses.items()},
         on_command_line,
+        options.select != "none",
         roles=dict.fromkeys(responses, Role("response", "it is named as one")),
     )
     profiles: dict[str, Profile] = {}
