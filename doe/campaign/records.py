@@ -9,6 +9,7 @@ import numpy as np
 from doe.engine.evaluation import Evaluation, Values
 from doe.engine.loops import Convergence
 from doe.language.errors import DoeError
+from doe.language.memory import no_collection
 from doe.language.source import Table, to_python
 from doe.numerics.autodiff import Array
 
@@ -69,6 +70,7 @@ def _is_round(base: float) -> bool:
     return float(f"{base:.10g}") == base
 
 
+@no_collection()
 def run_records(factors: dict[str, list[Any]], evaluation: Evaluation, count: int) -> list[Record]:
     """Return one record for each run, as `results.json` lists them."""
     levels = zip(*factors.values(), strict=True) if factors else [()] * count

@@ -3,9 +3,7 @@
 The method is reverse-mode automatic differentiation (Griewank and Walther, 2008).
 """
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +16,7 @@ from doe.engine.model import Model
 from doe.engine.quantities import methods_of
 from doe.engine.settings import Points
 from doe.language.errors import DoeError
+from doe.language.memory import no_collection
 from doe.language.source import Scalar
 from doe.numerics import autodiff as ad
 from doe.numerics import split
@@ -70,7 +69,7 @@ def gradient(model: Model, measure: Scalar, point: Points) -> Gradient:
     compiled = model.compiled(point)
     term = compiled.measure(measure)
     reaching = compiled.reaching([term])
-    with np.errstate(all="ignore"), _no_collection(), located(term.location):
+    with np.errstate(all="ignore"), no_collection(), located(term.location):
         # A threshold such as 0.8 is compared with tokens, and is real all the same.
         counts = compiled.integers([term])
         counts = {each.name for each in _values(model.batch(point), counts, counts) if each.integer}
@@ -101,18 +100,6 @@ def _traced(batch: Batch, term: Term, counts: set[str], reaching: set[str]) -> G
         integers=[each for each in known if each.integer and each.name in reaching],
         size=batch.size,
     )
-
-
-@contextmanager
-def _no_collection() -> Iterator[None]:
-    """Pause the garbage collector, which is slow among the many live objects of a trace."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
 
 
 def _with_phases(batch: Batch, output: ad.Num, real: list[ParameterValue]) -> tuple[Array, Array]:

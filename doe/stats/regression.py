@@ -162,6 +162,18 @@ class Fit:
         return np.asarray(self.layout.matrix(self.terms, values, rows) @ self.coefficients)
 
 
+def t_tests(
+    estimates: Array, errors: Array, df: Array | float, alpha: float
+) -> list[dict[str, float]]:
+    """Return each estimate's standard error, interval, t and p. An error of 0 gives no test."""
+    from statsmodels.stats.contrast import ContrastResults
+
+    ratios = estimates / np.where(errors > 0, errors, np.nan)
+    found = ContrastResults(t=ratios, effect=estimates, sd=errors, df_denom=df)
+    rows = np.column_stack([errors, found.conf_int(alpha), ratios, found.pvalue])
+    return [dict(zip(("se", "low", "high", "t", "p"), row, strict=True)) for row in rows.tolist()]
+
+
 def tested(df: int, sum_sq: float, error: Source | None) -> Source:
     """Return a line of the analysis of variance, with its F test if there is an error estimate."""
     from scipy.special import fdtrc

@@ -24,6 +24,7 @@ from doe.numerics.autodiff import Array
 from doe.stats.layout import Term
 from doe.stats.mixed.model import MixedModel, Test
 from doe.stats.mixed.unreplicated import lenth_by_stratum
+from doe.stats.regression import t_tests
 
 Tests = dict[Term, Significance]
 
@@ -62,14 +63,13 @@ def fitted_model(
 
     Each row of `reported` is the combination of the fit's coefficients that is listed as one.
     """
-    from scipy.special import stdtr, stdtrit
-
-    rows = []
-    for row, se, df in zip(ordinary.coefficients, *model.errors_of(reported), strict=True):
-        half, t = stdtrit(df, 1 - analysed.options.alpha / 2) * se, row.coefficient / se
-        found = {"se": se, "low": row.coefficient - half, "high": row.coefficient + half, "t": t}
-        found |= {"p": 2 * stdtr(df, -abs(t)), "df_error": df}
-        rows.append(replace(row, inference={key: float(x) for key, x in found.items()}))
+    errors, dfs = map(np.asarray, model.errors_of(reported))
+    values = np.array([row.coefficient for row in ordinary.coefficients])
+    tests = t_tests(values, errors, dfs, analysed.options.alpha)
+    rows = [
+        replace(row, inference=test | {"df_error": float(df)})
+        for row, test, df in zip(ordinary.coefficients, tests, dfs, strict=True)
+    ]
     estimates, total = model.estimates, model.fit.total
     left = float(estimates.within @ estimates.within) / total.sum_sq
     known = model.estimable[0]

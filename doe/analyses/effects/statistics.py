@@ -26,7 +26,7 @@ from doe.numerics.autodiff import Array
 from doe.stats import canonical
 from doe.stats.layout import Term
 from doe.stats.lenth import lenth
-from doe.stats.regression import Fit, Source, tested
+from doe.stats.regression import Fit, Source, t_tests, tested
 
 Tests = dict[Term, Significance]
 _RESIDUALS_KEPT = 2000
@@ -82,7 +82,7 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
         from scipy.special import stdtrit
 
         line = float(stdtrit(fit.residual.df, 1 - options.alpha / 2))
-        tests, collinear = _t_tests(analysed, fit), _collinear(analysed, fit)
+        tests, collinear = _tests_of_effects(analysed, fit), _collinear(analysed, fit)
         details = replace(details, basis="t", df=fit.residual.df, line=line, collinear=collinear)
         result.residuals[response] = residuals(analysed, fit)
     elif analysed.noisy and fit.residual.df:
@@ -135,7 +135,7 @@ def _lenth(result: Result, analysed: Analysed, details: Details) -> tuple[Tests,
     return tests, replace(details, basis="lenth", df=noise.df, line=noise.margin)
 
 
-def _t_tests(analysed: Analysed, fit: Fit) -> Tests:
+def _tests_of_effects(analysed: Analysed, fit: Fit) -> Tests:
     """A term with several degrees of freedom gets the t that has its p-value, as in Minitab."""
     from scipy.special import stdtrit
 
@@ -208,27 +208,14 @@ def _model(analysed: Analysed, fit: Fit) -> FittedModel:
     ]
     shift = np.eye(1, len(names))[0] * (analysed.baseline + analysed.mean)
     reported = _as_reported(analysed.fitting, fit)
-    coefficients, columns = reported @ fit.coefficients + shift, {}
+    coefficients = reported @ fit.coefficients + shift
+    tests: list[dict[str, float]] = [{} for _ in names]
     if analysed.noisy and fit.has_error and not analysed.mixed:
-        from scipy.special import stdtr, stdtrit
-
         variances = ((reported @ fit.covariance) * reported).sum(axis=1)
         errors = np.sqrt(variances * fit.residual.sum_sq / fit.residual.df)
-        margins = stdtrit(fit.residual.df, 1 - analysed.options.alpha / 2) * errors
-        ratios = coefficients / np.where(errors > 0, errors, np.nan)
-        columns = {
-            "se": errors,
-            "low": coefficients - margins,
-            "high": coefficients + margins,
-            "t": ratios,
-            "p": 2 * stdtr(fit.residual.df, -np.abs(ratios)),
-        }
+        tests = t_tests(coefficients, errors, fit.residual.df, analysed.options.alpha)
     rows = [
-        Coefficient(
-            term=name,
-            coefficient=float(coefficients[i]),
-            inference={key: float(x[i]) for key, x in columns.items()},
-        )
+        Coefficient(term=name, coefficient=float(coefficients[i]), inference=tests[i])
         for i, name in enumerate(names)
         if reported[i].any()
     ]

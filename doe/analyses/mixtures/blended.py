@@ -12,7 +12,7 @@ from doe.engine.evaluation import Values
 from doe.language.errors import listing
 from doe.numerics.autodiff import Array
 from doe.stats import regression
-from doe.stats.regression import Fit
+from doe.stats.regression import Fit, t_tests
 from doe.stats.scheffe import BLEND
 
 
@@ -63,23 +63,9 @@ class Blended(Scaled):
 
     def inference(self, estimate: float, variance: float) -> dict[str, float]:
         """Return an estimate's standard error, interval and t test; nothing without noise."""
-        from scipy.special import stdtr, stdtrit
-
         if not variance > 0:
             return {}
-        error = float(np.sqrt(variance))
-        margin, ratio = (
-            error * float(stdtrit(self.df, 1 - self.options.alpha / 2)),
-            estimate / error,
-        )
-        p = float(2 * stdtr(self.df, -abs(ratio)))
-        return {
-            "se": error,
-            "low": estimate - margin,
-            "high": estimate + margin,
-            "t": ratio,
-            "p": p,
-        }
+        return t_tests(np.array([estimate]), np.sqrt([variance]), self.df, self.options.alpha)[0]
 
     def overall_p(self) -> float | None:
         """Test all the terms together, beside the blocks and covariates."""

@@ -1,9 +1,8 @@
 """The steps from a file or a DataFrame to a table of runs."""
 
-import gc
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from doe.formats.tables.run_table import RunTable
 from doe.formats.tables.summary_rows import without_summaries
 from doe.language.errors import InputError, Location, listing
 from doe.language.files import normalised, read_bytes, shown
+from doe.language.memory import no_collection
 
 _OTHER_FORMATS = {
     rb"%PDF-": "a PDF document",
@@ -30,19 +30,7 @@ _OTHER_FORMATS = {
 }
 
 
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """Pause the garbage collector. Its scans of the new rows take a third of the time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-@_without_collections()
+@no_collection()
 def read_table(
     path: Path,
     named_at: Location | None = None,
