@@ -73,6 +73,8 @@ def _kind(design: Design, multilevel: list[int]) -> tuple[str, bool]:
         return "", False
     if len(multilevel) > 1 and (name := _around_a_centre(design.runs[:, multilevel])) is not None:
         return name, True
+    if 4 * len(cells) < 3 * math.prod(counts) and _favours_the_ends(design, multilevel):
+        return "response surface table", True
     mostly_complete = 2 * len(cells) > math.prod(counts)
     if mostly_complete and (len(counts) > 1 or 2 * len(cells) <= len(design.runs)):
         return "", False
@@ -86,6 +88,15 @@ def _kind(design: Design, multilevel: list[int]) -> tuple[str, bool]:
         len(np.unique(cells[:, [i, j]], axis=0)) >= 0.75 * counts[i] * counts[j] for i, j in pairs
     )
     return "", not crossed
+
+
+def _favours_the_ends(design: Design, multilevel: list[int]) -> bool:
+    """Return whether inner levels are run much less than the ends, as in an optimal design."""
+    counts = [np.bincount(design.runs[:, index]) for index in multilevel]
+    if not counts or max(map(len, counts)) > _MOST_FACTORIAL_LEVELS:
+        return False
+    ratios = [each[1:-1].mean() / each[[0, -1]].mean() for each in counts]
+    return len(counts) > 1 and max(ratios) < 1 and float(np.mean(ratios)) < 0.75
 
 
 def _around_a_centre(runs: Array) -> str | None:

@@ -56,6 +56,15 @@ def test_a_definitive_screening_design_finds_its_curvature():
     assert significant(doe.analyze(table, "y")) == {"a", "b*b"}
 
 
+@pytest.mark.parametrize(("more", "runs"), [({}, 14), ({"d": [0, 1], "e": [5, 6]}, 26)])
+def test_an_optimal_design_for_a_quadratic_is_fitted_with_one(more, runs):
+    design = {"kind": "optimal", "terms": "quadratic", "runs": runs}
+    table = filled(
+        FACTORS | more, design, lambda x: (x["a"] - 15) * (x["c"] - 2) + (x["b"] - 2) ** 2
+    )
+    assert significant(doe.analyze(table, "y", alpha=0.005)) == {"a*c", "b*b"}
+
+
 def test_a_square_takes_the_place_of_the_curvature_test():
     results = doe.analyze(
         filled(FACTORS, {"centre_points": 3}, lambda x: x["a"] ** 2), "y", terms=["a", "a^2"]
