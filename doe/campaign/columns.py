@@ -105,7 +105,7 @@ def lone_levels(design: Design, table: RunTable) -> list[str]:
             not factor.ends
             and len(counts) > 2
             and (counts == 1).sum() == 1
-            and np.median(counts) >= 3
+            and np.sort(counts)[1] >= 3
         ):
             lone = int(counts.argmin())
             line = table.lines[int(np.argmax(column == lone))]

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from doe.numerics.autodiff import Array
-from doe.stats.regression import Fit
+from doe.stats.estimability import estimable
+from doe.stats.layout import Term
+from doe.stats.regression import Fit, tested
 
 
 class Stationary(NamedTuple):
@@ -35,3 +37,22 @@ def stationary(fit: Fit, variables: list[int]) -> Stationary:
     largest, smallest = eigenvalues[0], eigenvalues[-1]
     nature = "maximum" if largest < 0 else "minimum" if smallest > 0 else "saddle point"
     return Stationary(eigenvalues, nature, np.linalg.solve(curvature, -slope / 2))
+
+
+def is_no_quadratic(fit: Fit, variables: list[int], alpha: float) -> bool:
+    """Return whether the runs contradict a quadratic, whose optimum may then be an artefact.
+
+    They do if cubes fit significantly better, or if they only rise or fall along a sole factor.
+    """
+    layout = fit.layout
+    if len(layout.codings) == 1 and len(layout.cells) > 3:
+        means = layout.means(fit.response[:, None])[np.argsort(layout.cells[:, 0]), 0]
+        if abs(np.sign(np.diff(means)).sum()) == len(means) - 1:
+            return True
+    cubes: list[Term] = [(v, v, v) for v in variables if len(layout.codings[v]) > 3]
+    terms = estimable(layout, [fit.terms, cubes]).terms if cubes and fit.has_error else []
+    if len(terms) <= len(fit.terms) or len(fit.response) <= 1 + sum(map(layout.width, terms)):
+        return False
+    left = Fit(layout, terms, fit.response).residual
+    gained = fit.residual.sum_sq - left.sum_sq
+    return left.sum_sq == 0 or tested(fit.residual.df - left.df, gained, left).p <= alpha

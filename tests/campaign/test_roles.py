@@ -188,6 +188,45 @@ def test_measured_shares_of_a_total_are_no_mixture():
     assert list(roles(doe.analyze(table, "y")).values())[:4] == [*["factor"] * 2, *["ignored"] * 2]
 
 
+def test_a_swept_count_is_the_factor_and_its_false_minimum_is_no_finding():
+    servers = np.arange(1, 13)
+    table = pd.DataFrame({"servers": servers, "y": 100 / servers, "cost": 3.5 * servers + 1})
+    results = doe.analyze(table, "y")
+    assert list(roles(results).values()) == ["factor", "response", "ignored"]
+    assert results["fit"]["y"]["stationary"]["misfit"]
+    assert "minimum" not in findings(results)
+
+
+def test_a_latin_square_keeps_a_side_that_is_named_like_a_counter():
+    table, noise = factorial(1, Row=range(1, 6), Col=range(1, 6))
+    table["Trt"] = np.array(list("ABCDE"))[(table["Row"] + table["Col"]) % 5]
+    table["y"] = 5 * table["Row"] + (table["Trt"] == "B") + noise
+    results = doe.analyze(table, "y")
+    assert list(roles(results).values()) == [*["factor"] * 3, "response"]
+    assert line(results, "Residual")["df"] == 12
+
+
+def test_the_type_of_point_of_a_composite_design_under_any_name():
+    factors = {name: [-1, 1] for name in "abc"}
+    table = doe.design({"responses": "y", "factors": factors, "design": {"kind": "ccd"}})
+    table.insert(0, "q", (table[list("abc")] != 0).sum(axis=1).map({0: 0, 1: -1, 3: 1}))
+    table["y"] = 3 * table["a"] - 4 * table["c"] ** 2
+    assert list(roles(doe.analyze(table, "y")).values())[:4] == ["ignored", *["factor"] * 3]
+
+
+def test_batches_that_are_numbered_anew_for_each_vendor():
+    table = pd.read_csv(TABLES / "nested-lots.csv")
+    results = doe.analyze(table.assign(lot=table["lot"].str[1].astype(int)), "y")
+    assert line(results, "vendor")["F"] == pytest.approx(2.33, abs=0.005)
+
+
+@pytest.mark.parametrize(("name", "levels"), [("Blocks", [2, 4, 8]), ("Replication", [1, 2, 3])])
+def test_a_factor_that_is_named_like_a_block(name, levels):
+    table, noise = factorial(1, **{name: levels}, disk=[0, 1], net=[0, 1])
+    table["y"] = table[name] * (1 + 3 * table["disk"]) + noise
+    assert roles(doe.analyze(table, "y"))[name] == "factor"
+
+
 def test_every_column_of_a_supersaturated_design_is_a_factor():
     results = doe.analyze(TABLES / "more-factors-than-runs.csv", "y", select="forward")
     assert list(roles(results).values()).count("factor") == 18

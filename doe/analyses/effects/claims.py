@@ -169,15 +169,20 @@ class Peak(AboutResponses):
     point: Row
     predicted: Value
     poor_fit: bool
+    misfit: bool
 
     def finding(self, variables: Variables) -> Finding:
         variable, key = as_analysed(variables, *self.responses[0]), f"has a {self.nature}"
         head = f"The fitted surface of {variable.label} {key} of "
         head += variable.value(self.predicted.written())
-        text = first_that_fits(f"{head} at {variables.settings(self.point)}.", f"{head}.")
+        doubt = " The runs do not follow a quadratic, so that may be an artefact." * self.misfit
+        text = first_that_fits(
+            f"{head} at {variables.settings(self.point)}.{doubt}", f"{head}.{doubt}"
+        )
         sought = variable.goal == self.nature[:3]
         priority = Priority.ANSWER if sought else Priority.LEADING
-        return Finding(text, key, self.evidence, Priority.DETAIL if self.poor_fit else priority)
+        is_doubtful = self.poor_fit or self.misfit
+        return Finding(text, key, self.evidence, Priority.DETAIL if is_doubtful else priority)
 
 
 _WithSteps = Leader | FurtherEffect
@@ -227,7 +232,7 @@ def _told(response: Response) -> Iterator[AboutResponses]:
         height = found.at.predicted
         if abs(height.value) < response.details.precision:
             height = Value(value=0.0)
-        yield Peak(*about(response, "fit"), found.nature, point, height, poor_fit)
+        yield Peak(*about(response, "fit"), found.nature, point, height, poor_fit, found.misfit)
 
     leaders, tie = _leaders(response, rows)
     own_steps = filter(None, (_step(response, row) for row in leaders[:_MOST_PAIRS]))
@@ -255,6 +260,9 @@ def _told(response: Response) -> Iterator[AboutResponses]:
     if response.tested and not poor_fit:  # a poor fit's residual is more than noise
         interactions = [row for row in response.rows if len(set(row.factors)) > 1]
         idle = bool(interactions) and all(x.test and not x.significant for x in interactions)
+        # An interaction that is the residual has been tested against itself.
+        tested = {line.term for line in response.result.anova.get(response.name, [])}
+        idle = idle and ("Residual" not in tested or all(x.term in tested for x in interactions))
         significant = tuple(tuple(row.factors) for row in rows)
         yield Significant(*chart, significant, response.details.alpha, idle)
 

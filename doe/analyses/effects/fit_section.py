@@ -175,5 +175,7 @@ def _stationary(section: Section, response: Response, found: Stationary) -> None
         sentence += f", where it predicts {variable.value(found.at.predicted.written(), 6)}."
     else:
         sentence += ". That is outside the region that was run, so it cannot be relied on."
+    if found.misfit:
+        sentence += " The runs do not follow a quadratic, so the point may be an artefact."
     eigenvalues = joined([shown(variable.scaled(x), 5) for x in found.eigenvalues], 8)
     section.text(f"{sentence} Its eigenvalues are {eigenvalues}.{response.caution(fitted=True)}")

@@ -205,6 +205,8 @@ class Stationary(Stored):
 
     nature: str
     eigenvalues: list[float]
+    misfit: bool = False
+    """Whether the runs show that the response is no quadratic."""
     at: Inline[StationaryPoint | None] = None
 
 

@@ -264,7 +264,8 @@ def _stationary(analysed: Analysed, fit: Fit) -> Stationary:
         if f.ends and len(f.levels) > 2 and any(v in term for term in fit.terms)
     ]
     found = canonical.stationary(fit, variables)
-    record = Stationary(nature=found.nature, eigenvalues=found.eigenvalues.tolist())
+    misfit = canonical.is_no_quadratic(fit, variables, analysed.options.alpha)
+    record = Stationary(nature=found.nature, eigenvalues=found.eigenvalues.tolist(), misfit=misfit)
     if found.coded is None:
         return record
     point = dict(zip(variables, found.coded, strict=True))

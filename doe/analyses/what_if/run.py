@@ -25,6 +25,7 @@ from doe.campaign.labels import labels_of
 from doe.campaign.records import Record
 from doe.campaign.study import Study
 from doe.designs.design import Factor
+from doe.language.memory import no_collection
 
 SEED = 0
 _MOST_SLIDERS, _MOST_ON_GRID, _FEWEST_POINTS = 200, 250, 12
@@ -61,6 +62,7 @@ def run(study: Study) -> Result | None:
     return Result(what_if=panel)
 
 
+@no_collection()
 def _start(
     study: Study, factors: list[Factor], exact: bool, random: np.random.Generator
 ) -> tuple[Solved, Place, bool]:

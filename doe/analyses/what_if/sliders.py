@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -35,14 +36,15 @@ class Slider:
     def of(cls, factor: Factor, base: Sequence[Any], is_range: bool, log: bool) -> Slider:
         """Make the slider of a factor. `base` holds the base point's setting, if that is known."""
         pairs = list(zip(factor.levels, factor.settings or factor.levels, strict=True))
-        settings = [setting for _, setting in pairs]
-        pairs += [(_level_of(x), x) for x in base if _index_of(x, settings) is None]
-        numeric = all(isinstance(level, int | float) for level, _ in pairs)
+        settings = list(factor.settings or factor.levels)
+        added = [(_level_of(x), x) for x in base if _index_of(x, settings) is None]
+        pairs += added
+        numeric = factor.numeric and all(isinstance(level, int | float) for level, _ in added)
         if numeric:
-            pairs.sort(key=lambda pair: pair[0])
+            pairs.sort(key=itemgetter(0))
         elif all(isinstance(setting, int | float) for _, setting in pairs):
             # Named levels go by size too, in the user's direction, or a trace would show a false U.
-            pairs.sort(key=lambda pair: pair[1], reverse=settings[0] > settings[-1])
+            pairs.sort(key=itemgetter(1), reverse=settings[0] > settings[-1])
         levels, settings = [level for level, _ in pairs], [setting for _, setting in pairs]
         is_range = is_range and numeric and bool(np.isfinite(levels).all())
         return cls(factor, levels, settings, is_range, is_range and log and levels[0] > 0)

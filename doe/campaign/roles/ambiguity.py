@@ -3,14 +3,29 @@
 from collections.abc import Collection
 
 from doe.campaign.roles import evidence
-from doe.campaign.roles.crossing import FEWEST_UNITS
 from doe.campaign.roles.ledger import STRONG, Ledger
 from doe.campaign.roles.profile import Profile
+from doe.campaign.roles.uncrossed import FEWEST_UNITS
 from doe.language.errors import InputError, Location
 from doe.numerics.autodiff import Array
 
 _SMOOTH = 0.8
 """A parabola through the levels of a quantity leaves little of the differences between them."""
+
+
+def find_swept_counter(ledger: Ledger) -> None:
+    """Take a column such as 1 to 12 servers for the factor, if all the others follow a response."""
+    if ledger.factors or ledger.random:
+        return
+    before = [each for each in ledger.counters if each.position < min(ledger.responses)]
+    if any(each.position < min(ledger.responses) or each.repeats for each in ledger.open):
+        return
+    for column in [each for each in before if each.hint is None][-1:]:
+        if ledger.matters(column, 0.05):
+            _as_swept(ledger, column, "the response follows it")
+            for other in ledger.open:
+                reason = "it is a number that is new in most runs, and stands after the response"
+                ledger.decide(other, "ignored", reason)
 
 
 def settle_counters(ledger: Ledger, file: str) -> None:
@@ -19,16 +34,12 @@ def settle_counters(ledger: Ledger, file: str) -> None:
         return
     unnamed = [each for each in ledger.counters if each.hint is None]
     if not ledger.factors:
-        shuffled = [each for each in unnamed if not _is_row_number(each)]
-        for column in shuffled or unnamed[-1:]:
-            reason = "it has the whole numbers of a counter, but no other column could be a factor"
-            ledger.decide(
-                column, "factor", reason, "If it only counts the runs, its effect is a drift."
-            )
-            ledger.counters.remove(column)
+        for column in [each for each in unnamed if not _is_row_number(each)] or unnamed[-1:]:
+            _as_swept(ledger, column, "no other column could be a factor")
         return
     for column in unnamed:
-        if not _is_row_number(column) and ledger.matters(column, STRONG / 100):
+        is_sorted, trend = _is_row_number(column), evidence.terms_of([column])
+        if not is_sorted and ledger.matters(column, STRONG / 100):
             names = [each.name for each in ledger.factors]
             raise InputError(
                 f'"{column.name}" has each whole number once, as a counter does, and yet the '
@@ -37,6 +48,19 @@ def settle_counters(ledger: Ledger, file: str) -> None:
                 f"if it is a factor, give {ledger.option('factors', [*names, column.name])}; "
                 f"if it counts the runs, give {ledger.option('factors', names)}",
             )
+        if is_sorted and column.distinct[0] > 1 and ledger.matters(column, STRONG / 10):
+            _as_swept(ledger, column, "the response follows it")
+        elif is_sorted and any(
+            evidence.gain(y, [], trend).p < STRONG for y in ledger.responses.values()
+        ):
+            reason = "it seems to count the runs, though the response follows it"
+            ledger.decide(column, "ignored", reason, ledger.if_factor)
+
+
+def _as_swept(ledger: Ledger, column: Profile, because: str) -> None:
+    reason = f"{because}, though it looks like a counter"
+    ledger.decide(column, "factor", reason, "If it only counts the runs, its effect is a drift.")
+    ledger.counters.remove(column)
 
 
 def _is_row_number(column: Profile) -> bool:

@@ -4,10 +4,11 @@ import numpy as np
 
 from doe.campaign.roles import evidence
 from doe.campaign.roles.hints import Hint
-from doe.campaign.roles.ledger import Ledger
+from doe.campaign.roles.ledger import STRONG, Ledger
 from doe.campaign.roles.profile import Profile, correlation, determines, is_once_in_each
 
 _FEWEST_COUNTED = 3
+_MOST_ALTERNATIVES = 30
 _MINITAB_BLOCKS = 3
 """The position of Minitab's blocks, after its two counters and the type of point."""
 
@@ -20,10 +21,15 @@ def set_aside(ledger: Ledger) -> None:
         elif _is_counter(column, ledger.runs):
             ledger.decide(column, "ignored", "it counts the runs")
             ledger.counters.append(column)
-        elif column.values is None and not column.repeats:
+        elif column.values is None and not column.repeats and not _are_alternatives(ledger, column):
             ledger.decide(column, "ignored", "it is text that is new in most runs")
         elif column.hint is Hint.POINT_TYPE:
             ledger.decide(column, "ignored", "it gives the type of each design point")
+
+
+def _are_alternatives(ledger: Ledger, column: Profile) -> bool:
+    """Return whether a short table has nothing but the names of some alternatives to compare."""
+    return ledger.open == [column] and not ledger.factors and ledger.runs <= _MOST_ALTERNATIVES
 
 
 def _is_counter(column: Profile, runs: int) -> bool:
@@ -73,11 +79,21 @@ def _is_in_order(ledger: Ledger, column: Profile) -> bool:
     return any(evidence.follows_order_of(column.values, x.groups) for x in ledger.counters)
 
 
+def find_point_types(ledger: Ledger) -> None:
+    """Decide a column that tells the corners, the axial points and the centre from each other."""
+    centred = [each for each in ledger.open if each.is_around_a_centre and each.levels % 2]
+    for column in [each for each in ledger.open if each.levels <= 3]:
+        others = [each for each in centred if each is not column and each in ledger.open]
+        off_centre = sum((each.groups != each.levels // 2).astype(int) for each in others)
+        if len(others) > 1 and determines(np.asarray(off_centre), column.groups):
+            ledger.decide(column, "ignored", "it gives the type of each design point")
+
+
 def take_copies(ledger: Ledger) -> list[tuple[Profile, Profile]]:
     """Set aside each column that says the same as another. Returns pairs of copy and original."""
     originals, copies = list(ledger.factors), []
     for column in sorted(ledger.open, key=lambda x: x.levels == 2 and x.is_coded):
-        if original := next((each for each in originals if _is_copy(column, each)), None):
+        if original := next((each for each in originals if _is_copy(ledger, column, each)), None):
             ledger.open.remove(column)
             copies.append((column, original))
         else:
@@ -97,7 +113,7 @@ def decide_copies(ledger: Ledger, copies: list[tuple[Profile, Profile]]) -> None
                 copy, "ignored", same if copy.repeats else ledger.roles[original.name].reason
             )
         elif is_coding or (copy.levels > 2 and _is_rescaled(copy, original)):
-            ledger.decide(copy, "ignored", f"it is {original.name} in other units")
+            ledger.decide(copy, "ignored", f"it is {original.name} on another scale")
         elif copy.levels == 2:  # the effects then show the two as aliases
             ledger.decide(copy, "factor", f"it has two levels, but {same}")
         else:
@@ -105,10 +121,14 @@ def decide_copies(ledger: Ledger, copies: list[tuple[Profile, Profile]]) -> None
             ledger.decide(copy, "ignored", same, otherwise)
 
 
-def _is_copy(column: Profile, other: Profile) -> bool:
+def _is_copy(ledger: Ledger, column: Profile, other: Profile) -> bool:
     if column.levels != other.levels or not determines(column.groups, other.groups):
         return False
-    return column.repeats or _is_rescaled(column, other)
+    if column.repeats or _is_rescaled(column, other):
+        return True
+    is_long = ledger.runs > 5 and column.values is not None
+    in_step = is_long and evidence.follows_order_of(column.groups, other.groups)
+    return in_step and ledger.is_beyond_responses(column)
 
 
 def _is_rescaled(column: Profile, other: Profile) -> bool:
@@ -123,16 +143,19 @@ def take_replicate_numbers(ledger: Ledger) -> list[Profile]:
     """Set aside the columns that are named like a counter, and number the repeats of each run."""
     found = []
     for column in reversed(ledger.open):
-        hinted = column.hint in (Hint.REPLICATE, Hint.RUN, Hint.EITHER)
-        if not (hinted and column.repeats and column.is_label):
-            continue
-        if column.values is None and column.hint is not Hint.REPLICATE:
+        hinted = column.hint in (Hint.RUN, Hint.EITHER)
+        if not (
+            column.repeats and (column.hint is Hint.REPLICATE or (hinted and column.is_numbering))
+        ):
             continue
         known = [*ledger.open, *ledger.structure, *ledger.units]
         others = [each for each in known if each is not column and each.repeats]
         others = [each for each in others if not determines(each.groups, column.groups)]
         is_code = any(determines(column.groups, each.groups) for each in others)
-        if others and not is_code and is_once_in_each(ledger.cells(others), column):
+        cells = ledger.cells(others)
+        # In a Latin square, the other columns tell all the runs apart, so nothing is repeated.
+        are_repeated = bool(others) and cells.max() + 1 <= 0.75 * ledger.runs
+        if are_repeated and not is_code and is_once_in_each(cells, column):
             ledger.open.remove(column)
             found.append(column)
     return found
@@ -143,7 +166,13 @@ def decide_replicate_numbers(ledger: Ledger, columns: list[Profile], alpha: floa
     reason = "it numbers the repeats of each run"
     for column in columns:
         blocks = ledger.block.groups if ledger.block else None
-        if not ledger.differs_between(column.groups, alpha, blocks):
+        pairs = (ledger.cells([column, factor]) for factor in ledger.factors)
+        if column.hint is Hint.EITHER and any(
+            ledger.differs_between(each, STRONG, column.groups) for each in pairs
+        ):
+            otherwise = f"If it numbers replicates, give {ledger.option('blocks', [column.name])}."
+            ledger.decide(column, "factor", "it interacts with the other factors", otherwise)
+        elif not ledger.differs_between(column.groups, alpha, blocks):
             same = ", and the response does not differ between them"
             ledger.decide(column, "ignored", reason + same)
         elif ledger.block:

@@ -13,7 +13,8 @@ class Hint(Enum):
         "blokken lohko блок блоки 区组 區組 區集 ブロック 블럭 블록"
     )
     REPLICATE = (
-        "rep reps repl replicate replicates replication repeat repetition repeticao repeticion "
+        "seed rep reps "
+        "repl replicate replicates repeat repetition repeticao repeticion "
         "ripetizione wiederholung wdh herhaling powtorzenie tekrar "
         "повтор повторность 重复 反復 반복"
     )
@@ -23,14 +24,14 @@ class Hint(Enum):
     )
     SUBJECT = (
         "id subject subj participant patient person panelist panellist judge rater taster animal "
-        "sujeito sujeto sujet soggetto proband"
+        "serial sujeito sujeto sujet soggetto proband"
     )
     UNIT = (
         "batch lot plot wp wholeplot wholeplots mainplot day date week session lote parcela dia "
         "jour charge los tag lotto giorno партия день 批次 ロット"
     )
     POINT_TYPE = "centerpt centrept pttype ptcentral tipopt"
-    EITHER = "replica order ordem orden sample"
+    EITHER = "replica replication order ordem orden sample"
     """These number repeated runs in one table, and are a factor in the next."""
 
 

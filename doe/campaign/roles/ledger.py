@@ -78,6 +78,11 @@ class Ledger:
         return [*self.factors, *([self.block] if self.block else [])]
 
     @property
+    def is_complete(self) -> bool:
+        """Whether several factors form a planned design, which has no place for another."""
+        return self.is_planned and len(self.factors) > 1
+
+    @property
     def units(self) -> list[Profile]:
         """The columns of the random effects."""
         return list(dict.fromkeys(each for parts in self.random.values() for each in parts))

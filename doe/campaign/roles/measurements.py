@@ -19,7 +19,9 @@ _IS_RESPONSE = "it depends on the factors, so it seems to be another response or
 
 
 def find_continuous(ledger: Ledger) -> None:
-    """Decide every open column. All of them are numbers."""
+    """Decide every open column. All are numbers, unless one alone names some alternatives."""
+    if any(each.values is None for each in ledger.open):
+        ledger.decide(ledger.open[0], "factor", "it names the alternatives, and is the only column")
     stratified = [each for each in ledger.open if _is_stratified(each)]
     for column in ledger.open:
         if column not in stratified:
@@ -56,42 +58,68 @@ def _beside_a_design(ledger: Ledger, column: Profile, stratified: list[Profile])
     values, cells = _values(column), ledger.cells()
     models = evidence.terms_of(ledger.factors), evidence.model_of(ledger.factors, ledger.runs)
     on_factors = min(evidence.gain(values, [], model) for model in models)
-    depends, is_beyond = on_factors.p < STRONG, ledger.is_beyond_responses(column)
-    is_design = ledger.is_planned and len(ledger.factors) > 1
+    depends = on_factors.p < STRONG
     is_in_step = any(evidence.follows_order_of(values, y) for y in ledger.responses.values())
-    if (
-        column.is_numbering
-        and column.levels == cells.max() + 1
-        and determines(cells, column.groups)
-    ):
+    is_code = column.levels == cells.max() + 1 and determines(cells, column.groups)
+    if column.is_numbering and is_code:
         ledger.decide(column, "ignored", "it numbers the combinations of the factors")
-    elif column in stratified and not depends and (len(stratified) > 1 or not is_design):
+    elif column in stratified and not depends and (stratified[1:] or not ledger.is_complete):
         return
-    elif is_in_step and (depends or is_design):
+    elif is_in_step and (depends or ledger.is_complete):
         ledger.decide(column, "ignored", "it rises and falls with a response")
-    elif depends and (is_beyond or is_design):
-        ledger.decide(column, "ignored", _IS_RESPONSE)
-    elif depends and (ledger.is_planned or on_factors.share > _MOSTLY):
-        ledger.decide(column, "ignored", _IS_RESPONSE, _if_covariate(ledger, column))
     elif depends:
+        _depending(ledger, column, on_factors.share)
+    elif _is_scaled_residual(ledger, column):
+        ledger.decide(column, "ignored", "it holds standardized residuals of a response")
+    else:
+        _independent(ledger, column)
+
+
+def _depending(ledger: Ledger, column: Profile, share: float) -> None:
+    """Decide a column of which the factors explain a share."""
+    if ledger.is_beyond_responses(column) or ledger.is_complete:
+        ledger.decide(column, "ignored", _IS_RESPONSE)
+    elif ledger.is_planned or share > _MOSTLY:
+        ledger.decide(column, "ignored", _IS_RESPONSE, _if_covariate(ledger, column))
+    else:
         reason = f"{_VARIES}, though it depends on other factors"
         ledger.decide(column, "factor", reason, ledger.if_no_factor)
-    elif is_beyond and not is_design and len(ledger.open) > 1 and ledger.matters(column):
+
+
+def _is_scaled_residual(ledger: Ledger, column: Profile) -> bool:
+    """Return whether it has a mean of 0 and no main effects, and yet explains a response."""
+    values, model = _values(column), evidence.terms_of(ledger.factors)
+    is_centred = abs(np.nanmean(values)) < 0.1 * np.nanstd(values) < 0.2
+    return bool(is_centred and evidence.gain(values, [], model).p > 0.9 and ledger.matters(column))
+
+
+def _independent(ledger: Ledger, column: Profile) -> None:
+    """Decide a column that does not depend on the factors, unless it is plainly one of them."""
+    is_beyond, matters = ledger.is_beyond_responses(column), ledger.matters(column)
+    has_room = ledger.runs > _MANY_REPEATS * (ledger.cells().max() + 1)
+    if not is_beyond and (not ledger.is_complete or (has_room and (matters or ledger.open[1:]))):
+        return
+    gaps = np.sort(np.diff(column.distinct))
+    if matters and len(gaps) > 8 and gaps[-4:].sum() > 0.9 * gaps.sum():
+        reason = "its values lie close to a few levels, as if the true settings were recorded"
+        ledger.decide(column, "factor", reason, ledger.if_no_factor)
+    elif is_beyond and matters and not ledger.is_complete and ledger.open[1:]:
         reason = f"{_VARIES}, though it stands after the response"
         ledger.decide(column, "factor", reason, ledger.if_no_factor)
     elif is_beyond and not ledger.is_planned:
+        reason = f"{_VARIES}, and stands after the response"
+        ledger.decide(column, "ignored", reason, ledger.if_factor)
+    else:
+        # What follows the response is often computed from it, such as Cook's distance.
+        otherwise = _if_covariate(ledger, column) if matters and not is_beyond else ""
         ledger.decide(
-            column, "ignored", f"{_VARIES}, and stands after the response", ledger.if_factor
+            column, "ignored", f"{_VARIES}, so it seems to be measured, not set", otherwise
         )
-    elif is_beyond or is_design:
-        has_room = ledger.runs > _MANY_REPEATS * (cells.max() + 1) and not is_beyond
-        matters, reason = ledger.matters(column), f"{_VARIES}, so it seems to be measured, not set"
-        if not (has_room and (matters or len(ledger.open) > 1)):
-            ledger.decide(column, "ignored", reason, _if_covariate(ledger, column) * matters)
 
 
 def _if_covariate(ledger: Ledger, column: Profile) -> str:
-    return f"If it may affect the response, give {ledger.option('covariates', [column.name])}."
+    key = ledger.option("covariates", [column.name])
+    return f"To adjust for it, give {key}; if it was set, list it in {ledger.factors_option}."
 
 
 def _after_the_response(ledger: Ledger, column: Profile) -> None:

@@ -44,7 +44,7 @@ def split_plot_of(ledger: Ledger, alpha: float) -> SplitPlot | None:
         return found
     for order in _orders(ledger) if ledger.runs >= _FEWEST_RUNS else ():
         slow = [each for each in factors if _changes_rarely(each, order)]
-        inner = ledger.cells(each for each in factors if each not in slow)
+        inner = ledger.cells(each for each in ledger.factors if each not in slow)
         if slow and _is_shuffled(ledger.cells(slow)[order], inner[order]):
             names = joined([each.name for each in slow])
             key = ledger.option("random", ["plot"])

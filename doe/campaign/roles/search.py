@@ -70,6 +70,8 @@ def _column(table: RunTable, name: str, factors_are_named: bool) -> Column:
 def _find_factors(ledger: Ledger, alpha: float) -> None:
     bookkeeping.find_blocks(ledger)
     _find_mixture(ledger, ledger.open)
+    bookkeeping.find_point_types(ledger)
+    ambiguity.find_swept_counter(ledger)
     replicates = bookkeeping.take_replicate_numbers(ledger)
     copies = bookkeeping.take_copies(ledger)
     crossing.find_design(ledger)

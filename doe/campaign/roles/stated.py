@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from doe.campaign.roles.hints import Hint, is_plainly_block
+from doe.campaign.roles.hints import is_plainly_block
 from doe.campaign.roles.ledger import STRONG, Kind, Ledger
 from doe.campaign.roles.profile import Profile, determines
 from doe.campaign.schema import AnalysisSection
@@ -14,7 +14,6 @@ from doe.language.source import Scalar
 Finder = Callable[[str, Location], Profile]
 """Returns the column that the user calls by some name."""
 _TIMES = re.compile(r"\s*[*:]\s*")
-_UNITS = (Hint.BLOCK, Hint.REPLICATE, Hint.RUN, Hint.SUBJECT, Hint.UNIT)
 
 
 def apply(
@@ -40,7 +39,9 @@ def apply(
         if column.name in in_terms:
             ledger.decide(column, "factor", "it is among the terms")
             ledger.stated.add(column.name)
-        elif is_plainly_block(column.name) and column.levels > 1 and not ledger.block:
+        elif ledger.block or column.levels == 1 or not is_plainly_block(column.name):
+            continue
+        elif factors or column.is_label:  # 2, 4 and 8 blocks are the levels of a factor
             ledger.decide(column, "block", "its name says so")
 
 
@@ -91,11 +92,16 @@ def leave_out_the_rest(ledger: Ledger) -> None:
     for column in ledger.open:
         outer = [x.name for x in ledger.factors if determines(column.groups, x.groups)]
         is_grouping = column.repeats and column.is_label and not determines(cells, column.groups)
-        is_unit = is_grouping and not ledger.random and bool(outer or column.hint in _UNITS)
-        if is_unit and ledger.differs_between(column.groups, STRONG, blocks):
+        if (
+            is_grouping
+            and not ledger.random
+            and ledger.differs_between(column.groups, STRONG, blocks)
+        ):
             key = ledger.option("random" if outer or ledger.block else "blocks", [column.name])
             within = f" within {joined(outer)}" if outer else ""
-            otherwise = f"The response differs between its groups{within}, so the tests need {key}."
+            otherwise = (
+                f"The response differs between its groups{within}, so the tests may need {key}."
+            )
             ledger.decide(column, "ignored", reason, otherwise)
         else:
             ledger.decide(column, "ignored", reason)
