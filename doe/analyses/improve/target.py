@@ -1,5 +1,6 @@
 """Reads the target of [improve], which the best runs and the sweeps use too."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -50,15 +51,15 @@ def checked_target(campaign: Campaign) -> Target | None:
     return target and replace(target, bound=checked_bound(campaign, target.measure, target.bound))
 
 
-def checked_bound(campaign: Campaign, measure: Scalar, bound: Scalar) -> Scalar:
+def checked_bound(campaign: Campaign, measure: Scalar, bound: Scalar, notes: bool = True) -> Scalar:
     """Return a bound, given as the user wrote it, as an expression in the unit of its measure.
 
     A unit that cannot be the measure's is refused. A bare number that probably does not mean
-    what the user thinks gets a note in the campaign.
+    what the user thinks gets a note in the campaign, unless `notes` is false.
     """
     converted = _in_unit_of(campaign, measure, bound)
     with suppress(DoeError):  # a side that is wrong is reported when it is checked
-        note = _doubt_about(campaign, measure, bound) if campaign.has_model else ""
+        note = _doubt_about(campaign, measure, bound) if notes and campaign.has_model else ""
         if note and note not in campaign.notes:
             campaign.notes.append(note)
     return converted
@@ -119,7 +120,6 @@ def _is_probability(compiled: CompiledModel, node: syntax.Node) -> bool:
 
 
 def _as_written(campaign: Campaign) -> Target | None:
-    """Split the target into its measure and its bound, which may stand on either side."""
     section = campaign.config(Config).improve
     if section is None:
         return None
@@ -127,14 +127,51 @@ def _as_written(campaign: Campaign) -> Target | None:
         raise InputError(
             'the key "target" is missing', section.location, 'add target = "downtime <= 20"'
         )
-    node, text = parse(section.target), section.target.value
+    return comparison(campaign, section.target)
+
+
+def read_conditions(
+    campaign: Campaign, texts: Iterable[Scalar], notes: bool = True
+) -> list[Target]:
+    """Read inequalities that must all hold, of which one text may join several with "and".
+
+    The bounds are ready to evaluate; see `checked_bound`.
+    """
+    found = [comparison(campaign, part) for text in texts for part in joined_by_and(text)]
+    return [replace(x, bound=checked_bound(campaign, x.measure, x.bound, notes)) for x in found]
+
+
+def joined_by_and(written: Scalar) -> list[Scalar]:
+    """Return the parts of "a and (b and c)", without the brackets around each."""
+    node = parse(written)
+    if isinstance(node, syntax.Operation) and node.operator == "and":
+        return [part for each in node.operands for part in joined_by_and(text_of(each))]
+    return [text_of(node)]
+
+
+def text_of(node: syntax.Node) -> Scalar:
+    """Return a part of an expression, such that an error in it points at its own place."""
+    source, start, _ = node.span
+    later_lines = source.lines[str(source.value)[:start].count("\n") :]
+    return Scalar(node.span.text, node.location, later_lines)
+
+
+def comparison(campaign: Campaign, written: Scalar) -> Target:
+    """Split an inequality into its measure and its bound, which may stand on either side."""
+    node = parse(written)
+    if isinstance(node, syntax.Operation) and node.operator == "or":
+        raise InputError(
+            'a target cannot have "or": all of its conditions must hold',
+            node.location,
+            'join the conditions with "and", or run the campaign once for each alternative',
+        )
     if not isinstance(node, syntax.Operation) or node.operator not in RELATIONS:
         raise InputError(
             "a target compares a measure with a number", node.location, 'write "downtime <= 20"'
         )
-    place = place_of_operator(text)
+    text, place = node.span.text, place_of_operator(node.span.text)
     left, right = (
-        Scalar(side.strip(), section.target.location)
+        Scalar(side.strip(), node.location)
         for side in (text[:place], text[place + len(node.operator) :])
     )
     better, strict = 1.0 if node.operator[0] == ">" else -1.0, len(node.operator) == 1
@@ -164,6 +201,8 @@ def _likeness_to_a_measure(campaign: Campaign, side: Scalar) -> int:
     """
     if not any(isinstance(part, syntax.Reference) for part in syntax.walk(parse(side))):
         return 0
+    if not campaign.has_model:
+        return 3 if response_named(side.value, campaign.responses) else 2
     is_parameter = False
     with suppress(DoeError):  # a side that is wrong is reported when it is checked
         compiled = campaign.model.compiled(campaign.base)
