@@ -62,6 +62,8 @@ def check(campaign: Campaign) -> None:
 def first_point(campaign: Campaign) -> Points:
     """Return the point of the design's first run, at t = 1 if t is left to a sweep."""
     point = points_of(campaign.design, campaign.base).take([0])
+    for factor in campaign.factors if campaign.only_searches else ():
+        point = point.with_column(factor.name, factor.settings[:1], factor.location)
     if len(design_responses(campaign)) < len(campaign.responses):
         return point.with_column(TIME, [1.0])
     return point
@@ -114,6 +116,8 @@ def _results(study: Study) -> Record:
     ordered = analyses_in_report_order()
     measures = all_measures(campaign)
     responses = design_responses(campaign) if study.time_is_swept else campaign.responses
+    if "runs" in study.results and not study.results["runs"][0]["responses"]:
+        responses = []  # they are all left to sweeps or to a search
     head = {
         "format": FORMAT,
         "version": __version__,

@@ -528,6 +528,38 @@ class Model:
         warn(found["improve"]["notes"])
         return found
 
+    def optimize(self, factors: Any, settings: Settings = None, **options: Any) -> Results:
+        """Find the best design, or the best trade-offs of several objectives.
+
+        Parameters
+        ----------
+        factors : dict
+            What may be chosen, as in a campaign's [factors]. Two numbers mean the range between.
+        settings : dict, optional
+            Parameters to set, each to a number or to text such as "90 min".
+        **options
+            The keys of a campaign's [optimize], such as `minimize`, `maximize` and `subject_to`;
+            more `responses` to show; and `method`, `precision` and `time_limit` as in `evaluate`.
+
+        Returns
+        -------
+        Results
+            Its `optimum` has "best", "front" and "proven".
+
+        Examples
+        --------
+        >>> found = diagram.optimize({"vm.mttr": [0.5, 4]}, minimize="downtime")
+        >>> found.optimum["best"]["factors"]
+        {'vm.mttr': 0.5}
+        """
+        solving = {key: options.pop(key, None) for key in ("precision", "time_limit")}
+        sections = {"factors": factors, "method": options.pop("method", None)}
+        sections["simulation"] = solving | {"seed": options.get("seed")}
+        given = [options.pop("responses", None), options.get("minimize"), options.get("maximize")]
+        measures = [x.value for each in given if each for x in arguments.measures_of(each)]
+        # With no objective, any response will do until the search says that one is needed.
+        return self._alone("optimize", measures or "0", settings, sections | {"optimize": options})
+
     @nesting_checked()
     def _alone(
         self, section: str, measures: Measures, settings: Settings, sections: Mapping[str, Any]

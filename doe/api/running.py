@@ -12,6 +12,7 @@ from doe.analyses.global_sensitivity import run as global_sensitivity
 from doe.analyses.improve import run as improve
 from doe.analyses.improve.target import target_of
 from doe.analyses.one_at_a_time import run as ranges
+from doe.analyses.optimization import run as optimization
 from doe.analyses.sweeps import run as sweeps
 from doe.analyses.uncertainty import run as uncertainty
 from doe.api.monitor import begin, warn
@@ -33,6 +34,7 @@ _ALONE = {
     "global": global_sensitivity.run,
     "uncertainty": uncertainty.run,
     "improve": improve.run,
+    "optimize": optimization.run,
 }
 
 
@@ -113,5 +115,7 @@ def _warn_about(results: Mapping[str, Any], on_files: list[str]) -> None:
     if results["evaluations"]["failed"]:
         tables = [results.get("runs", []), *(sweep["runs"] for sweep in results.get("sweeps", []))]
         causes = Counter(run["error"] for runs in tables for run in runs if run["error"])
+        if (search := results.get("optimum", {}).get("search")) and search["unknown"]:
+            causes[search["cause"]] += search["unknown"]
         commonest = causes.most_common(_CAUSES_LISTED)
         warn((f"{count:,} × {cause}" for cause, count in commonest), "failed")

@@ -17,6 +17,7 @@ from doe.campaign.registry import campaign_schema, keys_requiring
 from doe.campaign.schema import AnalysisConfig, AnalysisSection
 from doe.core.parameters import Override, normal_name
 from doe.designs.design import Design, Factor
+from doe.designs.full import full_factorial
 from doe.engine.model import Model
 from doe.engine.options import Options
 from doe.engine.settings import Points
@@ -196,9 +197,16 @@ class Campaign:
             table.orders |= orders_beside(path)
         return read_runs(table, self.responses, self.factors, self.analysis)
 
+    @property
+    def only_searches(self) -> bool:
+        """Whether the factors are left to [optimize], so that the design is the base point."""
+        return self.sections.given("optimize", "design", "data") == ["optimize"]
+
     @cached_property
     def design(self) -> Design:
         """The design that is analysed."""
+        if self.only_searches:
+            return full_factorial([], self.sections.location)
         return self.measured.design if self.measured else design_of(self._request)
 
     @property

@@ -30,6 +30,7 @@ ANALYSES = {
     "uncertainty": 80,
     "improve": 90,
     "best_runs": 5,
+    "optimization": 1,
     "simulation": 120,
     "fixed_point": 130,
     "comparison": 110,

@@ -159,6 +159,15 @@ class Results(Mapping[str, Any]):
         }
 
     @property
+    def optimum(self) -> dict[str, Any]:
+        """The "best" design, whether it is "proven", and the "front" with a row for each design."""
+        if "optimum" not in self:
+            return {}
+        found = self._data["optimum"]
+        front = frame([design["factors"] | design["responses"] for design in found["front"]])
+        return {"best": found["best"], "front": front, "proven": found["proven"]}
+
+    @property
     def comparison(self) -> dict[str, DataFrame]:
         return self._tables("comparison")
 

@@ -54,16 +54,25 @@ class Study:
         """Solve points, keep those that can be solved, and count both kinds."""
         self.observer.begin(task, len(points))
         model, measures = model or self.campaign.source, responses or self.campaign.responses
+        found = self.explore(task, points, measures, model)
+        self._note_cautions(model, measures, points, found)
+        return found
+
+    def explore(
+        self,
+        task: str,
+        points: Points,
+        measures: Sequence[Scalar],
+        model: Model | FunctionModel | None = None,
+    ) -> Evaluation:
+        """Do as `evaluate` does, within a task that has begun, and with no cautions."""
+        model = model or self.campaign.source
         options, advance, reused = self.campaign.options, self.observer.advance, 0
         if self._dispatcher and isinstance(model, Model):
             found, reused = self._dispatcher.evaluate(model, measures, points, options, advance)
         else:
             found = model.evaluate(measures, points, True, advance, options)
         self.note_simulation(task, found)
-        if isinstance(model, Model):
-            notes = self.campaign.notes
-            own = [*cautions(model, measures, points), *accuracy_warnings(found)]
-            notes += [each for each in own if each not in notes]
         if found.convergence:
             self._convergence = slowest([*self._convergence, *found.convergence])
             self.results["fixed_points"] = fixed_points(self._convergence)
@@ -71,6 +80,27 @@ class Study:
         self.results["evaluations"]["reused"] += reused
         self.results["evaluations"]["failed"] += len(found.failures)
         return found
+
+    def afresh(self, task: str, points: Points, measures: Sequence[Scalar]) -> Evaluation:
+        """Solve a few points again, without the run store. They are not counted."""
+        self.observer.begin(task, len(points))
+        source, options = self.campaign.source, self.campaign.options
+        found = source.evaluate(measures, points, True, self.observer.advance, options)
+        self.note_simulation(task, found)
+        self._note_cautions(source, measures, points, found)
+        return found
+
+    def _note_cautions(
+        self,
+        model: Model | FunctionModel,
+        measures: Sequence[Scalar],
+        points: Points,
+        found: Evaluation,
+    ) -> None:
+        if isinstance(model, Model):
+            notes = self.campaign.notes
+            own = [*cautions(model, measures, points), *accuracy_warnings(found)]
+            notes += [each for each in own if each not in notes]
 
     def probe(self, points: Points, measure: Scalar, model: Model) -> Values:
         """Solve trial points exactly. They are stored like runs, but not counted as runs."""

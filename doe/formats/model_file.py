@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,7 +15,7 @@ from doe.language import decimal_commas, schema, slips
 from doe.language.encoding import native
 from doe.language.errors import InputError, Location, unknown
 from doe.language.files import as_if_read, read_text, recording, shown
-from doe.language.source import Scalar, Table, parse_toml
+from doe.language.source import Scalar, Table, from_python, parse_toml
 
 if TYPE_CHECKING:
     from doe.formats.foreign.drafts import Draft, Project
@@ -95,6 +95,13 @@ def _is_file(path: Path) -> bool:
         return native(path).is_file()
     except OSError:  # such as a name that is too long, which reading it reports
         return False
+
+
+def model_of_parameters(names: Iterable[str]) -> Model:
+    """Return a model that has only these parameters, so that formulas of them can be evaluated."""
+    keys = {"kind": "ctmc", "parameters": dict.fromkeys(names, "?"), "states": {"_": "up"}}
+    sections = _layout(table := from_python(keys, "formula")).read(table)
+    return Model(Definition("formula", "formula", sections, {}, "", (), foreign=False))
 
 
 def _open(address: Path, named_at: Location | None, text: str | None = None) -> _Source:

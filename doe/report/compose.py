@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from doe.analyses.findings import Finding, findings_of
+from doe.analyses.optimization import wording
+from doe.analyses.optimization.result import Result as Optimised
 from doe.campaign import registry
 from doe.document.blocks import Results, Row, Section, slug
 from doe.document.figures.marks import marks_of
@@ -119,5 +121,8 @@ def compose(results: Results) -> Document:
         [model["title"] or model["file"]] if model and model["title"] != results["title"] else []
     )
     runs_made = f"{design['label']}, {design['runs']:,} {'runs' if design['runs'] > 1 else 'run'}"
-    about += [runs_made] if results["responses"] else []  # otherwise there are only sweeps of t
+    optimum = Optimised.read(results).optimum
+    if results["responses"] and (design["factors"] or not optimum):
+        about.append(runs_made)  # otherwise there are only sweeps of t, or a search
+    about += [wording.headline(optimum)] if optimum else []
     return Document(results["title"], " · ".join(about), sections)

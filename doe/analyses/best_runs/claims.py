@@ -18,6 +18,7 @@ from doe.analyses.phrases import (
     operator_of,
     without_interval,
 )
+from doe.analyses.values import Value
 from doe.document.blocks import Results, Row
 from doe.document.numbers import joined, number
 from doe.document.variables import Variable, Variables
@@ -84,7 +85,7 @@ class RunsOnTarget(Claim):
         key = f"{count} {self.runs:,} {self.noun}s"
         text = (
             f"{key} {'keep' if self.meeting > 1 else 'keeps'} {variable.label} "
-            f"{relation.keeps} {bound_of(target, variable)}"
+            f"{relation.keeps} {shown_bound(target.bound, variable)}"
         )
         if self.undecided:
             text += f", but {self.undecided:,} {'are' if self.undecided > 1 else 'is'} too close"
@@ -185,11 +186,11 @@ def alike(candidates: Candidates) -> Iterator[tuple[Ranking, tuple[str, ...], tu
         rest = [each for each in rest if gaps[each.response] >= NEGLIGIBLE]
 
 
-def bound_of(target: Target, response: Variable) -> str:
+def shown_bound(bound: Value, response: Variable) -> str:
     """Show the bound. One such as 1 − 1e-18 has more digits than a single number holds."""
-    if size_of(target.bound) < _TOO_CLOSE_TO_ROUND * abs(target.bound.value):
-        return response.value(target.bound.written(), 6)
-    return in_all_digits(response, target.bound.value)
+    if size_of(bound) < _TOO_CLOSE_TO_ROUND * abs(bound.value):
+        return response.value(bound.written(), 6)
+    return in_all_digits(response, bound.value)
 
 
 def noun_of(candidates: Candidates) -> str:

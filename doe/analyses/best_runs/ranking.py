@@ -14,11 +14,11 @@ from doe.document.blocks import Results, Row
 from doe.document.numbers import estimate_in
 from doe.document.variables import Variables
 from doe.numerics.autodiff import Array
+from doe.stats.dominance import ROUND_OFF, non_dominated, steps
 from doe.stats.ranking import TIE
 
 NEGLIGIBLE = 0.02
 """A response that is worse by less than this share is not in conflict with another."""
-_ROUND_OFF = 1e-12
 _LONG_TABLE = 50_000
 
 
@@ -85,7 +85,7 @@ class Ranking:
     def meeting(self, target: Target) -> Array:
         """Return the rows that meet the target."""
         bound = target.bound.less(self.baseline)
-        equal = np.isclose(self.values, bound, rtol=_ROUND_OFF, atol=0)
+        equal = np.isclose(self.values, bound, rtol=ROUND_OFF, atol=0)
         return np.flatnonzero(np.where(equal, not target.strict, self.losses < self.sign * bound))
 
 
@@ -248,11 +248,11 @@ class Candidates:
         if not lowest.varies or len(both) < 3 or not np.ptp(pair, axis=1).all():
             return None
         if len(self.factors) > 1:  # along a single factor, a cost too is a function of `first`
-            pair = np.array([_steps(values) for values in pair])
+            pair = np.array([steps(values) for values in pair])
         if not pair.any(axis=1).all():
             return None
         correlation = np.corrcoef(pair / np.abs(pair).max(axis=1, keepdims=True))[0, 1]
-        if not _ROUND_OFF < abs(correlation) < 1 - _ROUND_OFF:
+        if not ROUND_OFF < abs(correlation) < 1 - ROUND_OFF:
             return None
         return lowest if correlation < 0 else self.ranking(response, "max")
 
@@ -260,28 +260,7 @@ class Candidates:
 def _non_dominated(first: Ranking, second: Ranking) -> Array:
     """Return the rows that no other beats in one response without losing in the other."""
     rows = np.flatnonzero(np.isfinite(first.values) & np.isfinite(second.values))
-    if not len(rows):
-        return rows
-    if len(rows) > _LONG_TABLE:  # the front of a sample rules out most rows without a sort
-        sample = _sorted_front(first, second, rows[:: len(rows) // 1000])
-        cheaper = np.searchsorted(second.losses[sample], second.losses[rows])
-        beaten = np.append(np.inf, first.losses[sample])[cheaper] < first.losses[rows]
-        rows = rows[~beaten]
-    return _sorted_front(first, second, rows)
-
-
-def _sorted_front(first: Ranking, second: Ranking, rows: Array) -> Array:
-    along, across = (_steps(each.losses[rows]) for each in (second, first))
-    order = np.lexsort((across, along))
-    record = np.minimum.accumulate(across[order])
-    return np.asarray(rows[order[np.append(True, record[1:] < record[:-1])]])
-
-
-def _steps(values: Array) -> Array:
-    """Number the distinct values in order. Those that differ by round-off get one number."""
-    distinct, places = np.unique(values, return_inverse=True)
-    apart = ~np.isclose(distinct[1:], distinct[:-1], rtol=_ROUND_OFF, atol=0)
-    return np.asarray(np.append(0, np.cumsum(apart))[places])
+    return np.asarray(rows[non_dominated(np.column_stack([first.losses, second.losses])[rows])])
 
 
 def _baseline(run: Row, response: str) -> float:

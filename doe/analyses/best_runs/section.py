@@ -7,10 +7,10 @@ import numpy as np
 from doe.analyses.best_runs.claims import (
     EXTREME,
     alike,
-    bound_of,
     noun_of,
     on_target,
     priority_of_best,
+    shown_bound,
 )
 from doe.analyses.best_runs.ranking import Candidates, Ranking, TradeOff
 from doe.analyses.findings import Priority
@@ -109,10 +109,11 @@ def _columns(
 def _chart(section: Section, candidates: Candidates, variables: Variables, found: TradeOff) -> None:
     up, across = variables[found.first.response], variables[found.second.response]
     caption = f"{up.opening} against {across.label}. The steps join the best trade-offs."
-    line = None
+    limits = []
     if candidates.target and found.first is candidates.targeted:
-        bound = bound_of(candidates.target, up)
-        line = f"target, {bound}", up.scaled(candidates.target.bound.less(found.first.baseline))
+        bound = shown_bound(candidates.target.bound, up)
+        height = up.scaled(candidates.target.bound.less(found.first.baseline))
+        limits.append((f"target, {bound}", height))
     others = np.flatnonzero(np.isfinite(found.first.values) & np.isfinite(found.second.values))
     others = np.setdiff1d(others, found.front)
     if len(others) > trade_off.MOST_POINTS:
@@ -128,5 +129,5 @@ def _chart(section: Section, candidates: Candidates, variables: Variables, found
         for each, ranking in ((across, found.second), (up, found.first))
     )
     names = [f"run {candidates.number(row)}" for row in rows.tolist()]
-    figure = trade_off.scatter(x, y, names, len(found.front), line)
+    figure = trade_off.scatter(x, y._replace(limits=limits), names, len(found.front))
     section.figure(f"trade-off-{up.name}-{across.name}", figure, caption)

@@ -3,6 +3,9 @@
 import re
 from importlib import resources
 
+from doe.analyses.optimization import wording
+from doe.analyses.optimization.result import Result as Optimised
+from doe.analyses.optimization.result import reported_designs
 from doe.core.formalisms import FORMALISMS
 from doe.document.blocks import Results
 from doe.document.numbers import joined, percent
@@ -71,6 +74,7 @@ def _model(results: Results) -> list[str]:
     size = f", with {size} at the base point" if size else ""
     sentences.append(f"The system was modelled as {FORMALISMS[model['kind']].title}{size}.")
     runs = [*results["runs"], *(run for each in results.get("sweeps", []) for run in each["runs"])]
+    runs += reported_designs(results)
     used = {part for run in runs for x in run["methods"].values() for part in (x or "").split("+")}
     named = [info for key, info in known_methods().items() if key in used and info.title]
     if solvers := [_cited(info.title, info.citation) for info in named]:
@@ -114,7 +118,9 @@ def _design(results: Results) -> list[str]:
 
 
 def _analyses(results: Results) -> list[str]:
-    sentences = []
+    sentences: list[str] = []
+    if optimum := Optimised.read(results).optimum:
+        sentences += (x.replace(_CITE, "") for x in wording.method(optimum, Variables(results)))
     if results.get("sensitivity"):
         sentences.append(
             "Parameters were ranked by their scaled sensitivity (p/Y) dY/dp at the base point."

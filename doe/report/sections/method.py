@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
+from doe.analyses.optimization import wording
+from doe.analyses.optimization.result import Result as Optimised
+from doe.analyses.optimization.result import reported_designs
 from doe.core.formalisms import FORMALISMS
 from doe.document.blocks import MOST_ROWS, Results, Row, Section
 from doe.document.numbers import joined, number, shown
@@ -16,6 +19,8 @@ _Key = TypeVar("_Key")
 def build(results: Results) -> Section:
     section, variables = Section("How it was computed"), Variables(results)
     items = [_source(results), *(_design(results["design"]) if results["responses"] else [])]
+    if optimum := Optimised.read(results).optimum:
+        items.append(" ".join(wording.method(optimum, variables)))
     if results["set"]:
         settings = [variables.settings({name: value}) for name, value in results["set"].items()]
         items.append(f"Set for the whole campaign: {joined(settings, 20)}.")
@@ -76,6 +81,7 @@ def _methods(results: Results, variables: Variables) -> list[str]:
     """Describe each combination of methods once, with the responses that it served."""
     swept = [run for sweep in results.get("sweeps", []) for run in sweep["runs"]]
     runs = [run for run in (results["runs"] if results["responses"] else swept) if not run["error"]]
+    runs += reported_designs(results)
     solved = results["responses"] or dict.fromkeys(x for run in runs for x in run["responses"])
 
     def summary(response: str) -> str:

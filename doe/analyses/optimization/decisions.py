@@ -1,0 +1,81 @@
+"""The factors as decision variables: each is a range or a list of choices."""
+
+import inspect
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from doe.campaign.campaign import Campaign
+from doe.campaign.function_model import FunctionModel
+from doe.campaign.uncertain import settings_of
+from doe.designs.design import Factor, tidy
+from doe.engine.settings import Points
+from doe.numerics.autodiff import Array
+from doe.search.space import Axis, Space
+
+_DECADES = 100
+"""A range whose ends have this ratio is searched on a log scale."""
+
+
+def is_range(factor: Factor) -> bool:
+    """Whether a factor has two numeric levels, which stand for all that lies between them."""
+    return factor.numeric and len(factor.levels) == 2 and all(map(math.isfinite, factor.levels))
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Converts the points of a search to settings and to levels."""
+
+    factors: list[Factor]
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(tuple(map(_axis, self.factors)))
+
+    def settings(self, points: Array, base: Points) -> Points:
+        """Return the points as a model takes them."""
+        for factor, column in zip(self.factors, points.T, strict=True):
+            values = column if is_range(factor) else settings_of(factor)[_chosen(factor, column)]
+            base = base.with_column(factor.name, values, factor.location)
+        return base
+
+    def levels(self, points: Array) -> dict[str, list[Any]]:
+        """Return the points as the results hold them."""
+        return {
+            factor.name: list(map(tidy, column.tolist()))
+            if is_range(factor)
+            else [factor.levels[index] for index in _chosen(factor, column)]
+            for factor, column in zip(self.factors, points.T, strict=True)
+        }
+
+
+def decisions_of(campaign: Campaign, factors: list[Factor]) -> Decisions:
+    """Return the decisions. A function's argument is whole if it is annotated as `int`."""
+    source, whole = campaign.source, set()
+    if isinstance(source, FunctionModel) and inspect.isfunction(source.function):
+        notes = inspect.get_annotations(source.function)
+        whole = {name for name, kind in notes.items() if kind in (int, "int")}
+    return Decisions(
+        [
+            replace(factor, integer=True)
+            if factor.name in whole and all(isinstance(x, int) for x in factor.levels)
+            else factor
+            for factor in factors
+        ]
+    )
+
+
+def _axis(factor: Factor) -> Axis:
+    if not is_range(factor):
+        return Axis(0, len(factor.levels) - 1, whole=True, ordered=factor.numeric)
+    low, high = sorted(map(float, factor.levels))
+    return Axis(low, high, factor.integer, log=factor.log or 0 < _DECADES * low <= high)
+
+
+def _chosen(factor: Factor, column: Array) -> Array:
+    """Return the level numbers of some choices. Along an axis, numbers are in rising order."""
+    order = np.argsort(factor.levels) if factor.numeric else np.arange(len(factor.levels))
+    return np.asarray(order[column.astype(int)])

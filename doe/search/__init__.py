@@ -1,0 +1,1 @@
+"""Searches for the best point of a space. They know no model: see `archive.Problem`."""
