@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from doe.analyses.detectable import detectable
 from doe.api.arguments import FilePath, Measures, Method
 from doe.api.model import Model
 from doe.api.monitor import warn
@@ -87,7 +88,7 @@ def analyze(
     Parameters
     ----------
     table : str, path or DataFrame
-        The runs, one in each row. A file may be CSV, TSV or xlsx.
+        The runs, one in each row. A file may be text, such as CSV, or a workbook.
     responses : str or list of str
         The columns that were measured.
     factors : list of str, optional
@@ -95,7 +96,7 @@ def analyze(
     out, paper : optional
         As in `run`.
     **options
-        `sheet`, `decimal`, `title`, and the keys of a campaign's [analysis].
+        `sheet`, `decimal`, `encoding`, `title`, and the keys of a campaign's [analysis].
 
     Returns
     -------
@@ -109,7 +110,7 @@ def analyze(
     >>> print(effects["term"][0], effects["effect"][0].round(6))
     a 4.0
     """
-    reading = {key: options.pop(key, None) for key in ("sheet", "decimal", "title")}
+    reading = {key: options.pop(key, None) for key in ("sheet", "decimal", "encoding", "title")}
     data = os.fspath(table) if isinstance(table, str | os.PathLike) else table
     name = Path(data).name if isinstance(data, str) else "A table of runs"
     reading["title"] = reading["title"] or name
@@ -151,9 +152,12 @@ def run_sheet(campaign: Campaign, blank: object) -> tuple[dict[str, Any], dict[s
     planned = campaign.run_sheet
     warn(campaign.notes + planned.notes)
     columns = planned.sheet()
-    if not campaign.sections.model:
-        columns |= {response.value: [blank] * len(planned.runs) for response in campaign.responses}
-    return planned.summary(), columns
+    for name in (response.value for response in campaign.responses):
+        if name in planned.responses or not campaign.sections.model:
+            known = [blank if x is None else x for x in planned.responses.get(name, [])]
+            columns[name] = known + [blank] * (len(planned.runs) - len(known))
+    smallest = detectable(campaign, planned)
+    return planned.summary() | ({"detectable": smallest} if smallest else {}), columns
 
 
 def source_of(campaign: FilePath | Mapping[str, Any]) -> Source:

@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from doe.campaign.design_request import DesignRequest
-from doe.campaign.designing import design_of
+from doe.campaign.designing import analysis_of, design_of
 from doe.campaign.display_units import Typed
 from doe.campaign.factors import FactorReader
 from doe.campaign.function_model import FunctionModel
 from doe.campaign.level_order import orders_beside
 from doe.campaign.measured import Measured, read_runs
+from doe.campaign.model_designs import beyond_conditions
 from doe.campaign.registry import campaign_schema, keys_requiring
 from doe.campaign.schema import AnalysisConfig, AnalysisSection
 from doe.core.parameters import Override, normal_name
 from doe.designs.design import Design, Factor
 from doe.designs.full import full_factorial
+from doe.designs.mixtures import stated_mixture
 from doe.engine.model import Model
 from doe.engine.options import Options
 from doe.engine.settings import Points
@@ -25,7 +27,7 @@ from doe.formats.model_file import file_and_model, load_model, read_file
 from doe.formats.tables import from_frame, read_table
 from doe.language import decimal_commas, schema
 from doe.language.encoding import readable
-from doe.language.errors import InputError, Location
+from doe.language.errors import COMMAND_LINE, InputError, Location
 from doe.language.files import record, shown
 from doe.language.source import Scalar, Table, located
 
@@ -44,7 +46,7 @@ class Campaign:
         self.name = path.stem if path else "campaign"
         self.folder = path.parent if path else Path()
         self.notes = list(decimal_commas.notes_on(table))
-        self.analysis = sections.analysis or AnalysisSection.read(located(Table(), table.location))
+        self._analysis = sections.analysis or AnalysisSection.read(located(Table(), table.location))
         self.responses = list(
             {response.value: response for response in sections.responses}.values()
         )
@@ -60,7 +62,7 @@ class Campaign:
             solver_keys = ("method", "simulation", "timeout")
             sections.forbid("needs a model file", *solver_keys, *keys_requiring("model file"))
         if sections.model:
-            sections.forbid('goes with "data"', "sheet", "decimal")
+            sections.forbid('goes with "data"', "sheet", "decimal", "encoding")
         else:
             sections.forbid("needs a model", "set", *keys_requiring("model"))
         self.timeout: float | None = options.pop("timeout", None)
@@ -171,6 +173,11 @@ class Campaign:
             self.sections.factors, names_suffice=bool(self.sections.data)
         )
 
+    @cached_property
+    def analysis(self) -> AnalysisSection:
+        """The table [analysis], with the defaults that the design gives it."""
+        return analysis_of(self._request) if self.sections.design else self._analysis
+
     def varied(self, asked_at: Location) -> list[Factor]:
         """Return the factors, for an analysis that needs some."""
         factors = self.factors or [each for each in self.design.factors if len(each.levels) > 1]
@@ -186,16 +193,20 @@ class Campaign:
         sections, data = self.sections, self.sections.data
         if data is None:
             return None
+        responses = [response.value for response in self.responses]
         if isinstance(data, Scalar) and hasattr(data.value, "columns"):
-            table = from_frame(data.value)
+            table = from_frame(data.value, responses)
         else:
-            wanted = [response.value for response in self.responses]
+            wanted = [factor.name for factor in self.factors]
             path = self.folder / schema.text(data).value
-            table = read_table(
-                path, data.location if self.file else None, wanted, sections.sheet, sections.decimal
-            )
+            reading = sections.sheet, sections.decimal, sections.encoding, responses
+            table = read_table(path, data.location if self.file else None, wanted, *reading)
             table.orders |= orders_beside(path)
-        return read_runs(table, self.responses, self.factors, self.analysis)
+        on_command_line = sections.location.file == COMMAND_LINE
+        measured = read_runs(table, self.responses, self.factors, self.analysis, on_command_line)
+        stated_mixture(measured.design, self.analysis.mixture, lambda run: table.at(run, ""))
+        self.notes += beyond_conditions(self._request)
+        return measured
 
     @property
     def only_searches(self) -> bool:
@@ -212,15 +223,13 @@ class Campaign:
     @property
     def run_sheet(self) -> Design:
         """The design that is planned, whether or not its `data` has been made yet."""
-        planned = (
-            self.sections.data and self.factors and all(factor.levels for factor in self.factors)
-        )
+        planned = self.sections.data and self._request.has_levels
         return design_of(self._request) if planned else self.design
 
     @property
     def _request(self) -> DesignRequest:
         model = self.model if self.has_model else None
-        given = self.sections, self.analysis, self.factors, self.factor_reader, self.responses
+        given = self.sections, self._analysis, self.factors, self.factor_reader, self.responses
         return DesignRequest(*given, model, self.base, self.folder)
 
 

@@ -2,17 +2,20 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from doe.api.monitor import DoeWarning, Monitor
 from doe.api.new_files import create, differs, refuse_to_replace
-from doe.api.shared import strict, to_json
+from doe.api.shared import COMMAND_LINE, strict, to_json
 from doe.cli import options
 from doe.cli.progress import show, watching
 from doe.cli.terminal import file_line, out, out_csv, say
 from doe.document.tables import to_csv
+
+if TYPE_CHECKING:
+    from doe.api.running import Campaign
 
 _ALIASES_LISTED, _TERMS_LISTED = 40, 8
 
@@ -41,7 +44,7 @@ def run(
     try:
         with opened(file, timeout=timeout, **solving) as campaign, watching() as monitor:
             folder = folder or Path("reports") / campaign.name
-            say(_headline(campaign.design.label, len(campaign.design.runs)))
+            _say_plan(campaign)
             counts = carry_out(campaign, folder, paper, fresh, scheduler).evaluations
     except KeyboardInterrupt:
         say("interrupted: finished points are stored, and the same command goes on from them")
@@ -63,7 +66,7 @@ def _listed(about: str) -> Any:
 
 
 def analyze(
-    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV, TSV or xlsx file.")],
+    file: Annotated[Path, typer.Argument(metavar="TABLE", help="A text table or a workbook.")],
     response: Annotated[list[str], typer.Option(metavar="COLUMN", help="Repeatable.")],
     factors: Annotated[
         str | None, _listed("By default, the columns that vary as factors do.")
@@ -97,6 +100,9 @@ def analyze(
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
     ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The text encoding, such as cp1250 or gbk.")
+    ] = None,
     folder: options.Folder = None,
     as_json: options.Json = False,
     paper: options.Paper = False,
@@ -111,11 +117,11 @@ def analyze(
     analysis |= {"mixture": _names(mixture)}
     analysis |= {"continuous": _names(continuous), "categorical": _names(categorical)}
     keys = {"title": file.name, "data": file, "responses": response, "factors": _names(factors)}
-    keys |= {"sheet": sheet, "decimal": decimal, "analysis": analysis}
+    keys |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "analysis": analysis}
     # With --json, a report is written only if a folder is named or --paper is given.
     folder = folder or (None if as_json and not paper else Path("reports") / file.stem)
-    with opened(keys, "the command line") as campaign, watching() as monitor:
-        say(_headline(campaign.design.label, len(campaign.design.runs)))
+    with opened(keys, COMMAND_LINE) as campaign, watching() as monitor:
+        _say_plan(campaign)
         results = carry_out(campaign, folder, paper)
     _say_failures(monitor.warnings)
     if as_json:
@@ -133,6 +139,13 @@ def report(
     from doe.api.running import rebuild_report
 
     _say_where(rebuild_report(results, folder, paper), paper)
+
+
+def _say_plan(campaign: "Campaign") -> None:
+    """Name the design, and say what each column of a table of runs is taken for."""
+    say(_headline(campaign.design.label, len(campaign.design.runs)))
+    for name, role in campaign.measured.columns.items() if campaign.measured else ():
+        say(f"column   {name}: {role.kind}, since {role.reason}. {role.otherwise}".rstrip())
 
 
 def _say_failures(warnings: list[DoeWarning]) -> None:
@@ -188,4 +201,42 @@ def advice(summary: dict[str, Any]) -> list[str]:
         lines.append("aliases  none among main effects and two-factor interactions")
     if max(len(summary["aliases"]), len(summary["generators"])) > _ALIASES_LISTED:
         lines.append("         doe design --json lists them all")
+    if "optimal" in summary:
+        lines += _quality(summary["optimal"])
+    if "detectable" in summary:
+        lines += _detectable(summary["detectable"])
     return lines
+
+
+def _quality(optimal: dict[str, Any]) -> list[str]:
+    terms, variance = optimal["terms"], optimal["average_variance"]
+    more = f" and {len(terms) - _ALIASES_LISTED} more" if len(terms) > _ALIASES_LISTED else ""
+    average = f"about {variance:.2g}" if optimal["variance_is_estimated"] else f"{variance:.4g}"
+    lines = [
+        f"terms    {', '.join(terms[:_ALIASES_LISTED])}{more}",
+        f"quality  D-efficiency {optimal['d_efficiency']:.4g}%; "
+        f"average prediction variance {average} times that of the noise",
+    ]
+    if optimal["subject_to"]:
+        lines.append(
+            "         with conditions, the efficiency only compares designs for one region"
+        )
+    if made := optimal["runs_made"]:
+        lines.append(f"made     the first {made:,} of the runs")
+    return lines
+
+
+def _detectable(found: dict[str, Any]) -> list[str]:
+    if found["effect"] is None:
+        return [f"detects  no size can be given: {found['reason']}"]
+    units = "".join(f", or {size:.3g} in {name}" for name, size in found["in_units"].items())
+    test = {
+        "t": f"with {found['coefficients']:,} coefficients and {found['df_error']:,} df for error",
+        "lenth": "by Lenth's method, since no df is left for error, if the other effects are zero",
+        "simulation": "if the runs' noise is independent; common random numbers usually do better",
+    }[found["test"]]
+    return [
+        f"detects  a main effect of {found['effect']:.3g} standard deviations of the noise{units} "
+        f"(power {found['power']:.0%}, α = {found['alpha']:g})",
+        f"         {test}",
+    ]

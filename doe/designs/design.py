@@ -125,6 +125,10 @@ class Design:
     """The value of each covariate in each run. It is NaN where it is missing."""
     mixture: tuple[str, ...] = ()
     """The names of the factors that sum to a constant."""
+    optimal: dict[str, Any] = field(default_factory=dict)
+    """What an optimal design was made for and how good it is, as the results hold it."""
+    responses: dict[str, list[Any]] = field(default_factory=dict)
+    """What was measured in the first runs, if those were made before the design."""
 
     def replicate_numbers(self) -> Array:
         """Return, for each run, how many equal runs come before it."""
@@ -150,6 +154,8 @@ class Design:
         three = [self.factors[index] for index in wide if len(self.factors[index].levels) == 3]
         coded = [factor.coded for factor in three if factor.coded]
         middle = self.runs[:, wide] == 1
+        if self.optimal or self.mixture:  # a middle level need not be the centre in these
+            wide = []
         if not wide or len(coded) < len(wide) or (middle != middle[:, :1]).any():
             return np.zeros(len(self.runs), dtype=bool)
         # One factor alone shows no pattern, so in a table its middle level must be the middle.
@@ -160,7 +166,12 @@ class Design:
     def corners(self) -> Array | None:
         """The runs of a two-level design as 0 and 1, without its centre points; else None."""
         counts = np.array([len(factor.levels) for factor in self.factors])
-        if not len(counts) or counts.min() < 2 or counts.max() > 2 + self.centre.any():
+        if (
+            self.mixture
+            or not len(counts)
+            or counts.min() < 2
+            or counts.max() > 2 + self.centre.any()
+        ):
             return None
         return np.asarray(self.runs == counts - 1)[~self.centre].astype(np.int8)
 
@@ -179,12 +190,18 @@ class Design:
         if self.blocks is not None:
             extras.append(f"{self.blocks.max() + 1} blocks")
         name = self.name or self._name_from_runs()
+        if self.mixture and "mixture" not in name:
+            name = name.replace(" design", " mixture design", 1)
         return f"{name} with {' and '.join(extras)}" if extras else name
 
     def _name_from_runs(self) -> str:
         counts = [2 if self.corners is not None else len(factor.levels) for factor in self.factors]
         if not counts:
             return "the base point alone"
+        if self.mixture:
+            others = sum(len(x.levels) > 1 and x.name not in self.mixture for x in self.factors)
+            process = f" and {others} process factor{'s' * (others > 1)}" if others else ""
+            return f"mixture of {len(self.mixture)} components{process}"
         if self.fraction and self.fraction.resolution:
             size = f"2^({len(counts)}−{len(counts) - len(self.fraction.base)})"
             return f"{size} fractional factorial of resolution {roman(self.fraction.resolution)}"
@@ -223,6 +240,8 @@ class Design:
             "aliases": [],
             "notes": self.notes,
         }
+        if self.optimal:
+            summary["optimal"] = self.optimal
         if fraction is None or fraction.resolution is None:
             return summary
 
@@ -255,6 +274,12 @@ def tidy(number: float) -> float:
 
 def roman(number: int) -> str:
     return _ROMAN[number] if number < len(_ROMAN) else str(number)
+
+
+def from_roman(text: str) -> int | None:
+    """Return the value of a Roman numeral below 40, in any case, or None if it is not one."""
+    numerals = {"X" * (n // 10) + _ROMAN[n % 10]: n for n in range(1, 40)}
+    return numerals.get(text.strip().upper())
 
 
 def two_nearest(sizes: Iterable[int], wanted: float) -> list[int]:

@@ -92,10 +92,12 @@ class RunsLeftOut(AboutResponses):
 
     left_out: int
     runs: int
+    has_covariates: bool = False
 
     def finding(self, variables: Variables) -> Finding:
+        lack = "lack it or a covariate" if self.has_covariates else "have no finite value"
         key = f"leave out {self.left_out:,} of the {self.runs:,} runs"
-        text = f"The effects on {self.labels(variables)} {key}, which have no finite value."
+        text = f"The effects on {self.labels(variables)} {key}, which {lack}."
         return Finding(text, key, self.evidence, Priority.WARNING)
 
 
@@ -118,10 +120,27 @@ class Inseparable(AboutResponses):
 
 
 @dataclass(frozen=True)
+class NotInModel(AboutResponses):
+    """These factors follow from others, so a model could have them only in place of those."""
+
+    terms: tuple[Term, ...]
+
+    def finding(self, variables: Variables) -> Finding:
+        key = f"leaves out {joined([variables.term(x) for x in self.terms], 3)}"
+        text = (
+            f"The model of {self.labels(variables)} {key}, which these runs cannot separate from "
+            "the other factors. Those are credited with any effect of what is left out."
+        )
+        return Finding(text, key, self.evidence, Priority.WARNING)
+
+
+@dataclass(frozen=True)
 class Unproven(AboutResponses):
     """No effect is significant at this level; without a level, none could be tested."""
 
     alpha: float | None
+    partly: bool = False
+    """Whether some of the effects could not be tested."""
 
     def finding(self, variables: Variables) -> Finding:
         labels = self.labels(variables)
@@ -129,7 +148,7 @@ class Unproven(AboutResponses):
             key = "no estimate of the noise"
             text = f"There is {key} in {labels}, so none of the effects is tested."
         else:
-            key = f"No effect on {labels} stands out"
+            key = f"No {'tested ' if self.partly else ''}effect on {labels} stands out"
             text = f"{key} from the noise (α = {self.alpha:g}), so their order means nothing."
         return Finding(text, key, self.evidence, Priority.WARNING)
 
@@ -168,15 +187,18 @@ def cautions(response: Response, runs: int, failed: int) -> Iterator[AboutRespon
             yield LackOfFit(*about(response, "anova"), line == "Curvature", p[line])
     if unknown := tuple((name,) for name in response.factors if name in details.inestimable):
         yield Inseparable(*chart, unknown, estimated=False)
+    if absent := tuple((name,) for name in response.factors if name in details.not_in_model):
+        yield NotInModel(*chart, absent)
     if details.collinear:
         yield Inseparable(*chart, tuple(map(response.factors_of, details.collinear)), True)
     check = result.prediction_check.get(response.name)
     if check and check.share_of_range > POOR_PREDICTION:
         yield PoorPrediction(*chart, check.share_of_range)
     if details.runs_left_out > failed:
-        yield RunsLeftOut(*chart, details.runs_left_out, runs)
-    if details.noisy and not any(row.significant for row in response.rows):
-        yield Unproven(*chart, details.alpha if response.tested else None)
+        yield RunsLeftOut(*chart, details.runs_left_out, runs, bool(details.covariates))
+    if details.noisy and response.rows and not any(row.significant for row in response.rows):
+        partly = bool(details.random and details.random.untested)
+        yield Unproven(*chart, details.alpha if response.tested else None, partly)
 
 
 def aliasing(response: Response, named: Sequence[Effect], leading: int) -> Iterator[Aliased]:
@@ -197,4 +219,5 @@ def _fits_every_cell(response: Response) -> bool:
     """Whether the residual is all pure error, since each setting of the factors has a term."""
     fit = response.result.fit[response.name]
     cells = math.prod(x.get("distinct", len(x["levels"])) for x in response.factors.values())
-    return response.details.noisy and len(fit.coefficients) >= cells
+    details = response.details
+    return details.noisy and not details.covariates and len(fit.coefficients) >= cells

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 from doe.analyses.effects.cautions import AboutResponses, Term, about, aliasing, cautions
+from doe.analyses.effects.model_claims import Slope, fruitless_searches, model_claims, slopes
+from doe.analyses.effects.random_claims import VarianceShares, random_claims
 from doe.analyses.effects.response import (
     Response,
     as_analysed,
@@ -49,12 +51,16 @@ class Leader(AboutResponses):
     rivals: bool
     """Whether the design has any other term."""
     poor_fit: bool
+    outranked: bool = False
+    """Whether a term with a larger share is within its own noise, or could not be tested."""
 
     def finding(self, variables: Variables) -> Finding:
-        labels, key = self.labels(variables), _subject(variables, self.terms, not self.poor_fit)
+        opens = not (self.poor_fit or self.outranked)
+        labels, key = self.labels(variables), _subject(variables, self.terms, opens)
         head = f"{key} {'matter' if self.tie else 'matters'} most"
-        if self.poor_fit:
-            key, head = head, f"Among the fitted terms, {head}"
+        if not opens:
+            among = "significant" if self.outranked else "fitted"
+            key, head = head, f"Among the {among} terms, {head}"
         head += f" for {labels}"
         if self.tie:
             texts = list(self._tied(variables, head))
@@ -188,7 +194,7 @@ def _outcomes(steps: Sequence[Step], variables: Variables) -> Iterator[str]:
 
 def claims(results: Results) -> list[Claim]:
     if not (responses := responses_of(results, every_term=False)):
-        return []
+        return list(_merged(fruitless_searches(results)))
     runs = results["runs"]
     failed = sum(1 for run in runs if run["error"])
     # The author wrote the formula of a cost, and knows that it depends on what is priced.
@@ -196,16 +202,22 @@ def claims(results: Results) -> list[Claim]:
     solved = [x for x in responses if methods.get(x.name) != "arithmetic"] or responses
     responses.sort(key=lambda response: bool(response.restates))  # the first has the evidence
     warnings = [claim for x in responses for claim in cautions(x, len(runs), failed)]
+    warnings += [claim for x in responses if not x.restates for claim in model_claims(x)]
+    warnings += fruitless_searches(results)
     told = [claim for response in solved if not response.restates for claim in _told(response)]
+    told += [claim for response in responses for claim in slopes(response)]
     first = [claim for claim in told if isinstance(claim, Peak | Leader)]
     rest = [claim for claim in told if not isinstance(claim, Peak | Leader)]
-    return list(_merged([*warnings, *first, *rest]))
+    random = [claim for x in responses if not x.restates for claim in random_claims(x)]
+    doubts = [claim for claim in random if not isinstance(claim, VarianceShares)]
+    shares = [claim for claim in random if isinstance(claim, VarianceShares)]
+    return list(_merged([*doubts, *warnings, *first, *shares, *rest]))
 
 
 def _told(response: Response) -> Iterator[AboutResponses]:
     """Yield the claims about the effects on one response."""
     rows = [row for row in response.rows if row.significant or not response.tested]
-    if not rows or not rows[0].share:
+    if not rows or not rows[0].share or response.is_misfit:
         return
     poor_fit, chart = response.poor_r2 is not None, about(response, "pareto")
     fit = response.result.fit.get(response.name)
@@ -223,7 +235,9 @@ def _told(response: Response) -> Iterator[AboutResponses]:
     step = next((each for each in own_steps if not (tie and each.cases)), None)
     terms = tuple(tuple(row.factors) for row in leaders)
     steps, rivals = (step,) if step else (), response.details.terms > 1
-    yield Leader(*chart, terms, tie, tuple(row.share for row in leaders), steps, rivals, poor_fit)
+    shares = tuple(row.share for row in leaders)
+    outranked = bool(response.details.random) and response.rows[0].share > shares[0]
+    yield Leader(*chart, terms, tie, shares, steps, rivals, poor_fit, outranked)
     named = [*leaders, *_interactions_in(rows, step)]
     leading = len(named)
 
@@ -240,7 +254,7 @@ def _told(response: Response) -> Iterator[AboutResponses]:
     yield from aliasing(response, named, leading)
     if response.tested and not poor_fit:  # a poor fit's residual is more than noise
         interactions = [row for row in response.rows if len(set(row.factors)) > 1]
-        idle = bool(interactions) and not any(row.significant for row in interactions)
+        idle = bool(interactions) and all(x.test and not x.significant for x in interactions)
         significant = tuple(tuple(row.factors) for row in rows)
         yield Significant(*chart, significant, response.details.alpha, idle)
 
@@ -290,7 +304,11 @@ def _step(response: Response, row: Effect) -> Step | None:
     if not is_pair(row):
         return None
     order = [x.term for x in response.rows if len(x.factors) == 1 and x.term in row.factors]
-    steps = [step_of(response, a, b) for a, b in zip(order, order[::-1], strict=True) if a != b]
+    order += [name for name in row.factors if name not in order]  # a model may lack a main effect
+    # The step of an untested factor would include the noise between its groups.
+    untested = response.details.random.untested if response.details.random else []
+    pairs = [(a, b) for a, b in zip(order, order[::-1], strict=True) if a != b]
+    steps = [step_of(response, a, b) for a, b in pairs if a not in untested]
     found = [step for step in steps if step]
     return next((step for step in found if step.reverses), found[0] if found else None)
 
@@ -380,7 +398,7 @@ def _gist(claim: AboutResponses) -> object:
         reversal = tuple(frozenset(_involved(step)) for step in claim.steps if step.cases)
         # Without a step its only size is a share, which holds for one response.
         alone = () if claim.steps else claim.responses
-        return frozenset(claim.terms), claim.tie, claim.poor_fit, reversal, alone
+        return frozenset(claim.terms), claim.tie, claim.poor_fit, claim.outranked, reversal, alone
     if isinstance(claim, FurtherEffect):
         step = claim.steps[0]
         return (
@@ -390,7 +408,9 @@ def _gist(claim: AboutResponses) -> object:
             step.surely_reverses,
             claim.priority,
         )
-    if isinstance(claim, Peak):
-        return claim.responses
+    if isinstance(claim, Slope):
+        return claim
+    if isinstance(claim, Peak | VarianceShares):
+        return type(claim), claim.responses
     own = {key: x for key, x in vars(claim).items() if key not in ("responses", "evidence")}
     return type(claim), *(round(x, 6) if isinstance(x, float) else x for x in own.values())

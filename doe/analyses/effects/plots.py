@@ -39,6 +39,11 @@ def _mean(response: Response) -> str:
     return f"{'fitted ' if response.means.fitted else ''}{word} of {response.variable.label}"
 
 
+def _adjustment(response: Response) -> str:
+    names = [each.name for each in response.details.covariates]
+    return f" The means are adjusted for {listed(response.variables, names)}." if names else ""
+
+
 def _is_a_mean(response: Response) -> bool:
     return response.variable.label.lower().startswith(("mean ", "mean_", "average "))
 
@@ -55,7 +60,12 @@ def _main_effects(section: Section, response: Response) -> None:
     if not panels:
         return
     caption = f"The {_mean(response)} at each level. The dotted line is the overall mean."
-    if len(panels) < len(means.main):
+    caption += _adjustment(response)
+    if any(each.cause == "empty cells" for each in response.details.partial):
+        caption += " The fit fills in the combinations of levels that have no run."
+    if response.name in response.result.selection:
+        caption += " Only factors that were selected by themselves are shown."
+    elif len(panels) < len(means.main):
         caption += f" The {len(panels)} strongest of {len(means.main)} factors."
     overall = response.variable.scaled(means.overall)
     figure = mean_plots.main_effects(panels, overall, *_axis(response))
@@ -79,6 +89,9 @@ def _interactions(section: Section, response: Response) -> None:
         f"The strongest interaction{'s' if len(pairs) > 1 else ''} for {response.variable.label}. "
         "Without one, the lines would be parallel."
     )
+    caption += _adjustment(response)
+    if any(np.isnan(_scaled(response, table.means)).any() for table in tables):
+        caption += " A combination that has no run has no point."
     drawn = [set(table.factors) for table in tables]
     if any(confounded(x) for x in response.rows if is_pair(x) and set(x.factors) in drawn):
         caption += " This design cannot tell what is shown from other interactions or factors."
@@ -90,11 +103,13 @@ def _normal(section: Section, response: Response) -> None:
     rows, details, variable = response.rows, response.details, response.variable
     if not response.means.scores:
         return
+    if details.random:  # the others have another error
+        rows = [row for row in rows if row.test]
     lenth = response.result.lenth.get(response.name)
     values = [variable.scaled(row.effect) for row in rows]
     noise = variable.scaled(lenth.pse) if lenth else None
     label = f"effect ({response.unit})" if response.unit else "effect"
-    if details.basis in ("t", "lenth_t") and all(row.test for row in rows):
+    if details.basis in ("t", "lenth_t", "mixed") and all(row.test for row in rows):
         values = [row.standardized * (-1 if number(row.effect) < 0 else 1) for row in rows]
         noise, label = 1.0, "standardized effect"
     marked = [
@@ -104,6 +119,8 @@ def _normal(section: Section, response: Response) -> None:
     names = [response.variables.term(row.factors) for row in rows]
     figure = diagnostics.normal_plots(names, values, marked, response.means.scores, noise, label)
     caption = f"Normal and half-normal plots of the effects on {variable.label}."
+    if len(rows) < len(response.rows):
+        caption += " Those that could not be tested are left out."
     if noise:
         caption += " Effects that are only noise lie along the line."
     section.figure(response.block("normal-plots"), figure, caption)

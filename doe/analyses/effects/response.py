@@ -18,6 +18,7 @@ from doe.document.variables import Variable, Variables
 from doe.numerics.autodiff import Array
 
 _POOR_EXACT_FIT, _POOR_NOISY_FIT = 0.9, 0.7
+_MISFIT = 0.5
 _LEADING_TERMS = 500
 _VISIBLE_TWIST = 0.05
 MOST_LINES = 8
@@ -37,7 +38,12 @@ class Response:
 
     @property
     def rows(self) -> list[Effect]:
-        return self.result.effects[self.name]
+        return self.result.effects.get(self.name, [])
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether more is fitted than random effects."""
+        return bool(self.rows)
 
     @property
     def details(self) -> Details:
@@ -69,11 +75,14 @@ class Response:
     @property
     def is_noise(self) -> bool:
         """Whether the effects were tested, and none of them is significant."""
-        return self.tested and not any(row.significant for row in self.rows)
+        partly = self.details.random and self.details.random.untested
+        return self.tested and not partly and not any(row.significant for row in self.rows)
 
     @property
     def has_ranking(self) -> bool:
         """Whether a Pareto chart has more to show than one exact factor's share of 100%."""
+        if not self.rows:
+            return False
         first, alone = self.rows[0], self.details.terms == 1 and not self.details.noisy
         return not (alone and first.effect is None and len(first.factors) == 1)
 
@@ -82,7 +91,21 @@ class Response:
         """The R² of the fit, if it is too low for the effects to describe the response."""
         fit = self.result.fit.get(self.name)
         least = _POOR_NOISY_FIT if self.details.noisy else _POOR_EXACT_FIT
-        return fit.r2 if fit and fit.r2 < least else None
+        return fit.r2 if fit and self.has_terms and fit.r2 < least else None
+
+    @property
+    def is_misfit(self) -> bool:
+        """Whether a polynomial misses most of the variation, which is not known to be noise.
+
+        Its terms then say nothing of which factor matters most, or of where the response peaks.
+        """
+        if self.poor_r2 is None or self.poor_r2 >= _MISFIT:
+            return False
+        lack = (x.p for x in self.result.anova.get(self.name, []) if x.term == "Lack of fit")
+        curved = any(
+            "ends" in x and x.get("distinct", len(x["levels"])) > 2 for x in self.factors.values()
+        )
+        return curved and not any(p > self.details.alpha for p in lack)
 
     @cached_property
     def interactions(self) -> list[MeanTable]:
@@ -95,9 +118,10 @@ class Response:
             for table in self.means.pairs
             if set(table.factors) in real and min(map(len, table.levels)) <= MOST_LINES
         ]
-        tables = [(table, means) for table, means in tables if np.isfinite(means).all()]
+        if not self.details.partial:  # otherwise an empty cell is a gap in its line
+            tables = [(table, means) for table, means in tables if np.isfinite(means).all()]
         # The panels share their axis.
-        height = np.ptp([x for _, means in tables for x in means.ravel()] or [0])
+        height = np.ptp([x for _, means in tables for x in means[np.isfinite(means)]] or [0])
         return [table for table, means in tables if _twist(means) > _VISIBLE_TWIST * height]
 
     def caution(self, fitted: bool = False) -> str:
@@ -131,6 +155,8 @@ class Response:
 
         A factor may be called "a", so a lone name counts only in the list after a colon.
         """
+        if not self.factors:
+            return self.details.notes
         name = "|".join(map(re.escape, sorted(self.factors, key=len, reverse=True)))
         found = []
         for note in self.details.notes:
@@ -158,7 +184,9 @@ class Response:
 
 def responses_of(results: Results, every_term: bool = True) -> list[Response]:
     """Read the effects. A full factorial has up to 65,535 terms, and findings need but a few."""
-    if not (kept := results.get("effects")):
+    kept = {name: rows for name, rows in results.get("effects", {}).items() if rows}
+    kept |= {name: [] for name in results.get("variance_components", {}) if name not in kept}
+    if not kept:
         return []
     if not every_term:
         kept = {name: _worth_reading(rows) for name, rows in kept.items()}
@@ -177,7 +205,8 @@ def _worth_reading(rows: Sequence[Row]) -> list[Row]:
 def _twist(means: Array) -> float:
     """Return the most that the gap between two lines of an interaction plot changes along them."""
     lines = means if len(means) <= len(means.T) else means.T
-    return float(np.ptp(lines[:, None] - lines[None], axis=2).max())
+    gaps = lines[:, None] - lines[None]
+    return float(np.nanmax(np.fmax.reduce(gaps, axis=2) - np.fmin.reduce(gaps, axis=2)))
 
 
 def as_analysed(variables: Variables, response: str, label: str) -> Variable:

@@ -18,6 +18,8 @@ class Significance(Stored):
     se: float | None = None
     low: float | None = None
     high: float | None = None
+    df_error: float | None = None
+    """Only with random effects, where it differs by term."""
 
 
 class Effect(Stored):
@@ -40,11 +42,88 @@ class Effect(Stored):
         return self.test.standardized if self.test else 0.0
 
 
+class PartialTerm(Stored):
+    """A term of which the runs can estimate only `df` degrees of freedom, out of `of`."""
+
+    term: str
+    df: int
+    of: int
+    cause: str
+    """One of "empty cells", "nested", "blocks" and "confounded"."""
+    within: list[str] = field(default_factory=list)
+    """The factors that it is nested in."""
+
+
+class Dependence(Stored):
+    """A factor, and its p-value after the correction for the number of factors."""
+
+    factor: str
+    p: float
+
+
+class Covariate(Stored):
+    """A covariate, the value at which it is held, and what speaks against adjusting for it."""
+
+    name: str
+    mean: float
+    depends_on: Dependence | None = None
+    slope_differs_with: Dependence | None = None
+
+
+class BetterModel(Stored):
+    """The terms that forward selection would find, where it was not asked for."""
+
+    terms: list[str]
+    r2: float
+
+
+class SelectionStep(Stored):
+    """Terms that were "added", "removed", "exchanged" or "rejected", and the R² with that step."""
+
+    action: str
+    terms: list[str]
+    r2: float
+    p: float | None = None
+    adjusted_p: float | None = None
+
+
+class Rival(Stored):
+    """A model that fits about as well as the selected one, with another term `instead` of one."""
+
+    term: str
+    instead: str
+    r2: float
+
+
+class Selection(Stored):
+    """The record of a forward selection."""
+
+    candidates: int
+    alpha: float
+    terms: list[str]
+    steps: list[SelectionStep]
+    rivals: list[Rival]
+    is_full: bool = False
+    """Whether the search ended because the runs allow no more terms."""
+
+
+class Grouped(Stored):
+    """How a response with random effects was fitted."""
+
+    names: list[str]
+    method: str
+    """It is "anova" for balanced data, and otherwise "reml"."""
+    converged: bool
+    untested: list[str]
+    by_lenth: int
+    """The number of effects that have no error term, and are judged by Lenth's method."""
+
+
 class Details(Stored):
     """How the effects on one response were found and tested."""
 
     basis: str | None
-    """Of the tests: "t", "lenth", "lenth_t" or "simulation"."""
+    """Of the tests: "t", "lenth", "lenth_t", "mixed" or "simulation"."""
     alpha: float
     curvature: float | None = None
     df: float = 0
@@ -56,9 +135,15 @@ class Details(Stored):
     noisy: bool
     terms: int
     inestimable: list[str]
+    not_in_model: list[str] = field(default_factory=list)
+    """Terms that the runs could estimate in another model."""
+    partial: list[PartialTerm] = field(default_factory=list)
+    covariates: list[Covariate] = field(default_factory=list)
+    better_model: BetterModel | None = None
     runs_left_out: int
     precision: float
     notes: list[str]
+    random: Grouped | None = None
 
 
 class Lenth(Stored):
@@ -80,6 +165,22 @@ class AnovaLine(Stored):
     mean_sq: float
     F: float
     p: float
+    df_error: float | None = None
+    """Only with random effects."""
+
+
+class VarianceComponent(Stored):
+    """The variance of one random effect, or of the residual. It is NaN if it is not estimable."""
+
+    term: str
+    groups: int
+    variance: float
+    sd: float
+    share: float
+    low: float
+    high: float
+    estimate: float
+    """The variance before a negative one is set to 0."""
 
 
 class Coefficient(Stored):
@@ -115,6 +216,8 @@ class FittedModel(Stored):
     r2: float
     r2_adjusted: float
     r2_predicted: float
+    r2_fixed: float | None = None
+    """With random effects, the R² of the fixed terms alone."""
     anova_type: int
     stationary: Stationary | None = None
 
@@ -176,11 +279,13 @@ class Result(Stored):
     lenth: dict[str, Lenth] = field(default_factory=dict)
     fit: dict[str, FittedModel] = field(default_factory=dict)
     anova: dict[str, list[AnovaLine]] = field(default_factory=dict)
+    variance_components: dict[str, list[VarianceComponent]] = field(default_factory=dict)
     residuals: dict[str, Record] = field(default_factory=dict)
     """What `diagnostics.residual_plots` draws."""
     effects: dict[str, list[Effect]] = field(default_factory=dict)
     effect_details: dict[str, Details] = field(default_factory=dict)
     means: dict[str, Means] = field(default_factory=dict)
+    selection: dict[str, Selection] = field(default_factory=dict)
     prediction_check: dict[str, PredictionCheck] = field(default_factory=dict)
 
 

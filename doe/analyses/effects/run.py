@@ -4,22 +4,26 @@ import heapq
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.effects import mean_plots, noise, prediction, statistics
-from doe.analyses.effects.analysed import Analysed, NothingToAnalyse
+from doe.analyses.effects.analysed import Analysed, NothingSelected
 from doe.analyses.effects.result import (
     Effect,
     Result,
 )
+from doe.analyses.effects.scaled import NothingToAnalyse
 from doe.analyses.values import ranked
 from doe.campaign.campaign import Campaign
 from doe.campaign.study import Study
-from doe.language.errors import unknown
+from doe.language.errors import InputError, unknown
 
 _MOST_TERMS = 2**16 - 1
 
 
 def run(study: Study) -> Result | None:
-    if all(len(factor.levels) < 2 for factor in study.campaign.design.factors):
-        if study.campaign.design.factors or study.campaign.sections.analysis:
+    design = study.campaign.design
+    if design.mixture:  # no component can change alone, so it has no effect
+        return None
+    if all(len(factor.levels) < 2 for factor in design.factors) and not design.random:
+        if design.factors or study.campaign.sections.analysis:
             study.omit("Effects", "no factor has more than one level")
         return None
     result = Result()
@@ -29,10 +33,16 @@ def run(study: Study) -> Result | None:
         except NothingToAnalyse as reason:
             study.omit(f"Effects on {response}", str(reason))
             continue
+        except NothingSelected as search:
+            result.effects[response], result.selection[response] = [], search.selection
+            continue
+        if analysed.selection:
+            result.selection[response] = analysed.selection
         tests, details = statistics.add(result, analysed)
         if analysed.simulated:
             tests, details = noise.tests(study, analysed, details)
-        result.effects[response] = _rows(analysed, tests)
+        if analysed.effects:  # random effects may be all that there is
+            result.effects[response] = _rows(analysed, tests)
         result.effect_details[response] = details
         result.means[response] = mean_plots.means_of(study, analysed)
         if check := prediction.check(study, analysed):
@@ -68,6 +78,9 @@ def _rows(analysed: Analysed, tests: statistics.Tests) -> list[Effect]:
 def _check(campaign: Campaign) -> None:
     design, section = campaign.design, campaign.analysis
     section.one_of("terms", "order", required=False)
+    if section.select != "none" and section.reduce:
+        cause, hint = "select and reduce both choose the terms", "remove one of them"
+        raise InputError(cause, section.key_location("reduce"), hint)
     if design.kind != "table":
         reason = "is for a table of runs; this design says so itself"
         section.forbid(reason, "continuous", "categorical", "blocks", "random", "covariates")

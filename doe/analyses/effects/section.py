@@ -1,6 +1,6 @@
 """Effects: for each response, the Pareto chart, the plots of means, and the tables."""
 
-from doe.analyses.effects import fit_section, pareto, plots
+from doe.analyses.effects import fit_section, pareto, plots, selection_section
 from doe.analyses.effects.response import Response, responses_of
 from doe.analyses.effects.result import Effect
 from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
@@ -12,6 +12,8 @@ _FEWEST_ROWS = 8
 
 def build(results: Results) -> Section:
     section, responses = Section("Effects"), responses_of(results)
+    for name in (name for name, rows in results.get("effects", {}).items() if not rows):
+        selection_section.add(section, results, name)
     if not responses:
         return section
     if any(response.has_ranking for response in responses):
@@ -31,6 +33,7 @@ def build(results: Results) -> Section:
         if len(charted) > 1:
             section.heading(response.variable.opening)
         section.notes([note for note in response.notes if note not in common])
+        selection_section.add(section, results, response.name)
         if response.has_ranking:
             pareto.add(section, response, min(most, bars.MOST_BARS))
         plots.add(section, response)
@@ -48,6 +51,8 @@ def build(results: Results) -> Section:
 
 def _table(section: Section, response: Response, most: int) -> None:
     rows, details, variable = response.rows, response.details, response.variable
+    if not rows:
+        return
     # Terms that are exactly zero are no news, but a test of any size is.
     top = [row for row in rows[:most] if row.share > 0 or row.test] or rows[:1]
     columns = {
@@ -71,6 +76,8 @@ def _table(section: Section, response: Response, most: int) -> None:
         ]
     if any(x and x.p is not None for x in tests):
         columns["p"] = [shown(x.p, 3) if x and x.p is not None else "–" for x in tests]
+    if details.random and any(tests):
+        columns["Error df"] = [shown(x.df_error) if x else "–" for x in tests]
     if any(row.aliases for row in top):
         columns["Aliased with"] = [_aliases(response, row) for row in top]
     section.table(

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from doe.analyses.effects import covariates, mixed_statistics, model_notes
 from doe.analyses.effects.analysed import Analysed
 from doe.analyses.effects.fitting import Fitting
 from doe.analyses.effects.result import (
@@ -18,8 +19,10 @@ from doe.analyses.effects.result import (
     Stationary,
     StationaryPoint,
 )
+from doe.analyses.effects.scaled import Scaled
 from doe.analyses.values import Value
 from doe.campaign.records import Record
+from doe.numerics.autodiff import Array
 from doe.stats import canonical
 from doe.stats.layout import Term
 from doe.stats.lenth import lenth
@@ -33,6 +36,7 @@ _COLLINEAR = 10  # the usual bound on a variance inflation factor
 def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
     """Add the fit and its tables to the result. Return the tests, and the details of them."""
     response, fit, options = analysed.response, analysed.fit, analysed.options
+    fitting, choice = analysed.fitting, analysed.choice
     tests: Tests = {}
     details = Details(
         basis=None,
@@ -40,12 +44,20 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
         label=analysed.label,
         noisy=analysed.noisy or analysed.simulated,
         terms=len(analysed.effects),
-        inestimable=analysed.inestimable,
+        inestimable=model_notes.inestimable(fitting, choice),
+        not_in_model=list(
+            map(fitting.written, sorted(choice.not_in_model, key=lambda x: (len(x), x)))
+        ),
+        partial=model_notes.partial_terms(fitting, choice),
+        covariates=covariates.described(fitting, fit, not analysed.mixed) if fit else [],
+        better_model=analysed.better_model(),
         runs_left_out=int((~analysed.usable).sum()),
         precision=analysed.precision,
         notes=analysed.notes,  # the same list, so it also gets the notes that are added later
     )
-    if (analysed.noisy and not analysed.simulated) or options.lenth:
+    if analysed.mixed:
+        tests, details = mixed_statistics.add(result, analysed, analysed.mixed, details)
+    elif (analysed.noisy and not analysed.simulated) or options.lenth:
         tests, details = _lenth(result, analysed, details)
     if analysed.fitting.curvature:
         centre = analysed.fitting.design.centre
@@ -54,21 +66,35 @@ def add(result: Result, analysed: Analysed) -> tuple[Tests, Details]:
     if fit is None:
         return tests, details
     result.fit[response] = _model(analysed, fit)
+    if model := analysed.mixed:
+        reported = _as_reported(fitting, fit)
+        result.fit[response] = mixed_statistics.fitted_model(
+            analysed, model, result.fit[response], reported[reported.any(axis=1)]
+        )
+        rows, sizes = model.standardized_residuals()
+        if len(rows):
+            fitted = fit.response - model.estimates.within
+            result.residuals[response] = _residual_record(analysed, rows, fitted, sizes)
+        return tests, replace(details, collinear=_collinear(analysed, fit))
     if analysed.noisy:
         result.anova[response] = _anova(analysed, fit)
     if analysed.noisy and fit.has_error:
         from scipy.special import stdtrit
 
         line = float(stdtrit(fit.residual.df, 1 - options.alpha / 2))
-        tests, inflation = _t_tests(analysed, fit), fit.inflation()
-        collinear = [analysed.fitting.written(t) for t in fit.terms if inflation[t] > _COLLINEAR]
+        tests, collinear = _t_tests(analysed, fit), _collinear(analysed, fit)
         details = replace(details, basis="t", df=fit.residual.df, line=line, collinear=collinear)
-        result.residuals[response] = _residuals(analysed, fit)
+        result.residuals[response] = residuals(analysed, fit)
     elif analysed.noisy and fit.residual.df:
         analysed.notes.append(
             "The terms fit the runs exactly, so there is no error to test them against."
         )
     return tests, details
+
+
+def _collinear(analysed: Analysed, fit: Fit) -> list[str]:
+    inflation = fit.inflation()
+    return [analysed.fitting.written(term) for term in fit.terms if inflation[term] > _COLLINEAR]
 
 
 def _lenth(result: Result, analysed: Analysed, details: Details) -> tuple[Tests, Details]:
@@ -114,7 +140,7 @@ def _t_tests(analysed: Analysed, fit: Fit) -> Tests:
     from scipy.special import stdtrit
 
     df, alpha = fit.residual.df, analysed.options.alpha
-    sources, errors = fit.anova(3), fit.inference.bse
+    sources, variance = fit.anova(3), fit.residual.sum_sq / df
     quantile, tests = stdtrit(df, 1 - alpha / 2), {}
     for each in analysed.effects:
         if each.term not in sources and not analysed.lists_all:
@@ -126,7 +152,7 @@ def _t_tests(analysed: Analysed, fit: Fit) -> Tests:
             standardized=float(size), p=source.p, significant=bool(source.p <= alpha)
         )
         if each.effect is not None and each.term in sources:
-            error = 2 * float(errors[fit.spans[each.term].start])
+            error = 2 * float(np.sqrt(variance * fit.estimate(each.term).covariance[0, 0]))
             low, high = each.effect - quantile * error, each.effect + quantile * error
             tests[each.term] = replace(tests[each.term], se=error, low=low, high=high)
     return tests
@@ -154,14 +180,21 @@ def _anova(analysed: Analysed, fit: Fit) -> list[AnovaLine]:
             )
         )
     rows += [("Lack of fit", lack), ("Pure error", fit.pure_error)] if lack else []
-    return [_line(name, source) for name, source in [*rows, ("Total", fit.total)]]
+    lines = [anova_line(name, source) for name, source in [*rows, ("Total", fit.total)]]
+    if analysed.fitting.design.random:  # none of them could be fitted, but the key is promised
+        own = {"Lack of fit": fit.pure_error.df}
+        if curvature not in fit.terms:
+            own["Curvature"] = fit.residual.df - 1
+        errors = [np.nan if np.isnan(x.F) else own.get(x.term, fit.residual.df) for x in lines]
+        lines = [replace(x, df_error=df) for x, df in zip(lines, errors, strict=True)]
+    return lines
 
 
 def _has_squares(fit: Fit) -> bool:
     return any(len(set(term)) < len(term) for term in fit.terms)
 
 
-def _line(name: str, source: Source) -> AnovaLine:
+def anova_line(name: str, source: Source) -> AnovaLine:
     mean = source.sum_sq / source.df if name != "Total" else np.nan
     return AnovaLine(
         term=name, df=source.df, sum_sq=source.sum_sq, mean_sq=mean, F=source.f, p=source.p
@@ -174,17 +207,19 @@ def _model(analysed: Analysed, fit: Fit) -> FittedModel:
         *(name for term in fit.terms for name in _column_names(analysed.fitting, term)),
     ]
     shift = np.eye(1, len(names))[0] * (analysed.baseline + analysed.mean)
-    coefficients, columns = fit.coefficients + shift, {}
-    if analysed.noisy and fit.has_error:
-        from scipy.special import stdtr
+    reported = _as_reported(analysed.fitting, fit)
+    coefficients, columns = reported @ fit.coefficients + shift, {}
+    if analysed.noisy and fit.has_error and not analysed.mixed:
+        from scipy.special import stdtr, stdtrit
 
-        found = fit.inference
-        low, high = found.conf_int(analysed.options.alpha).T
-        ratios = coefficients / found.bse
+        variances = ((reported @ fit.covariance) * reported).sum(axis=1)
+        errors = np.sqrt(variances * fit.residual.sum_sq / fit.residual.df)
+        margins = stdtrit(fit.residual.df, 1 - analysed.options.alpha / 2) * errors
+        ratios = coefficients / np.where(errors > 0, errors, np.nan)
         columns = {
-            "se": found.bse,
-            "low": low + shift,
-            "high": high + shift,
+            "se": errors,
+            "low": coefficients - margins,
+            "high": coefficients + margins,
             "t": ratios,
             "p": 2 * stdtr(fit.residual.df, -np.abs(ratios)),
         }
@@ -195,19 +230,35 @@ def _model(analysed: Analysed, fit: Fit) -> FittedModel:
             inference={key: float(x[i]) for key, x in columns.items()},
         )
         for i, name in enumerate(names)
+        if reported[i].any()
     ]
     curved = analysed.fitting.is_surface and _has_squares(fit)
     return FittedModel(
         coefficients=rows,
-        anova_type=analysed.options.anova,
+        anova_type=fit.usable_type(analysed.options.anova),
         stationary=_stationary(analysed, fit) if curved else None,
         **fit.quality(),
     )
 
 
+def _as_reported(fitting: Fitting, fit: Fit) -> Array:
+    """Return the matrix that turns a fit's coefficients into those of the report.
+
+    A covariate's is per unit. A partial term has one for each of its usual columns, and the row
+    of an empty cell is 0.
+    """
+    from scipy.linalg import block_diag
+
+    blocks = [np.eye(1)]
+    for term in fit.terms:
+        block = fit.layout.partial.get(term, np.eye(fit.layout.width(term)))
+        blocks.append(np.where(np.abs(block) > 1e-10, block, 0) / fitting.covariates.get(term, 1))
+    return np.asarray(block_diag(*blocks))
+
+
 def _column_names(fitting: Fitting, term: Term) -> list[str]:
     def own(variable: int) -> list[str]:
-        name, width = fitting.names[variable], fitting.layout.width((variable,))
+        name, width = fitting.names[variable], fitting.layout.codings[variable].shape[1]
         levels = (
             fitting.factors[variable].levels
             if fitting.is_effect((variable,))
@@ -245,14 +296,17 @@ def _stationary(analysed: Analysed, fit: Fit) -> Stationary:
     return replace(record, at=at)
 
 
-def _residuals(analysed: Analysed, fit: Fit) -> Record:
-    """Return the standardized residuals; of a long table, evenly spaced ones and the largest."""
-    from scipy.special import ndtri
-
+def residuals(analysed: Scaled, fit: Fit) -> Record:
     fitted, leverage = fit.fitted_and_leverage
     spread = np.sqrt(np.maximum(1 - leverage, 0) * fit.residual.sum_sq / fit.residual.df)
     rows = np.flatnonzero(leverage < 1 - 1e-9)
-    sizes = (fit.response - fitted)[rows] / spread[rows]
+    return _residual_record(analysed, rows, fitted, (fit.response - fitted)[rows] / spread[rows])
+
+
+def _residual_record(analysed: Scaled, rows: Array, fitted: Array, sizes: Array) -> Record:
+    """Return the standardized residuals; of a long table, evenly spaced ones and the largest."""
+    from scipy.special import ndtri
+
     order = np.argsort(sizes, kind="stable")
     scores = ndtri((np.argsort(order) + 0.7) / (len(rows) + 0.4))
     kept = np.unique(

@@ -3,6 +3,7 @@
 import re
 from importlib import resources
 
+from doe.analyses.effects.random_section import mixed_methods
 from doe.analyses.optimization import wording
 from doe.analyses.optimization.result import Result as Optimised
 from doe.analyses.optimization.result import reported_designs
@@ -25,6 +26,9 @@ _DESIGNS = {
     "box-behnken": "box1960",
     "latin-hypercube": "mckay1979",
     "sobol": "sobol1967",
+    "optimal": "meyer1995",
+    "simplex-lattice": "scheffe1958",
+    "simplex-centroid": "scheffe1963",
 }
 _GLOBAL = {
     "sobol": ("Sobol indices", "sobol2001,saltelli2010"),
@@ -105,16 +109,41 @@ def _design(results: Results) -> list[str]:
             f"{'were' if len(factors) > 1 else 'was'} studied in "
             f"{design['runs']:,} runs ({label})."
         )
+    if optimal := design.get("optimal"):
+        conditions = joined(optimal["subject_to"], len(optimal["subject_to"])).replace(_CITE, "")
+        sentences.append(
+            f"The design was found by coordinate exchange for a model of {optimal['coefficients']} "
+            f"coefficients{conditions and f', subject to {conditions}'}."
+        )
     if failed := sum(bool(run["error"]) for run in results["runs"]):
         sentences.append(f"Runs without a result ({failed:,}) were left out.")
+    if models := dict.fromkeys(each["model"] for each in results.get("mixture", {}).values()):
+        sentences.append(
+            f"Scheffé's {joined(list(models))} model{'s were' if len(models) > 1 else ' was'} "
+            "fitted to the proportions by least squares, and each component's effect was taken "
+            "along Cox's direction."
+        )
     details = results.get("effect_details", {}).values()
+    if covariates := list(
+        dict.fromkeys(c["name"] for x in details for c in x.get("covariates", []))
+    ):
+        sentences.append(f"Effects were adjusted linearly for {_labels(results, covariates)}.")
+    if results.get("selection"):
+        sentences.append(
+            "The terms were chosen on the same runs, by forward selection with weak heredity and "
+            "a Bonferroni correction for the number of candidates."
+        )
+    if any(x.get("partial") and x["basis"] == "t" for x in details):
+        sentences.append("Some terms were estimable only in part, so type II tests were used.")
     for basis, alpha in dict.fromkeys((x["basis"], x["alpha"]) for x in details if x["basis"]):
+        if basis == "mixed":
+            continue
         against = {
             "t": "the residual error of a least-squares fit",
             "simulation": "the variation between independent groups of simulation runs",
         }.get(basis, _cited("Lenth's pseudo standard error", "lenth1989"))
         sentences.append(f"Effects were judged against {against}, at α = {alpha:g}.")
-    return sentences
+    return sentences + mixed_methods(results)
 
 
 def _analyses(results: Results) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
+from doe.analyses.effects.random_section import mixed_methods
 from doe.analyses.optimization import wording
 from doe.analyses.optimization.result import Result as Optimised
 from doe.analyses.optimization.result import reported_designs
@@ -64,6 +65,14 @@ def _source(results: Results) -> str:
 def _design(design: Row) -> list[str]:
     runs = f"{design['runs']:,} run{'s' if design['runs'] > 1 else ''}"
     items = [f"Design: {design['label']}, in {runs}."]
+    if optimal := design.get("optimal"):
+        items.append(
+            f"It is the best that a search found for the terms {joined(optimal['terms'], 12)}. "
+            f"Its D-efficiency is {optimal['d_efficiency']:.3g}%."
+        )
+        if conditions := optimal["subject_to"]:
+            runs = "new runs" if optimal["runs_made"] else "runs"
+            items.append(f"Its {runs} are subject to {joined(conditions, len(conditions))}.")
     if design["generators"]:
         items.append(f"Generators: {joined(design['generators'], 12)}.")
     if design["aliases"]:
@@ -114,9 +123,9 @@ def _noise(results: Results, variables: Variables) -> list[str]:
     judged = _grouped(
         ((each["basis"], each["df"]), name)
         for name, each in details.items()
-        if each["basis"] == "simulation" or (each["noisy"] and each["basis"])
+        if each["basis"] not in (None, "mixed") and (each["noisy"] or each["basis"] == "simulation")
     )
-    items = []
+    items = mixed_methods(results)
     for (basis, df), responses in judged.items():
         subject = joined([_analysed(variables[x], details[x]) for x in responses], 8)
         if basis == "simulation":
