@@ -25,9 +25,10 @@ def restatements(results: Results) -> dict[str, str]:
     That is the target's, or else downtime, whose changes are easiest to read, or else the first.
     """
     runs = (results.get("runs") or [])[:_CHECKED_RUNS]
-    target = (results.get("run_target") or {}).get("response")
+    target = results.get("run_target") or {}
+    bounded = [each.get("response") for each in (target, *target.get("also", []))]
     names = list(runs[0]["responses"]) if runs else []
-    names.sort(key=lambda name: (name != target, not name.endswith("downtime")))
+    names.sort(key=lambda name: (name not in bounded, not name.endswith("downtime")))
     kept: dict[object, dict[str, list[float]]] = {}
     found = {}
     for match in filter(None, map(_NAME.fullmatch, names)):

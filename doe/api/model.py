@@ -501,13 +501,16 @@ class Model:
         sections = {"factors": factors, "uncertainty": options}
         return self._alone("uncertainty", measures, settings, sections)
 
-    def improve(self, target: str, settings: Settings = None, **options: Any) -> Results:
+    def improve(
+        self, target: str | list[str], settings: Settings = None, **options: Any
+    ) -> Results:
         """Find the changes that would meet a target.
 
         Parameters
         ----------
-        target : str
-            Such as "downtime <= 20".
+        target : str or list of str
+            Such as "downtime <= 20". Several conditions, in a list or joined by "and", must all
+            hold.
         settings : dict, optional
             Parameters to set, each to a number or to text such as "90 min".
         **options
@@ -516,7 +519,8 @@ class Model:
         Returns
         -------
         Results
-            Its `improve` has the tables "parameters", "duplicates" and "options".
+            Its `improve` has the tables "parameters", "duplicates" and "options", and
+            "conditions" if there are several.
 
         Examples
         --------

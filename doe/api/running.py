@@ -10,7 +10,7 @@ from doe.analyses import running
 from doe.analyses.findings import findings_of
 from doe.analyses.global_sensitivity import run as global_sensitivity
 from doe.analyses.improve import run as improve
-from doe.analyses.improve.target import target_of
+from doe.analyses.improve.target import improve_conditions
 from doe.analyses.one_at_a_time import run as ranges
 from doe.analyses.optimization import run as optimization
 from doe.analyses.sweeps import run as sweeps
@@ -74,8 +74,8 @@ def carry_out(
 def run_alone(section: str, keys: Mapping[str, Any]) -> Results:
     """Run the analysis of one section, without the design."""
     campaign = read_campaign(keys, "argument")
-    if target := target_of(campaign):
-        campaign.responses = [target.measure]
+    if conditions := improve_conditions(campaign):
+        campaign.responses = list({x.measure.value: x.measure for x in conditions}.values())
     found = running.run_alone(campaign, _ALONE[section], begin("starting"))
     results = _with_findings(found)
     _warn_about(found, [])

@@ -160,7 +160,7 @@ class Results(Mapping[str, Any]):
         found = self._data.get("improve", {})
         return {
             key: frame(found[key])
-            for key in ("parameters", "duplicates", "options")
+            for key in ("conditions", "parameters", "duplicates", "options")
             if key in found
         }
 

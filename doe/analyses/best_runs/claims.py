@@ -30,6 +30,7 @@ _SCREENED_FACTORS = 6
 _SUBSTANTIAL = 0.1
 """A trade-off may open the report if both responses change by this share along it."""
 _TOO_CLOSE_TO_ROUND = 1e-10
+_LONGEST_CONDITIONS = 30
 
 
 @dataclass(frozen=True)
@@ -79,27 +80,33 @@ class RunsOnTarget(Claim):
     """The settings that all the runs which meet the target have."""
     extreme: Extreme
     """The best run. If some meet the target, it is their best for a conflicting response."""
+    meets_others: bool = False
+    """Whether no run meets all of several conditions, and `extreme` misses only its own."""
 
     def finding(self, variables: Variables) -> Finding:
-        variable, target = variables[self.target.response], self.target
+        target = self.target
         count = f"{self.meeting:,} of the" if self.meeting else "None of the"
         count = "All" if self.meeting == self.runs else count
-        relation = RELATIONS[operator_of(target.goal == "min", target.strict)]
         key = f"{count} {self.runs:,} {self.noun}s"
-        text = (
-            f"{key} {'keep' if self.meeting > 1 else 'keeps'} {variable.label} "
-            f"{relation.keeps} {shown_bound(target.bound, variable)}"
-        )
+        kept = joined([_kept(x, variables) for x in target.conditions], len(target.conditions))
+        if len(kept.split()) > _LONGEST_CONDITIONS:
+            kept = f"to all {len(target.conditions)} conditions of the target"
+        text = f"{key} {'keep' if self.meeting > 1 else 'keeps'} {kept}"
         if self.undecided:
             text += f", but {self.undecided:,} {'are' if self.undecided > 1 else 'is'} too close"
             text += " to tell"
         among = "" if self.extreme.response == target.response else " among them"
+        if target.also and self.meeting:
+            among = " among them"
+        elif target.also:
+            others = "conditions" if len(target.also) > 1 else "condition"
+            among = f" under the other {others}" if self.meets_others else ""
         endings = self.extreme.sentences(variables, among, self.noun, self.shared)[1]
         if self.shared:
             shared = f"All have {variables.settings(self.shared)}."
             endings = [*(f"{shared} {ending}" for ending in endings), shared, endings[-1]]
         text = first_that_fits(*(f"{text}. {ending}" for ending in endings), f"{text}.")
-        evidence = "runs-on-target" if self.meeting else "best-runs"
+        evidence = "runs-on-target" if self.meeting or self.meets_others else "best-runs"
         return Finding(text, key, evidence, Priority.ANSWER, is_on_target=True)
 
 
@@ -196,6 +203,12 @@ def shown_bound(bound: Value, response: Variable) -> str:
     return in_all_digits(response, bound.value)
 
 
+def _kept(condition: Target, variables: Variables) -> str:
+    variable = variables[condition.response]
+    relation = RELATIONS[operator_of(condition.goal == "min", condition.strict)]
+    return f"{variable.label} {relation.keeps} {shown_bound(condition.bound, variable)}"
+
+
 def noun_of(candidates: Candidates) -> str:
     return "setting" if candidates.replicated else "run"
 
@@ -205,7 +218,7 @@ def on_target(candidates: Candidates, ranking: Ranking, target: Target) -> tuple
 
     It is that of a conflicting response, if there is one.
     """
-    rows, trade_off = ranking.ordered(ranking.meeting(target)), candidates.trade_off
+    rows, trade_off = ranking.ordered(candidates.meeting(target.conditions)), candidates.trade_off
     if trade_off and trade_off.first is ranking and len(trade_off.second.ordered(rows)):
         return trade_off.second, trade_off.second.ordered(rows)
     return ranking, rows
@@ -244,9 +257,14 @@ def _is_screening(factors: Sequence[Row], variables: Variables) -> bool:
 
 
 def _on_target(candidates: Candidates, ranking: Ranking, target: Target) -> RunsOnTarget:
-    meeting, (order, rows) = ranking.meeting(target), on_target(candidates, ranking, target)
-    if order is ranking:
-        extreme = _extreme(candidates, ranking, ranking.best())
+    meeting = candidates.meeting(target.conditions)
+    order, rows = on_target(candidates, ranking, target)
+    nearest = None if len(meeting) else candidates.nearest(target.conditions)
+    if nearest:
+        extreme = _extreme(candidates, nearest[0], nearest[0].best(nearest[1]))
+    elif order is ranking:
+        among = meeting if target.also and len(meeting) else None
+        extreme = _extreme(candidates, ranking, ranking.best(among))
     else:
         # Of the runs that tie, the one that is best for the target is named.
         tied = order.best(rows)
@@ -260,11 +278,10 @@ def _on_target(candidates: Candidates, ranking: Ranking, target: Target) -> Runs
                 break
             own = candidates.settings(row)
             shared = {name: level for name, level in shared.items() if own[name] == level}
-    undecided = int(
-        (np.abs(ranking.values - target.bound.less(ranking.baseline)) < ranking.margins).sum()
+    noun, undecided = noun_of(candidates), candidates.undecided(target.conditions)
+    return RunsOnTarget(
+        target, len(meeting), len(candidates), noun, undecided, shared, extreme, bool(nearest)
     )
-    noun = noun_of(candidates)
-    return RunsOnTarget(target, len(meeting), len(candidates), noun, undecided, shared, extreme)
 
 
 def _front(candidates: Candidates, trade_off: TradeOff, variables: Variables) -> Front:

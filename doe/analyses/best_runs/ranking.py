@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -83,7 +83,7 @@ class Ranking:
         return float(np.ptp(pair) / size)
 
     def meeting(self, target: Target) -> Array:
-        """Return the rows that meet the target."""
+        """Return the rows that meet one condition of the target."""
         bound = target.bound.less(self.baseline)
         equal = np.isclose(self.values, bound, rtol=ROUND_OFF, atol=0)
         return np.flatnonzero(np.where(equal, not target.strict, self.losses < self.sign * bound))
@@ -209,13 +209,44 @@ class Candidates:
         ranking = self.ranking(self.target.response, self.target.goal)
         return None if np.isnan(ranking.values).all() else ranking
 
+    def meeting(self, conditions: Sequence[Target]) -> Array:
+        """Return the rows that meet all these conditions."""
+        each = (self.ranking(x.response, x.goal).meeting(x) for x in conditions)
+        return np.asarray(reduce(np.intersect1d, each))
+
+    def undecided(self, conditions: Sequence[Target]) -> int:
+        """Count the rows whose intervals include a bound, and that clearly miss no other."""
+        close, possible = np.zeros(len(self), bool), np.ones(len(self), bool)
+        for each in conditions:
+            ranking = self.ranking(each.response, each.goal)
+            own = np.abs(ranking.values - each.bound.less(ranking.baseline)) < ranking.margins
+            close |= own
+            own[ranking.meeting(each)] = True
+            possible &= own
+        return int((close & possible).sum())
+
+    def nearest(self, conditions: Sequence[Target]) -> tuple[Ranking, Array] | None:
+        """Return the first condition that alone rules some rows out, with those rows in order."""
+        for each in conditions if len(conditions) > 1 else []:
+            ranking = self.ranking(each.response, each.goal)
+            others = self.meeting([x for x in conditions if x is not each])
+            if len(rows := ranking.ordered(others)):
+                return ranking, rows
+        return None
+
+    def _goal(self, response: str) -> str | None:
+        """Return a response's own goal, or else the direction of the one condition on it."""
+        conditions = self.target.conditions if self.target else []
+        goals = {each.goal for each in conditions if each.response == response}
+        return self._variables[response].goal or (goals.pop() if len(goals) == 1 else None)
+
     @cached_property
     def with_goals(self) -> list[Ranking]:
         """The rankings by the responses that vary and have a goal. The target's comes first."""
         found = [self.targeted] if self.targeted else []
         restated = restatements(self._results)
         for response in (name for name in self.responses if name not in restated):
-            goal = self._variables[response].goal
+            goal = self._goal(response)
             if goal and not (self.targeted and self.targeted.response == response):
                 found.append(self.ranking(response, goal))
         return [each for each in found if each.varies]
@@ -226,7 +257,7 @@ class Candidates:
         if not self.with_goals:
             return None
         first, *others = self.with_goals
-        free = [x for x in self.responses if x != first.response and not self._variables[x].goal]
+        free = [x for x in self.responses if x != first.response and not self._goal(x)]
         for second in [*others, *filter(None, (self._opposed(first, name) for name in free))]:
             if np.isin(first.best(), second.best()).any():
                 continue  # one run is the best in both, at least within the noise

@@ -1,5 +1,9 @@
 """The target that the design's runs are compared with."""
 
+from __future__ import annotations
+
+from dataclasses import field
+
 from doe.analyses.stored import Stored
 from doe.analyses.values import Value
 
@@ -13,6 +17,12 @@ class Target(Stored):
     bound: Value
     strict: bool
     """Whether a value that equals the bound misses the target."""
+    also: list[Target] = field(default_factory=list)
+    """The further conditions, if the target has several."""
+
+    @property
+    def conditions(self) -> list[Target]:
+        return [self, *self.also]
 
 
 class Result(Stored):

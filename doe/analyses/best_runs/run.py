@@ -1,10 +1,12 @@
 """Compute the bound of the target. All else about the best runs is read from the runs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.best_runs.result import Result, Target
-from doe.analyses.improve.target import response_named, target_of
+from doe.analyses.improve.target import improve_conditions, response_named
 from doe.analyses.values import Value
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import points_of
@@ -18,17 +20,22 @@ from doe.language.source import Scalar
 
 def run(study: Study) -> Result | None:
     campaign = study.campaign
-    target = target_of(campaign)
-    if not (target and campaign.design.factors):
+    conditions = improve_conditions(campaign)
+    if not (conditions and campaign.design.factors):
         return None
-    response = response_named(target.measure.value, campaign.responses)
-    if response is None:
-        return None
-    if (bound := _bound(campaign, target.bound)) is None:
-        return None
-    goal = "max" if target.better > 0 else "min"
-    found = Target(response=response, goal=goal, bound=bound, strict=target.strict)
-    return Result(run_target=found)
+    found, faults = [], []
+    for each in conditions:
+        response = response_named(each.measure.value, campaign.responses)
+        if response is None:
+            faults.append(f'{each.measure.value} is not among the "responses"')
+        elif (bound := _bound(campaign, each.bound)) is None:
+            faults.append(f'the bound of "{each.text}" is not one number for all the runs')
+        else:
+            goal = "max" if each.better > 0 else "min"
+            found.append(Target(response=response, goal=goal, bound=bound, strict=each.strict))
+    if found and faults:  # a count on some of the conditions would pass for one on them all
+        study.omit("The runs that meet the target", faults[0])
+    return None if faults else Result(run_target=replace(found[0], also=found[1:]))
 
 
 def _bound(campaign: Campaign, bound: Scalar) -> Value | None:

@@ -17,7 +17,7 @@ from doe.analyses.findings import Priority
 from doe.document.blocks import Results, Section
 from doe.document.figures import trade_off
 from doe.document.numbers import joined
-from doe.document.variables import Variables
+from doe.document.variables import Variable, Variables
 
 _MOST_ON_TARGET, _FIRST_ON_TARGET, _MOST_BEST, _MOST_ON_FRONT = 8, 5, 3, 40
 
@@ -26,7 +26,7 @@ def build(results: Results) -> Section:
     section, candidates, variables = Section("Best runs"), Candidates(results), Variables(results)
     targeted, target, nouns = candidates.targeted, candidates.target, f"{noun_of(candidates)}s"
     rankings = [each for each, *_ in alike(candidates)] or ([targeted] if targeted else [])
-    meeting = targeted.meeting(target) if target and targeted else np.array([])
+    meeting = candidates.meeting(target.conditions) if target and targeted else np.array([])
 
     def table(name: str, caption: str, rows: Sequence[int], by: Ranking, aside: bool) -> None:
         if candidates.replicated:
@@ -56,6 +56,15 @@ def build(results: Results) -> Section:
             caption += f" The first {_FIRST_ON_TARGET} of {len(meeting):,}."
             rows = rows[:_FIRST_ON_TARGET]
         table("runs-on-target", caption, rows.tolist(), order, False)
+        if not len(meeting) and (nearest := candidates.nearest(target.conditions)):
+            order, rows = nearest
+            caption = (
+                f"The {nouns} that miss the target only in {variables[order.response].label}, "
+                "with the nearest first."
+            )
+            if len(rows) > _FIRST_ON_TARGET:
+                caption += f" The first {_FIRST_ON_TARGET} of {len(rows):,}."
+            table("runs-on-target", caption, rows[:_FIRST_ON_TARGET].tolist(), order, False)
     if found := candidates.trade_off:
         _chart(section, candidates, variables, found)
         caption = (
@@ -106,14 +115,20 @@ def _columns(
     return columns
 
 
+def _lines(candidates: Candidates, ranking: Ranking, shown: Variable) -> list[tuple[str, float]]:
+    """Return the words and the place of each bound that the target sets on a response."""
+    conditions = candidates.target.conditions if candidates.target else []
+    opening = f"target for {shown.label}" if len(conditions) > 1 else "target"
+    return [
+        (f"{opening}, {shown_bound(x.bound, shown)}", shown.scaled(x.bound.less(ranking.baseline)))
+        for x in conditions
+        if x.response == ranking.response
+    ]
+
+
 def _chart(section: Section, candidates: Candidates, variables: Variables, found: TradeOff) -> None:
     up, across = variables[found.first.response], variables[found.second.response]
     caption = f"{up.opening} against {across.label}. The steps join the best trade-offs."
-    limits = []
-    if candidates.target and found.first is candidates.targeted:
-        bound = shown_bound(candidates.target.bound, up)
-        height = up.scaled(candidates.target.bound.less(found.first.baseline))
-        limits.append((f"target, {bound}", height))
     others = np.flatnonzero(np.isfinite(found.first.values) & np.isfinite(found.second.values))
     others = np.setdiff1d(others, found.front)
     if len(others) > trade_off.MOST_POINTS:
@@ -124,10 +139,13 @@ def _chart(section: Section, candidates: Candidates, variables: Variables, found
     rows = np.append(found.front, others)
     x, y = (
         trade_off.Coordinate(
-            each.titled, each.scale * ranking.values[rows], each.scaled(ranking.baseline)
+            each.titled,
+            each.scale * ranking.values[rows],
+            each.scaled(ranking.baseline),
+            _lines(candidates, ranking, each),
         )
         for each, ranking in ((across, found.second), (up, found.first))
     )
     names = [f"run {candidates.number(row)}" for row in rows.tolist()]
-    figure = trade_off.scatter(x, y._replace(limits=limits), names, len(found.front))
+    figure = trade_off.scatter(x, y, names, len(found.front))
     section.figure(f"trade-off-{up.name}-{across.name}", figure, caption)

@@ -7,6 +7,7 @@ from doe.analyses.findings import Claim, Finding, Priority, leader_topic
 from doe.analyses.importance.result import Component, Details, Result
 from doe.analyses.importance.wording import failing, part_labels, word_for
 from doe.analyses.phrases import listed
+from doe.analyses.targeted import targeted_measures
 from doe.analyses.values import leaders
 from doe.document.blocks import NEAR_TIE, Results
 from doe.document.numbers import joined, percent, shown
@@ -125,7 +126,7 @@ def claims(results: Results) -> list[Claim]:
         about = measure, shown_as, details.indirect
         if shares:
             # Whoever sets a target on this measure wants to know where it comes from.
-            has_target = (results.get("improve") or {}).get("measure") == shown_as
+            has_target = shown_as in targeted_measures(results)
             priority = Priority.ANSWER if has_target else Priority.LEADING
             found.append(SubsystemShares(*about, tuple(shares.items()), priority))
         priority = Priority.SUPPORTING if shares else Priority.LEADING

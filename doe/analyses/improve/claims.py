@@ -5,13 +5,32 @@ from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
 from doe.analyses.gains import is_trivial
-from doe.analyses.improve.result import Duplicate, Grade, Improvement, Limit, Need, Option, Result
-from doe.analyses.improve.wording import as_solved, needed_value, option_in_words, target_in_words
-from doe.analyses.phrases import digits_apart, first_that_fits, from_to, listed
-from doe.analyses.values import Value, response_less
-from doe.document.blocks import NEAR_TIE, Results
+from doe.analyses.improve.result import (
+    Condition,
+    Duplicate,
+    Grade,
+    Improvement,
+    Limit,
+    Need,
+    Option,
+    Result,
+)
+from doe.analyses.improve.wording import (
+    as_solved,
+    beside_the_bound,
+    conditions_in_words,
+    is_a_twin,
+    miss_in_words,
+    needed_value,
+    option_in_words,
+    target_in_words,
+    unchanged_by_twins,
+)
+from doe.analyses.phrases import first_that_fits, from_to, listed
+from doe.analyses.values import response_less
+from doe.document.blocks import NEAR_TIE, Results, Row
 from doe.document.numbers import level
-from doe.document.variables import Variable, Variables
+from doe.document.variables import Variables
 
 NEEDED_TABLE, SHORT_TABLE, LIMITS_TABLE = "needed-values", "falling-short", "limits"
 TWINS_FIGURE, TWINS_TABLE, OPTIONS_TABLE = "duplicates", "duplicating", "options"
@@ -26,15 +45,12 @@ class TargetReachable(Claim):
     ways: tuple[Need, ...]
 
     def finding(self, variables: Variables) -> Finding:
-        ways = [
-            f"{variables[row.name].label} from {variables[row.name].level(row.value)} to "
-            f"{as_solved(variables[row.name], needed_value(row))}"
-            for row in self.ways
-        ]
-        opening, key = _standing(self.target, variables), f"take {ways[0]}"
+        ways = [_way(row, variables) for row in self.ways]
+        key = f"take {ways[0]}"
         texts = (
             f"{opening} To meet it, take {', or '.join(ways[:count])}."
             f"{_avoid(self.ways[:count], variables)}"
+            for opening in _standing(self.target, variables)
             for count in range(len(ways), 0, -1)
         )
         text = first_that_fits(*texts)
@@ -50,25 +66,26 @@ class TargetMissed(Claim):
 
     def finding(self, variables: Variables) -> Finding:
         rows, response = self.target.parameters, variables[self.target.measure]
-        text = _standing(self.target, variables)
+        endings = [""]
         if unknown := [row.name for row in rows if row.not_found]:
-            text += (
+            endings = [
                 " No single change was found that meets it, but the search could not be "
                 f"completed for {listed(variables, unknown)}."
-            )
+            ]
+        elif rows and rows[0].blocked_by:
+            endings = _obstacle(self.target, variables)
         elif rows and rows[0].best:
-            best = _beside_the_bound(rows[0].best, self.target, response)
+            best = beside_the_bound(rows[0].best, self.target.as_condition, response)
             label = variables[rows[0].name].label
-            if len(rows) == 1:
-                text += (
-                    f" Changing {label} alone is not enough: at the best value tried, "
-                    f"{response.label} is still {best}."
-                )
-            else:
-                text += (
-                    f" None of the {len(rows)} parameters tried meets it alone; {label} comes "
-                    f"closest, with {best}."
-                )
+            endings = [
+                f" Changing {label} alone is not enough: at the best value tried, "
+                f"{response.label} is still {best}."
+                if len(rows) == 1
+                else f" None of the {len(rows)} parameters tried meets it alone; {label} comes "
+                f"closest, with {best}."
+            ]
+        openings = _standing(self.target, variables)
+        text = first_that_fits(*(opening + ending for ending in endings for opening in openings))
         return Finding(text, "misses the target", SHORT_TABLE, self.priority, is_on_target=True)
 
 
@@ -80,9 +97,10 @@ class TargetKept(Claim):
     limits: tuple[Limit, ...]
 
     def finding(self, variables: Variables) -> Finding:
-        text = _standing(self.target, variables)
+        texts = _standing(self.target, variables)
         if self.limits:
-            text = _with_ranges(f"{text} It holds", self.limits, variables)
+            texts = [_with_ranges(f"{text} It holds", self.limits, variables) for text in texts]
+        text = first_that_fits(*texts)
         return Finding(text, "meets the target", LIMITS_TABLE, Priority.ANSWER, is_on_target=True)
 
 
@@ -121,6 +139,8 @@ class BestTwin(Claim):
             opening = f"{key} tie as the best block to duplicate: each"
         change = from_to(response, self.target.base, outcome.result)
         meets = ", which meets the target" if outcome.meets_target and not self.target.met else ""
+        if self.target.conditions:
+            meets = _verdict(self.target, self.twins[0], variables) or meets
         text = f"{opening} takes {response.label} {change}{meets}."
         if self.close and len(self.twins) == 1:
             text += f" A twin of {variables[self.close[0]].label} gains nearly as much."
@@ -144,7 +164,7 @@ class BestOption(Claim):
         which = "best value for money"
         if self.is_cheapest:
             which = "cheapest option that meets the target"
-        misses = "" if first.outcome.meets_target else ", which still misses the target"
+        misses = _verdict(self.target, first, variables)
         text = (
             f"The {which} is to {key}: for a cost of {level(first.cost)}, it takes "
             f"{response.label} {from_to(response, self.target.base, first.outcome.result)}{misses}."
@@ -178,11 +198,21 @@ def _on_the_target(found: Improvement, results: Results) -> Claim:
 
 def _a_run_meets(found: Improvement, results: Results) -> bool:
     """Whether the finding on the best runs names a run that meets the target."""
-    if found.bound is None or "run_target" not in results:
+    if "run_target" not in results:
         return False
-    sign, response = 1 if found.better == "more" else -1, results["run_target"]["response"]
-    gaps = (sign * response_less(found.bound, run, response) for run in results["runs"])
-    return any(gap > 0 if found.is_strict else gap >= 0 for gap in gaps)
+    first = results["run_target"]
+    responses = [each["response"] for each in (first, *first.get("also", []))]
+    pairs = list(zip(found.conditions or [found.as_condition], responses, strict=True))
+
+    def holds(condition: Condition, run: Row, response: str) -> bool:
+        if condition.bound is None:
+            return False
+        gap = (1 if condition.better == "more" else -1) * response_less(
+            condition.bound, run, response
+        )
+        return gap > 0 if condition.is_strict else gap >= 0
+
+    return any(all(holds(x, run, y) for x, y in pairs) for run in results["runs"])
 
 
 def _bounded(limits: list[Limit]) -> tuple[Limit, ...]:
@@ -211,15 +241,18 @@ def _on_the_options(found: Improvement) -> list[Claim]:
 
 
 def _on_the_twins(found: Improvement) -> list[Claim]:
-    best = [row for row in found.duplicates if row.rank == 1]
+    # Of several conditions, the twin that gains most in one may still miss another.
+    rows = [row for row in found.duplicates if row.outcome.meets_target] or found.duplicates
+    best = [row for row in rows if row.rank and row.rank == rows[0].rank]
+    best = [row for row in best if row.outcome.misses == best[0].outcome.misses]
     if not best or not _is_a_gain(best[0], found):
         return []
     priority = Priority.SUPPORTING
     if best[0].outcome.meets_target:
         has_other_ways = any(row.reachable for row in found.parameters)
         priority = Priority.LEADING if has_other_ways else Priority.ANSWER
-    least = NEAR_TIE * best[0].outcome.gain
-    close = tuple(x.name for x in found.duplicates[len(best) :] if x.outcome.gain >= least)
+    least, rivals = NEAR_TIE * best[0].outcome.gain, rows if found.conditions else found.duplicates
+    close = tuple(x.name for x in rivals if x not in best and x.outcome.gain >= least)
     return [BestTwin(found, tuple(best), close, Priority.DETAIL if found.met else priority)]
 
 
@@ -228,19 +261,67 @@ def _is_a_gain(row: Duplicate | Option, found: Improvement) -> bool:
     return closes_the_gap or (row.outcome.gain > 0 and not is_trivial(row.outcome.gain, found.base))
 
 
-def _standing(found: Improvement, variables: Variables) -> str:
-    """Return the sentence that sets the value at the base point against the target."""
-    response = variables[found.measure]
-    value = _beside_the_bound(found.base, found, response)
-    return (
-        f"At the base point, {response.label} is {value}, which "
-        f"{'meets' if found.met else 'misses'} the target of {target_in_words(found, response)}."
-    )
+def _standing(found: Improvement, variables: Variables) -> list[str]:
+    """Return the sentence that sets the base point against the target, the fullest form first."""
+    if not found.conditions:
+        response, only = variables[found.measure], found.as_condition
+        return [
+            f"At the base point, {response.label} is {beside_the_bound(found.base, only, response)}"
+            f", which {'meets' if found.met else 'misses'} the target of "
+            f"{target_in_words(only, response)}."
+        ]
+    count, missed = len(found.conditions), [each for each in found.conditions if not each.met]
+    if found.met:
+        opening = "The base point meets the target"
+        return [f"{opening} of {conditions_in_words(found.conditions, variables)}.", f"{opening}."]
+    share = f"{len(missed)} of its" if len(missed) < count else "all"
+    opening = f"The base point misses the target in {share} {count} conditions"
+    opening = opening.replace("all 2 ", "both ")
+    misses = "; ".join(miss_in_words(each, each.base, variables) for each in missed)
+    names = listed(variables, list(dict.fromkeys(each.measure for each in missed)))
+    return [f"{opening}: {misses}.", f"The base point misses the target for {names}."]
 
 
-def _beside_the_bound(value: Value, found: Improvement, response: Variable) -> str:
-    """Show a value with enough digits to tell it from the bound of the target."""
-    return response.value(value.written(), digits_apart(response, value.value, found.bound))
+def _way(row: Need, variables: Variables) -> str:
+    parameter = variables[row.name]
+    needed = as_solved(parameter, needed_value(row))
+    if row.until == needed_value(row):
+        needed += " and no further"
+    elif row.until is not None:
+        needed = f"between {needed} and {as_solved(parameter, row.until)}"
+    return f"{parameter.label} from {parameter.level(row.value)} to {needed}"
+
+
+def _obstacle(found: Improvement, variables: Variables) -> list[str]:
+    """Say what blocks the parameter that comes closest to several conditions, the fullest first."""
+    row, count = found.parameters[0], len(found.parameters)
+    parameter, blocking = variables[row.name], found.named(row.blocked_by)[0]
+    there, measure = found.value_of(blocking, row.results), variables[blocking.measure]
+    opening = f" None of the {count} parameters tried meets it alone"
+    if count == 1:
+        opening = f" Changing {parameter.label} alone is not enough"
+    if row.meets and row.best_at is not None:
+        helped = variables[found.named([row.meets])[0].measure].label
+        why = (
+            f"{helped} needs {parameter.label} at {as_solved(parameter, row.best_at)}, where "
+            f"{miss_in_words(blocking, there, variables)}"
+        )
+    else:
+        best = beside_the_bound(there, blocking, measure)
+        why = f"at the best {parameter.label} tried, {measure.label} is still {best}"
+    return [f"{opening}: {why}.", f"{opening}."]
+
+
+def _verdict(found: Improvement, row: Duplicate | Option, variables: Variables) -> str:
+    """Return the clause on a condition that a change misses, or that a twin cannot show."""
+    if others := [x for x in found.named(row.outcome.misses) if x.measure != found.measure]:
+        there = found.value_of(others[0], row.outcome.results)
+        return f", but {miss_in_words(others[0], there, variables)}"
+    if not row.outcome.meets_target:
+        return f", which {'' if found.met else 'still '}misses the target"
+    if is_a_twin(row) and (unchanged := unchanged_by_twins(found, variables)):
+        return f", which meets the target if the twin leaves {unchanged} unchanged"
+    return ""
 
 
 def _with_ranges(opening: str, limits: tuple[Limit, ...], variables: Variables) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from doe.campaign.schema import AnalysisConfig, Written
 from doe.language import schema
-from doe.language.schema import Section, Text, Texts
+from doe.language.schema import Section, Texts
 from doe.language.source import Table
 
 
@@ -18,8 +18,8 @@ class OptionSection(Section):
 class ImproveSection(Section):
     """The table [improve]."""
 
-    target: Text | None = None
-    """What is to be reached, such as "downtime <= 20"."""
+    target: Texts | None = None
+    """What is to be reached, such as "downtime <= 20". Several conditions must all hold."""
     parameters: Texts | None = None
     """Those that may change (default: the 30 most sensitive)."""
     duplicate: Texts | None = None

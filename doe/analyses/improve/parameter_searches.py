@@ -1,5 +1,6 @@
 """The searches along each parameter: what it needs to be, or how far it may go."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from doe.analyses.improve.in_step import moves_a_period, traps
+from doe.analyses.improve.joint_search import JointSearch
 from doe.analyses.improve.result import Grade, InStep, Limit, Need
+from doe.analyses.improve.standing import Standing
 from doe.analyses.improve.target_search import Search
 from doe.analyses.improve.wording import as_solved
 from doe.analyses.sensitivity.base_point import own_measures
@@ -30,22 +33,27 @@ _MOST_GRADES, _PARAMETERS_FOR_A_GRADE = 2, 3
 
 
 def search_along(
-    probe: Probe,
+    study: Study,
     parameter: ParameterValue,
-    gap: float,
-    better: float,
+    standings: Sequence[Standing],
     variables: Variables,
     is_listed: bool,
 ) -> Search:
     """Set up the search along one parameter, which the user `is_listed` or we chose."""
-    campaign = probe.study.campaign
+    campaign, name = study.campaign, parameter.name
     is_period = not parameter.integer and moves_a_period(
-        campaign.model, campaign.base, parameter.name, parameter.value
+        campaign.model, campaign.base, name, parameter.value
     )
     steps = _STEPS_IF_LISTED if is_listed else _STEPS_OTHERWISE
     # A count of 0 seldom describes a real system, so it is advised only where the user asks.
-    least = 0 if is_listed or better * gap <= 0 else 1
-    return Search(probe, parameter, gap, better, variables[parameter.name], is_period, steps, least)
+    least = 0 if is_listed or all(each.met for each in standings) else 1
+    searches = {}
+    for each in standings:
+        probe, better = Probe(study, each.target.measure, name, each.origin), each.target.better
+        searches[each.target.text] = Search(
+            probe, parameter, each.gap, better, variables[name], is_period, steps, least
+        )
+    return JointSearch.of(searches) if len(searches) > 1 else searches.popitem()[1]
 
 
 def needs_of(searches: Sequence[Search]) -> list[Need]:
@@ -54,9 +62,12 @@ def needs_of(searches: Sequence[Search]) -> list[Need]:
     for search in searches:
         order, row = search.run()
         if row.confirmed is not None:
-            row = replace(row, in_step=_traps(search, row.confirmed, row.confirmed > row.value))
-        found.append((not row.reachable, order, row))
-    return [row for _, _, row in sorted(found, key=lambda each: each[:2])]
+            rises = row.confirmed > row.value
+            row = replace(
+                row, in_step=_traps(search, [(row.confirmed, rises), (row.until, not rises)])
+            )
+        found.append(((not row.reachable, row.meets is None, order), row))
+    return [row for _, row in sorted(found, key=lambda each: each[0])]
 
 
 def limits_of(searches: Sequence[Search]) -> list[Limit]:
@@ -64,9 +75,7 @@ def limits_of(searches: Sequence[Search]) -> list[Limit]:
     found = []
     for search in searches:
         row = search.limits()
-        ends = [(end, above) for end, above in ((row.low, True), (row.high, False)) if end]
-        in_step = [trap for end, above in ends for trap in _traps(search, end, above)]
-        found.append(replace(row, in_step=in_step))
+        found.append(replace(row, in_step=_traps(search, [(row.low, True), (row.high, False)])))
     return sorted(found, key=_room)
 
 
@@ -76,11 +85,17 @@ def _room(row: Limit) -> tuple[bool, float]:
     return not ends, min(ratios, default=math.inf)
 
 
-def _traps(search: Search, value: float, safe_above: bool) -> list[InStep]:
-    campaign = search.probe.study.campaign
-    return (
-        traps(search, campaign.model, campaign.base, value, safe_above) if search.is_period else []
-    )
+def _traps(search: Search, ends: list[tuple[float | None, bool]]) -> list[InStep]:
+    """Return the in-step values beside some ends, each given with whether it is safe above."""
+    campaign, found = search.probe.study.campaign, dict[float, InStep]()
+    compiled = campaign.model.compiled(campaign.base)
+    for (end, safe_above), part in itertools.product(ends, search.parts):
+        # A formula such as a cost does not jump, even if it is on its bound at such a value.
+        if end and search.is_period and not is_arithmetic(compiled, part.probe.measure):
+            measure = None if part is search else part.probe.measure.value
+            for trap in traps(part, campaign.model, campaign.base, end, safe_above):
+                found.setdefault(trap.value, replace(trap, measure=measure))
+    return list(found.values())
 
 
 def graded_measures(campaign: Campaign) -> list[Scalar]:
@@ -123,7 +138,7 @@ def grades_of(study: Study, measures: Sequence[Scalar], searches: Sequence[Searc
             origin = at_point(study, measure, study.campaign.base)
             own = [
                 replace(
-                    x,
+                    x.parts[0],
                     probe=_Departure(study, measure, x.parameter.name, origin),
                     gap=0.5,
                     better=-1.0,
@@ -137,12 +152,14 @@ def grades_of(study: Study, measures: Sequence[Scalar], searches: Sequence[Searc
 
 def search_notes(rows: Sequence[Need | Limit], measure: str, variables: Variables) -> Iterator[str]:
     """Say where a search failed, and which round values must be avoided."""
-    response = variables[measure]
     for row in rows:
         parameter = variables[row.name]
-        if row.not_found:
+        if row.not_found and isinstance(row, Need) and row.reachable:
+            yield f"How far {parameter.label} may go could not be found, since {row.not_found}."
+        elif row.not_found:
             yield f"The value for {parameter.label} could not be found, since {row.not_found}."
         if row.in_step:
+            response = variables[row.in_step[0].measure or measure]
             values = [as_solved(parameter, each.value) for each in row.in_step]
             yield (
                 f"Do not round {parameter.label} to {joined(values)}. There it falls in step with "

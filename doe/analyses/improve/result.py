@@ -12,6 +12,8 @@ class InStep(Stored):
 
     value: float
     result: Value
+    measure: str | None = None
+    """The one that jumps, if the target has several conditions."""
 
 
 class Need(Stored):
@@ -32,6 +34,15 @@ class Need(Stored):
     best_at: float | None = None
     not_found: str | None = None
     """Why the search could not be completed."""
+    until: float | None = None
+    """This key and those below are for several conditions. It is the last value that meets all."""
+    ended_by: list[str] = field(default_factory=list)
+    blocked_by: list[str] = field(default_factory=list)
+    """The conditions that no value meets, or else those that are missed where one is first met."""
+    meets: str | None = None
+    """The condition that is first met at `best_at`. Without it, a blocking one is nearest there."""
+    results: list[Value] = field(default_factory=list)
+    """The measure of each condition at `best_at`."""
 
 
 class Limit(Stored):
@@ -45,6 +56,9 @@ class Limit(Stored):
     high: float | None = None
     in_step: list[InStep] = field(default_factory=list)
     not_found: str | None = None
+    low_by: list[str] = field(default_factory=list)
+    """With `high_by`, those of several conditions that are lost beyond that end."""
+    high_by: list[str] = field(default_factory=list)
 
 
 class Grade(Stored):
@@ -61,6 +75,9 @@ class Outcome(Stored):
     result: Value
     gain: float
     meets_target: bool
+    misses: list[str] = field(default_factory=list)
+    """With `results`, which has the measure of each, only for several conditions."""
+    results: list[Value] = field(default_factory=list)
 
 
 class Duplicate(Stored):
@@ -82,8 +99,30 @@ class Option(Stored):
     rank: int | None
 
 
+class Condition(Stored):
+    """One inequality of a target, at the base point."""
+
+    target: str
+    measure: str
+    better: str
+    base: Value
+    met: bool
+    bound: float | None
+    arithmetic: bool = False
+    """Whether the measure is a formula of parameters, as a cost is, which no twin changes."""
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether the bound itself misses the condition."""
+        return self.target[place_of_operator(self.target) + 1] != "="
+
+
 class Improvement(Stored):
-    """A target, and the single changes that would meet it or come closer."""
+    """A target, and the single changes that would meet it or come closer.
+
+    With several conditions, `measure`, `better`, `base`, `bound` and all gains are those of the
+    leading one, whereas `met` and `meets_target` speak of them all.
+    """
 
     target: str
     measure: str
@@ -99,11 +138,26 @@ class Improvement(Stored):
     limits: list[Limit] = field(default_factory=list)
     """Only if the target is met."""
     grades: list[Grade] = field(default_factory=list)
+    conditions: list[Condition] = field(default_factory=list)
+    """Only if there are several."""
 
     @property
-    def is_strict(self) -> bool:
-        """Whether the bound itself misses the target."""
-        return self.target[place_of_operator(self.target) + 1] != "="
+    def as_condition(self) -> Condition:
+        """The target, if it is a single inequality."""
+        return Condition(
+            target=self.target,
+            measure=self.measure,
+            better=self.better,
+            base=self.base,
+            met=self.met,
+            bound=self.bound,
+        )
+
+    def named(self, texts: list[str]) -> list[Condition]:
+        return [each for each in self.conditions if each.target in texts]
+
+    def value_of(self, condition: Condition, results: list[Value]) -> Value:
+        return results[self.conditions.index(condition)]
 
 
 class Result(Stored):

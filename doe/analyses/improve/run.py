@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
-
-import numpy as np
+from itertools import zip_longest
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.importance.result import Result as ImportanceResult
@@ -17,29 +17,23 @@ from doe.analyses.improve.parameter_searches import (
     search_along,
     search_notes,
 )
-from doe.analyses.improve.result import (
-    Duplicate,
-    Improvement,
-    Option,
-    Outcome,
-    Result,
-)
-from doe.analyses.improve.target import Target, checked_target, target_of
+from doe.analyses.improve.result import Duplicate, Improvement, Option, Result
+from doe.analyses.improve.standing import Standing, leading, outcome_at
+from doe.analyses.improve.target import Target, improve_conditions
 from doe.analyses.labelling import variables_of
 from doe.analyses.phrases import listed
 from doe.analyses.sensitivity.choices import arguments_of, is_a_choice, set_or_varied
 from doe.analyses.sensitivity.result import IntegerStep, Sensitivity
 from doe.analyses.sensitivity.run import typed_sensitivities
-from doe.analyses.values import Value, ranked
+from doe.analyses.values import ranked
 from doe.campaign.campaign import Campaign
-from doe.campaign.probing import Probe, at_point
 from doe.campaign.study import Study
 from doe.core.parameters import normal_name
 from doe.document.variables import Variables
 from doe.engine.gradients import ParameterValue, parameter_values
 from doe.engine.settings import Points, Setting
 from doe.language import schema
-from doe.language.errors import InvalidPoint, unknown
+from doe.language.errors import unknown
 from doe.language.source import Items, Scalar, Table, to_python
 
 _PARAMETERS_TRIED, _BLOCKS_TRIED = 30, 50
@@ -47,126 +41,115 @@ _PARAMETERS_TRIED, _BLOCKS_TRIED = 30, 50
 
 def run(study: Study) -> Result | None:
     campaign = study.campaign
-    section, target = campaign.config(Config).improve, checked_target(campaign)
-    if section is None or section.target is None or target is None:
+    section, targets = campaign.config(Config).improve, _checked(campaign)
+    if section is None:
         return None
     study.observer.begin("what to improve", None)
     with study.optional("What to improve"):
-        origin, bound = (
-            at_point(study, each, campaign.base) for each in (target.measure, target.bound)
-        )
-        gap = (bound[0] - origin[0]) + (bound[1] - origin[1])
-        if not np.isfinite(gap):
-            raise InvalidPoint(f"{target.measure.value} is not a finite number at the base point")
-        if target.strict:
-            gap = float(np.nextafter(gap, target.better * np.inf))
-        met = bool(target.better * gap <= 0)
-
-        def outcome(point: Points) -> Outcome:
-            base, rest = at_point(study, target.measure, point)
-            gain = target.better * ((base - origin[0]) + (rest - origin[1]))
-            return Outcome(
-                result=Value.of(base, rest),
-                gain=gain,
-                meets_target=bool(gain >= target.better * gap),
-            )
-
-        variables, is_listed = variables_of(campaign), section.parameters is not None
-        parameters, parameter_notes = _parameters(campaign, section, target, met)
-        searches = [
-            search_along(
-                Probe(study, target.measure, p.name, origin),
-                p,
-                gap,
-                target.better,
-                variables,
-                is_listed,
-            )
-            for p in parameters
-        ]
-        needs = [] if met else needs_of(searches)
-        limits = limits_of(searches) if met else []
-        graded = [
-            x for x in graded_measures(campaign) if not (met and x.value == target.measure.value)
-        ]
-        blocks, block_notes = _blocks(study, section)
-        twins = [
-            Duplicate(
-                name=name, outcome=outcome(replace(campaign.base, duplicated=name)), rank=None
-            )
-            for name in blocks
-        ]
-        options = []
-        for name, action, cost, point in _options(campaign, section.costs):
-            after = outcome(point)
-            options.append(
-                Option(
-                    name=name,
-                    action=action,
-                    cost=cost,
-                    outcome=after,
-                    gain_per_cost=after.gain / cost,
-                    rank=None,
-                )
-            )
-        found = Improvement(
-            target=section.target.value,
-            measure=target.measure.value,
-            better="more" if target.better > 0 else "less",
-            base=Value.of(*origin),
-            met=met,
-            parameters=needs,
-            duplicates=ranked(twins, [row.outcome.gain for row in twins]),
-            options=ranked(options, [row.gain_per_cost for row in options]),
-            notes=[
-                *parameter_notes,
-                *_held_bound(campaign, target, [*parameters, *options], variables),
-                *search_notes([*needs, *limits], target.measure.value, variables),
-                *block_notes,
-            ],
-            bound=sum(bound),
-            limits=limits,
-            grades=grades_of(study, graded, searches) if is_listed else [],
-        )
-        return Result(improve=found)
+        standings = [Standing.of(study, each) for each in targets]
+        return Result(improve=_improvement(study, section, standings))
     return None
 
 
+def _checked(campaign: Campaign) -> list[Target]:
+    return improve_conditions(campaign, notes=True)
+
+
+def _improvement(study: Study, section: ImproveSection, standings: list[Standing]) -> Improvement:
+    campaign, variables = study.campaign, variables_of(study.campaign)
+    met, first = all(each.met for each in standings), leading(standings).stored()
+    is_listed = section.parameters is not None
+    parameters, parameter_notes = _parameters(campaign, section, standings, met)
+    searches = [search_along(study, x, standings, variables, is_listed) for x in parameters]
+    needs, limits = ([], limits_of(searches)) if met else (needs_of(searches), [])
+    limited = {each.target.measure.value for each in standings if met}
+    graded = [x for x in graded_measures(campaign) if x.value not in limited]
+    blocks, block_notes = _blocks(study, section)
+    twins, options = [], []
+    for name in blocks:
+        after = outcome_at(study, standings, replace(campaign.base, duplicated=name))
+        twins.append(Duplicate(name=name, outcome=after, rank=None))
+    for name, action, cost, point in _options(campaign, section.costs):
+        after = outcome_at(study, standings, point)
+        worth = after.gain / cost
+        options.append(
+            Option(
+                name=name, action=action, cost=cost, outcome=after, gain_per_cost=worth, rank=None
+            )
+        )
+    return Improvement(
+        target=" and ".join(each.value for each in section.target or []),
+        measure=first.measure,
+        better=first.better,
+        base=first.base,
+        met=met,
+        parameters=needs,
+        duplicates=ranked(twins, [row.outcome.gain for row in twins]),
+        options=ranked(options, [row.gain_per_cost for row in options]),
+        notes=[
+            *parameter_notes,
+            *_held_bounds(campaign, standings, [*parameters, *options], variables),
+            *search_notes([*needs, *limits], first.measure, variables),
+            *block_notes,
+        ],
+        bound=first.bound,
+        limits=limits,
+        grades=grades_of(study, graded, searches) if is_listed else [],
+        conditions=[each.stored() for each in standings] if len(standings) > 1 else [],
+    )
+
+
 def _parameters(
-    campaign: Campaign, section: ImproveSection, target: Target, met: bool
+    campaign: Campaign, section: ImproveSection, standings: list[Standing], met: bool
 ) -> tuple[list[ParameterValue], list[str]]:
     """Return the parameters to search, and a note if there were too many."""
-    model, base = campaign.model, campaign.base
-    compiled = model.compiled(base)
-    asked = [compiled.measure(target.measure)]
-    known = {each.name: each for each in parameter_values(model, base, asked)}
+    compiled = campaign.model.compiled(campaign.base)
+    asked = [compiled.measure(each.target.measure) for each in standings]
+    known = {each.name: each for each in parameter_values(campaign.model, campaign.base, asked)}
     if section.parameters is not None:
         for written in section.parameters:
             if normal_name(written.value) not in known:
                 raise unknown("parameter", written.value, known, written.location)
         return [known[normal_name(written.value)] for written in section.parameters], []
-    rows, details = typed_sensitivities(model, target.measure, base, steps=None)
-    towards = -target.better if met else target.better
-    steps = [x for x in details.steps if towards * x.step_up > 0 or towards * x.step_down > 0]
-    # A measure that moves only in jumps, as a SIL does, has no slope to choose by.
-    reaching = compiled.reaching(asked)
-    real = [row for row in rows if row.derivative] or [x for x in rows if x.name in reaching]
-    arguments, chosen = arguments_of(compiled, target.measure), set_or_varied(campaign)
-    candidates: list[IntegerStep | Sensitivity] = [*steps, *real]
-    useful = [known[row.name] for row in candidates if is_a_choice(row, arguments, chosen)]
+    # While a condition is missed, a parameter that moves only the others is of no use.
+    rankings = [_most_sensitive(campaign, x.target, met) for x in standings if x.met == met]
+    in_turn = dict.fromkeys(name for names in zip_longest(*rankings) for name in names if name)
+    useful = [known[name] for name in in_turn]
     note = f'Only the {_PARAMETERS_TRIED} most sensitive were tried; "parameters" names others.'
     return useful[:_PARAMETERS_TRIED], [note] if len(useful) > _PARAMETERS_TRIED else []
 
 
-def _held_bound(
-    campaign: Campaign, target: Target, changed: list[ParameterValue | Option], variables: Variables
-) -> list[str]:
-    """Return a note if the bound depends on a parameter that was changed."""
+def _most_sensitive(campaign: Campaign, target: Target, met: bool) -> list[str]:
+    """Return the parameters that could gain a condition, or lose one that is `met`."""
     compiled = campaign.model.compiled(campaign.base)
-    moving = compiled.reaching([compiled.measure(target.bound)]) & {each.name for each in changed}
-    names = listed(variables, sorted(moving))
-    note = f"The bound is held at its value at the base point, though it depends on {names}."
-    return [note] if moving else []
+    rows, details = typed_sensitivities(campaign.model, target.measure, campaign.base, steps=None)
+    towards = -target.better if met else target.better
+    steps = [x for x in details.steps if towards * x.step_up > 0 or towards * x.step_down > 0]
+    # A measure that moves only in jumps, as a SIL does, has no slope to choose by.
+    reaching = compiled.reaching([compiled.measure(target.measure)])
+    real = [row for row in rows if row.derivative] or [x for x in rows if x.name in reaching]
+    arguments, chosen = arguments_of(compiled, target.measure), set_or_varied(campaign)
+    candidates: list[IntegerStep | Sensitivity] = [*steps, *real]
+    return [row.name for row in candidates if is_a_choice(row, arguments, chosen)]
+
+
+def _held_bounds(
+    campaign: Campaign,
+    standings: list[Standing],
+    changed: list[ParameterValue | Option],
+    variables: Variables,
+) -> Iterator[str]:
+    """Yield a note on each bound that depends on a parameter that was changed."""
+    compiled = campaign.model.compiled(campaign.base)
+    for target in (each.target for each in standings):
+        if moving := compiled.reaching([compiled.measure(target.bound)]) & {
+            x.name for x in changed
+        }:
+            which = f" on {variables[target.measure.value].label}" if len(standings) > 1 else ""
+            yield (
+                f"The bound{which} is held at its value at the base point, though it depends on "
+                f"{listed(variables, sorted(moving))}."
+            )
 
 
 def _all_blocks(campaign: Campaign) -> list[str]:
@@ -227,8 +210,7 @@ def _setting(campaign: Campaign, name: str, written: Scalar | Items | Table) -> 
 
 
 def _measures(campaign: Campaign) -> list[Scalar]:
-    target = target_of(campaign)
-    return [target.measure, target.bound] if target else []
+    return [side for x in improve_conditions(campaign) for side in (x.measure, x.bound)]
 
 
-ANALYSIS = Analysis(run, needs=("importance",), check=checked_target, measures=_measures)
+ANALYSIS = Analysis(run, needs=("importance",), check=_checked, measures=_measures)

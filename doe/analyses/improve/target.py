@@ -1,4 +1,4 @@
-"""Reads the target of [improve], which the best runs and the sweeps use too."""
+"""Reads conditions such as "downtime <= 2 h", for every analysis that has a target."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -29,8 +29,9 @@ _PROBABILITIES = {"P", "reached", "top_event", "interval_availability"} | {
 
 @dataclass(frozen=True)
 class Target:
-    """A bound that a measure is to meet."""
+    """A bound that a measure is to meet: a target, or one of its conditions."""
 
+    text: str
     measure: Scalar
     bound: Scalar
     better: float
@@ -39,16 +40,15 @@ class Target:
     """Whether the bound itself misses the target."""
 
 
-def target_of(campaign: Campaign) -> Target | None:
-    """Read the target, if the campaign has the table [improve]. Its bound is ready to evaluate."""
-    target = _as_written(campaign)
-    return target and replace(target, bound=_in_unit_of(campaign, target.measure, target.bound))
-
-
-def checked_target(campaign: Campaign) -> Target | None:
-    """Do what `target_of` does, and add the notes of `checked_bound`, which take longer."""
-    target = _as_written(campaign)
-    return target and replace(target, bound=checked_bound(campaign, target.measure, target.bound))
+def improve_conditions(campaign: Campaign, notes: bool = False) -> list[Target]:
+    """Return the conditions of the target of [improve], or none without that table."""
+    section = campaign.config(Config).improve
+    if section is None:
+        return []
+    if not section.target:
+        cause = 'the key "target" is missing' if section.target is None else "the target is empty"
+        raise InputError(cause, section.location, 'add target = "downtime <= 20"')
+    return read_conditions(campaign, section.target, notes)
 
 
 def checked_bound(campaign: Campaign, measure: Scalar, bound: Scalar, notes: bool = True) -> Scalar:
@@ -119,17 +119,6 @@ def _is_probability(compiled: CompiledModel, node: syntax.Node) -> bool:
     return isinstance(named, syntax.Reference) and named.parts[-1].name in _PROBABILITIES
 
 
-def _as_written(campaign: Campaign) -> Target | None:
-    section = campaign.config(Config).improve
-    if section is None:
-        return None
-    if section.target is None:
-        raise InputError(
-            'the key "target" is missing', section.location, 'add target = "downtime <= 20"'
-        )
-    return comparison(campaign, section.target)
-
-
 def read_conditions(
     campaign: Campaign, texts: Iterable[Scalar], notes: bool = True
 ) -> list[Target]:
@@ -137,7 +126,8 @@ def read_conditions(
 
     The bounds are ready to evaluate; see `checked_bound`.
     """
-    found = [comparison(campaign, part) for text in texts for part in joined_by_and(text)]
+    parts = {part.value: part for text in texts for part in joined_by_and(text)}
+    found = [comparison(campaign, part) for part in parts.values()]
     return [replace(x, bound=checked_bound(campaign, x.measure, x.bound, notes)) for x in found]
 
 
@@ -156,15 +146,19 @@ def text_of(node: syntax.Node) -> Scalar:
     return Scalar(node.span.text, node.location, later_lines)
 
 
-def comparison(campaign: Campaign, written: Scalar) -> Target:
-    """Split an inequality into its measure and its bound, which may stand on either side."""
-    node = parse(written)
+def refuse_alternatives(node: syntax.Node) -> None:
     if isinstance(node, syntax.Operation) and node.operator == "or":
         raise InputError(
             'a target cannot have "or": all of its conditions must hold',
             node.location,
             'join the conditions with "and", or run the campaign once for each alternative',
         )
+
+
+def comparison(campaign: Campaign, written: Scalar) -> Target:
+    """Split an inequality into its measure and its bound, which may stand on either side."""
+    node = parse(written)
+    refuse_alternatives(node)
     if not isinstance(node, syntax.Operation) or node.operator not in RELATIONS:
         raise InputError(
             "a target compares a measure with a number", node.location, 'write "downtime <= 20"'
@@ -176,8 +170,8 @@ def comparison(campaign: Campaign, written: Scalar) -> Target:
     )
     better, strict = 1.0 if node.operator[0] == ">" else -1.0, len(node.operator) == 1
     if _likeness_to_a_measure(campaign, left) < _likeness_to_a_measure(campaign, right):
-        return Target(right, left, -better, strict)
-    return Target(left, right, better, strict)
+        return Target(text, right, left, -better, strict)
+    return Target(text, left, right, better, strict)
 
 
 def response_named(measure: str, responses: list[Scalar]) -> str | None:

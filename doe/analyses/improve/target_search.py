@@ -59,6 +59,23 @@ class Search:
     integer_steps: int = 10
     least_integer: int = 0
 
+    @property
+    def parts(self) -> list[Search]:
+        """The search for each condition of the target."""
+        return [self]
+
+    def value_at(self, setting: float) -> Value:
+        base, rest = self.probe.origin
+        return Value.of(base, rest + float(self.probe(setting)[0]))
+
+    def crossings(self, grid: Array) -> list[float]:
+        """Return where the target is gained or lost between the points of a grid."""
+        surplus, found = self.surplus(grid), []
+        for low in np.flatnonzero((surplus[:-1] < 0) != (surplus[1:] < 0)):
+            with suppress(_Unconfirmed):  # the probe keeps the points that were not solved
+                found.append(_crossing(self._solved_surplus, grid[low], grid[low + 1]))
+        return found
+
     def surplus(self, settings: Array | float) -> Array:
         """Return by how much the target is met, or NaN where the model is not solved."""
         return self.better * (self.probe(settings) - self.gap)
@@ -66,7 +83,7 @@ class Search:
     def run(self) -> tuple[float, Need]:
         """Return a size to sort by, where smaller is better, and what was found."""
         now = self.parameter.value
-        grid, surplus = self._scanned()
+        grid, surplus = self.scanned()
         solved = grid[~np.isnan(surplus)]
         row = Need(
             name=self.parameter.name,
@@ -103,7 +120,7 @@ class Search:
         # The search is for where the target is lost, and a value on the bound still keeps it.
         gap = float(np.nextafter(self.gap, -self.better * np.inf))
         losing = replace(self, gap=gap, better=-self.better)
-        grid, surplus = losing._scanned()
+        grid, surplus = losing.scanned()
         ends: list[float | None] = []
         tried, doubts = [], []
         for path in self._outwards(grid):
@@ -132,12 +149,13 @@ class Search:
         here = int(np.argmax(grid == self.parameter.value))
         return np.arange(here, -1, -1), np.arange(here, len(grid))
 
-    def _scanned(self) -> tuple[Array, Array]:
+    def scanned(self) -> tuple[Array, Array]:
+        """Return the values to try, in order, and the surplus at each."""
         now, probe = self.parameter.value, self.probe
         if self.parameter.integer:
             least = max(now - self.integer_steps, min(now, self.least_integer), 0)
             grid = np.arange(least, now + self.integer_steps + 1)
-            return grid, np.array([self._surplus_if_valid(setting) for setting in grid])
+            return grid, np.array([self.surplus_if_valid(setting) for setting in grid])
         spread = 10.0 ** np.concatenate([-_DECADES, _DECADES])
         if self.is_period:
             spread = np.append(spread * _OUT_OF_STEP, [1 / _OUT_OF_STEP, _OUT_OF_STEP])
@@ -148,7 +166,7 @@ class Search:
         surplus = self.better * (np.append(changes, change) - self.gap)
         return np.append(grid, best)[order], surplus[order]
 
-    def _surplus_if_valid(self, setting: float) -> float:
+    def surplus_if_valid(self, setting: float) -> float:
         """An integer may be an index or a size, so some of its values give no model at all."""
         try:
             return float(self.surplus(setting)[0])

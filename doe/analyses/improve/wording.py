@@ -2,21 +2,57 @@
 
 import re
 
-from doe.analyses.improve.result import Improvement, Need, Option
-from doe.analyses.phrases import RELATIONS, has_named_levels, in_all_digits, operator_of
+from doe.analyses.improve.result import Condition, Duplicate, Improvement, Need, Option
+from doe.analyses.phrases import (
+    RELATIONS,
+    digits_apart,
+    has_named_levels,
+    in_all_digits,
+    operator_of,
+)
+from doe.analyses.values import Value
 from doe.document.exact import Exact
-from doe.document.numbers import in_full, with_unit
+from doe.document.numbers import in_full, joined, with_unit
 from doe.document.variables import Variable, Variables
 
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
-def target_in_words(found: Improvement, response: Variable) -> str:
+def target_in_words(found: Condition, response: Variable) -> str:
     """Return the bound of the target, such as "at most 20 h a year"."""
     if found.bound is None:
         return found.target
     side = RELATIONS[operator_of(found.better == "less", found.is_strict)].target_of
     return f"{side} {in_all_digits(response, found.bound)}"
+
+
+def beside_the_bound(value: Value, found: Condition, response: Variable) -> str:
+    """Show a value with enough digits to tell it from the bound of the target."""
+    return response.value(value.written(), digits_apart(response, value.value, found.bound))
+
+
+def conditions_in_words(conditions: list[Condition], variables: Variables) -> str:
+    """Return "downtime at most 2 h a year and cost at most 25,000"."""
+    measures = [variables[each.measure] for each in conditions]
+    pairs = zip(conditions, measures, strict=True)
+    return joined([f"{y.label} {target_in_words(x, y)}" for x, y in pairs], len(conditions))
+
+
+def miss_in_words(condition: Condition, value: Value, variables: Variables) -> str:
+    """Return "cost is 27,000 and must be at most 25,000"."""
+    measure = variables[condition.measure]
+    there = beside_the_bound(value, condition, measure)
+    return f"{measure.label} is {there} and must be {target_in_words(condition, measure)}"
+
+
+def is_a_twin(row: Duplicate | Option) -> bool:
+    return isinstance(row, Duplicate) or row.action.startswith("duplicate ")
+
+
+def unchanged_by_twins(found: Improvement, variables: Variables) -> str:
+    """Name the measures, such as a cost, to which the model adds nothing for a twin."""
+    labels = (variables[each.measure].label for each in found.conditions if each.arithmetic)
+    return joined(list(dict.fromkeys(labels)))
 
 
 def as_solved(parameter: Variable, value: float) -> str:

@@ -9,6 +9,7 @@ from doe.analyses.phrases import has_named_levels
 from doe.analyses.restatements import repeats
 from doe.analyses.sensitivity.choices import is_a_choice
 from doe.analyses.sensitivity.result import Details, Halving, IntegerStep, Result, Sensitivity
+from doe.analyses.targeted import targeted_measures
 from doe.analyses.values import Value
 from doe.core.parameters import normal_name
 from doe.document.blocks import Results
@@ -110,7 +111,7 @@ def repeated(results: Results, found: list[Influences]) -> dict[str, str]:
         return slopes | {(x.name, x.to): x.change for x in each.moves}
 
     def order(each: Influences) -> tuple[bool, bool]:
-        has_target = (results.get("improve") or {}).get("measure") == each.measure
+        has_target = each.measure in targeted_measures(results)
         return not has_target, size_of(each.details.at_base) != abs(each.details.at_base.value)
 
     solved = [each for each in found if not each.details.arithmetic]
@@ -120,8 +121,7 @@ def repeated(results: Results, found: list[Influences]) -> dict[str, str]:
 def _better(results: Results, response: Variable) -> int:
     """Return the direction of a measure's goal, or else that of a target on it."""
     stored = results.get("halving", {}).get(response.name, {}).get("better")
-    improve = results.get("improve") or {}
-    of_target = improve["better"] if improve.get("measure") == response.name else None
+    of_target = targeted_measures(results).get(response.name)
     direction = response.goal or stored or of_target  # the first release stored no goals
     return {"max": 1, "more": 1, "min": -1, "less": -1}.get(direction or "", 0)
 

@@ -4,7 +4,13 @@ import math
 import re
 from contextlib import suppress
 
-from doe.analyses.improve.target import checked_bound, response_named, target_of
+from doe.analyses.improve.target import (
+    checked_bound,
+    improve_conditions,
+    joined_by_and,
+    refuse_alternatives,
+    response_named,
+)
 from doe.analyses.phrases import operator_of
 from doe.analyses.sweeps.config import SweepSection
 from doe.analyses.sweeps.result import Band, Target
@@ -12,6 +18,7 @@ from doe.campaign.campaign import Campaign
 from doe.core.parameters import normal_name
 from doe.language import schema
 from doe.language.errors import DoeError, InputError, listing
+from doe.language.parser import parse
 from doe.language.source import Scalar
 
 _BOUND = re.compile(r"(.*?)\s*([<>]=?)\s*([^<>]+)", re.DOTALL)
@@ -22,7 +29,7 @@ def targets(campaign: Campaign, section: SweepSection, responses: list[Scalar]) 
     if not section.given("target"):
         return _of_improve(campaign, section, responses)
     found = []
-    for label, written in section.target:
+    for label, written in ((x, part) for x, text in section.target for part in _parts(text)):
         parts = _BOUND.fullmatch(written.value)
         response = response_named(parts[1], responses) if parts else None
         if not parts or not response:
@@ -30,24 +37,35 @@ def targets(campaign: Campaign, section: SweepSection, responses: list[Scalar]) 
             cause = "a target compares a response of the sweep with a number"
             hint = f'write "{responses[0].value} <= 2"; the responses are {names}'
             raise InputError(cause, written.location, hint)
-        sides = (Scalar(each, written.location) for each in (response, parts[3]))
-        bound = _number(campaign, section, checked_bound(campaign, *sides))
+        measure, typed = (Scalar(each, written.location) for each in (response, parts[3]))
+        bound = _number(campaign, section, checked_bound(campaign, measure, typed))
         if math.isinf(bound):
             raise InputError("a target needs a finite number", written.location)
         found.append(Target(response=response, operator=parts[2], bound=bound, label=label))
     return found
 
 
+def _parts(written: Scalar) -> list[Scalar]:
+    try:
+        parts = joined_by_and(written)
+    except DoeError:  # the response of a Python function may have any name
+        return [written]
+    for part in parts:
+        refuse_alternatives(parse(part))
+    return parts
+
+
 def _of_improve(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Target]:
-    # [improve] reports its own faults, and a bound that moves with the sweep is not a line.
-    with suppress(DoeError):
-        target = None if section.ratio_of else target_of(campaign)
-        if target and (response := response_named(target.measure.value, responses)):
-            bound = _number(campaign, section, target.bound)
-            operator = operator_of(target.better < 0, target.strict)
-            if math.isfinite(bound):
-                return [Target(response=response, operator=operator, bound=bound)]
-    return []
+    conditions, found = [], []
+    with suppress(DoeError):  # [improve] reports its own faults
+        conditions = [] if section.ratio_of else improve_conditions(campaign)
+    for each in conditions:
+        with suppress(DoeError):  # a bound that moves with the sweep is not a line
+            response = response_named(each.measure.value, responses)
+            if response and math.isfinite(bound := _number(campaign, section, each.bound)):
+                operator = operator_of(each.better < 0, each.strict)
+                found.append(Target(response=response, operator=operator, bound=bound))
+    return found
 
 
 def bands(campaign: Campaign, section: SweepSection, responses: list[Scalar]) -> list[Band]:
