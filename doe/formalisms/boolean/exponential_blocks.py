@@ -88,7 +88,7 @@ class Blocks:
         shape = np.broadcast_shapes(up.shape, down.shape, times)
 
         def flat(rows: Num) -> Num:
-            return ad.broadcast_to(rows, shape).reshape(self.count, -1)
+            return ad.broadcast_to(rows, shape).reshape(self.count, int(np.prod(shape[1:])))
 
         errors = self._errors([x.error for x in found])
         error = ad.value(flat(errors)) if errors.any() else None
