@@ -14,7 +14,8 @@ from doe.core.parameters import TIME
 from doe.engine.components import NotRankable
 from doe.engine.evaluation import Evaluation, Values
 from doe.engine.loops import Convergence, slowest
-from doe.engine.model import Model
+from doe.engine.model import Model, Progress
+from doe.engine.modules.measures import ModularSolver
 from doe.engine.settings import Points
 from doe.engine.warnings import accuracy_warnings, cautions
 from doe.language.errors import InvalidPoint, SolveError
@@ -31,7 +32,7 @@ class Study:
         strict: bool = False,
         dispatcher: Dispatcher | None = None,
     ) -> None:
-        self._dispatcher = dispatcher
+        self._dispatcher, self._modular = dispatcher, ModularSolver()
         self.campaign, self.observer = campaign, observer or Observer()
         self.strict = strict
         """Raise what a report would only mention: for an analysis that is asked for alone."""
@@ -71,7 +72,7 @@ class Study:
         if self._dispatcher and isinstance(model, Model):
             found, reused = self._dispatcher.evaluate(model, measures, points, options, advance)
         else:
-            found = model.evaluate(measures, points, True, advance, options)
+            found = self._solved_here(model, measures, points, advance)
         self.note_simulation(task, found)
         if found.convergence:
             self._convergence = slowest([*self._convergence, *found.convergence])
@@ -80,6 +81,25 @@ class Study:
         self.results["evaluations"]["reused"] += reused
         self.results["evaluations"]["failed"] += len(found.failures)
         return found
+
+    def unrecorded(self, points: Points, measures: Sequence[Scalar]) -> Evaluation:
+        """Compute cheap measures, such as a cost. They are neither stored nor counted."""
+        return self._solved_here(self.campaign.source, measures, points, lambda _: None)
+
+    def _solved_here(
+        self,
+        model: Model | FunctionModel,
+        measures: Sequence[Scalar],
+        points: Points,
+        advance: Progress,
+    ) -> Evaluation:
+        options = self.campaign.options
+        if isinstance(model, Model) and (
+            joined := self._modular.evaluate(model, measures, points, options, advance)
+        ):
+            advance(len(points))
+            return joined
+        return model.evaluate(measures, points, True, advance, options)
 
     def afresh(self, task: str, points: Points, measures: Sequence[Scalar]) -> Evaluation:
         """Solve a few points again, without the run store. They are not counted."""

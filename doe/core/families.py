@@ -45,11 +45,15 @@ class Indices(Protocol):
 
     def binder(self, slot: syntax.Node) -> syntax.Binder | None: ...
 
-    def fill(self, pattern: syntax.Pattern) -> Iterator[tuple[tuple[int, ...], Bindings]]: ...
+    def fill(
+        self, stem: str, pattern: syntax.Pattern
+    ) -> Iterator[tuple[tuple[int, ...], Bindings]]: ...
 
     def loop(self, loop: syntax.Loop, bindings: Bindings) -> Iterator[Bindings]: ...
 
     def sizing(self, stem: str, location: Location) -> AbstractContextManager[None]: ...
+
+    def note_family(self, stem: str, member: str | None = None) -> None: ...
 
     def note_stray(self, error: InputError) -> None: ...
 
@@ -87,6 +91,11 @@ class Families(Generic[_T]):
 
     def family(self, stem: str) -> dict[str, Member[_T]]:
         """The members of a family by name. An entry with no indices is a family of one."""
+        members = self._members(stem)
+        self._names.note_family(stem)
+        return members
+
+    def _members(self, stem: str) -> dict[str, Member[_T]]:
         if stem not in self._expanded:
             with self._names.sizing(stem, self._lines[stem][0][0].location):
                 self._expanded[stem] = self._expand(stem)
@@ -97,7 +106,8 @@ class Families(Generic[_T]):
         name = self._names.indexed(part, bindings)
         if part.name not in self._lines:
             raise unknown(self.what, part.name, self._lines, location)
-        members = self.family(part.name)
+        members = self._members(part.name)
+        self._names.note_family(part.name, name)
         if name not in members:
             raise no_such_member(self.what, name, list(members), location)
         return members[name]
@@ -120,11 +130,13 @@ class Families(Generic[_T]):
 
     def _row(self, part: syntax.Part, bindings: Bindings) -> list[Member[_T]]:
         """The members `name[i,..]`, where `name[i]` is written and the family has more indices."""
-        members = self.family(part.name).values() if part.name in self._lines else []
+        members = self._members(part.name).values() if part.name in self._lines else []
         first = next(iter(members), None)
         if first is None or len(first.indices) <= len(part.indices):
             return []
-        start = self._names.indexed(part, bindings)[:-1] + ","
+        row = self._names.indexed(part, bindings)
+        self._names.note_family(part.name, row)
+        start = row[:-1] + ","
         return [member for member in members if member.name.startswith(start)]
 
     def named(self, text: Scalar, bindings: Bindings) -> Iterator[tuple[Member[_T], Bindings]]:
@@ -161,7 +173,7 @@ class Families(Generic[_T]):
                 raise InputError(cause, key.location, "rename one of them")
             arity = len(pattern.slots)
             ranging = any(self._names.binder(slot) for slot in pattern.slots)
-            for indices, bindings in self._names.fill(pattern):
+            for indices, bindings in self._names.fill(stem, pattern):
                 name = member_name(stem, indices)
                 if name in singled_out:
                     if not ranging:

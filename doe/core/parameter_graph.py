@@ -9,6 +9,7 @@ from doe.core import arithmetic, dimensions
 from doe.core.families import stem_of
 from doe.core.parameters import MODEL, TIME, Override, Owner, Parameter
 from doe.core.schema import Definition
+from doe.core.size_log import SizeLog
 from doe.core.terms import Name, Number, Piecewise, Quantity, Term, names_in, quantities_in, walk
 from doe.language import syntax
 from doe.language.errors import InputError, Location, listing, unknown
@@ -66,6 +67,8 @@ class ParameterGraph:
         """Which parameters stand for times, and which for rates."""
         self.fixed_values: dict[str, arithmetic.Value] = {}
         """The values of the `fixed` parameters, once some batch has computed them."""
+        self.size_log = SizeLog()
+        self._inputs_of: dict[str, set[str]] = {}
         self._is_flat = not self.definition.sections.submodels
         self._unchecked_uses: list[tuple[Term | None, int]] = []
         self._terms: dict[str, Term | None] = {}
@@ -124,6 +127,18 @@ class ParameterGraph:
     def constant(self, term: Term) -> float:
         """The value of a size or an index, which is needed before anything can be solved."""
         return float(arithmetic.whole(plain(arithmetic.evaluate(term, self._constant)))[0])
+
+    def inputs_of(self, term: Term) -> set[str]:
+        """The settings that decide the value of a `constant`, once that has been computed."""
+        found: set[str] = set()
+        for part in walk([term]) if self.inputs else ():
+            found |= self.size_log.of(part)
+            if isinstance(part, Name):
+                if (name := part.name) not in self._inputs_of:
+                    own = self.term(name)
+                    self._inputs_of[name] = self.inputs_of(own) if own else {name}
+                found |= self._inputs_of[name]
+        return found
 
     def _constant(self, term: Term) -> arithmetic.Value:
         if not isinstance(term, Name):

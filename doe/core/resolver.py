@@ -29,9 +29,10 @@ def resolve(node: Node, context: Context) -> Term:
     """The term that an expression stands for in its context."""
     known = context.bindings, context.names.parameters, context.names.measures
     node = syntax.with_rates(node, lambda word: any(word in each for each in known))
+    log = context.names.compiled.size_log
     match node:
         case syntax.Reference():
-            return _reference(node, context)
+            return log.attach(log.mark(), _reference(node, context))
         case syntax.Literal():
             return _literal(node, context)
         case syntax.Operation(operator=operator, operands=operands):
@@ -42,7 +43,7 @@ def resolve(node: Node, context: Context) -> Term:
             member = context.names.tokens.one(part, context.bindings, node.location)
             return Tokens(node.span, member.name)
         case syntax.Call():
-            return _call(node, context)
+            return log.attach(log.mark(), _call(node, context))
         case syntax.Unset():
             hint = "make it a parameter, and set that"
             raise InputError('only a parameter can be "?"', node.location, hint)

@@ -65,6 +65,10 @@ class SymbolTable:
         self.tokens: Families[Any] = Families("place", {}, self)
         """What `#name` can name. The model's formalism fills this in, and `transitions` too."""
         self.transitions: Families[Any] = Families("transition", {}, self)
+        self.sizes: set[str] = set()
+        """The settings that were read as sizes or indices in writing out this model."""
+        self._family_sizes: dict[str, dict[int | None, set[str]]] = {}
+        """Those of each family, by the first index of the members that they decide."""
         self._members: dict[str, list[str]] = {}
         self._children: dict[str, SymbolTable] = {}
 
@@ -109,6 +113,7 @@ class SymbolTable:
     def members(self, stem: str) -> list[str]:
         """The parameters that a name in [parameters] stands for: itself, or a family or list."""
         if stem not in self._members:
+            mark = self.compiled.size_log.mark()
             family = self.parameters.family(stem)
             override = self.compiled.overrides.get(self.prefix + stem)
             if override and isinstance(override.node, syntax.Row):
@@ -116,6 +121,8 @@ class SymbolTable:
                 self._members[stem] = self._declare_list(stem, (), override.node, {}, override)
             else:
                 self._members[stem] = [name for m in family.values() for name in self._declare(m)]
+            self._keep_sizes(mark, stem, ())
+        self.note_family(stem)
         return self._members[stem]
 
     def _declare(self, member: Member[Node]) -> list[str]:
@@ -207,11 +214,37 @@ class SymbolTable:
     def note_stray(self, error: InputError) -> None:
         self.compiled.strays.append(error)
 
+    def note_family(self, stem: str, member: str | None = None) -> None:
+        """Log the sizes that decide the members of a family, or only one member or row of it."""
+        if rows := self._family_sizes.get(stem):
+            sizes = self.sizes_of_member(member) if member else set().union(*rows.values())
+            self.compiled.size_log.read += sizes
+
+    def sizes_of_member(self, name: str) -> set[str]:
+        stem, _, indices = name.partition("[")
+        rows = self._family_sizes.get(stem, {})
+        first = int(indices.rstrip("]").partition(",")[0]) if indices else None
+        return rows.get(None, set()) | rows.get(first, set())
+
+    def _keep_sizes(self, mark: int, stem: str, indices: tuple[int, ...]) -> None:
+        """Take what was read since a mark as the sizes of the members that start with `indices`."""
+        if sizes := self.compiled.size_log.take(mark):
+            self.sizes |= sizes
+            rows = self._family_sizes.setdefault(stem, {})
+            rows.setdefault(indices[0] if indices else None, set()).update(sizes)
+
+    def _constant(self, node: Node, bindings: Bindings) -> float:
+        term = self.term(node, bindings)
+        value, sizes = self.compiled.constant(term), self.compiled.inputs_of(term)
+        self.sizes |= sizes
+        self.compiled.size_log.read += sizes
+        return value
+
     def integer(self, node: Node, bindings: Bindings) -> int:
         """The value of an index or a size."""
         if isinstance(node, syntax.Reference) and node.bare and node.bare in bindings:
             return bindings[node.bare]
-        value = self.compiled.constant(self.term(node, bindings))
+        value = self._constant(node, bindings)
         if not value.is_integer():
             raise InvalidPoint(f"an index or a size must be whole, not {value:g}", node.location)
         return int(value)
@@ -228,18 +261,27 @@ class SymbolTable:
             return syntax.Binder(slot.span, slot.bare, None)
         return slot if isinstance(slot, syntax.Binder) else None
 
-    def fill(self, pattern: syntax.Pattern) -> Iterator[tuple[tuple[int, ...], Bindings]]:
+    def fill(
+        self, stem: str, pattern: syntax.Pattern
+    ) -> Iterator[tuple[tuple[int, ...], Bindings]]:
         """The indices of each member of a family, and the values that its line sees."""
 
         def rest(done: tuple[int, ...], bindings: Bindings) -> Iterator[Any]:
+            mark = self.compiled.size_log.mark()
             if len(done) == len(pattern.slots):
-                if self._holds(pattern.condition, bindings):
+                holds = self._holds(pattern.condition, bindings)
+                self._keep_sizes(mark, stem, done)
+                if holds:
                     yield done, bindings
-            elif binder := self.binder(pattern.slots[len(done)]):
-                for value in self._range(binder, bindings):
-                    yield from rest((*done, value), {**bindings, binder.name: value})
-            else:
-                yield from rest((*done, self.integer(pattern.slots[len(done)], bindings)), bindings)
+                return
+            slot = pattern.slots[len(done)]
+            binder = self.binder(slot)
+            values = self._range(binder, bindings) if binder else [self.integer(slot, bindings)]
+            self._keep_sizes(mark, stem, done)
+            for value in values:
+                yield from rest(
+                    (*done, value), {**bindings, binder.name: value} if binder else bindings
+                )
 
         return rest((), {})
 
@@ -276,7 +318,7 @@ class SymbolTable:
         return range(first, last + 1)
 
     def _holds(self, condition: Node | None, bindings: Bindings) -> bool:
-        return condition is None or self.compiled.constant(self.term(condition, bindings)) != 0
+        return condition is None or self._constant(condition, bindings) != 0
 
 
 def require_identifier(key: Key) -> None:

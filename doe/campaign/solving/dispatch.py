@@ -18,6 +18,7 @@ from doe.campaign.solving.store import Store
 from doe.campaign.solving.tasks import Lost, Parcel, Task
 from doe.engine.evaluation import Evaluation
 from doe.engine.model import Model, Progress
+from doe.engine.modules.measures import ModularSolver
 from doe.engine.options import Options
 from doe.engine.settings import Points
 from doe.language.errors import Location, SolveError
@@ -59,6 +60,7 @@ class Dispatcher:
     def __init__(self, store: Store | None, scheduler: Any, timeout: float | None) -> None:
         """`timeout` is the seconds that one point may take."""
         self.store, self.timeout = store, timeout
+        self._modular = ModularSolver()
         self._pool: Pool | None = None if scheduler is None else Cluster(scheduler)
 
     def close(self) -> None:
@@ -96,7 +98,17 @@ class Dispatcher:
 
         for alike in batch.groups(np.packbits(known, axis=0)) if len(points) else ():
             missing = [m for m, has in zip(measures, known[:, alike[0]], strict=True) if not has]
-            if missing:
+            if not missing:
+                continue
+            # All points are asked for, so that what is stored cannot change the way of solving.
+            joined = (
+                None
+                if self.timeout
+                else self._modular.evaluate(model, missing, points, options, progress)
+            )
+            if joined:
+                keep(joined.only(alike), alike)
+            else:
                 wanted = np.bincount(alike, minlength=len(points)) > 0
                 task = Task(missing, points, options, len(points))
                 _Request(self, model, task, keep).run(wanted, contexts[missing[0].value])

@@ -50,7 +50,13 @@ class BooleanModel(Structure):
         """Read the components and the gates, and number the components as variables."""
         self._names, self._either = names, f"{self.words.part} or {self.words.group}"
         names.tokens = Families(self._either, self._entries(tables), names, self._copies)
-        found = {m.name: self._element(m) for m in names.tokens if isinstance(m.entry, PartSection)}
+        log, found = names.compiled.size_log, {}
+        self._sizes: dict[str, set[str]] = {}
+        """The settings that shape each element, and the common causes of each family."""
+        for member in [each for each in names.tokens if isinstance(each.entry, PartSection)]:
+            mark, found[member.name] = log.mark(), self._element(member)
+            if sizes := log.take(mark):
+                self._sizes[member.name] = sizes
         self.root = reader.one(root, {})
         for member in names.tokens:
             if not isinstance(member.entry, PartSection):
@@ -60,11 +66,7 @@ class BooleanModel(Structure):
         self._gather_standby(reader, found)
         self.standby_units = {group: units for group, (units, _) in reader.standby.items()}
         self._causes_of: dict[str, str] = {}
-        for cause in Families("common cause", common_causes, names):
-            require_identifier(cause.key)
-            if cause.stem in names.tokens:
-                raise self._taken(cause.key)
-            add_common_cause(cause, names, found, self._causes_of, f"{self.words.part}s")
+        self._add_common_causes(common_causes, found)
 
         for name in [name for name in found if names.prefix + name == names.compiled.duplicated]:
             found[name + _TWIN] = found[name]
@@ -81,6 +83,35 @@ class BooleanModel(Structure):
         self.negated = self._elements_of(gates.negated_leaves(self.root))
         """The components whose failure may mend the system. With any, it is not coherent."""
         self.negated_lives = [n for n in self.negated if self.elements[n].changes]
+
+    def _add_common_causes(
+        self, entries: Mapping[Key, CommonCauseSection], found: dict[str, Element]
+    ) -> None:
+        names, log = self._names, self._names.compiled.size_log
+        causes = Families("common cause", entries, names)
+        for stem in causes.stems:
+            mark = log.mark()
+            for cause in causes.family(stem).values():
+                require_identifier(cause.key)
+                if cause.stem in names.tokens:
+                    raise self._taken(cause.key)
+                add_common_cause(cause, names, found, self._causes_of, f"{self.words.part}s")
+            sizes = log.take(mark)
+            struck = (
+                x for key, entry in entries.items() if stem_of(key) == stem for x in entry.blocks
+            )
+            for text in struck if sizes else ():
+                self._sizes.setdefault(stem_of(text.value), set()).update(sizes)
+
+    def sizes_of(self, leaf: str) -> set[str]:
+        """The settings that decide what kind of element a block is, and what strikes it."""
+        blocks = self.standby_units.get(leaf, [leaf])
+        return set().union(
+            *(self._sizes.get(x, ()) for name in blocks for x in (name, stem_of(name)))
+        )
+
+    def elements_under(self, gate: Gate) -> list[str]:
+        return self._elements_of({x.name for x in gates.gates_in([gate]) if isinstance(x, Leaf)})
 
     def _element(self, member: Member[PartSection]) -> Element:
         return elements.read_block(member, self._names)

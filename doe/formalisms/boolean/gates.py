@@ -93,7 +93,7 @@ class GateReader:
     joiners = "series", "parallel"
 
     def __init__(self, names: SymbolTable) -> None:
-        self._names = names
+        self._names, self._log = names, names.compiled.size_log
         self.named: dict[str, Gate] = {}
         """The blocks, groups and networks that have been read."""
         self.standby: dict[str, tuple[list[str], syntax.Node]] = {}
@@ -104,12 +104,12 @@ class GateReader:
 
     def one(self, node: syntax.Node, bindings: Bindings, name: str = "") -> Gate:
         """The gate for an expression that must be a single block or group."""
-        gates = list(self.many((node,), bindings, name))
+        mark, gates = self._log.mark(), list(self.many((node,), bindings, name))
         if len(gates) != 1:
             hint = "combine them: " + " or ".join(f"{x}({node.span.text})" for x in self.joiners)
             cause = f"this is {len(gates)} {self.nouns[0]}, where one is needed"
             raise InputError(cause, node.location, hint)
-        return gates[0]
+        return self._log.attach(mark, gates[0])
 
     def member(self, member: Member[Any]) -> Gate:
         """The gate for a named block, group or network. Each is read only once."""
@@ -137,7 +137,8 @@ class GateReader:
         self._depth += 1
         try:
             if isinstance(member.entry, NetworkSection):
-                self.named[name] = self._network(member.entry, member.bindings)
+                mark, network = self._log.mark(), self._network(member.entry, member.bindings)
+                self.named[name] = self._log.attach(mark, network)
             else:
                 self.named[name] = self.one(member.entry, member.bindings, name)
         finally:
@@ -149,7 +150,7 @@ class GateReader:
     ) -> Iterator[Gate]:
         for item, inner in self._names.spelt_out(items, bindings):
             if isinstance(item, syntax.Call):
-                yield self._gate(item, inner, name)
+                yield self._log.attach(self._log.mark(), self._gate(item, inner, name))
             elif isinstance(item, syntax.Reference):
                 yield from (self.member(m) for m, _ in self._names.tokens.select(item, inner))
             else:

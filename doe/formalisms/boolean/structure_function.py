@@ -1,7 +1,7 @@
 """When a diagram and each of its gates works, as binary decision diagrams (Bryant, 1986)."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 from doe.formalisms.boolean.boolean_model import BooleanModel
@@ -39,6 +39,12 @@ class StructureFunction:
         """The system's function if one group is replaced by a constant."""
         forced = {gate: self.logic.true if works else self.logic.false}
         return StructureFunction(self.diagram, self._numbers, forced).of(self.diagram.root)
+
+    def over(self, modules: Sequence[Gate]) -> System:
+        """The system as a function of some independent gates, which are its variables in order."""
+        logic = BDDBuilder(len(modules))
+        forced = {gate: logic.variable(index) for index, gate in enumerate(modules)}
+        return StructureFunction(self.diagram, self._numbers, forced).system
 
     def of(self, gate: Gate) -> Function:
         """The function that holds when a gate works."""

@@ -32,7 +32,7 @@ class TreeReader(GateReader):
                     needed = len(members) if item.operator == "and" else 1
                     yield Vote(needed, members, of_failures=True)
                 case syntax.Call():
-                    yield self._called(item, inner)
+                    yield self._log.attach(self._log.mark(), self._called(item, inner))
                 case syntax.Reference() if item.parts[0].name in names.tokens:
                     yield from (self.member(m) for m, _ in names.tokens.select(item, inner))
                 case _:
