@@ -8,6 +8,9 @@ import pytest
 
 import doe
 from doe.analyses.findings import findings_of
+from doe.formalisms.boolean.blocks import Repaired
+from doe.numerics import autodiff as ad
+from doe.numerics.errors import NumericalError
 from tests.helpers import close
 
 PUMPS = """
@@ -115,6 +118,22 @@ def test_each_limit_of_a_target_that_is_met_names_its_condition(pumps):
     row, _ = along(pumps, ["downtime <= 100", "cost <= 3000"], "MTTR")
     assert (row["low"], row["high"]) == (5, math.floor(100 * repair_time_for(100)) / 100)
     assert (row["low_by"], row["high_by"]) == (["cost <= 3000"], ["downtime <= 100"])
+
+
+@pytest.mark.filterwarnings("ignore:.*could not be found")
+@pytest.mark.parametrize("budget", [3200, 5000])
+def test_a_crossing_that_cannot_be_solved_blames_no_condition(pumps, monkeypatch, budget):
+    solve = Repaired._chances
+
+    def failing(self, when):
+        if np.any(abs(1 / ad.value(self._repair.rate) - repair_time_for(40)) < 0.1):
+            raise NumericalError("the solver gave up")
+        return solve(self, when)
+
+    monkeypatch.setattr(Repaired, "_chances", failing)
+    row, text = along(pumps, f"downtime <= 40 and cost <= {budget}", "MTTR")
+    assert not row["reachable"] and "the solver gave up" in row["not_found"]
+    assert "could not be completed" in text and "blocked_by" not in row
 
 
 def test_options_and_twins_are_held_to_every_condition(pumps):

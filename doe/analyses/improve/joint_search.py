@@ -93,7 +93,8 @@ class JointSearch(Search):
     def run(self) -> tuple[float, Need]:
         order, row = super().run()
         if row.confirmed is None:
-            return order, self._blocked(replace(row, best=None))
+            row = replace(row, best=None, best_at=None)
+            return order, row if row.not_found else self._blocked(row)
         onwards = replace(self, beyond=row.confirmed).limits()
         return order, replace(
             row,

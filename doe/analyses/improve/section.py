@@ -141,7 +141,7 @@ def _blocked(section: Section, found: Improvement, variables: Variables) -> None
 
     def reason(row: Need) -> str:
         parameter, blocking = variables[row.name], found.named(row.blocked_by)
-        if row.not_found or row.best_at is None:
+        if not blocking or row.best_at is None:
             return "The search could not be completed."
         there, measure = found.value_of(blocking[0], row.results), variables[blocking[0].measure]
         if row.meets:
@@ -161,7 +161,7 @@ def _blocked(section: Section, found: Improvement, variables: Variables) -> None
     cells = [
         [
             *_now(row, variables),
-            "" if row.not_found else conditions_in_words(found.named(row.blocked_by), variables),
+            conditions_in_words(found.named(row.blocked_by), variables),
             reason(row),
         ]
         for row in rows[:_NEAREST_MISSES]
