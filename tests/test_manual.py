@@ -34,7 +34,8 @@ SECTIONS = {
     "campaigns": "Campaign Report Sensitivity Importance Ranges Global Uncertainty Improve",
     "optimization": "Optimize",
     "sweeps": "Axis Sweep",
-    "designs": "Design Factor",
+    "designs": "Design",
+    "designs uncertainty": "Factor Correlation",
     "statistics": "Analysis",
     "references": "Reference ReferenceValue",
     "simulation": "Simulation",
@@ -113,7 +114,7 @@ def test_each_key_of_a_file_is_on_its_page(section):
         (BUILT_IN, "language"),
         ([*DESIGNS, *SHORT_NAMES], "designs"),
         (MEASURES, "sensitivity"),
-        (METHODS, "sensitivity"),
+        (METHODS, "uncertainty"),
         (METHODS, "methods"),
     ],
 )

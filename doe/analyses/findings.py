@@ -48,6 +48,8 @@ class Finding:
     """Whether it says how the campaign's target stands. Then it comes first in its priority."""
     only_opens: bool = False
     """Whether it is left out unless it opens the report, since it only reads a chart aloud."""
+    overrules: bool = False
+    """Whether this leader keeps other leaders for the same response from opening the report."""
 
     def __post_init__(self) -> None:
         assert self.key in self.text, f"{self.key!r} is not part of {self.text!r}"
@@ -130,6 +132,18 @@ def _said_once(found: list[_Candidate], restated: dict[str, str]) -> list[_Candi
     ]
 
 
+def _not_overruled(found: list[_Candidate]) -> list[_Candidate]:
+    """Leave out the analyses whose leader is overruled, since their other findings build on it."""
+    leaders = {x: x.finding.topic for x in found if isinstance(x.finding.topic, _LeaderTopic)}
+    settled = {topic.response for each, topic in leaders.items() if each.finding.overrules}
+    overruled = {
+        each.analysis
+        for each, topic in leaders.items()
+        if topic.response in settled and not each.finding.overrules
+    }
+    return [each for each in found if each.analysis not in overruled]
+
+
 def _opening(found: list[_Candidate]) -> list[_Candidate]:
     """Return the warnings, the leading factor, and the most needed of the other findings."""
     warnings: dict[Hashable, _Candidate] = {}
@@ -140,6 +154,7 @@ def _opening(found: list[_Candidate]) -> list[_Candidate]:
         warnings.setdefault(each.finding.topic or each.finding.text, each)
     room = max(MOST_FINDINGS - len(warnings), _LEAST_ANSWERS)
     waiting = [x for x in found if Priority.WARNING < x.finding.priority < Priority.DETAIL]
+    waiting = _not_overruled(waiting)
     leaders = (each for each in waiting if each.kind is _LeaderTopic)
     leader = next((x for x in leaders if x.finding.priority is Priority.LEADING), None)
     chosen: dict[Hashable, _Candidate] = {}

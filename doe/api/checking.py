@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from doe.analyses import running
-from doe.analyses.global_sensitivity import run as global_sensitivity
+from doe.analyses.global_sensitivity import planning as global_sensitivity
 from doe.analyses.sweeps import run as sweeps
 from doe.analyses.sweeps.config import Config as SweepConfig
 from doe.api.arguments import FilePath, Settings, python_settings
@@ -103,7 +103,8 @@ def _of_campaign(campaign: Campaign, settings: Table) -> Facts:
         points = sum(len(design.runs) for _, _, design, _ in sweeps.plan(campaign, section))
         curves.append({"parameter": section.parameter.value, "points": points})
     yield "sweeps", curves
-    yield "global", {method: x.samples for method, x in global_sensitivity.plan(campaign).items()}
+    sampled = global_sensitivity.plan(campaign)
+    yield "global", {method: x.samples for method, x in sampled.requests.items()} if sampled else {}
     warn(campaign.notes + campaign.design.notes)
     if campaign.has_model:
         yield "model", campaign.model.definition.file

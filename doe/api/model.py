@@ -456,7 +456,8 @@ class Model:
         settings : dict, optional
             Parameters to set, each to a number or to text such as "90 min".
         **options
-            The keys of a campaign's [global], such as `method`, `samples` and `seed`.
+            The keys of a campaign's [global], such as `method`, `samples`, `groups` and `seed`;
+            and `correlation`, a list such as `[{"factors": ["a", "b"], "value": 0.8}]`.
 
         Returns
         -------
@@ -470,7 +471,7 @@ class Model:
         >>> found.global_sensitivity["mttf"]["sobol"]["name"][0]
         'vm.mttf'
         """
-        return self._alone("global", measures, settings, {"factors": factors, "global": options})
+        return self._alone("global", measures, settings, _sampling("global", factors, options))
 
     def uncertainty(
         self, measures: Measures, factors: Any, settings: Settings = None, **options: Any
@@ -486,19 +487,21 @@ class Model:
         settings : dict, optional
             Parameters to set, each to a number or to text such as "90 min".
         **options
-            The keys of a campaign's [uncertainty], such as `samples` and `seed`.
+            The keys of a campaign's [uncertainty], such as `samples`, `seed` and `target`; and
+            `correlation`, as in `global_sensitivity`.
 
         Returns
         -------
         Results
-            Its `uncertainty` has the percentiles of each measure.
+            Its `uncertainty` has the percentiles of each measure. With a `target`, its key
+            "target_probability" has the probability that the target is met.
 
         Examples
         --------
         >>> list(diagram.uncertainty("mttf", {"vm.mttf": "±20%"}, samples=64).uncertainty)
         ['mttf']
         """
-        sections = {"factors": factors, "uncertainty": options}
+        sections = _sampling("uncertainty", factors, options)
         return self._alone("uncertainty", measures, settings, sections)
 
     def improve(
@@ -573,6 +576,11 @@ class Model:
 
     def _at(self, settings: Settings) -> ModelAtPoint:
         return ModelAtPoint(self._solver, self._solver.point(arguments.python_settings(settings)))
+
+
+def _sampling(section: str, factors: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of a campaign that samples. Correlations stand outside its section."""
+    return {"factors": factors, "correlation": options.pop("correlation", None), section: options}
 
 
 def _with_attrs(found: dict[str, Any], key: str) -> DataFrame:

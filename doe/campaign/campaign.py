@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from doe.campaign import correlations
 from doe.campaign.design_request import DesignRequest
 from doe.campaign.designing import analysis_of, design_of
 from doe.campaign.display_units import Typed
@@ -30,6 +31,7 @@ from doe.language.encoding import readable
 from doe.language.errors import COMMAND_LINE, InputError, Location
 from doe.language.files import record, shown
 from doe.language.source import Scalar, Table, located
+from doe.numerics.autodiff import Array
 
 Config = TypeVar("Config", bound=AnalysisConfig)
 
@@ -186,6 +188,14 @@ class Campaign:
                 "this analysis needs factors", asked_at, 'add [factors], or factors = "±20%"'
             )
         return factors
+
+    @cached_property
+    def correlation(self) -> Array | None:
+        """The correlation matrix of the `varied` factors, or None if they are independent."""
+        entries = self.sections.correlation
+        return (
+            correlations.matrix_of(entries, self.varied(entries[0].location)) if entries else None
+        )
 
     @cached_property
     def measured(self) -> Measured | None:

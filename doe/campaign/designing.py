@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from doe.campaign import given_runs, measured, model_designs
+from doe.campaign import correlations, given_runs, measured, model_designs
 from doe.campaign.design_request import DesignRequest
 from doe.campaign.factors import points_of
 from doe.campaign.schema import AnalysisSection, DesignSection
@@ -61,7 +61,7 @@ def _sized(make: Callable[..., Design]) -> Maker:
     )
 
 
-def _space_filling(make: Callable[[list[Factor], int, int], Design]) -> Maker:
+def _space_filling(make: Callable[..., Design]) -> Maker:
     """Return the maker of a space-filling design, which needs a number of runs."""
 
     def maker(request: DesignRequest, factors: list[Factor], section: DesignSection) -> Design:
@@ -72,7 +72,8 @@ def _space_filling(make: Callable[[list[Factor], int, int], Design]) -> Maker:
                 "add runs = 256",
             )
         require_size(section.runs.value, section.runs.location, "ask for fewer runs")
-        return make(factors, section.runs.value, section.seed or 0)
+        correlation = correlations.matrix_of(request.sections.correlation, factors)
+        return make(factors, section.runs.value, section.seed or 0, correlation)
 
     return maker
 

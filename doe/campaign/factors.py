@@ -164,11 +164,17 @@ class FactorReader:
     def _one(self, key: Key, value: Any) -> Factor:
         """Read one entry of [factors]: a list, named levels, a spread or a distribution."""
         section = FactorSection.read(value) if isinstance(value, Table) else None
+        if section and section.choices is not None:
+            return self._choices(key, section)
         levels = section.levels if section else value
         law = section.distribution if section else None
         if isinstance(levels, Scalar) and "(" in str(levels.value) and law is None:
             levels, law = None, levels
-        distribution = uncertain.read(law, partial(self.setting, normal_name(key))) if law else None
+        setting = partial(self.setting, normal_name(key))
+        distribution = uncertain.read(law, setting) if law else None
+        if section:
+            section.forbid('goes with "choices"', "weights")
+            distribution = uncertain.truncated(distribution, section, setting)
         if isinstance(levels, Items) and len(levels) > 1:
             factor = self.listed(key, levels, key.location)
         elif isinstance(levels, Table) and len(levels) > 1:
@@ -197,6 +203,17 @@ class FactorReader:
                 "an integer factor needs whole levels", key.location, "remove integer = true"
             )
         return replace(factor, distribution=distribution, log=log, integer=integer)
+
+    def _choices(self, key: Key, section: FactorSection) -> Factor:
+        """Read a discrete distribution. Its choices are written like levels."""
+        section.forbid('does not go with "choices"', "levels", "distribution", "scale", "integer")
+        if not isinstance(section.choices, Items | Table) or len(section.choices) < 2:
+            raise schema.expected("a list of two or more choices", section.choices)
+        if isinstance(section.choices, Table):
+            factor = self._named(key, section.choices)
+        else:
+            factor = self.listed(key, section.choices, key.location)
+        return uncertain.discrete(factor, section, partial(self.setting, normal_name(key)))
 
     @cached_property
     def _known(self) -> dict[str, ParameterValue]:

@@ -39,9 +39,12 @@ def count(least: int, most: int) -> Any:
 Seed = Annotated[int, count(0, 2**32 - 2)]
 
 
+_FACTOR_MARKS = ("levels", "distribution", "choices")
+
+
 def _factors(value: Any) -> Scalar | Items | Table:
     if isinstance(value, Table):
-        return value.flattened(frozenset({"levels", "distribution"}))
+        return value.flattened(frozenset(_FACTOR_MARKS))
     return value if isinstance(value, Items) else schema.text(value)
 
 
@@ -126,12 +129,29 @@ class FactorSection(Section):
     scale: Scale = "linear"
     distribution: Text | None = None
     integer: Flag = False
+    low: Written = None
+    high: Written = None
+    choices: Written = None
+    weights: Values | None = None
+
+
+def _correlation(value: Any) -> float:
+    if not -1 <= finite(value) <= 1:
+        raise schema.expected("a correlation from -1 to 1", value)
+    return float(value.value)
+
+
+class CorrelationSection(Section):
+    """One entry of [[correlation]]."""
+
+    factors: Texts
+    value: Annotated[float, schema.reader(_correlation, {"type": "number"})]
 
 
 # Any other table under [factors] is the first part of a dotted name.
 _DOTTED = {
     "type": "object",
-    "not": {"anyOf": [{"required": ["levels"]}, {"required": ["distribution"]}]},
+    "not": {"anyOf": [{"required": [key]} for key in _FACTOR_MARKS]},
 }
 _FACTOR = {"anyOf": [{"type": ["string", "array"]}, FactorSection, _DOTTED]}
 _FACTORS = {"type": ["string", "array", "object"], "additionalProperties": _FACTOR}
@@ -274,6 +294,7 @@ class CampaignSections(Section):
     simulation: SimulationSection | None = None
     set: Dotted = Table()
     factors: Annotated[Scalar | Items | Table, schema.reader(_factors, _FACTORS)] = Table()
+    correlation: list[CorrelationSection] = []
     design: DesignSection | None = None
     analysis: AnalysisSection | None = None
     labels: Labels = {}

@@ -36,6 +36,8 @@ class Factor:
     """A frozen scipy distribution, for analyses that sample."""
     ends: tuple[float, float] | None = None
     """For a continuous factor, the values that are coded -1 and +1."""
+    probabilities: tuple[float, ...] = ()
+    """Those of the levels, if the factor is a discrete choice and has no values between them."""
 
     @cached_property
     def coded(self) -> list[float] | None:
@@ -68,14 +70,22 @@ class Factor:
 
     def drawn(self, quantiles: Array) -> Array:
         """Return the values at some quantiles of the factor's distribution, or else its range."""
+        if self.probabilities:
+            return np.array(self.levels, dtype=float)[self.picked(quantiles)]
         if self.distribution is None:
             return self.between(quantiles)
         values = self.distribution.ppf(np.clip(quantiles, 1e-12, 1 - 1e-12))
         return np.asarray(np.round(values) if self.integer else values)
 
     def picked(self, quantiles: Array) -> Array:
-        """Return the level numbers at some quantiles, with all levels equally likely."""
+        """Return the level numbers at some quantiles. By default, all are equally likely."""
         count = len(self.levels)
+        if self.probabilities:
+            # Numbers rise with the quantile, or a correlation would have the wrong sign.
+            order = np.argsort(self.levels) if self.numeric else np.arange(count)
+            order = order[np.array(self.probabilities)[order] > 0]
+            steps = np.cumsum(np.array(self.probabilities)[order])[:-1]
+            return np.asarray(order[np.searchsorted(steps, quantiles, side="right")])
         return np.asarray(np.minimum(quantiles * count, count - 1).astype(int))
 
     def at(self, values: Array, ends: tuple[float, float] | None = None) -> tuple[Factor, Array]:
@@ -87,7 +97,7 @@ class Factor:
             distinct, column = distinct[::-1], len(distinct) - 1 - column
         settings = distinct.tolist()
         levels = [tidy(x) for x in settings]
-        return replace(self, levels=levels, settings=settings, ends=ends), column
+        return replace(self, levels=levels, settings=settings, ends=ends, probabilities=()), column
 
     @cached_property
     def numeric(self) -> bool:

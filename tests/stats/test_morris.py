@@ -5,11 +5,12 @@ import pytest
 from scipy.stats import norm
 
 from doe.stats import global_methods as methods
+from doe.stats.global_methods.common import Request
 from tests.helpers import UNIT, column
 
 
 def indices(function, factors, samples=64, seed=0):
-    request = methods.Request(factors, samples, seed)
+    request = Request(factors, samples, seed)
     quantiles = methods.sample("morris", request)
     return methods.analyse("morris", request, quantiles, function(*quantiles.T)).columns
 

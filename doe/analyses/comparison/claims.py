@@ -32,6 +32,7 @@ _WHY = {
     "range": "moves each alone over its range",
     "sobol": _VARIANCE,
     "fast": _VARIANCE,
+    "shapley": "shares out interactions and correlations",
     "morris": "averages the sizes of steps",
     "pawn": _SHAPE,
     "delta": _SHAPE,

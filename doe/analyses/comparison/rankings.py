@@ -37,7 +37,12 @@ def factor_rankings(results: Results) -> dict[str, dict[str, Ranking]]:
     sampled = global_sensitivity.Result.read(results)
     for response, methods in sampled.global_.items():
         for method, rows in methods.items():
-            key = sampled.global_details[response][method].index
+            details = sampled.global_details[response][method]
+            # Groups are not the factors of the other methods. A table has only its effects besides,
+            # whose place its global indices take where they fit poorly.
+            if sampled.global_groups or details.table_runs:
+                continue
+            key = details.index
             found.setdefault(response, {})[method] = {
                 x.name: Score(x.rank, x.indices[key], x.indices.get(f"{key}_conf", 0)) for x in rows
             }

@@ -5,13 +5,23 @@ from dataclasses import dataclass
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
 from doe.analyses.gains import is_level_with
 from doe.analyses.global_sensitivity.result import Details, Factor, Result
-from doe.analyses.phrases import listed
+from doe.analyses.phrases import first_that_fits, listed
 from doe.analyses.restatements import repeats
 from doe.document.blocks import Results
 from doe.document.numbers import percent
 from doe.document.variables import Variables
 
-METHODS = {"sobol": "Sobol", "morris": "Morris", "fast": "FAST", "pawn": "PAWN", "delta": "Delta"}
+GOOD_FIT = 0.9
+"""With an R² of so much, the effects describe a table well enough."""
+_WORTH_A_WORD = 0.05  # of the variance
+METHODS = {
+    "sobol": "Sobol",
+    "shapley": "Shapley",
+    "morris": "Morris",
+    "fast": "FAST",
+    "pawn": "PAWN",
+    "delta": "Delta",
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +33,15 @@ class LeadingFactor(Claim):
     method: str
     names: tuple[str, ...]
     share: float | None
-    """The first factor's total index, if the method shares out the variance."""
+    """The first factor's index, if the method shares out the variance."""
+    index: str = "total"
+    rival: tuple[str, float] | None = None
+    """If they lead only by what they cause alone, the factor with the largest total index."""
+    missed: float | None = None
+    """The share of the variance that a surrogate does not predict."""
+    is_table: bool = False
+    overrules: bool = False
+    """Whether the other rankings ignore a correlation, or rest on a polynomial that fits worse."""
 
     def finding(self, variables: Variables) -> Finding:
         key, several = listed(variables, self.names), len(self.names) > 1
@@ -34,14 +52,36 @@ class LeadingFactor(Claim):
         if self.share is None:
             text = f"By the {METHODS[self.method]} index, {key} {verdict}."
         else:
-            share = percent(float(f"{min(self.share, 1.0):.2g}"))
-            text = (
-                f"With all factors varying together, {key} {verdict}. "
-                f"{'The first' if several else 'It'} causes about {share} of the variance, with "
-                "its interactions."
-            )
+            opening = "In these runs" if self.is_table else "With all factors varying together"
+            if self.rival:
+                opening += ", taking each factor by itself"
+            cause = _CAUSES[self.index].format(_about(self.share))
+            text = f"{opening}, {key} {verdict}. {'The first' if several else 'It'} {cause}."
+            text = first_that_fits(*(text + ending for ending in self._endings(variables)))
         topic = leader_topic(self.response, self.names[0])
-        return Finding(text, key, f"{self.method}-{self.response}", Priority.LEADING, topic)
+        evidence = f"{self.method}-{self.response}"
+        return Finding(text, key, evidence, Priority.LEADING, topic, overrules=self.overrules)
+
+    def _endings(self, variables: Variables) -> list[str]:
+        """Return what qualifies the lead, in full and then briefly."""
+        rival = missed = ""
+        if self.rival:
+            name, total = variables[self.rival[0]].label, _about(self.rival[1])
+            rival = f" With its interactions, {name} causes about {total}."
+        if self.missed is not None and self.missed >= _WORTH_A_WORD:
+            missed = f" The fitted surrogate leaves {_about(self.missed)} unexplained."
+        return [rival + missed, rival or missed]
+
+
+_CAUSES = {
+    "total": "causes about {} of the variance, with its interactions",
+    "first_order": "causes about {} of the variance alone",
+    "share": "accounts for about {} of the variance, by its Shapley effect",
+}
+
+
+def _about(share: float) -> str:
+    return percent(float(f"{min(share, 1.0):.2g}"))
 
 
 def claims(results: Results) -> list[Claim]:
@@ -55,9 +95,21 @@ def claims(results: Results) -> list[Claim]:
             details = result.global_details[response][method]
             is_log = details.transform == "log"
             if details.converged is not False and (names := _leaders(rows, details)):
-                share = rows[0].indices["total"] if details.index == "total" else None
+                share = rows[0].indices[details.index] if details.index in _CAUSES else None
+                claim = LeadingFactor(
+                    response,
+                    is_log,
+                    method,
+                    names,
+                    share,
+                    details.index,
+                    rival=_rival(rows, names) if details.index == "first_order" else None,
+                    missed=details.surrogate.error if details.surrogate else None,
+                    is_table=bool(details.table_runs),
+                    overrules=_overrules(results, response, details),
+                )
                 if response not in repeated(result, method):
-                    found.append(LeadingFactor(response, is_log, method, names, share))
+                    found.append(claim)
                 break
     return found
 
@@ -77,6 +129,17 @@ def subject_of(variables: Variables, response: str, is_log: bool) -> str:
     """Name what the indices are of."""
     label = variables[response].label
     return f"the logarithm of {label}" if is_log else label
+
+
+def _overrules(results: Results, response: str, details: Details) -> bool:
+    if not details.table_runs:
+        return bool(results.get("correlations"))
+    return bool(results.get("fit", {}).get(response, {}).get("r2", 1.0) < GOOD_FIT)
+
+
+def _rival(rows: list[Factor], leaders: tuple[str, ...]) -> tuple[str, float] | None:
+    largest = max(rows, key=lambda row: row.indices["total"])
+    return None if largest.name in leaders else (largest.name, largest.indices["total"])
 
 
 def _leaders(rows: list[Factor], details: Details) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from dataclasses import field
 
+from doe.analyses.global_sensitivity.drawn import Drawn
 from doe.analyses.stored import Inline, Stored
 
 
@@ -21,6 +22,14 @@ class Pair(Stored):
     indices: Inline[dict[str, float]]
 
 
+class Fit(Stored):
+    """The surrogate that gave some indices."""
+
+    terms: int
+    error: float
+    """Its cross-validated mean squared error, as a share of the response's variance."""
+
+
 class Details(Stored):
     """How one method's indices were estimated, and how far they can be trusted."""
 
@@ -29,18 +38,23 @@ class Details(Stored):
     noise_floor: float | None
     widest_interval: float | None = None
     drift: float | None = None
+    disagreement: float | None = None
+    """For FAST, the largest difference from the estimator that checks it."""
     converged: bool | None = None
     pairs: list[Pair] | None = None
     samples: int
     points: int
     seed: int
     transform: str
+    surrogate: Fit | None = None
+    table_runs: int | None = None
+    """The runs of the table, if the `points` are taken from one."""
 
 
-class Result(Stored):
+class Result(Drawn):
     """What this analysis adds to `results.json`."""
 
-    uncertain_factors: dict[str, str] = field(default_factory=dict)
     global_: dict[str, dict[str, list[Factor]]] = field(default_factory=dict)
     """By response, then by method."""
     global_details: dict[str, dict[str, Details]] = field(default_factory=dict)
+    global_groups: dict[str, list[str]] = field(default_factory=dict)

@@ -49,6 +49,8 @@ def _settings(factor: Factor, points: int) -> Array:
     """Return the values at which a factor is tried."""
     if not factor.numeric:
         return settings_of(factor)
+    if factor.probabilities:
+        return np.sort(settings_of(factor))
     if factor.integer and max(factor.levels) - min(factor.levels) < 4 * points:
         return np.arange(min(factor.levels), max(factor.levels) + 1.0)
     return np.unique([*factor.between(np.linspace(0, 1, points)[1:-1]), *factor.levels])
@@ -61,7 +63,8 @@ def _row(factor: Factor, settings: Array, changes: Array, probe: Probe, noisy: b
         else (factor.levels[0], factor.levels[-1])
     )
     least, most = changes.min(), changes.max()  # NaN if any point failed
-    if np.isfinite(changes).all() and factor.numeric and not (factor.integer or noisy):
+    is_smooth = factor.numeric and not (factor.integer or factor.probabilities or noisy)
+    if np.isfinite(changes).all() and is_smooth:
         least, most = (probe.extreme(settings, changes, sign)[1] for sign in (-1, 1))
     top = np.float64(sum(probe.origin) + most)
     return Range(

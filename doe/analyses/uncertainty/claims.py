@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from doe.analyses.findings import Claim, Finding, Priority
 from doe.analyses.importance.wording import word_for
-from doe.analyses.phrases import digits_apart, listed
-from doe.analyses.uncertainty.result import FirstRank, Result
+from doe.analyses.phrases import RELATIONS, digits_apart, first_that_fits, in_all_digits, listed
+from doe.analyses.uncertainty.result import Chance, Condition, FirstRank, Result
 from doe.analyses.values import Value
 from doe.document.blocks import Results
+from doe.document.numbers import joined
 from doe.document.variables import Variables
 
 _ROUND_OFF = 1e-12
@@ -74,6 +75,50 @@ class LikeliestFirst(Claim):
         return Finding(text, key, f"first-rank-{self.measure}", self.priority)
 
 
+@dataclass(frozen=True)
+class TargetChance(Claim):
+    """The probability that all these conditions hold."""
+
+    conditions: tuple[Condition, ...]
+    chance: Chance
+
+    def finding(self, variables: Variables) -> Finding:
+        probability, (low, high) = self.chance.probability, interval_ends(self.chance)
+        if 0 < probability < 1:
+            key = f"probability of {chance_words(probability)}"
+            ending = f"{key} (95% interval {low} to {high})."
+        else:  # a sample cannot show a certainty
+            key = (
+                f"probability of at least {low}"
+                if probability
+                else f"probability of at most {high}"
+            )
+            ending = f"{key} (95% confidence)."
+        words = joined([condition_words(each, variables) for each in self.conditions], 8)
+        text = first_that_fits(
+            f"Given the uncertain factors, {words} with a {ending}",
+            f"Given the uncertain factors, the whole target is met with a {ending}",
+        )
+        return Finding(text, key, "target-probability", Priority.ANSWER, is_on_target=True)
+
+
+def condition_words(condition: Condition, variables: Variables) -> str:
+    """Return a clause such as "downtime is at most 20 h a year"."""
+    measure, bound = variables[condition.measure], variables[condition.bound_as_written].label
+    if condition.bound is not None:
+        bound = in_all_digits(measure, condition.bound)
+    return f"{measure.label} is {RELATIONS[condition.operator].target_of} {bound}"
+
+
+def interval_ends(chance: Chance) -> tuple[str, str]:
+    """Show the ends of an interval in per cent, rounded outwards."""
+    decimals = max(-math.floor(math.log10(100 * (chance.high - chance.low) / 4)), 0)
+    steps = 10 ** (decimals + 2)
+    ends = math.floor(chance.low * steps), math.ceil(chance.high * steps)
+    low, high = (f"{100 * x / steps:.{decimals if 0 < x < steps else 0}f}%" for x in ends)
+    return low, high
+
+
 def chance_words(probability: float) -> str:
     """Show a sampled probability in whole per cent, and never round it to a certainty."""
     if 0.995 <= probability < 1 or probability <= 0.005:
@@ -101,6 +146,8 @@ def claims(results: Results) -> list[Claim]:
         mean = sum(row.probability for row in first) / len(first)
         priority = Priority.DETAIL if position else Priority.SUPPORTING
         others.append(LikeliestFirst(measure, rows[0].by, [x.name for x in first], mean, priority))
+    if target := result.target_probability:
+        others.insert(0, TargetChance(tuple(target.conditions), target.chance))
     return [*spreads[:1], *others, *spreads[1:]]
 
 

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from doe.campaign.schema import AnalysisConfig, Seed, count
-from doe.language.schema import Section
+from doe.language.schema import Section, Texts
 
 
 class UncertaintySection(Section):
@@ -13,6 +13,8 @@ class UncertaintySection(Section):
     """The number of points."""
     seed: Seed = 0
     """Chooses the points."""
+    target: Texts = []
+    """A condition such as "downtime <= 20", or a list that must all hold (default: [improve]'s)."""
 
 
 class Config(AnalysisConfig):

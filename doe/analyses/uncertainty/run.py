@@ -1,14 +1,19 @@
 """What uncertain parameters do to the responses, and to the ranking of components."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from doe.analyses.analysis import Analysis
+from doe.analyses.global_sensitivity.config import Config as GlobalConfig
 from doe.analyses.importance.result import Result as ImportanceResult
 from doe.analyses.importance.run import measures_of, six_measures, with_time
+from doe.analyses.uncertainty import target
 from doe.analyses.uncertainty.config import Config, UncertaintySection
 from doe.analyses.uncertainty.result import FirstRank, Percentile, Result, Summary
 from doe.analyses.values import Value, ranked
 from doe.campaign import uncertain
+from doe.campaign.campaign import Campaign
 from doe.campaign.records import centred, why_not_numbers
 from doe.campaign.study import Study
 from doe.engine.components import Components, NotRankable
@@ -17,7 +22,7 @@ from doe.language.source import Scalar
 from doe.numerics import batch
 from doe.numerics.autodiff import Array
 from doe.stats import importance
-from doe.stats.global_methods import Request, spread_points
+from doe.stats.global_methods.common import Request, spread_points
 from doe.stats.ranking import TIE
 
 PERCENTILES = (1, 5, 25, 50, 75, 95, 99)
@@ -29,10 +34,11 @@ def run(study: Study) -> Result | None:
     if section is None:
         return None
     factors = campaign.varied(section.location)
-    quantiles = spread_points(Request(len(factors), section.samples, section.seed))
-    points = uncertain.points_at(factors, quantiles, campaign.base)
+    request = Request(len(factors), section.samples, section.seed, correlation=campaign.correlation)
+    points = uncertain.points_at(factors, spread_points(request), campaign.base)
     evaluation = study.evaluate("uncertainty", points)
-    result = Result(uncertain_factors={f.name: uncertain.described(f) for f in factors})
+    result = Result()
+    result.describe(factors, campaign.correlation)
     for response, values in evaluation.measures.items():
         if reason := why_not_numbers(evaluation, response):
             study.omit(
@@ -40,6 +46,10 @@ def run(study: Study) -> Result | None:
             )
         else:
             result.uncertainty[response] = _summary(*centred(values), section)
+    if conditions := target.conditions_of(campaign):
+        with study.optional("The probability of meeting the target", even_if_strict=True):
+            found = target.probability(study, conditions, points, evaluation)
+            result = replace(result, target_probability=found)
     rankings = ImportanceResult.read(study.results).importance_details
     for measure in measures_of(campaign):
         if measure.value in rankings or study.strict:
@@ -112,4 +122,24 @@ def _seeds(study: Study) -> dict[str, int]:
     return {"uncertainty": section.seed} if section else {}
 
 
-ANALYSIS = Analysis(run, needs=("importance",), seeds=_seeds)
+def _check(campaign: Campaign) -> None:
+    """Check the target and the correlations, and say so if nothing will use those."""
+    target.conditions_of(campaign)
+    if campaign.correlation is None:
+        return
+    is_sampled = campaign.config(Config).uncertainty or campaign.config(GlobalConfig).global_
+    if campaign.measured:
+        campaign.notes.append("The runs are analysed as they are, without [[correlation]].")
+    elif not is_sampled and campaign.design.kind not in ("latin-hypercube", "sobol"):
+        campaign.notes.append(
+            "[[correlation]] has no effect, since this design sets the factors to levels. It "
+            "applies to [uncertainty], [global] and space-filling designs."
+        )
+
+
+def _measures(campaign: Campaign) -> list[Scalar]:
+    conditions = target.conditions_of(campaign) if campaign.has_model else []
+    return [side for each in conditions for side in (each.measure, each.bound)]
+
+
+ANALYSIS = Analysis(run, needs=("importance",), check=_check, measures=_measures, seeds=_seeds)

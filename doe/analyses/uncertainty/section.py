@@ -2,21 +2,29 @@
 
 import math
 
+from doe.analyses.global_sensitivity import drawn
 from doe.analyses.global_sensitivity.result import Result as GlobalResult
-from doe.analyses.global_sensitivity.section import uncertain_factors
 from doe.analyses.importance.wording import word_for
-from doe.analyses.uncertainty.claims import chance_words, is_constant
-from doe.analyses.uncertainty.result import FirstRank, Result, Summary
+from doe.analyses.uncertainty.claims import (
+    chance_words,
+    condition_words,
+    interval_ends,
+    is_constant,
+)
+from doe.analyses.uncertainty.result import FirstRank, Result, Summary, TargetProbability
 from doe.document.blocks import Results, Section
 from doe.document.figures import bars, lines
-from doe.document.numbers import shown
+from doe.document.numbers import percent, shown
 from doe.document.variables import Variable, Variables
 
 
 def build(results: Results) -> Section:
     section, result, variables = Section("Uncertainty"), Result.read(results), Variables(results)
-    if result.uncertainty and not GlobalResult.read(results).global_:
-        uncertain_factors(section, result.uncertain_factors, variables)
+    has_results = result.uncertainty or result.target_probability
+    if has_results and not GlobalResult.read(results).global_:
+        drawn.add_tables(section, result, variables)
+    if result.target_probability:
+        _target(section, result.target_probability, variables)
     for response, found in result.uncertainty.items():
         if not is_constant(found.quantiles):
             _distribution(section, variables[response], found)
@@ -25,6 +33,24 @@ def build(results: Results) -> Section:
         if len(rows) > 1:  # a single component is always first
             _first_ranks(section, measure, rows, variables)
     return section
+
+
+def _target(section: Section, found: TargetProbability, variables: Variables) -> None:
+    chances = [(condition_words(each, variables), each.chance) for each in found.conditions]
+    if len(chances) > 1:
+        chances.append(("all of these together", found.chance))
+    cells = [[words, percent(x.probability), *interval_ends(x)] for words, x in chances]
+    caption = (
+        f"The share of the {found.samples:,} points that meet the target, and the 95% interval of "
+        "that probability."
+    )
+    if found.undecided:
+        caption += (
+            f" At {found.undecided:,} of them the simulation is too noisy to tell, and the "
+            "interval allows for that."
+        )
+    columns = ["Condition", "Probability", "From", "To"]
+    section.table(caption, columns, cells, name="target-probability")
 
 
 def _distribution(section: Section, response: Variable, found: Summary) -> None:

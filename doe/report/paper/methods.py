@@ -8,7 +8,7 @@ from doe.analyses.optimization import wording
 from doe.analyses.optimization.result import Result as Optimised
 from doe.analyses.optimization.result import reported_designs
 from doe.core.formalisms import FORMALISMS
-from doe.document.blocks import Results
+from doe.document.blocks import Results, Row
 from doe.document.numbers import joined, percent
 from doe.document.variables import Variables
 from doe.report.paper.latex import escaped
@@ -32,6 +32,7 @@ _DESIGNS = {
 }
 _GLOBAL = {
     "sobol": ("Sobol indices", "sobol2001,saltelli2010"),
+    "shapley": ("Shapley effects", "goda2021"),
     "morris": ("Morris's elementary effects", "morris1991"),
     "pawn": ("PAWN indices", "pianosi2015"),
     "fast": ("extended FAST indices", "saltelli1999"),
@@ -159,23 +160,50 @@ def _analyses(results: Results) -> list[str]:
             f"Components were ranked by {joined(sorted(ranked_by)).replace('_', ' ')}, one of the "
             f"importance measures that go back to {_cited('Birnbaum', 'birnbaum1969')}."
         )
+    return [*sentences, *_sampling(results)]
+
+
+def _sampling(results: Results) -> list[str]:
+    """Describe the analyses that draw the factors at random."""
+    sentences = []
     methods = {
         name: found
         for each in results.get("global_details", {}).values()
         for name, found in each.items()
     }
+    if results.get("correlations"):
+        origin = ", estimated from the runs" if results["data"] else ""
+        sentences.append(f"Correlated factors were joined by a Gaussian copula{origin}.")
     if methods:
-        named = [
-            f"{_cited(*_GLOBAL.get(name, (name, '')))} from {found['points']:,} points"
-            for name, found in methods.items()
-        ]
+        named = [_global_method(results, name, found) for name, found in methods.items()]
         sentences.append(
-            f"Global sensitivity was measured with {_cited('SALib', 'herman2017')} by "
-            f"{joined(named, 9)} (seed {next(iter(methods.values()))['seed']})."
+            f"Global sensitivity was measured by {joined(named, 9)} "
+            f"(seed {next(iter(methods.values()))['seed']})."
         )
     if spread := next(iter(results.get("uncertainty", {}).values()), None):
         sentences.append(
             f"The factors' uncertainty was propagated through {spread['samples']:,} "
             f"sampled points (seed {spread['seed']})."
         )
+    if results.get("target_probability"):
+        sentences.append(
+            "The probability of meeting the target is the share of the sampled points that meet "
+            "it, with a 95% Clopper-Pearson interval."
+        )
     return sentences
+
+
+def _global_method(results: Results, name: str, found: Row) -> str:
+    title, keys = _GLOBAL.get(name, (name, ""))
+    points = f"{found['points']:,} {'runs' if results['data'] else 'points'}"
+    if "surrogate" not in found:
+        library = "" if name == "shapley" else f" with {_cited('SALib', 'herman2017')}"
+        return f"{_cited(title, keys)} from {points}{library}"
+    details = results["global_details"].values()
+    error = max(each[name]["surrogate"]["error"] for each in details if name in each)
+    # The other sources are those of estimators, which a surrogate does not need.
+    return (
+        f"{_cited(title, 'sobol2001' if name == 'sobol' else '')} of a sparse polynomial chaos "
+        f"expansion, fitted to {points}, whose cross-validated error was at most "
+        f"{percent(max(error, 1e-4))} of the variance"
+    )
