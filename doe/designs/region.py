@@ -49,7 +49,9 @@ class Axis:
     @cached_property
     def is_range(self) -> bool:
         """Whether it may take values between its levels, and not only those."""
-        return self.factor.numeric and len(self.factor.levels) == 2
+        return (
+            self.factor.numeric and len(self.factor.levels) == 2 and not self.factor.probabilities
+        )
 
     @cached_property
     def choices(self) -> Array:

@@ -39,6 +39,8 @@ def correlated(quantiles: Array, matrix: Array | None) -> Array:
 
 def reordered(quantiles: Array, matrix: Array | None) -> Array:
     """Correlate the columns by sorting each anew, so that a Latin hypercube stays one."""
+    if matrix is None:
+        return quantiles
     ranks = np.argsort(np.argsort(correlated(quantiles, matrix), axis=0), axis=0)
     return np.take_along_axis(np.sort(quantiles, axis=0), ranks, axis=0)
 

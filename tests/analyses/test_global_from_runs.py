@@ -24,8 +24,8 @@ def ishigami(a, b, c):
     return np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2
 
 
-def from_table(data, **keys):
-    return doe.run({"data": data, "responses": "y", "global": keys})
+def from_table(data, factors=None, **keys):
+    return doe.run({"data": data, "responses": "y", "factors": factors, "global": keys})
 
 
 def uniform(runs, seed=0):
@@ -102,12 +102,12 @@ def test_a_table_whose_columns_are_correlated():
         from_table(runs, method="sobol")
 
 
-@pytest.mark.parametrize("third", ["(a - 0.5)**2 + c / 50", "2 - a - b"])
+@pytest.mark.parametrize("third", ["(a - 0.5)**2 + c / 50", "2 * b - a"])
 def test_other_dependence_gets_no_shares_of_the_variance(third):
     runs = uniform(300).eval(f"c = {third}").eval("y = a + c")
-    assert list(from_table(runs).global_sensitivity["y"]) == ["pawn"]
+    assert list(from_table(runs, list("abc")).global_sensitivity["y"]) == ["pawn"]
     with pytest.raises(doe.InputError, match="depend on each other"):
-        from_table(runs, method="shapley")
+        from_table(runs, list("abc"), method="shapley")
 
 
 def test_a_full_factorial_gives_exact_shares_and_a_fraction_none():

@@ -140,6 +140,8 @@ def test_choices_in_any_order_with_weights(model):
     assert found["target_probability"]["probability"] == pytest.approx(1 / 8)
     ranges = model.ranges("x * (10 - x)", factors).ranges["x * (10 - x)"]
     assert column(ranges, "swing")["x"] == 9  # 5, where it peaks, is not a choice
+    best = model.optimize({"x": {"choices": [1, 8]}}, maximize="x * (10 - x)")["optimum"]["best"]
+    assert best["factors"] == {"x": 8}
 
 
 @pytest.mark.parametrize(("low", "high"), [(0, None), (-1, 2), (9, None), (None, -9)])

@@ -22,7 +22,8 @@ _DECADES = 100
 
 def is_range(factor: Factor) -> bool:
     """Whether a factor has two numeric levels, which stand for all that lies between them."""
-    return factor.numeric and len(factor.levels) == 2 and all(map(math.isfinite, factor.levels))
+    has_ends = factor.numeric and len(factor.levels) == 2 and not factor.probabilities
+    return has_ends and all(map(math.isfinite, factor.levels))
 
 
 @dataclass(frozen=True)
