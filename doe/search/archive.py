@@ -22,6 +22,8 @@ class Scores(NamedTuple):
     """The losses, to be made low, are `base + rest`. So 1 − 1e-18 differs from 1 − 2e-18."""
     excess: Array
     """By what share of its bound each constraint is missed. It holds at 0 and below."""
+    gaps: Array
+    """For an equality, the excess with the sign of its side, which is smooth. Otherwise NaN."""
 
 
 Problem = Callable[[Array], Scores]
@@ -49,7 +51,7 @@ class Archive:
         self.points = np.zeros((0, len(space.axes)))
         self._problem, self._began = problem, time.monotonic()
         self._rows: dict[bytes, int] = {}
-        self._scores = Scores(*[np.zeros((0, 0))] * 3)
+        self._scores = Scores(*[np.zeros((0, 0))] * 4)
         self._batch = 1 if seconds else evaluations
         self.baselines = np.zeros(1)
         """What is taken off each loss. Only `rebase` changes it."""
@@ -96,7 +98,7 @@ class Archive:
 
     def rebase(self) -> None:
         """Measure each loss from 1 or 100 if its best value is close to that."""
-        base, rest, _ = self._scores
+        base, rest = self._scores[:2]
         best = np.argmin(np.nan_to_num(base + rest, nan=np.inf), axis=0), np.arange(base.shape[1])
         self.baselines = np.where(np.isin(abs(base[best]), (1, 100)) & rest.any(0), base[best], 0)
 
@@ -108,6 +110,9 @@ class Archive:
         losses, caps = self.losses(rows), aim.caps if aim else ()
         over = [(losses[:, index] - cap) / (abs(cap) or 1.0) for index, cap in caps]
         return np.column_stack([self._scores.excess[rows], *over])
+
+    def gaps(self, rows: Array) -> Array:
+        return np.asarray(self._scores.gaps[rows])
 
     def violation(self, rows: Array, aim: Aim | None = None) -> Array:
         """Return 0 for a feasible point, and infinity for one that lacks a value."""

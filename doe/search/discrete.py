@@ -1,13 +1,16 @@
 """Searches among more combinations of whole numbers than can be listed."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from doe.numerics.autodiff import Array
 from doe.search.archive import Aim, Archive
+from doe.stats.dominance import non_dominated
 
-_POPULATION, _MOST_GENERATIONS, _PATIENCE = 60, 300, 20
+_POPULATION, _MOST_GENERATIONS, _PATIENCE = 60, 300, 30
+_EACH_SIDE = 12
 
 
 def evolve(archive: Archive, aim: Aim, random: np.random.Generator, evaluations: int) -> int:
@@ -60,13 +63,39 @@ def descend(archive: Archive, aim: Aim, row: int, random: np.random.Generator) -
 
 
 def widen_front(archive: Archive, random: np.random.Generator) -> None:
-    """Pareto local search: examine the neighbours of the front until it no longer changes."""
+    """Find the front of several objectives."""
+    _pareto_local_search(archive, lambda: archive.front(archive.rows), random)
+
+
+def along_constraints(archive: Archive, aim: Aim, random: np.random.Generator) -> int:
+    """Find the best trade-offs of the loss and the tightest constraint, on each side of its bound.
+
+    Often one large part must be paid for by several small ones, which no exchange of two does.
+    """
+
+    def near_the_bound() -> Array:
+        rows = archive.rows[np.isfinite(archive.violation(archive.rows, aim))]
+        excess = archive.excess(rows, aim)
+        tightest = np.where((excess > 0).any(1), np.maximum(excess, 0).sum(1), excess.max(1))
+        front = non_dominated(np.column_stack([archive.losses(rows)[:, aim.objective], tightest]))
+        edge = int((tightest[front] <= 0).sum())
+        return np.asarray(rows[front[max(edge - _EACH_SIDE, 0) : edge + _EACH_SIDE]])
+
+    if archive.excess(archive.rows[:1], aim).size:
+        _pareto_local_search(archive, near_the_bound, random)
+    return archive.best(archive.rows, aim)
+
+
+def _pareto_local_search(
+    archive: Archive, front: Callable[[], Array], random: np.random.Generator
+) -> None:
+    """Examine the neighbours of a front until it no longer changes."""
     singly: set[int] = set()
     in_pairs: set[int] = set()
     while True:
-        front = archive.front(archive.rows).tolist()
-        done, pairs = (in_pairs, random) if singly.issuperset(front) else (singly, None)
-        if not (waiting := [row for row in front if row not in done]):
+        rows = front().tolist()
+        done, pairs = (in_pairs, random) if singly.issuperset(rows) else (singly, None)
+        if not (waiting := [row for row in rows if row not in done]):
             return
         done.update(waiting)
         near = [archive.space.neighbours(archive.points[row], pairs) for row in waiting]

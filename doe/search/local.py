@@ -74,6 +74,7 @@ def by_gradient(archive: Archive, aim: Aim, row: int) -> int:
     scale = abs(archive.losses(np.array([row]))[0, aim.objective]) or 1.0
     if not np.isfinite(scale):
         return row
+    equal = np.flatnonzero(~np.isnan(archive.gaps(np.array([row]))[0]))
 
     def scored(shares: Array) -> tuple[Array, Array]:
         """Return the rows, and for each its loss and the slack of each constraint."""
@@ -83,8 +84,9 @@ def by_gradient(archive: Archive, aim: Aim, row: int) -> int:
         points[:, real] = np.column_stack([x.at(y) for x, y in zip(axes, shares.T, strict=True)])
         rows = archive.visit(points)
         loss = archive.losses(rows)[:, aim.objective] / scale
-        # Far from the optimum, a measure may be off by decades.
-        return rows, np.arcsinh(np.column_stack([loss, -archive.excess(rows, aim) - _INSIDE]))
+        slack = -archive.excess(rows, aim) - _INSIDE
+        slack[:, equal] = archive.gaps(rows)[:, equal]
+        return rows, np.arcsinh(np.column_stack([loss, slack]))  # they may be off by decades
 
     def values(shares: Array) -> Array:
         rows, (found,) = scored(shares[None])
@@ -100,7 +102,13 @@ def by_gradient(archive: Archive, aim: Aim, row: int) -> int:
         return np.ascontiguousarray((above - below).T / np.diag(ends[0] - ends[1]))
 
     start = np.array([axis.share(origin[index]) for axis, index in zip(axes, real, strict=True)])
-    slack = {"type": "ineq", "fun": lambda x: values(x)[1:], "jac": lambda x: slopes(x)[1:]}
+    others = np.setdiff1d(np.arange(archive.excess(np.array([row]), aim).size), equal)
+    constraints = [
+        {"type": kind, "fun": lambda x, at: values(x)[at], "jac": lambda x, at: slopes(x)[at]}
+        | {"args": (columns + 1,)}
+        for kind, columns in (("eq", equal), ("ineq", others))
+        if len(columns)
+    ]
     with suppress(_Stuck):
         end = minimize(
             lambda x: values(x)[0],
@@ -108,7 +116,7 @@ def by_gradient(archive: Archive, aim: Aim, row: int) -> int:
             jac=lambda x: slopes(x)[0],
             method="SLSQP",
             bounds=[(0, 1)] * len(real),
-            constraints=[slack] if len(values(start)) > 1 else [],
+            constraints=constraints,
             options={"ftol": 1e-14, "maxiter": _MOST_ITERATIONS},
         ).x
         values(np.where(end < _INSIDE, 0, np.where(end > 1 - _INSIDE, 1, end)))

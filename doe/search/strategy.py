@@ -84,7 +84,8 @@ class Search:
         self._using("neighbours")
         if space.real:
             return self._polished(aim, self._descend_mixed(aim, row))
-        return discrete.descend(archive, aim, row, self.random)
+        discrete.descend(archive, aim, row, self.random)
+        return discrete.along_constraints(archive, aim, self.random)
 
     def _within(self, aim: Aim, combination: Array) -> int:
         """Search the real axes from several starts, with the whole axes held."""

@@ -94,6 +94,8 @@ class NoneFeasible(_OfOptimum):
         blocking = [each for each in optimum.constraints if each.blocks]
         count = f"of the {optimum.search.examined:,} designs"
         key = f"None {count}{'' if optimum.proven else ' examined'} meets"
+        if optimum.search.examined == 1:
+            key = "No design that was examined meets"
         if any(each.undecided for each in blocking):
             key = key.replace(" meets", " is shown to meet")
         key += " all the constraints" if len(optimum.constraints) > 1 else " the constraint"

@@ -56,7 +56,7 @@ def finalists(
     if archive.space.real:  # a design that is not feasible has not been rounded yet
         off = archive.violation(rows) > 0
         off[len(rows) - len(kept) :] |= search.noisy
-        rows[off] = [nearest_rounded(archive, row, shown) for row in rows[off]]
+        rows[off] = [nearest_rounded(archive, row, shown, search.noisy) for row in rows[off]]
     rows = np.array(list(dict.fromkeys(rows.tolist())))
     values = source.confirm(archive.points[rows], question.measures)
     return _judged(question, archive, rows, values, unlisted, search.noisy)
@@ -103,8 +103,14 @@ def _ranks(losses: Array) -> Array:
 def _within_noise(question: Question, archive: Archive, scorer: Scorer) -> Array:
     """Return the designs that may be among the best, the most promising first."""
     losses, excess = archive.losses(archive.rows), archive.excess(archive.rows)
-    rows = _contenders(losses, excess, *margins(question, scorer.values()))
-    return np.asarray(rows[np.argsort(losses[rows, 0], kind="stable")])
+    margin, excess_margin = margins(question, scorer.values())
+    rows = _contenders(losses, excess, margin, excess_margin)
+    rows = rows[np.argsort(losses[rows, 0], kind="stable")]
+    # One that is surely feasible must be among those that are kept, in case the others are not.
+    sure = np.flatnonzero(((excess + excess_margin)[rows] <= 0).all(axis=1))
+    if len(sure) and sure[0] >= MOST_TIES:
+        rows[[MOST_TIES - 1, sure[0]]] = rows[[sure[0], MOST_TIES - 1]]
+    return np.asarray(rows)
 
 
 def _contenders(losses: Array, excess: Array, margin: Array, excess_margin: Array) -> Array:
@@ -123,7 +129,7 @@ def _judged(
     question: Question, archive: Archive, rows: Array, values: Evaluation, more: int, noisy: bool
 ) -> Finalists:
     """Choose the leaders by the fresh values, so that what is reported of them is true."""
-    base, rest, excess = scores(question, values)
+    base, rest, excess, _ = scores(question, values)
     losses = (base - archive.baselines) + rest
     places = np.flatnonzero((excess <= 0).all(axis=1) & ~np.isnan(losses).any(axis=1))
     close = _contenders(losses, excess, *margins(question, values)) if noisy else places[:0]

@@ -13,7 +13,7 @@ from doe.search.space import Axis
 _DIGITS, _NOISY_DIGITS, _MOST_DIGITS = 6, 3, 13
 _HARMLESS = 2e-5
 """Rounding may make an objective worse by this share."""
-_MOST_AXES = 4
+_NEGLIGIBLE, _MOST_AXES = 1e-10, 4
 
 
 def rounded(archive: Archive, row: int, variables: list[Variable], noisy: bool) -> int:
@@ -22,26 +22,30 @@ def rounded(archive: Archive, row: int, variables: list[Variable], noisy: bool) 
     A design at the edge of a constraint must be rounded inwards, so both ways are tried.
     """
     space, point = archive.space, archive.points[row]
-    own = archive.losses(np.array([row]))[0]
+    own, sizes = archive.losses(np.array([row]))[0], np.abs(archive.losses(archive.rows))
+    harmless = _HARMLESS * np.abs(own)
+    # No share of a loss of 0 is harmless, so such a loss is measured against the others.
+    nothing = _NEGLIGIBLE * np.where(np.isfinite(sizes), sizes, 0.0).mean(axis=0)
     for digits in range(_NOISY_DIGITS if noisy else _DIGITS, _MOST_DIGITS + 1):
         ways = [_ways(point[i], space.axes[i], variables[i], digits) for i in space.real]
         tried = np.tile(point, (len(choices := _choices(ways)), 1))
         tried[:, space.real] = choices
-        for some in (tried[:1], tried):  # the nearest alone will mostly do
+        # The nearest alone will mostly do.
+        for some, allowed in ((tried[:1], harmless), (tried, harmless + nothing)):
             rows = archive.visit(some)
             with np.errstate(invalid="ignore"):
-                worse = archive.losses(rows) - own > _HARMLESS * np.abs(own)
+                worse = archive.losses(rows) - own > allowed
             rows = rows[(archive.violation(rows) == 0) & (noisy | ~worse.any(axis=1))]
             if len(rows):
                 return archive.best(rows, Aim())
     return row
 
 
-def nearest_rounded(archive: Archive, row: int, variables: list[Variable]) -> int:
+def nearest_rounded(archive: Archive, row: int, variables: list[Variable], noisy: bool) -> int:
     """Return the row of the design that is nearest to one that is not feasible anyway."""
-    point = archive.points[row].copy()
+    point, digits = archive.points[row].copy(), _NOISY_DIGITS if noisy else _DIGITS
     for index in archive.space.real:
-        point[index] = _ways(point[index], archive.space.axes[index], variables[index], _DIGITS)[0]
+        point[index] = _ways(point[index], archive.space.axes[index], variables[index], digits)[0]
     rows = archive.visit(point[None])
     return int(rows[0]) if np.isfinite(archive.violation(rows)[0]) else row
 
@@ -49,9 +53,7 @@ def nearest_rounded(archive: Archive, row: int, variables: list[Variable]) -> in
 def _ways(value: float, axis: Axis, variable: Variable, digits: int) -> list[float]:
     """Return a value rounded to the nearest, and then the other way, in the unit that is shown."""
     span = axis.high - axis.low
-    if value == 0 or (not axis.log and axis.low < 0 < axis.high and abs(value) < 1e-9 * span):
-        return [0.0]
-    if value in (axis.low, axis.high):
+    if value in (0, axis.low, axis.high):
         return [value]
     scale = variable.near(value).scale
     # A narrow range, such as from 0.999 to 0.9999, needs digits of its own.
@@ -59,7 +61,8 @@ def _ways(value: float, axis: Axis, variable: Variable, digits: int) -> list[flo
     units = value * scale / 10.0**power
     ends = sorted({math.floor(units), math.ceil(units)}, key=lambda end: abs(end - units))
     values = (float(f"{float(f'{end}e{power}') / scale:.15g}") for end in ends)
-    return [min(max(each, axis.low), axis.high) for each in values]
+    zero = [0.0] if axis.low < 0 < axis.high and abs(value) < 1e-6 * span else []
+    return zero + [min(max(each, axis.low), axis.high) for each in values]
 
 
 def _choices(ways: list[list[float]]) -> Array:

@@ -23,6 +23,11 @@ def run(study: Study) -> Result | None:
         counts["failed"] - ruled_out,
         counts["computed"] + ruled_out,
     )
+    if limit := optimum.search.stopped_by:
+        campaign.notes.append(
+            f"The search was stopped by its budget, after {optimum.search.examined:,} designs. "
+            f'A larger "{limit}" in [optimize] may find better ones.'
+        )
     return Result(optimum=optimum)
 
 

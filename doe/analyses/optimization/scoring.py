@@ -52,15 +52,21 @@ def scores(question: Question, found: Evaluation) -> Scores:
     base = np.column_stack([sign * values.base for sign, values in pairs])
     rest = np.column_stack([sign * values.rest for sign, values in pairs])
     base[list(found.failures)] = np.nan
-    excess = [_excess(each, found)[0] for each in question.conditions]
-    return Scores(base, rest, np.column_stack([base[:, :0], *excess]))
+    excess, gaps, _ = _compared(question, found)
+    return Scores(base, rest, excess, gaps)
 
 
 def margins(question: Question, found: Evaluation) -> tuple[Array, Array]:
     """Return half the width of the 95% interval of each loss, and of each excess."""
     losses = np.column_stack([_margin(found.measures[x.value]) for x, _ in question.objectives])
-    excess = [_excess(each, found)[1] for each in question.conditions]
-    return losses, np.column_stack([losses[:, :0], *excess])
+    return losses, _compared(question, found)[2]
+
+
+def _compared(question: Question, found: Evaluation) -> Array:
+    """Return the three arrays of `_excess`, each with a column for each constraint."""
+    count = len(found.measures[question.objectives[0][0].value].base)
+    each = [_excess(condition, found) for condition in question.conditions]
+    return np.array(each).reshape(len(each), 3, count).transpose(1, 2, 0)
 
 
 def _margin(values: Values) -> Array:
@@ -70,8 +76,8 @@ def _margin(values: Values) -> Array:
     return margin
 
 
-def _excess(condition: Condition, found: Evaluation) -> tuple[Array, Array]:
-    """Return by what share each design misses a constraint, and the margin of that.
+def _excess(condition: Condition, found: Evaluation) -> tuple[Array, Array, Array]:
+    """Return by what share each design misses a constraint, an equality's gap, and the margin.
 
     A design that is on the bound within round-off meets "<=", and misses "<".
     """
@@ -93,4 +99,5 @@ def _excess(condition: Condition, found: Evaluation) -> tuple[Array, Array]:
         else:
             missed = gap if operator[0] == "<" else -gap
             missed = missed - slack if "=" in operator else missed + np.maximum(slack, 1e-300)
-        return missed / size, np.hypot(_margin(own), _margin(bound)) / size
+        signed = gap / size if operator == "==" else np.full(len(gap), np.nan)
+        return missed / size, signed, np.hypot(_margin(own), _margin(bound)) / size

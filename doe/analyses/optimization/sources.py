@@ -52,11 +52,14 @@ class ModelSource:
     def solve(self, points: Array, measures: Sequence[Scalar]) -> Evaluation:
         model, settings = self.study.campaign.model, self._settings(points)
         found = self.study.explore(TASK, settings, measures)
-        for row in found.failures:
-            with suppress(DoeError):
-                point = settings.take([row])
-                plain = [x for x in measures if is_arithmetic(model.compiled(point), x)]
-                found.absorb(model.evaluate(plain, point), np.array([row]))
+        failed = np.array(sorted(found.failures), dtype=int)
+        solved = np.setdiff1d(np.arange(len(points)), failed)
+        with suppress(DoeError):
+            if len(failed):
+                compiled = model.compiled(settings.take(np.append(solved, failed)[:1]))
+                plain = [each for each in measures if is_arithmetic(compiled, each)]
+                known = self.study.unrecorded(settings.take(failed), plain)
+                found.absorb(Evaluation(known.measures), failed)
         return found
 
     def confirm(self, points: Array, measures: Sequence[Scalar]) -> Evaluation:

@@ -51,10 +51,9 @@ def value(optimum: Optimum, design: Record, name: str, variables: Variables) -> 
 
 
 def digits(optimum: Optimum, record: Record, name: str, variable: Variable) -> int:
-    """Return the digits at which a value that misses a bound does not look equal to it."""
-    bounds = [
-        x.bound.value for x in optimum.constraints if x.measure == name and x.blocks and x.bound
-    ]
+    """Return the digits at which a value does not look equal to a bound that it must not be."""
+    own = [x for x in optimum.constraints if x.measure == name]
+    bounds = [x.bound.value for x in own if x.bound and (x.blocks or x.operator in "<>")]
     for count in range(4, _MOST_DIGITS):
         if variable.bare(record["value"], count) not in [variable.bare(x, count) for x in bounds]:
             return count
