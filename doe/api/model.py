@@ -456,7 +456,8 @@ class Model:
         settings : dict, optional
             Parameters to set, each to a number or to text such as "90 min".
         **options
-            The keys of a campaign's [global], such as `method`, `samples` and `seed`.
+            The keys of a campaign's [global], such as `method`, `samples`, `groups` and `seed`;
+            and `correlation`, a list such as `[{"factors": ["a", "b"], "value": 0.8}]`.
 
         Returns
         -------
@@ -470,7 +471,7 @@ class Model:
         >>> found.global_sensitivity["mttf"]["sobol"]["name"][0]
         'vm.mttf'
         """
-        return self._alone("global", measures, settings, {"factors": factors, "global": options})
+        return self._alone("global", measures, settings, _sampling("global", factors, options))
 
     def uncertainty(
         self, measures: Measures, factors: Any, settings: Settings = None, **options: Any
@@ -486,28 +487,33 @@ class Model:
         settings : dict, optional
             Parameters to set, each to a number or to text such as "90 min".
         **options
-            The keys of a campaign's [uncertainty], such as `samples` and `seed`.
+            The keys of a campaign's [uncertainty], such as `samples`, `seed` and `target`; and
+            `correlation`, as in `global_sensitivity`.
 
         Returns
         -------
         Results
-            Its `uncertainty` has the percentiles of each measure.
+            Its `uncertainty` has the percentiles of each measure. With a `target`, its key
+            "target_probability" has the probability that the target is met.
 
         Examples
         --------
         >>> list(diagram.uncertainty("mttf", {"vm.mttf": "±20%"}, samples=64).uncertainty)
         ['mttf']
         """
-        sections = {"factors": factors, "uncertainty": options}
+        sections = _sampling("uncertainty", factors, options)
         return self._alone("uncertainty", measures, settings, sections)
 
-    def improve(self, target: str, settings: Settings = None, **options: Any) -> Results:
+    def improve(
+        self, target: str | list[str], settings: Settings = None, **options: Any
+    ) -> Results:
         """Find the changes that would meet a target.
 
         Parameters
         ----------
-        target : str
-            Such as "downtime <= 20".
+        target : str or list of str
+            Such as "downtime <= 20". Several conditions, in a list or joined by "and", must all
+            hold.
         settings : dict, optional
             Parameters to set, each to a number or to text such as "90 min".
         **options
@@ -516,7 +522,8 @@ class Model:
         Returns
         -------
         Results
-            Its `improve` has the tables "parameters", "duplicates" and "options".
+            Its `improve` has the tables "parameters", "duplicates" and "options", and
+            "conditions" if there are several.
 
         Examples
         --------
@@ -528,6 +535,38 @@ class Model:
         warn(found["improve"]["notes"])
         return found
 
+    def optimize(self, factors: Any, settings: Settings = None, **options: Any) -> Results:
+        """Find the best design, or the best trade-offs of several objectives.
+
+        Parameters
+        ----------
+        factors : dict
+            What may be chosen, as in a campaign's [factors]. Two numbers mean the range between.
+        settings : dict, optional
+            Parameters to set, each to a number or to text such as "90 min".
+        **options
+            The keys of a campaign's [optimize], such as `minimize`, `maximize` and `subject_to`;
+            more `responses` to show; and `method`, `precision` and `time_limit` as in `evaluate`.
+
+        Returns
+        -------
+        Results
+            Its `optimum` has "best", "front" and "proven".
+
+        Examples
+        --------
+        >>> found = diagram.optimize({"vm.mttr": [0.5, 4]}, minimize="downtime")
+        >>> found.optimum["best"]["factors"]
+        {'vm.mttr': 0.5}
+        """
+        solving = {key: options.pop(key, None) for key in ("precision", "time_limit")}
+        sections = {"factors": factors, "method": options.pop("method", None)}
+        sections["simulation"] = solving | {"seed": options.get("seed")}
+        given = [options.pop("responses", None), options.get("minimize"), options.get("maximize")]
+        measures = [x.value for each in given if each for x in arguments.measures_of(each)]
+        # With no objective, any response will do until the search says that one is needed.
+        return self._alone("optimize", measures or "0", settings, sections | {"optimize": options})
+
     @nesting_checked()
     def _alone(
         self, section: str, measures: Measures, settings: Settings, sections: Mapping[str, Any]
@@ -537,6 +576,11 @@ class Model:
 
     def _at(self, settings: Settings) -> ModelAtPoint:
         return ModelAtPoint(self._solver, self._solver.point(arguments.python_settings(settings)))
+
+
+def _sampling(section: str, factors: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the keys of a campaign that samples. Correlations stand outside its section."""
+    return {"factors": factors, "correlation": options.pop("correlation", None), section: options}
 
 
 def _with_attrs(found: dict[str, Any], key: str) -> DataFrame:

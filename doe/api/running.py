@@ -10,8 +10,9 @@ from doe.analyses import running
 from doe.analyses.findings import findings_of
 from doe.analyses.global_sensitivity import run as global_sensitivity
 from doe.analyses.improve import run as improve
-from doe.analyses.improve.target import target_of
+from doe.analyses.improve.target import improve_conditions
 from doe.analyses.one_at_a_time import run as ranges
+from doe.analyses.optimization import run as optimization
 from doe.analyses.sweeps import run as sweeps
 from doe.analyses.uncertainty import run as uncertainty
 from doe.api.monitor import begin, warn
@@ -33,6 +34,7 @@ _ALONE = {
     "global": global_sensitivity.run,
     "uncertainty": uncertainty.run,
     "improve": improve.run,
+    "optimize": optimization.run,
 }
 
 
@@ -72,8 +74,8 @@ def carry_out(
 def run_alone(section: str, keys: Mapping[str, Any]) -> Results:
     """Run the analysis of one section, without the design."""
     campaign = read_campaign(keys, "argument")
-    if target := target_of(campaign):
-        campaign.responses = [target.measure]
+    if conditions := improve_conditions(campaign):
+        campaign.responses = list({x.measure.value: x.measure for x in conditions}.values())
     found = running.run_alone(campaign, _ALONE[section], begin("starting"))
     results = _with_findings(found)
     _warn_about(found, [])
@@ -113,5 +115,7 @@ def _warn_about(results: Mapping[str, Any], on_files: list[str]) -> None:
     if results["evaluations"]["failed"]:
         tables = [results.get("runs", []), *(sweep["runs"] for sweep in results.get("sweeps", []))]
         causes = Counter(run["error"] for runs in tables for run in runs if run["error"])
+        if (search := results.get("optimum", {}).get("search")) and search["unknown"]:
+            causes[search["cause"]] += search["unknown"]
         commonest = causes.most_common(_CAUSES_LISTED)
         warn((f"{count:,} × {cause}" for cause, count in commonest), "failed")

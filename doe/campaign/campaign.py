@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
+from doe.campaign import correlations
 from doe.campaign.design_request import DesignRequest
 from doe.campaign.designing import analysis_of, design_of
 from doe.campaign.display_units import Typed
@@ -18,6 +19,7 @@ from doe.campaign.registry import campaign_schema, keys_requiring
 from doe.campaign.schema import AnalysisConfig, AnalysisSection
 from doe.core.parameters import Override, normal_name
 from doe.designs.design import Design, Factor
+from doe.designs.full import full_factorial
 from doe.designs.mixtures import stated_mixture
 from doe.engine.model import Model
 from doe.engine.options import Options
@@ -29,6 +31,7 @@ from doe.language.encoding import readable
 from doe.language.errors import COMMAND_LINE, InputError, Location
 from doe.language.files import record, shown
 from doe.language.source import Scalar, Table, located
+from doe.numerics.autodiff import Array
 
 Config = TypeVar("Config", bound=AnalysisConfig)
 
@@ -187,6 +190,14 @@ class Campaign:
         return factors
 
     @cached_property
+    def correlation(self) -> Array | None:
+        """The correlation matrix of the `varied` factors, or None if they are independent."""
+        entries = self.sections.correlation
+        return (
+            correlations.matrix_of(entries, self.varied(entries[0].location)) if entries else None
+        )
+
+    @cached_property
     def measured(self) -> Measured | None:
         """The runs of a campaign that has `data`."""
         sections, data = self.sections, self.sections.data
@@ -207,9 +218,16 @@ class Campaign:
         self.notes += beyond_conditions(self._request)
         return measured
 
+    @property
+    def only_searches(self) -> bool:
+        """Whether the factors are left to [optimize], so that the design is the base point."""
+        return self.sections.given("optimize", "design", "data") == ["optimize"]
+
     @cached_property
     def design(self) -> Design:
         """The design that is analysed."""
+        if self.only_searches:
+            return full_factorial([], self.sections.location)
         return self.measured.design if self.measured else design_of(self._request)
 
     @property

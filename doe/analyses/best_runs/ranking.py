@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ from doe.document.blocks import Results, Row
 from doe.document.numbers import estimate_in
 from doe.document.variables import Variables
 from doe.numerics.autodiff import Array
+from doe.stats.dominance import ROUND_OFF, non_dominated, steps
 from doe.stats.ranking import TIE
 
 NEGLIGIBLE = 0.02
 """A response that is worse by less than this share is not in conflict with another."""
-_ROUND_OFF = 1e-12
 _LONG_TABLE = 50_000
 
 
@@ -83,9 +83,9 @@ class Ranking:
         return float(np.ptp(pair) / size)
 
     def meeting(self, target: Target) -> Array:
-        """Return the rows that meet the target."""
+        """Return the rows that meet one condition of the target."""
         bound = target.bound.less(self.baseline)
-        equal = np.isclose(self.values, bound, rtol=_ROUND_OFF, atol=0)
+        equal = np.isclose(self.values, bound, rtol=ROUND_OFF, atol=0)
         return np.flatnonzero(np.where(equal, not target.strict, self.losses < self.sign * bound))
 
 
@@ -209,13 +209,44 @@ class Candidates:
         ranking = self.ranking(self.target.response, self.target.goal)
         return None if np.isnan(ranking.values).all() else ranking
 
+    def meeting(self, conditions: Sequence[Target]) -> Array:
+        """Return the rows that meet all these conditions."""
+        each = (self.ranking(x.response, x.goal).meeting(x) for x in conditions)
+        return np.asarray(reduce(np.intersect1d, each))
+
+    def undecided(self, conditions: Sequence[Target]) -> int:
+        """Count the rows whose intervals include a bound, and that clearly miss no other."""
+        close, possible = np.zeros(len(self), bool), np.ones(len(self), bool)
+        for each in conditions:
+            ranking = self.ranking(each.response, each.goal)
+            own = np.abs(ranking.values - each.bound.less(ranking.baseline)) < ranking.margins
+            close |= own
+            own[ranking.meeting(each)] = True
+            possible &= own
+        return int((close & possible).sum())
+
+    def nearest(self, conditions: Sequence[Target]) -> tuple[Ranking, Array] | None:
+        """Return the first condition that alone rules some rows out, with those rows in order."""
+        for each in conditions if len(conditions) > 1 else []:
+            ranking = self.ranking(each.response, each.goal)
+            others = self.meeting([x for x in conditions if x is not each])
+            if len(rows := ranking.ordered(others)):
+                return ranking, rows
+        return None
+
+    def _goal(self, response: str) -> str | None:
+        """Return a response's own goal, or else the direction of the one condition on it."""
+        conditions = self.target.conditions if self.target else []
+        goals = {each.goal for each in conditions if each.response == response}
+        return self._variables[response].goal or (goals.pop() if len(goals) == 1 else None)
+
     @cached_property
     def with_goals(self) -> list[Ranking]:
         """The rankings by the responses that vary and have a goal. The target's comes first."""
         found = [self.targeted] if self.targeted else []
         restated = restatements(self._results)
         for response in (name for name in self.responses if name not in restated):
-            goal = self._variables[response].goal
+            goal = self._goal(response)
             if goal and not (self.targeted and self.targeted.response == response):
                 found.append(self.ranking(response, goal))
         return [each for each in found if each.varies]
@@ -226,7 +257,7 @@ class Candidates:
         if not self.with_goals:
             return None
         first, *others = self.with_goals
-        free = [x for x in self.responses if x != first.response and not self._variables[x].goal]
+        free = [x for x in self.responses if x != first.response and not self._goal(x)]
         for second in [*others, *filter(None, (self._opposed(first, name) for name in free))]:
             if np.isin(first.best(), second.best()).any():
                 continue  # one run is the best in both, at least within the noise
@@ -255,11 +286,11 @@ class Candidates:
         if not lowest.varies or len(both) < 3 or not np.ptp(pair, axis=1).all():
             return None
         if len(self.factors) > 1:  # along a single factor, a cost too is a function of `first`
-            pair = np.array([_steps(values) for values in pair])
+            pair = np.array([steps(values) for values in pair])
         if not pair.any(axis=1).all():
             return None
         correlation = np.corrcoef(pair / np.abs(pair).max(axis=1, keepdims=True))[0, 1]
-        if not _ROUND_OFF < abs(correlation) < 1 - _ROUND_OFF:
+        if not ROUND_OFF < abs(correlation) < 1 - ROUND_OFF:
             return None
         return lowest if correlation < 0 else self.ranking(response, "max")
 
@@ -267,28 +298,7 @@ class Candidates:
 def _non_dominated(first: Ranking, second: Ranking) -> Array:
     """Return the rows that no other beats in one response without losing in the other."""
     rows = np.flatnonzero(np.isfinite(first.values) & np.isfinite(second.values))
-    if not len(rows):
-        return rows
-    if len(rows) > _LONG_TABLE:  # the front of a sample rules out most rows without a sort
-        sample = _sorted_front(first, second, rows[:: len(rows) // 1000])
-        cheaper = np.searchsorted(second.losses[sample], second.losses[rows])
-        beaten = np.append(np.inf, first.losses[sample])[cheaper] < first.losses[rows]
-        rows = rows[~beaten]
-    return _sorted_front(first, second, rows)
-
-
-def _sorted_front(first: Ranking, second: Ranking, rows: Array) -> Array:
-    along, across = (_steps(each.losses[rows]) for each in (second, first))
-    order = np.lexsort((across, along))
-    record = np.minimum.accumulate(across[order])
-    return np.asarray(rows[order[np.append(True, record[1:] < record[:-1])]])
-
-
-def _steps(values: Array) -> Array:
-    """Number the distinct values in order. Those that differ by round-off get one number."""
-    distinct, places = np.unique(values, return_inverse=True)
-    apart = ~np.isclose(distinct[1:], distinct[:-1], rtol=_ROUND_OFF, atol=0)
-    return np.asarray(np.append(0, np.cumsum(apart))[places])
+    return np.asarray(rows[non_dominated(np.column_stack([first.losses, second.losses])[rows])])
 
 
 def _baseline(run: Row, response: str) -> float:

@@ -1,5 +1,6 @@
-"""Reads the target of [improve], which the best runs and the sweeps use too."""
+"""Reads conditions such as "downtime <= 2 h", for every analysis that has a target."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -28,8 +29,9 @@ _PROBABILITIES = {"P", "reached", "top_event", "interval_availability"} | {
 
 @dataclass(frozen=True)
 class Target:
-    """A bound that a measure is to meet."""
+    """A bound that a measure is to meet: a target, or one of its conditions."""
 
+    text: str
     measure: Scalar
     bound: Scalar
     better: float
@@ -38,27 +40,26 @@ class Target:
     """Whether the bound itself misses the target."""
 
 
-def target_of(campaign: Campaign) -> Target | None:
-    """Read the target, if the campaign has the table [improve]. Its bound is ready to evaluate."""
-    target = _as_written(campaign)
-    return target and replace(target, bound=_in_unit_of(campaign, target.measure, target.bound))
+def improve_conditions(campaign: Campaign, notes: bool = False) -> list[Target]:
+    """Return the conditions of the target of [improve], or none without that table."""
+    section = campaign.config(Config).improve
+    if section is None:
+        return []
+    if not section.target:
+        cause = 'the key "target" is missing' if section.target is None else "the target is empty"
+        raise InputError(cause, section.location, 'add target = "downtime <= 20"')
+    return read_conditions(campaign, section.target, notes)
 
 
-def checked_target(campaign: Campaign) -> Target | None:
-    """Do what `target_of` does, and add the notes of `checked_bound`, which take longer."""
-    target = _as_written(campaign)
-    return target and replace(target, bound=checked_bound(campaign, target.measure, target.bound))
-
-
-def checked_bound(campaign: Campaign, measure: Scalar, bound: Scalar) -> Scalar:
+def checked_bound(campaign: Campaign, measure: Scalar, bound: Scalar, notes: bool = True) -> Scalar:
     """Return a bound, given as the user wrote it, as an expression in the unit of its measure.
 
     A unit that cannot be the measure's is refused. A bare number that probably does not mean
-    what the user thinks gets a note in the campaign.
+    what the user thinks gets a note in the campaign, unless `notes` is false.
     """
     converted = _in_unit_of(campaign, measure, bound)
     with suppress(DoeError):  # a side that is wrong is reported when it is checked
-        note = _doubt_about(campaign, measure, bound) if campaign.has_model else ""
+        note = _doubt_about(campaign, measure, bound) if notes and campaign.has_model else ""
         if note and note not in campaign.notes:
             campaign.notes.append(note)
     return converted
@@ -118,29 +119,59 @@ def _is_probability(compiled: CompiledModel, node: syntax.Node) -> bool:
     return isinstance(named, syntax.Reference) and named.parts[-1].name in _PROBABILITIES
 
 
-def _as_written(campaign: Campaign) -> Target | None:
-    """Split the target into its measure and its bound, which may stand on either side."""
-    section = campaign.config(Config).improve
-    if section is None:
-        return None
-    if section.target is None:
+def read_conditions(
+    campaign: Campaign, texts: Iterable[Scalar], notes: bool = True
+) -> list[Target]:
+    """Read inequalities that must all hold, of which one text may join several with "and".
+
+    The bounds are ready to evaluate; see `checked_bound`.
+    """
+    parts = {part.value: part for text in texts for part in joined_by_and(text)}
+    found = [comparison(campaign, part) for part in parts.values()]
+    return [replace(x, bound=checked_bound(campaign, x.measure, x.bound, notes)) for x in found]
+
+
+def joined_by_and(written: Scalar) -> list[Scalar]:
+    """Return the parts of "a and (b and c)", without the brackets around each."""
+    node = parse(written)
+    if isinstance(node, syntax.Operation) and node.operator == "and":
+        return [part for each in node.operands for part in joined_by_and(text_of(each))]
+    return [text_of(node)]
+
+
+def text_of(node: syntax.Node) -> Scalar:
+    """Return a part of an expression, such that an error in it points at its own place."""
+    source, start, _ = node.span
+    later_lines = source.lines[str(source.value)[:start].count("\n") :]
+    return Scalar(node.span.text, node.location, later_lines)
+
+
+def refuse_alternatives(node: syntax.Node) -> None:
+    if isinstance(node, syntax.Operation) and node.operator == "or":
         raise InputError(
-            'the key "target" is missing', section.location, 'add target = "downtime <= 20"'
+            'a target cannot have "or": all of its conditions must hold',
+            node.location,
+            'join the conditions with "and", or run the campaign once for each alternative',
         )
-    node, text = parse(section.target), section.target.value
+
+
+def comparison(campaign: Campaign, written: Scalar) -> Target:
+    """Split an inequality into its measure and its bound, which may stand on either side."""
+    node = parse(written)
+    refuse_alternatives(node)
     if not isinstance(node, syntax.Operation) or node.operator not in RELATIONS:
         raise InputError(
             "a target compares a measure with a number", node.location, 'write "downtime <= 20"'
         )
-    place = place_of_operator(text)
+    text, place = node.span.text, place_of_operator(node.span.text)
     left, right = (
-        Scalar(side.strip(), section.target.location)
+        Scalar(side.strip(), node.location)
         for side in (text[:place], text[place + len(node.operator) :])
     )
     better, strict = 1.0 if node.operator[0] == ">" else -1.0, len(node.operator) == 1
     if _likeness_to_a_measure(campaign, left) < _likeness_to_a_measure(campaign, right):
-        return Target(right, left, -better, strict)
-    return Target(left, right, better, strict)
+        return Target(text, right, left, -better, strict)
+    return Target(text, left, right, better, strict)
 
 
 def response_named(measure: str, responses: list[Scalar]) -> str | None:
@@ -164,6 +195,8 @@ def _likeness_to_a_measure(campaign: Campaign, side: Scalar) -> int:
     """
     if not any(isinstance(part, syntax.Reference) for part in syntax.walk(parse(side))):
         return 0
+    if not campaign.has_model:
+        return 3 if response_named(side.value, campaign.responses) else 2
     is_parameter = False
     with suppress(DoeError):  # a side that is wrong is reported when it is checked
         compiled = campaign.model.compiled(campaign.base)
