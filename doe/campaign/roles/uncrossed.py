@@ -117,7 +117,12 @@ def _fits_the_design(ledger: Ledger, column: Profile) -> bool:
         return False
     is_one_way = len(pairs) == 1 and (column.values is None or column.is_even)
     has_centre = any(each.is_around_a_centre for each in ledger.factors)
-    is_surface = has_centre and column.values is not None and column.levels <= FEWEST_UNITS
+    favours_ends = (
+        column.is_even and column.is_around_a_centre and column.counts[0] > column.counts[1]
+    )
+    is_surface = (
+        (has_centre or favours_ends) and column.values is not None and column.levels <= FEWEST_UNITS
+    )
     is_balanced = chdtr(df, statistic) < (_BALANCED if column.is_even else _BALANCED / 3)
     return bool(not ledger.is_planned or is_one_way or is_surface or is_balanced)
 
