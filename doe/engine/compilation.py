@@ -65,9 +65,12 @@ class CompiledModel(ParameterGraph):
             if self.changes_with_time(self.term(name)):
                 cause = f'"{name}" changes with time, so it cannot be a fixed point'
                 raise InputError(cause, guesses[name].location, "cut the cycle at a constant")
+        self._note_sizes()
+        return self
+
+    def _note_sizes(self) -> None:
         self.size_names = set(self._constants)
         self.sizes = {name: self.inputs[name] for name in self._constants if name in self.inputs}
-        return self
 
     def _declare_all(self, model: SymbolTable) -> None:
         self.models[model.prefix] = model
@@ -81,7 +84,10 @@ class CompiledModel(ParameterGraph):
         """The term for a measure that the user asks for."""
         if written.value not in self._measures:
             node = parse(written)
-            term = resolve(node, Context(self.top, {}, self.top.unit, measure=True))
+            try:
+                term = resolve(node, Context(self.top, {}, self.top.unit, measure=True))
+            finally:
+                self._note_sizes()  # it may have an index of its own, as price[mode] does
             self._check_names([term], in_measure=True)
             self.check_uses()
             self._measures[written.value] = term

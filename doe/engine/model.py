@@ -1,6 +1,7 @@
 """A model that evaluates its measures at many points, in batches."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -88,6 +89,17 @@ class Model:
         self._compiled_models = [(key, compiled), *self._compiled_models[:_COMPILED_KEPT]]
         return compiled
 
+    def compiled_for(self, point: Points, measures: Sequence[Scalar]) -> CompiledModel:
+        """Like `compiled`, with some measures written out. They may have sizes of their own."""
+        for _ in range(len(self._compiled_models) + 1):
+            compiled = self.compiled(point)
+            with suppress(DoeError):  # it is raised again when the measure is solved
+                for measure in measures:
+                    compiled.measure(measure)
+            if all(point.columns[name][0] == size for name, size in compiled.sizes.items()):
+                break
+        return compiled
+
     def batch(self, points: Points, watch: Sequence[str] = ()) -> Batch:
         """The batch of some points, which must share their sizes, lists and expressions."""
         compiled, inputs = self.compiled(points), {}
@@ -159,7 +171,7 @@ class Model:
         self, measures: Sequence[Scalar], points: Points, solve: Callable[[Array], int]
     ) -> None:
         """Call `solve` on the rows of each batch. It returns a point's size, to plan the next."""
-        for alike in self.alike(points):
+        for alike in self.alike(points, measures):
             count = _FIRST_BATCH
             for window in batch.chunks(alike, _WINDOW):
                 rows, starts = self._distinct(measures, points, window)
@@ -174,7 +186,7 @@ class Model:
         The rows of one set differ only in a time.
         """
         rows, sizes = [np.zeros(0, dtype=int)], [np.zeros(0, dtype=int)]
-        for alike in self.alike(points):
+        for alike in self.alike(points, measures):
             for window in batch.chunks(alike, _WINDOW):
                 ordered, starts = self._distinct(measures, points, window)
                 rows.append(ordered)
@@ -182,7 +194,7 @@ class Model:
         each = np.concatenate(sizes)
         return np.concatenate(rows), np.repeat(np.arange(len(each)), each)
 
-    def alike(self, points: Points) -> Iterator[Array]:
+    def alike(self, points: Points, measures: Sequence[Scalar] = ()) -> Iterator[Array]:
         """The groups of rows that can share one compiled model."""
         codes = [np.zeros(len(points))]
         for column in points.columns.values():
@@ -194,7 +206,7 @@ class Model:
             while len(left):
                 same = np.arange(len(left)) == 0
                 try:
-                    sizes = self.compiled(points.take(left[:1])).sizes
+                    sizes = self.compiled_for(points.take(left[:1]), measures).sizes
                 except InvalidPoint:
                     pass  # it fails again, and is reported, when it is solved
                 else:

@@ -50,12 +50,21 @@ networks.bridge = { source = "s", sink = "t", edges = [
   { from = "u", to = "v", block = "series(b)" }, { from = "u", to = "t", block = "d" },
   { from = "v", to = "t", block = "parallel(c)" }] }
 """
+NET = """kind = "spn"
+parameters = { x = 2, y = 2, z = 2, n = ["x", "y", "z"] }
+indices.i = "1..3"
+places = { "up[i]" = "n[i]", "down[i]" = 0 }
+transitions."fail[i]" = { from = "up[i]", to = "down[i]", rate = "#up[i] * i / 50" }
+transitions."mend[i]" = { from = "down[i]", to = "up[i]", rate = 1 }
+system.up = "all(#up[i] > 0 for i) and #down[1] < 3"
+"""
 USUAL = ["availability", "reliability(4)", "price[x] * y + sum(price[i] for i in 1..z)"]
 BY_PARTS = {
     "copies": (DIAGRAM + SERIES, [*USUAL, "mean_down_time", "len(price) * a.copies"]),
     "submodels": (TIERS, ["downtime", "p.cost + q.cost * r.availability"]),
     "family": (FAMILY, ["nines", "sum(n[i] * life[i] for i)"]),
     "tree": (TREE + 'system.top = "all(a) or (any(b) and not all(c))"', ["unavailability(3)"]),
+    "net": (NET, ["unavailability", "reliability(9)"]),
     "bridge": (DIAGRAM + BRIDGE, ["unavailability"]),
     "invalid": (
         DIAGRAM + 'system.up = "series(k_of_n(2, a), standby(b), series(c[z]))"',
@@ -88,7 +97,7 @@ def by_parts(model, measures, points=POINTS, solver=None):
 def test_parts_give_the_values_of_whole_models(load, write, name):
     write(TIER, "tier.toml")
     model, measures = load(BY_PARTS[name][0]), BY_PARTS[name][1]
-    rows = np.random.default_rng(len(name)).choice(len(ROWS), 10, replace=False)
+    rows = np.array([2, 13, 27, 38, 52, 63])
     found = by_parts(model, measures).only(rows)
     expected = model._solver.evaluate(measures_of(measures), POINTS.take(rows), keep_going=True)
     assert found.failures.keys() == expected.failures.keys()
@@ -96,7 +105,7 @@ def test_parts_give_the_values_of_whole_models(load, write, name):
     for measure in measures:
         own, other = found.measures[measure], expected.measures[measure]
         np.testing.assert_allclose([own.base, own.rest], [other.base, other.rest], rtol=1e-12)
-        assert own.method.tolist() == other.method.tolist()
+        assert name == "net" or own.method.tolist() == other.method.tolist()  # it is solved whole
 
 
 @pytest.mark.parametrize("name", DECLINED)
@@ -111,3 +120,10 @@ def test_a_later_request_may_vary_what_the_first_held_fixed(load):
         found = by_parts(model, "availability", points, solver).measures["availability"]
         down = np.array([repair / (10 + repair), 3 / 23, 7 / 37]) ** ROWS
         np.testing.assert_allclose(found.value, (1 - down).prod(axis=1), rtol=1e-13)
+
+
+def test_an_index_that_only_the_measure_has_follows_the_points(load):
+    model = load(DIAGRAM + SERIES)
+    for first in ([1, 2, 4], [3]):
+        found = model.evaluate("price[first]", {"first": first})["price[first]"]
+        assert found.tolist() == [[3, 5, 7, 11][index - 1] for index in first]

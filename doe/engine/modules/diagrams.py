@@ -12,13 +12,12 @@ from doe.core.terms import Quantity, Term
 from doe.engine import quantities
 from doe.engine.batches import Batch
 from doe.engine.compilation import CompiledModel
-from doe.engine.modules.tabulation import NotModular, Tabulator, settings_behind
+from doe.engine.modules.tabulation import NotModular, Tabulator, joined, settings_behind
 from doe.formalisms.boolean.boolean_model import BooleanModel
-from doe.formalisms.boolean.exponential_blocks import joined_methods
 from doe.formalisms.boolean.gates import Gate, House, Leaf, Vote, gates_in
 from doe.formalisms.boolean.solution import DiagramSolution
 from doe.numerics import autodiff as ad
-from doe.numerics import batch, split
+from doe.numerics import split
 from doe.solvers.bdd.functions import System
 from doe.solvers.stochastic_process import TimeHorizon
 
@@ -78,7 +77,7 @@ def by_modules(tabulate: Tabulator, find: Callable[[CompiledModel], Term]) -> Me
         rates, slack = np.array([x.array for x in found]), np.array([x.error for x in found])
         value = system.falls(up, down, rates)
         error = ad.value(system.falls(up + errors, down + errors, rates + slack) - value)
-    return MeasureValue(value, _methods([each.method for each in found]), error)
+    return MeasureValue(value, joined("bdd", found), error)
 
 
 def _solution(
@@ -129,11 +128,3 @@ def _settings_of(compiled: CompiledModel, diagram: BooleanModel, gate: Gate) -> 
     terms += (x for name in diagram.elements_under(gate) for x in diagram.elements[name].terms())
     leaves = (diagram.sizes_of(each.name) for each in gates if isinstance(each, Leaf))
     return settings_behind(compiled, terms).union(*map(compiled.size_log.of, gates), *leaves)
-
-
-def _methods(of_modules: list[ad.Array]) -> ad.Array:
-    """Return the diagram's method at each point."""
-    codes = [np.unique(each.astype(str), return_inverse=True)[1] for each in of_modules]
-    first, which = batch.distinct(np.array(codes))
-    names = [joined_methods([each[row] or "bdd" for each in of_modules]) for row in first]
-    return np.array(names, dtype=object)[which]

@@ -20,9 +20,11 @@ from doe.engine.evaluation import Evaluation
 from doe.engine.loop_iteration import settle
 from doe.engine.model import Model, Progress
 from doe.engine.modules.diagrams import by_modules, is_of_a_diagram
+from doe.engine.modules.nets import by_subnets, is_of_a_split_net
 from doe.engine.modules.tabulation import Anchor, NotModular, Tabulator, settings_behind
 from doe.engine.options import Options
 from doe.engine.settings import Points
+from doe.formalisms.spn.net import Net
 from doe.language.errors import DoeError, InvalidPoint
 from doe.language.source import Scalar
 from doe.numerics import autodiff as ad
@@ -32,7 +34,8 @@ Finder = Callable[[CompiledModel], Term]
 """Finds the same part of a measure in the model as it is compiled for any sizes."""
 _FEWEST, _FEWEST_LATER = 48, 12
 """The combinations of sizes from which it pays, at first and once the parts are known."""
-_GAIN, _DEEPEST, _ANCHORS = 2, 100, 32
+_GAIN, _GAIN_IF_LARGE, _SMALL_BATCH = 2, 64, 20
+_DEEPEST, _ANCHORS = 100, 32
 _ARITHMETIC = "arithmetic"
 
 
@@ -57,10 +60,10 @@ class ModularSolver:
             return None
         with suppress(NotModular, DoeError), np.errstate(all="ignore"):
             anchor = self._anchors.get(key) or _anchor(model, measures, points)
-            if (shapes := _shapes(model.compiled(anchor.point), points)) < fewest:
+            if (shapes := _shapes(model.compiled_for(anchor.point, measures), points)) < fewest:
                 return None
             anchor.trim()
-            found = _evaluated(Tabulator(anchor, points, shapes // _GAIN, progress), measures)
+            found = _evaluated(Tabulator(anchor, points, shapes // anchor.gain, progress), measures)
             self._anchors[key] = anchor
             return found
         return None
@@ -68,7 +71,10 @@ class ModularSolver:
 
 def _shapes(compiled: CompiledModel, points: Points) -> int:
     """Return the number of combinations of sizes, or 0 if only one size varies."""
-    sizes = [x for name in compiled.sizes if len(x := points.columns[name]) > 1]
+    names, top = set(compiled.sizes), compiled.top.structure
+    if isinstance(top, Net) and len(top.whole.parts) > 1:  # its numbers of tokens count too
+        names |= compiled.integers() & compiled.inputs.keys()
+    sizes = [x for name in names if len(x := points.columns[name]) > 1]
     if len(sizes) < 2 or compiled.cuts or any(x.dtype == object for x in sizes):
         return 0
     return len(batch.distinct(np.array(sizes))[0])
@@ -80,10 +86,10 @@ def _anchor(model: Model, measures: Sequence[Scalar], points: Points) -> Anchor:
     for share in np.arange(_ANCHORS) * 0.618034 % 1:
         point = points.take([int(share * len(points))])
         with suppress(InvalidPoint):
-            if _shapes(model.compiled(point), points) < _FEWEST:
+            if _shapes(model.compiled_for(point, measures), points) < _FEWEST:
                 break
-            model.evaluate(measures, point)
-            return Anchor(model, point)
+            is_small = model.evaluate(measures, point).batch > _SMALL_BATCH
+            return Anchor(model, measures, point, _GAIN if is_small else _GAIN_IF_LARGE)
     raise NotModular
 
 
@@ -137,6 +143,8 @@ class _Cutter:
                 return self._parameters[term.name]
             if is_of_a_diagram(compiled, term) and self._has_many_sizes(term):
                 return self._answered(term, by_modules(self._tabulate, find))
+            if is_of_a_split_net(compiled, term) and self._has_many_sizes(term):
+                return self._answered(term, by_subnets(self._tabulate, find))
         return self._answered(term, self._tabulate(partial(_read, find)))
 
     def _has_many_sizes(self, term: Term) -> bool:

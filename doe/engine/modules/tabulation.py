@@ -1,6 +1,6 @@
 """The values of one part of a model at every point, from the few points at which it differs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from doe.engine.compilation import CompiledModel
 from doe.engine.model import Model
 from doe.engine.settings import Points
 from doe.language.errors import DoeError, InvalidPoint, NeedsSimulation, SolveError
+from doe.language.source import Scalar
 from doe.numerics import autodiff as ad
 from doe.numerics import batch, split
 from doe.numerics.autodiff import Array
@@ -31,7 +32,10 @@ class Anchor:
     """A point that can be solved, and the batches of the points near it that have been."""
 
     model: Model
+    measures: Sequence[Scalar]
     point: Points
+    gain: int
+    """By what factor the points must become fewer. Parts have no workers, and are not stored."""
     batches: dict[tuple[object, ...], Batch] = field(default_factory=dict)
 
     def trim(self) -> None:
@@ -114,8 +118,18 @@ class Tabulator:
             if len(batches) > self._most:
                 raise NotModular
             self.progress(0)  # a chance to cancel
+            self.anchor.model.compiled_for(point, self.anchor.measures)
             batches[key] = self.anchor.model.batch(point)
         return batches[key]
+
+
+def joined(method: str, parts: list[MeasureValue]) -> Array:
+    """Return, for each point, the method that joins some parts and then the methods of those."""
+    codes = [np.unique(each.method.astype(str), return_inverse=True)[1] for each in parts]
+    first, which = batch.distinct(np.array(codes))
+    used = ({name for each in parts for name in each.method[row].split("+")} for row in first)
+    names = ["+".join([method, *sorted(own - {method, ""})]) for own in used]
+    return np.array(names, dtype=object)[which]
 
 
 def settings_behind(compiled: CompiledModel, terms: Iterable[Term | None]) -> set[str]:
