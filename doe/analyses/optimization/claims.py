@@ -136,6 +136,8 @@ class Today(_OfOptimum):
 
     current: Record
     better: Record | None
+    is_analysed: bool
+    """Whether other findings are about it, and might be taken for the recommended design's."""
 
     def finding(self, variables: Variables) -> Finding:
         optimum, key = self.optimum, "the current design"
@@ -150,6 +152,8 @@ class Today(_OfOptimum):
         elif self.better:
             values = self._values(self.better, self._objectives, variables)
             text = first_that_fits(f"{text} It is beaten by a design whose {values}.", text)
+        if self.is_analysed:
+            text = first_that_fits(f"{text} The sensitivities and rankings are for {key}.", text)
         return Finding(text, key, DESIGN if optimum.best else FRONT, Priority.ANSWER)
 
 
@@ -264,7 +268,8 @@ def claims(results: Results) -> list[Claim]:
     if binding := [each for each in optimum.constraints if each.binds]:
         found.append(Binding(optimum, binding, _beyond(optimum)))
     if optimum.current:
-        found.append(Today(optimum, optimum.current, _dominating(optimum, optimum.current)))
+        better = _dominating(optimum, optimum.current)
+        found.append(Today(optimum, optimum.current, better, bool(results.get("sensitivity"))))
     if search.unknown:
         found.append(Unsolved(search.unknown, search.examined, search.cause or ""))
     return found

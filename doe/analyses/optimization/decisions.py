@@ -1,7 +1,7 @@
 """The factors as decision variables: each is a range or a list of choices."""
 
-import inspect
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,8 @@ from doe.campaign.function_model import FunctionModel
 from doe.campaign.uncertain import settings_of
 from doe.designs.design import Factor, tidy
 from doe.engine.settings import Points
+from doe.language.errors import DoeError
+from doe.language.source import Scalar
 from doe.numerics.autodiff import Array
 from doe.search.space import Axis, Space
 
@@ -53,20 +55,31 @@ class Decisions:
         }
 
 
-def decisions_of(campaign: Campaign, factors: list[Factor]) -> Decisions:
-    """Return the decisions. A function's argument is whole if it is annotated as `int`."""
-    source, whole = campaign.source, set()
-    if isinstance(source, FunctionModel) and inspect.isfunction(source.function):
-        notes = inspect.get_annotations(source.function)
-        whole = {name for name, kind in notes.items() if kind in (int, "int")}
+def decisions_of(campaign: Campaign, measures: list[Scalar]) -> Decisions:
+    """Return the campaign's factors as decisions, with those marked that must be whole."""
+    counts = _counts(campaign, measures)
     return Decisions(
         [
             replace(factor, integer=True)
-            if factor.name in whole and all(isinstance(x, int) for x in factor.levels)
+            if factor.name in counts and all(isinstance(x, int) for x in factor.levels)
             else factor
-            for factor in factors
+            for factor in campaign.factors
         ]
     )
+
+
+def _counts(campaign: Campaign, measures: list[Scalar]) -> set[str]:
+    """Return what the measures use as counts, or the arguments that are annotated as `int`."""
+    source, point = campaign.source, campaign.base
+    if isinstance(source, FunctionModel):
+        notes = getattr(source.function, "__annotations__", {})
+        return {name for name, kind in notes.items() if kind in (int, "int")}
+    for factor in campaign.factors:
+        point = point.with_column(factor.name, factor.settings[:1], factor.location)
+    with suppress(DoeError):  # it is reported when the campaign is checked, or with its design
+        compiled = source.compiled_for(point, measures)
+        return compiled.integers([compiled.measure(each) for each in measures])
+    return set()
 
 
 def _axis(factor: Factor) -> Axis:

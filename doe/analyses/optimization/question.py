@@ -73,7 +73,7 @@ def question_of(campaign: Campaign, checked: bool = False) -> Question | None:
     read = (_condition(campaign, part, checked) for part in parts)
     conditions = [replace(each, measure=_as_named(each.measure, known)) for each in read]
     shown = _distinct([*known, *(each.measure for each in conditions if each.operator != HOLDS)])
-    decisions = decisions_of(campaign, campaign.factors)
+    decisions = decisions_of(campaign, [*known, *(each.measure for each in conditions)])
     return Question(section, decisions, objectives, conditions, shown)
 
 

@@ -43,7 +43,7 @@ def build(results: Results) -> Section:
         optimum, optimum.ties, variables
     )
     _table(section, caption, columns, "tied-designs", reference=not optimum.search.simulated)
-    rows = [[variables[x.name].opening, _allowed(x, variables[x.name])] for x in optimum.factors]
+    rows = [[variables[x.name].label, _allowed(x, variables[x.name])] for x in optimum.factors]
     caption = "What the search could choose."
     section.table(caption, ["Factor", "Allowed"], rows, name="decisions", reference=bool(chosen))
     return section
@@ -61,13 +61,13 @@ def _design(section: Section, optimum: Optimum, chosen: Record, variables: Varia
     title = "Nearest" if optimum.nearest else "Recommended"
     both = [chosen, optimum.current] if optimum.current else [chosen]
     rows = [
-        [variables[x.name].opening, *(wording.setting(x, y, variables[x.name]) for y in both)]
+        [variables[x.name].label, *(wording.setting(x, y, variables[x.name]) for y in both)]
         for x in optimum.factors
     ]
     for name in (name for name in chosen["responses"] if name not in chosen["factors"]):
         variable, records = variables[name], [estimate_in(design, name) for design in both]
         digits = max(6, wording.digits(optimum, records[0], name, variable))
-        rows.append([variable.opening, *(variable.value(each, digits) for each in records)])
+        rows.append([variable.label, *(variable.value(each, digits) for each in records)])
     again = "simulated with new random numbers" if optimum.search.simulated else "solved again"
     caption = f"The {title.lower()} design, {again} at these very values."
     section.table(
