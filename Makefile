@@ -49,6 +49,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/campaigns.py
+	$(BIN)/python benchmarks/optimization.py
 	$(BIN)/python benchmarks/long_campaigns.py
 	$(BIN)/python benchmarks/fault_trees.py
 	$(BIN)/python benchmarks/foreign_nets.py

@@ -7,6 +7,8 @@ from typing import Any
 
 from doe.analyses import running
 from doe.analyses.global_sensitivity import planning as global_sensitivity
+from doe.analyses.optimization.answer import default_evaluations
+from doe.analyses.optimization.question import question_of
 from doe.analyses.sweeps import run as sweeps
 from doe.analyses.sweeps.config import Config as SweepConfig
 from doe.api.arguments import FilePath, Settings, python_settings
@@ -48,8 +50,9 @@ def check(
     Returns
     -------
     dict
-        Each key where it applies: "design", "responses", "sweeps", "global" and "model" for a
-        campaign; "models", "iterated", "unused" and "plan" for a model or a campaign's first run.
+        Each key where it applies: "design", "responses", "optimize", "sweeps", "global" and
+        "model" for a campaign; "models", "iterated", "unused" and "plan" for a model or a
+        campaign's first run.
 
     Examples
     --------
@@ -102,6 +105,10 @@ def _of_campaign(campaign: Campaign, settings: Table) -> Facts:
     for section in campaign.config(SweepConfig).sweep:
         points = sum(len(design.runs) for _, _, design, _ in sweeps.plan(campaign, section))
         curves.append({"parameter": section.parameter.value, "points": points})
+    if question := question_of(campaign):
+        space = question.decisions.space
+        designs = None if space.real else space.combinations
+        yield "optimize", {"designs": designs, "evaluations": default_evaluations(question)}
     yield "sweeps", curves
     sampled = global_sensitivity.plan(campaign)
     yield "global", {method: x.samples for method, x in sampled.requests.items()} if sampled else {}

@@ -13,11 +13,13 @@ from doe.analyses.improve import run as improve
 from doe.analyses.improve.target import improve_conditions
 from doe.analyses.one_at_a_time import run as ranges
 from doe.analyses.optimization import run as optimization
+from doe.analyses.optimization.claims import claims as optimum_claims
 from doe.analyses.sweeps import run as sweeps
 from doe.analyses.uncertainty import run as uncertainty
 from doe.api.monitor import begin, warn
 from doe.api.results import Results
 from doe.campaign.campaign import Campaign as Campaign
+from doe.document.variables import Variables
 from doe.document.wording import one_of_each
 from doe.language.files import recording
 from doe.language.source import from_python
@@ -91,6 +93,12 @@ def _with_findings(found: dict[str, Any]) -> Results:
         note = f"The findings are left out, through a fault in doe: {error!r}. The numbers stand."
         found["notes"].append(note)
     return results
+
+
+def recommendation(results: Results) -> str:
+    """Return the first finding of a search, or "" if there was none."""
+    found = optimum_claims(results)
+    return found[0].finding(Variables(results)).text if found else ""
 
 
 def rebuild_report(file: Path, folder: Path | None, paper: bool) -> Path:

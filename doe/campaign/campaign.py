@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -233,6 +234,9 @@ class Campaign:
     @property
     def run_sheet(self) -> Design:
         """The design that is planned, whether or not its `data` has been made yet."""
+        if self.only_searches:
+            note = "[optimize] chooses its own points. Add [design] for a run sheet of the factors."
+            return replace(self.design, notes=[note])
         planned = self.sections.data and self._request.has_levels
         return design_of(self._request) if planned else self.design
 

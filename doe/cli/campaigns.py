@@ -38,20 +38,23 @@ def run(
     paper: options.Paper = False,
 ) -> None:
     """Run a campaign and write its report (to reports/<campaign name>/ by default)."""
-    from doe.api.running import carry_out, opened
+    from doe.api.running import carry_out, opened, recommendation
 
     solving = options.of_solving(method, seed, precision, time_limit, jobs)
     try:
         with opened(file, timeout=timeout, **solving) as campaign, watching() as monitor:
             folder = folder or Path("reports") / campaign.name
             _say_plan(campaign)
-            counts = carry_out(campaign, folder, paper, fresh, scheduler).evaluations
+            results = carry_out(campaign, folder, paper, fresh, scheduler)
     except KeyboardInterrupt:
         say("interrupted: finished points are stored, and the same command goes on from them")
         raise typer.Exit(130) from None
+    counts = results.evaluations
     if not campaign.measured:
         stored = f"{counts['reused']:,} from the run store, " if counts["reused"] else ""
         say(f"done     {counts['computed']:,} solved, {stored}{counts['failed']:,} failed")
+    if answer := recommendation(results):
+        say(f"optimum  {answer}")
     _say_failures(monitor.warnings)
     _say_where(folder, paper)
     raise typer.Exit(1 if counts["failed"] else 0)

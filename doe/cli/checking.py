@@ -35,6 +35,10 @@ def _lines(key: str, value: Any) -> Iterator[str]:
             yield from advice(value)
         case "responses":
             yield f"responses  {listing(value)}"
+        case "optimize" if value["designs"] and value["designs"] <= value["evaluations"]:
+            yield f"optimize  {value['designs']:,} designs, which can be enumerated"
+        case "optimize":
+            yield f"optimize  a search of at most {value['evaluations']:,} designs"
         case "sweeps":
             yield from (f"sweep    {x['parameter']}, {x['points']:,} points" for x in value)
         case "global":

@@ -11,7 +11,7 @@ from doe.numerics.autodiff import Array
 from doe.search.space import Space
 from doe.stats.dominance import non_dominated
 
-_SECONDS_A_BATCH = 0.5
+_SECONDS_A_BATCH = 0.2
 
 
 class Scores(NamedTuple):
@@ -77,7 +77,12 @@ class Archive:
             batch, new = new[:count], new[count:]
             self._add(points[batch], [keys[index] for index in batch])
             if self.seconds:  # the clock is read between batches, so they must stay short
-                pace = _SECONDS_A_BATCH * len(batch) / max(time.monotonic() - began, 1e-6)
+                left = self.seconds - (time.monotonic() - self._began)
+                pace = (
+                    max(left / 4, _SECONDS_A_BATCH)
+                    * len(batch)
+                    / max(time.monotonic() - began, 1e-6)
+                )
                 self._batch = max(1, min(4 * self._batch, math.floor(pace)))
         return np.array([self._rows[key] for key in keys], dtype=int)
 

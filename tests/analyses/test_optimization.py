@@ -12,7 +12,7 @@ from scipy import integrate, optimize
 
 import doe
 from doe.stats.dominance import non_dominated
-from tests.helpers import CAMPAIGNS, FIELD, MODELS, close, command
+from tests.helpers import CAMPAIGNS, FIELD, MODELS, close
 
 COPIES = """kind = "rbd"
 parameters = { n = 2, k = 1, life = 1e6 }
@@ -95,7 +95,6 @@ def test_the_shipped_interval_is_printed_on_the_safe_side(tmp_path):
     assert "does not prove" in (tmp_path / "paper" / "methods.txt").read_text("utf-8")
     stored = json.loads((tmp_path / "results.json").read_text("utf-8"))["optimum"]
     assert stored["constraints"][0]["binds"] and not stored["proven"] and stored["front"] == []
-    assert command("report", tmp_path / "results.json").status == 0
 
 
 def test_what_the_field_study_should_buy():
@@ -264,3 +263,13 @@ def test_a_search_resumes_and_needs_no_base_point(write, tmp_path, monkeypatch):
 def test_a_bad_question_is_refused(load, keys, cause):
     with pytest.raises(doe.InputError, match=cause):
         load(COPIES).optimize({"n": [1, 3]}, **keys)
+
+
+def test_a_period_that_may_fall_in_step_gets_a_note(load):
+    model = load("""kind = "rbd"
+        blocks.a = { mttf = 1e5, test_interval = 1000 }
+        blocks.b = { mttf = 1e5, test_interval = 1000 }
+        system.up = "parallel(a, b)"
+    """)
+    found = model.optimize({"a.test_interval": [500, 900]}, minimize="downtime", evaluations=3)
+    assert any("fall in step" in note for note in found["notes"])

@@ -17,6 +17,9 @@ def run(study: Study) -> Result | None:
     campaign, section = study.campaign, study.campaign.sections.simulation
     if section is None or not section.cross_check:
         return None
+    if campaign.only_searches and not study.evaluation.measures:
+        study.omit("Cross-check by simulation", "the model has no values without the factors")
+        return None
     count = len(campaign.design.runs)
     rows = np.unique(np.linspace(0, count - 1, min(count, _MOST_RUNS)).round().astype(int))
     # With random numbers of their own, so that about 95% of the intervals should hold.
