@@ -163,7 +163,7 @@ model._LARGEST_BATCH, store._COMMIT_EVERY, dispatch._WORTH_ASKED_WORKERS = 4, 0.
 accept = dispatch._Request._accept
 pause = float(os.environ.get("PAUSE", 0.015))
 dispatch._Request._accept = lambda *given: (time.sleep(pause), accept(*given))
-for name in list(ANALYSES)[1:]:
+for name in set(ANALYSES) - {"runs"}:
     del ANALYSES[name]
 nothing = Drawn({}, [])
 campaigns.write_report = lambda x, out, _: replace_report(out, x, number_files(dict(x)), nothing)
