@@ -1,5 +1,6 @@
 """Claims, the findings that put them into words, and the choice of those that open a report."""
 
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable
@@ -53,6 +54,12 @@ class Finding:
 
     def __post_init__(self) -> None:
         assert self.key in self.text, f"{self.key!r} is not part of {self.text!r}"
+
+    def parts(self) -> tuple[str, str, str]:
+        """Split the text at the key. The name "b" is looked for as a word, not inside "best"."""
+        found = re.search(rf"(?<![\w.]){re.escape(self.key)}(?![\w\[]|\.\w)", self.text)
+        start = found.start() if found else self.text.index(self.key)
+        return self.text[:start], self.key, self.text[start + len(self.key) :]
 
 
 class _LeaderTopic(NamedTuple):

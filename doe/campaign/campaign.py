@@ -214,7 +214,10 @@ class Campaign:
             table = read_table(path, data.location if self.file else None, wanted, *reading)
             table.orders |= orders_beside(path)
         on_command_line = sections.location.file == COMMAND_LINE
-        measured = read_runs(table, self.responses, self.factors, self.analysis, on_command_line)
+        is_global = bool(sections.given("global"))
+        measured = read_runs(
+            table, self.responses, self.factors, self.analysis, on_command_line, is_global
+        )
         stated_mixture(measured.design, self.analysis.mixture, lambda run: table.at(run, ""))
         self.notes += beyond_conditions(self._request)
         return measured

@@ -202,7 +202,8 @@ class FactorReader:
             raise InputError(
                 "an integer factor needs whole levels", key.location, "remove integer = true"
             )
-        return replace(factor, distribution=distribution, log=log, integer=integer)
+        written = str(law.value) if law else ""
+        return replace(factor, distribution=distribution, law=written, log=log, integer=integer)
 
     def _choices(self, key: Key, section: FactorSection) -> Factor:
         """Read a discrete distribution. Its choices are written like levels."""

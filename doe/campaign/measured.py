@@ -36,13 +36,14 @@ def read_runs(
     listed: list[Factor],
     options: AnalysisSection,
     on_command_line: bool,
+    expects_correlation: bool = False,
 ) -> Measured:
     """Read a table of runs. If no factors are `listed`, they are found among its columns."""
     outputs = {each.value: table.find(each.value, each.location) for each in responses}
     evaluation = Evaluation({name: response_of(table, column) for name, column in outputs.items()})
     values = {column: evaluation.measures[name].value for name, column in outputs.items()}
     named = [Scalar(factor.name, factor.location) for factor in listed]
-    ledger = find_roles(table, values, named, options, on_command_line)
+    ledger = find_roles(table, values, named, options, on_command_line, expects_correlation)
     if not ledger.random and not any(each.levels > 1 for each in ledger.factors):
         raise _no_factors(table, ledger)
     design = with_roles(_design(table, ledger, listed), options)

@@ -161,13 +161,19 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
+def has_ends(distribution: Any) -> bool:
+    """Whether it has two ends that a model can be solved at.
+
+    A truncated tail has none: a lognormal time below some limit starts at 0, which is no time.
+    """
+    whole = distribution.whole if isinstance(distribution, Truncated) else distribution
+    return bool(np.isfinite(whole.support()).all())
+
+
 def usual_range(distribution: Any) -> list[float]:
-    """Return the ends of a bounded distribution, or else its 5th and 95th percentiles."""
-    ends = distribution.support()
-    return [
-        float(f"{x:.15g}")
-        for x in (ends if np.isfinite(ends).all() else distribution.ppf([0.05, 0.95]))
-    ]
+    """Return the ends of a distribution that has them, or else its 5th and 95th percentiles."""
+    ends = distribution.support() if has_ends(distribution) else distribution.ppf([0.05, 0.95])
+    return [float(f"{x:.15g}") for x in ends]
 
 
 def draw(factor: Factor, quantiles: Array) -> Array:
@@ -199,9 +205,13 @@ def described(factor: Factor) -> str:
     """Describe in words how a factor's values are drawn."""
     if factor.distribution:
         low, high = usual_range(factor.distribution)
-        bounded = np.isfinite(factor.distribution.support()).all()
-        shape = "truncated" if isinstance(factor.distribution, Truncated) else "as given"
-        return f"{shape}, {'from' if bounded else '90% from'} {low:.6g} to {high:.6g}"
+        shape = factor.law
+        if isinstance(cut := factor.distribution, Truncated):
+            limits = (("below", cut.low), ("above", cut.high))
+            sides = [f"{side} {limit:.6g}" for side, limit in limits if np.isfinite(limit)]
+            shape += f" truncated {' and '.join(sides)}" if sides else ""
+        part = "from" if has_ends(factor.distribution) else "90% from"
+        return f"{shape}, {part} {low:.6g} to {high:.6g}"
     if factor.probabilities:
         return f"one of {len(factor.levels)} choices"
     if not factor.numeric:

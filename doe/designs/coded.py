@@ -15,6 +15,10 @@ def numeric_and_others(
     """Separate the numeric factors, which must have two finite levels, from the others."""
     numeric = [factor for factor in factors if factor.numeric]
     for factor in numeric:
+        if factor.probabilities:
+            cause = f'{what} needs levels between the choices of "{factor.name}"'
+            hint = 'write its range as a plain list, such as [1, 3], or use kind = "optimal"'
+            raise InputError(cause, factor.location, hint)
         if len(factor.levels) != 2 or not np.isfinite(factor.levels).all():
             needed = f'a finite low and high level of "{factor.name}"'
             cause = f"{what} needs {needed}, and finds the others itself"

@@ -34,6 +34,8 @@ class Factor:
     log: bool = False
     distribution: Any = None
     """A frozen scipy distribution, for analyses that sample."""
+    law: str = ""
+    """That distribution as it was written."""
     ends: tuple[float, float] | None = None
     """For a continuous factor, the values that are coded -1 and +1."""
     probabilities: tuple[float, ...] = ()

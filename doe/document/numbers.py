@@ -31,7 +31,7 @@ def shown(value: Any, digits: int = 4, signed: bool = False) -> str:
     if digits < 10:
         x *= 1 + 1e-13  # so that 0.18375 rounds up, whichever side of it the float fell
     if 10**digits <= abs(x) < 1e7 and digits < 8:
-        text = f"{x:,.0f}"
+        text = level(round(x))
     else:
         mantissa, _, exponent = f"{x:.{digits}g}".partition("e")
         text = f"{mantissa}e{int(exponent)}" if exponent else mantissa

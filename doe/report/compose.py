@@ -68,7 +68,7 @@ def _evidence(analysis: str, finding: Finding, sections: dict[str, Section]) -> 
 
 def _entry(finding: Finding, evidence: Row | None) -> dict[str, Any]:
     """Return a finding as the templates take it."""
-    before, key, after = finding.text.partition(finding.key)
+    before, key, after = finding.parts()
     return {"before": before, "key": key, "after": after, "link": evidence and _link(evidence)}
 
 

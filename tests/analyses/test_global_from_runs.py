@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import doe
+from doe.analyses.findings import claims_of
 from doe.analyses.global_sensitivity.section import build
 from doe.campaign.results import to_json
 from doe.stats import global_methods as methods
@@ -143,3 +144,19 @@ def test_a_simulated_model_gets_a_surrogate_unless_it_has_samples(write):
     simulated = 'method = "simulation"\n[global]\n'
     for keys, samples in (("[global]", 1024), (simulated, 256), (simulated + "samples = 8", 8)):
         assert doe.check(write(head + keys))["global"] == {"sobol": samples}
+
+
+def test_a_correlated_column_is_not_taken_for_a_second_response():
+    """z is not in the formula, and gets ρ²/2 of y's variance."""
+    x, y, own = np.random.default_rng(0).normal(size=(3, 600))
+    runs = pd.DataFrame({"x": x, "y": y, "z": 0.8 * y + 0.6 * own, "out": x + y})
+    rows = doe.run({"data": runs, "responses": "out", "global": {}})["global"]["out"]["shapley"]
+    shares = {row["name"]: row["share"] for row in rows}
+    assert shares == pytest.approx({"x": 0.5, "y": 0.34, "z": 0.16}, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pure_noise_has_no_leading_factor(seed):
+    runs = pd.DataFrame(np.random.default_rng(seed).random((200, 5)), columns=[*"abcd", "out"])
+    results = doe.run({"data": runs, "responses": "out", "global": {"method": "pawn"}})
+    assert results["global"]["out"]["pawn"] and not claims_of(results)["global_sensitivity"]

@@ -165,7 +165,7 @@ def test_halving_is_solved_and_not_extrapolated(load):
     assert changes["lam"]["change"] == close(8760 * (1 / 3 - 1 / 2))  # the slope says −1,095
     [claim] = claims_of(results)["sensitivity"]
     assert (claim.example.to, claim.example.result.value) in [(x, close(8760 / 3)) for x in (1, 4)]
-    assert "lowers it from 4,380 to 2,920 h a year" in claim.finding(Variables(results)).text
+    assert "lowers it from 4380 to 2920 h a year" in claim.finding(Variables(results)).text
 
 
 def test_a_probability_is_not_doubled(load):

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import doe
-from doe.analyses.findings import findings_of
+from doe.analyses.findings import Finding, Priority, findings_of
+from doe.analyses.improve.wording import as_round
+from doe.document.variables import Variable
 from doe.formalisms.boolean.blocks import Repaired
 from doe.numerics import autodiff as ad
 from doe.numerics.errors import NumericalError
@@ -92,9 +94,9 @@ def test_the_range_that_meets_both_is_found_however_narrow(pumps):
 
 def test_the_findings_give_the_range_or_the_obstacle(pumps):
     _, text = along(pumps, "downtime <= 40 and cost <= 5000", "MTTR")
-    assert "take MTTR from 10 h to between 4.587 h and 2.5 h" in text  # 1000 * 40 / 8720
+    assert "take MTTR from 10 h to between 2.5 h and 4.587 h" in text  # 1000 * 40 / 8720
     _, text = along(pumps, "downtime <= 40 and cost <= 3000", "MTTF")
-    assert "downtime needs MTTF at 2180 h, where cost is 3,180 and must be at most 3000" in text
+    assert "downtime needs MTTF at 2180 h, where cost is 3180 and must be at most 3000" in text
 
 
 def test_a_condition_that_no_value_meets_is_named(pumps):
@@ -195,3 +197,13 @@ def test_runs_are_not_counted_on_some_of_the_conditions(write):
     with pytest.warns(UserWarning, match='cost is not among the "responses"'):
         found = doe.run(study(write, ["downtime <= 30", "cost <= 5000"], responses="downtime"))
     assert "run_target" not in found
+
+
+def test_an_in_step_time_is_shown_in_the_unit_in_which_it_is_round():
+    in_days = Variable("T", "T", "d", 1 / 24)
+    assert [as_round(in_days, x) for x in (1000, 720, 1000 / 3)] == ["1000 h", "30 d", "20,000 min"]
+
+
+def test_a_short_name_is_set_in_bold_as_a_word():
+    finding = Finding("The best block beside b.mttr is b: that", "b", "", Priority.ANSWER)
+    assert finding.parts() == ("The best block beside b.mttr is ", "b", ": that")

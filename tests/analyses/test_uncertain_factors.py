@@ -212,3 +212,33 @@ def test_fast_says_when_it_is_off(model):
     verdicts = [each["fast"]["converged"] for each in found["global_details"].values()]
     assert verdicts == [False, True]
     assert "FAST indices of (x > 0.8) + y / 2 have not converged" in found["notes"][0]
+
+
+def test_a_truncated_tail_is_never_solved_at_its_limit(model):
+    """A rate below some limit starts at 0, where the mean time to failure is infinite."""
+    factors = {"lam": {"distribution": "exponential(mean=1)", "high": 2}, "mu": [1, 2]}
+    keys = {"model": model, "responses": "mttf", "factors": factors, "what_if": False}
+    results = doe.run(keys | {"global": {"method": "morris", "samples": 8}})
+    percentiles = -np.log1p(np.array([0.05, 0.95]) * math.expm1(-2))
+    assert sorted(set(results.runs["lam"])) == pytest.approx(percentiles)
+    assert results["global"]["mttf"]["morris"][0]["name"] == "lam"
+    assert results["uncertain_factors"]["lam"].startswith("exponential(mean=1) truncated above 2")
+
+
+@pytest.mark.parametrize(
+    "design", [{"kind": "ccd"}, {"kind": "box-behnken"}, {"kind": "dsd"}, {"centre_points": 1}]
+)
+def test_no_design_puts_a_level_between_choices(model, design):
+    factors = CUBE | {"y": {"choices": [0, 10]}}
+    keys = {"model": model, "responses": "x", "factors": factors}
+    with pytest.raises(doe.InputError, match='levels between the choices of "y"'):
+        doe.design(keys | {"design": {"kind": "full"} | design})
+
+
+def test_corners_that_miss_the_variation_do_not_open_the_report():
+    def waves(x, y):
+        return math.sin(math.pi * x) + 3 * math.sin(math.pi * y) ** 2
+
+    keys = {"model": waves, "responses": "z", "factors": {"x": [-1, 1], "y": [-1, 1]}}
+    first, *_ = doe.run(keys | {"global": {"samples": 512}})["findings"]
+    assert "y matters most to z" in first["text"]  # its variance is 9/8, and that of x is 1/2

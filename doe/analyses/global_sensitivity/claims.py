@@ -14,6 +14,7 @@ from doe.document.variables import Variables
 GOOD_FIT = 0.9
 """With an R² of so much, the effects describe a table well enough."""
 _WORTH_A_WORD = 0.05  # of the variance
+_ABOVE_NOISE = 1.5  # the dummy's score is one draw, which the best of several often beats
 METHODS = {
     "sobol": "Sobol",
     "shapley": "Shapley",
@@ -41,7 +42,7 @@ class LeadingFactor(Claim):
     """The share of the variance that a surrogate does not predict."""
     is_table: bool = False
     overrules: bool = False
-    """Whether the other rankings ignore a correlation, or rest on a polynomial that fits worse."""
+    """Whether the other rankings ignore a correlation, or rest on runs or a fit that miss much."""
 
     def finding(self, variables: Variables) -> Finding:
         key, several = listed(variables, self.names), len(self.names) > 1
@@ -133,7 +134,7 @@ def subject_of(variables: Variables, response: str, is_log: bool) -> str:
 
 def _overrules(results: Results, response: str, details: Details) -> bool:
     if not details.table_runs:
-        return bool(results.get("correlations"))
+        return bool(results.get("correlations")) or details.beyond_the_design is True
     return bool(results.get("fit", {}).get(response, {}).get("r2", 1.0) < GOOD_FIT)
 
 
@@ -149,6 +150,6 @@ def _leaders(rows: list[Factor], details: Details) -> tuple[str, ...]:
         for x in rows
     ]
     _, best, margin = scores[0]
-    if len(rows) < 2 or not best > (details.noise_floor or 0.0):
+    if len(rows) < 2 or not best > _ABOVE_NOISE * (details.noise_floor or 0.0):
         return ()
     return tuple(name for name, score, own in scores if is_level_with(score, own, best, margin))

@@ -48,7 +48,7 @@ def plan(campaign: Campaign) -> Plan | None:
     unbounded = tuple(
         index
         for index, factor in enumerate(factors)
-        if factor.distribution and not np.isfinite(factor.distribution.support()).all()
+        if factor.distribution and not uncertain.has_ends(factor.distribution)
     )
     request = replace(request, unbounded=unbounded, correlation=campaign.correlation)
     # Saltelli's sample exchanges whole groups, so a correlation inside one does it no harm.

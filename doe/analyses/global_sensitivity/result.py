@@ -49,6 +49,8 @@ class Details(Stored):
     surrogate: Fit | None = None
     table_runs: int | None = None
     """The runs of the table, if the `points` are taken from one."""
+    beyond_the_design: bool | None = None
+    """True if the design's runs show next to none of the variation, which lies between them."""
 
 
 class Result(Drawn):

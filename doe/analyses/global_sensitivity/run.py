@@ -1,7 +1,7 @@
 """Global sensitivity over the factors' ranges or distributions, or over a table of runs."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from doe.analyses.labelling import variables_of
 from doe.campaign import uncertain
 from doe.campaign.records import centred, why_not_numbers
 from doe.campaign.study import Study
-from doe.document.numbers import joined
+from doe.document.numbers import joined, number
 from doe.engine.evaluation import Evaluation, Values
 from doe.language.errors import InputError
 from doe.language.source import Table, located
@@ -30,6 +30,7 @@ from doe.stats.global_methods.common import Indices, NotApplicable, heavy_tailed
 
 _MOST_RUNS_UNASKED, _LEAST_RUNS_UNASKED = 2000, 50
 _CLEARLY_SMALLER = 0.5
+_NEXT_TO_NONE = 0.1  # of the sample's standard deviation
 _MANY_LEVELS = 9
 _MOST_MISSING = 0.05  # of a table's runs
 
@@ -58,8 +59,20 @@ def run(study: Study) -> Result | None:
                 _add(result, planned, method, samples[task], response, section.transform)
             except NotApplicable as reason:
                 study.omit(f"Global sensitivity ({method}) of {response}", str(reason))
+                continue
+            if _design_misses(study, response, samples[task]):
+                details = result.global_details[response]
+                details[method] = replace(details[method], beyond_the_design=True)
         _note_unsettled(study, result, method)
     return result
+
+
+def _design_misses(study: Study, response: str, sample: _Sample) -> bool:
+    """Whether the runs hardly differ though the sample does, as with a sine at 0 and π."""
+    values = [number(run["responses"].get(response)) for run in study.results.get("runs", [])]
+    sampled = sample.evaluation.measures[response].value
+    with np.errstate(invalid="ignore"):
+        return len(values) > 1 and bool(np.ptp(values) < _NEXT_TO_NONE * sampled.std())
 
 
 def _unasked(study: Study) -> Result | None:

@@ -16,6 +16,7 @@ from doe.analyses.improve.result import (
     Result,
 )
 from doe.analyses.improve.wording import (
+    as_round,
     as_solved,
     beside_the_bound,
     conditions_in_words,
@@ -288,7 +289,8 @@ def _way(row: Need, variables: Variables) -> str:
     if row.until == needed_value(row):
         needed += " and no further"
     elif row.until is not None:
-        needed = f"between {needed} and {as_solved(parameter, row.until)}"
+        low, high = (as_solved(parameter, x) for x in sorted([needed_value(row), row.until]))
+        needed = f"between {low} and {high}"
     return f"{parameter.label} from {parameter.level(row.value)} to {needed}"
 
 
@@ -346,6 +348,6 @@ def _avoid(rows: Sequence[Need | Limit], variables: Variables) -> str:
     for row in rows:
         if row.in_step:
             parameter = variables[row.name]
-            values = " or ".join(as_solved(parameter, each.value) for each in row.in_step[:2])
+            values = " or ".join(as_round(parameter, each.value) for each in row.in_step[:2])
             return f" Do not round {parameter.label} to {values}, where it falls in step."
     return ""

@@ -13,7 +13,7 @@ from doe.analyses.improve.joint_search import JointSearch
 from doe.analyses.improve.result import Grade, InStep, Limit, Need
 from doe.analyses.improve.standing import Standing
 from doe.analyses.improve.target_search import Search
-from doe.analyses.improve.wording import as_solved
+from doe.analyses.improve.wording import as_round
 from doe.analyses.sensitivity.base_point import own_measures
 from doe.analyses.sensitivity.choices import is_arithmetic
 from doe.campaign.campaign import Campaign
@@ -160,7 +160,7 @@ def search_notes(rows: Sequence[Need | Limit], measure: str, variables: Variable
             yield f"The value for {parameter.label} could not be found, since {row.not_found}."
         if row.in_step:
             response = variables[row.in_step[0].measure or measure]
-            values = [as_solved(parameter, each.value) for each in row.in_step]
+            values = [as_round(parameter, each.value) for each in row.in_step]
             yield (
                 f"Do not round {parameter.label} to {joined(values)}. There it falls in step with "
                 f"another periodic part, so {response.label} jumps and misses the target: it is "

@@ -7,6 +7,7 @@ from doe.analyses.gains import VISIBLE
 from doe.analyses.improve import claims
 from doe.analyses.improve.result import Duplicate, Improvement, Limit, Need, Option, Outcome, Result
 from doe.analyses.improve.wording import (
+    as_round,
     as_solved,
     beside_the_bound,
     conditions_in_words,
@@ -343,7 +344,7 @@ def _roughly(parameter: Variable, value: float | None) -> str:
 
 
 def _avoid(row: Need | Limit, variables: Variables) -> str:
-    return " or ".join(as_solved(variables[row.name], each.value) for each in row.in_step[:3])
+    return " or ".join(as_round(variables[row.name], each.value) for each in row.in_step[:3])
 
 
 def _filled(columns: list[str], rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:

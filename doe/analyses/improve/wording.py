@@ -1,5 +1,6 @@
 """Targets, solved values and options in the user's words."""
 
+import math
 import re
 
 from doe.analyses.improve.result import Condition, Duplicate, Improvement, Need, Option
@@ -14,7 +15,9 @@ from doe.analyses.values import Value
 from doe.document.exact import Exact
 from doe.document.numbers import in_full, joined, with_unit
 from doe.document.variables import Variable, Variables
+from doe.language.units import convert
 
+_TIME_UNITS = ("h", "d", "wk", "mo", "y", "min", "s", "ms", "us")
 _PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -63,6 +66,16 @@ def as_solved(parameter: Variable, value: float) -> str:
     if parameter.scale != 1:
         return Exact.of(in_all_digits(parameter, value), value)
     return Exact.of(with_unit(in_full(value), parameter.unit), value)
+
+
+def as_round(parameter: Variable, value: float) -> str:
+    """Show an in-step time in a unit in which it is round: 1000 h, and not 41.66666666667 d."""
+    if parameter.unit in _TIME_UNITS:
+        for unit in (parameter.near(value).unit, *_TIME_UNITS):
+            size = convert(parameter.scaled(value), parameter.unit, unit)
+            if math.isclose(size, short := float(f"{size:.6g}"), rel_tol=1e-10):
+                return Exact.of(with_unit(in_full(short), unit), value)
+    return parameter.level(value)
 
 
 def needed_value(row: Need) -> float:

@@ -33,6 +33,8 @@ class Ledger:
     """The values of each response, by its position in the table."""
     on_command_line: bool
     selects_terms: bool
+    expects_correlation: bool = False
+    """Whether the analysis is one for factors that may be correlated."""
     roles: dict[str, Role] = field(default_factory=dict)
     open: list[Profile] = field(default_factory=list)
     factors: list[Profile] = field(default_factory=list)

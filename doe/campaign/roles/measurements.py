@@ -11,10 +11,11 @@ from doe.campaign.roles.profile import Profile, correlation, determines
 from doe.numerics.autodiff import Array
 
 _STRATIFIED, _NOT_UNIFORM = 0.4, 1.6
-_MOSTLY = 0.8
+_MOSTLY, _DETERMINED = 0.8, 0.95
 _MANY_REPEATS = 8
 """Few experiments repeat each run more often, so that further columns probably vary by design."""
 _VARIES = "it is a number that is new in most runs"
+_IS_CORRELATED = f"{_VARIES}, though it depends on other factors"
 _IS_RESPONSE = "it depends on the factors, so it seems to be another response or a code"
 
 
@@ -37,8 +38,19 @@ def find_continuous(ledger: Ledger) -> None:
     for column in kept:
         ledger.decide(column, "factor", _VARIES)
     for column in reversed(kept):
-        if column not in stratified and _is_predicted(column, ledger.factors):
+        if column in stratified or not _is_predicted(column, ledger.factors):
+            continue
+        if ledger.expects_correlation and _is_only_correlated(ledger, column):
+            ledger.decide(column, "factor", _IS_CORRELATED, ledger.if_no_factor)
+        else:
             ledger.decide(column, "ignored", _IS_RESPONSE, ledger.if_factor)
+
+
+def _is_only_correlated(ledger: Ledger, column: Profile) -> bool:
+    """Return whether it stands among the factors, and the others leave some of it unexplained."""
+    others = evidence.model_of([x for x in ledger.factors if x is not column], ledger.runs)
+    share = evidence.gain(_values(column), [], others).share
+    return share < _DETERMINED and not ledger.is_beyond_responses(column)
 
 
 def _values(column: Profile) -> Array:
@@ -82,8 +94,7 @@ def _depending(ledger: Ledger, column: Profile, share: float) -> None:
     elif ledger.is_planned or share > _MOSTLY:
         ledger.decide(column, "ignored", _IS_RESPONSE, _if_covariate(ledger, column))
     else:
-        reason = f"{_VARIES}, though it depends on other factors"
-        ledger.decide(column, "factor", reason, ledger.if_no_factor)
+        ledger.decide(column, "factor", _IS_CORRELATED, ledger.if_no_factor)
 
 
 def _is_scaled_residual(ledger: Ledger, column: Profile) -> bool:

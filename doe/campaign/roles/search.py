@@ -21,6 +21,7 @@ def find_roles(
     factors: Sequence[Scalar],
     options: AnalysisSection,
     on_command_line: bool,
+    expects_correlation: bool = False,
 ) -> Ledger:
     """Give every column a role. If no `factors` are named, they are found among the columns."""
     places = {name: place for place, name in enumerate(table.cells)}
@@ -29,6 +30,7 @@ def find_roles(
         {places[name]: values for name, values in responses.items()},
         on_command_line,
         options.select != "none",
+        expects_correlation,
         roles=dict.fromkeys(responses, Role("response", "it is named as one")),
     )
     profiles: dict[str, Profile] = {}
