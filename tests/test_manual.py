@@ -32,7 +32,7 @@ SECTIONS = {
     "diagrams": "Diagram Block Part Network Edge CommonCause",
     "fault-trees": "FaultTree Top Event CommonEvent",
     "campaigns": "Campaign Report Sensitivity Importance Ranges Global Uncertainty Improve",
-    "optimization": "Optimize",
+    "optimization": "Optimize Desirability",
     "sweeps": "Axis Sweep",
     "designs": "Design",
     "designs uncertainty": "Factor Correlation",

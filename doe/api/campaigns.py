@@ -96,7 +96,8 @@ def analyze(
     out, paper : optional
         As in `run`.
     **options
-        `sheet`, `decimal`, `encoding`, `title`, and the keys of a campaign's [analysis].
+        `sheet`, `decimal`, `encoding`, `title`, the keys of a campaign's [analysis], and
+        `optimize`, a dictionary with the keys of [optimize].
 
     Returns
     -------
@@ -115,6 +116,7 @@ def analyze(
     name = Path(data).name if isinstance(data, str) else "A table of runs"
     reading["title"] = reading["title"] or name
     keys = {"data": data, "responses": responses, "factors": factors, "analysis": options}
+    keys["optimize"] = options.pop("optimize", None)
     return run(keys | reading, out, paper=paper)
 
 

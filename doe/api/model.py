@@ -563,6 +563,7 @@ class Model:
         sections = {"factors": factors, "method": options.pop("method", None)}
         sections["simulation"] = solving | {"seed": options.get("seed")}
         given = [options.pop("responses", None), options.get("minimize"), options.get("maximize")]
+        given.append(list(options.get("desirability") or ()))
         measures = [x.value for each in given if each for x in arguments.measures_of(each)]
         # With no objective, any response will do until the search says that one is needed.
         return self._alone("optimize", measures or "0", settings, sections | {"optimize": options})

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from doe.analyses import running
-from doe.analyses.findings import findings_of
+from doe.analyses.findings import Priority, findings_of
+from doe.analyses.fitted_optimum.claims import claims as fitted_claims
 from doe.analyses.global_sensitivity import run as global_sensitivity
 from doe.analyses.improve import run as improve
 from doe.analyses.improve.target import improve_conditions
@@ -97,8 +98,11 @@ def _with_findings(found: dict[str, Any]) -> Results:
 
 def recommendation(results: Results) -> str:
     """Return the first finding of a search, or "" if there was none."""
-    found = optimum_claims(results)
-    return found[0].finding(Variables(results)).text if found else ""
+    found = optimum_claims(results) or fitted_claims(results)
+    text = found[0].finding(Variables(results)).text if found else ""
+    if text and results["data"] and findings_of(results).opening[0][1].priority is Priority.WARNING:
+        text += " Read the warnings that open the report first."
+    return text
 
 
 def rebuild_report(file: Path, folder: Path | None, paper: bool) -> Path:

@@ -33,6 +33,7 @@ ANALYSES = {
     "improve": 90,
     "best_runs": 5,
     "optimization": 1,
+    "fitted_optimum": 2,
     "simulation": 120,
     "fixed_point": 130,
     "comparison": 110,

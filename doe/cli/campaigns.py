@@ -99,6 +99,16 @@ def analyze(
     select: Annotated[
         str, typer.Option(metavar="METHOD", help="forward: search for the terms that matter.")
     ] = "none",
+    maximize: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RESPONSE", help="Find its best setting. Repeatable."),
+    ] = None,
+    minimize: Annotated[
+        list[str] | None, typer.Option(metavar="RESPONSE", help="As --maximize, for a low value.")
+    ] = None,
+    subject_to: Annotated[
+        list[str] | None, typer.Option(metavar="CONDITION", help="A constraint on that setting.")
+    ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet.")] = None,
     decimal: Annotated[
         str | None, typer.Option(metavar="MARK", help="The decimal mark: . or ,")
@@ -111,7 +121,7 @@ def analyze(
     paper: options.Paper = False,
 ) -> None:
     """Report on runs that were made elsewhere."""
-    from doe.api.running import carry_out, opened
+    from doe.api.running import carry_out, opened, recommendation
 
     power = float(transform) if re.fullmatch(r"-?\d*\.?\d+", transform) else transform
     analysis = {"terms": _names(terms), "order": order, "reduce": reduce, "transform": power}
@@ -121,11 +131,15 @@ def analyze(
     analysis |= {"continuous": _names(continuous), "categorical": _names(categorical)}
     keys = {"title": file.name, "data": file, "responses": response, "factors": _names(factors)}
     keys |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "analysis": analysis}
+    if maximize or minimize or subject_to:
+        keys["optimize"] = {"maximize": maximize, "minimize": minimize, "subject_to": subject_to}
     # With --json, a report is written only if a folder is named or --paper is given.
     folder = folder or (None if as_json and not paper else Path("reports") / file.stem)
     with opened(keys, COMMAND_LINE) as campaign, watching() as monitor:
         _say_plan(campaign)
         results = carry_out(campaign, folder, paper)
+    if answer := recommendation(results):
+        say(f"optimum  {answer}")
     _say_failures(monitor.warnings)
     if as_json:
         out(to_json(dict(results)))

@@ -20,7 +20,7 @@ def along_axis(
 
     It only compares values, so jumps, corners and the edge of a constraint do no harm.
     """
-    axis, origin = archive.space.axes[index], archive.points[row]
+    axis, origin = archive.space.axes[index], archive.space.inside(archive.points[row])
 
     def visit(values: Array) -> Array:
         points = np.tile(origin, (values.size, 1))
@@ -69,7 +69,7 @@ def by_gradient(archive: Archive, aim: Aim, row: int) -> int:
     """
     from scipy.optimize import minimize
 
-    real, origin = archive.space.real, archive.points[row]
+    real, origin = archive.space.real, archive.space.inside(archive.points[row])
     axes, met = [archive.space.axes[index] for index in real], [row]
     scale = abs(archive.losses(np.array([row]))[0, aim.objective]) or 1.0
     if not np.isfinite(scale):

@@ -81,6 +81,10 @@ class Space:
     def at(self, shares: Array) -> Array:
         return np.column_stack([axis.at(x) for axis, x in zip(self.axes, shares.T, strict=True)])
 
+    def inside(self, point: Array) -> Array:
+        """Return where a local search from a point starts. A subclass may have a region."""
+        return point
+
     def sample(self, count: int, random: np.random.Generator) -> Array:
         """Return the middle, the lowest and the highest corner, and a scrambled Sobol sample."""
         from scipy.stats import qmc

@@ -31,6 +31,14 @@ def transformed(power: float | str, baseline: float, deviations: Array) -> tuple
         return baseline**power, baseline**power * np.expm1(power * relative)
 
 
+def restored(power: float | str, values: Array) -> Array:
+    """Undo a transform. Beyond the values that a power can give, the result is 0 or infinite."""
+    with np.errstate(all="ignore"):
+        if isinstance(power, str):
+            return np.asarray(1 / (1 + np.exp(-values)))
+        return np.asarray(np.maximum(values, 0.0) ** (1 / power) if power else np.exp(values))
+
+
 def label(power: float | str, response: str) -> str:
     name = power if isinstance(power, str) else {0.0: "log", 0.5: "sqrt"}.get(power)
     return f"{name}({response})" if name else f"({response})^{power:g}"

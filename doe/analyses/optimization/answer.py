@@ -7,6 +7,7 @@ import numpy as np
 
 from doe.analyses.optimization.curve import curve_of, designs, records
 from doe.analyses.optimization.decisions import is_range
+from doe.analyses.optimization.desirability import Desirable, with_goals
 from doe.analyses.optimization.finalists import Finalists, finalists
 from doe.analyses.optimization.question import HOLDS, Question
 from doe.analyses.optimization.result import Constraint, Decision, Objective, Optimum, Searched
@@ -33,6 +34,7 @@ def optimise(
     question: Question, source: Source, variables: Variables, observer: Observer, seed: int
 ) -> tuple[Optimum, int]:
     """Return the optimum, and how many designs failed that a constraint rules out anyway."""
+    source = Desirable(source, question.goals) if question.goals else source
     scorer = Scorer(question, source)
     search, allowed = _searched(question, scorer, observer, seed)
     archive, is_complete = search.archive, search.is_complete
@@ -80,6 +82,8 @@ def optimise(
         and records(question, {x: [y] for x, y in current[0].items()}, current[1], 1)[0],
         curve=curve,
     )
+    if question.goals:
+        optimum = with_goals(optimum, [goal for _, goal in question.goals])
     return optimum, len(values.failures.keys() - set(unknown.tolist()))
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from doe.analyses.best_runs.claims import EXTREME
 from doe.analyses.findings import Claim, Finding, Priority
 from doe.analyses.optimization import wording
+from doe.analyses.optimization.goals import goal_claims
 from doe.analyses.optimization.result import Constraint, Decision, Optimum, Result
 from doe.analyses.optimization.scoring import SIGNS
 from doe.analyses.phrases import capitalized, first_that_fits, listed
@@ -247,8 +248,11 @@ class Unsolved(Claim):
 
 def claims(results: Results) -> list[Claim]:
     optimum = Result.read(results).optimum
-    if optimum is None:
-        return []
+    return claims_on(optimum, results) if optimum and not optimum.fitted else []
+
+
+def claims_on(optimum: Optimum, results: Results) -> list[Claim]:
+    """Return the claims of any search. The first is its answer."""
     front, search = optimum.distinct_front, optimum.search
     found: list[Claim] = []
     if optimum.nearest:
@@ -272,7 +276,7 @@ def claims(results: Results) -> list[Claim]:
         found.append(Today(optimum, optimum.current, better, bool(results.get("sensitivity"))))
     if search.unknown:
         found.append(Unsolved(search.unknown, search.examined, search.cause or ""))
-    return found
+    return found + goal_claims(optimum)
 
 
 def _gain(optimum: Optimum, design: Record, over: Record, objective: int = 0) -> float:

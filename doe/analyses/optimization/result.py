@@ -2,6 +2,7 @@
 
 from dataclasses import field
 
+from doe.analyses.optimization.fitted import Fitted, Goal
 from doe.analyses.stored import Stored
 from doe.analyses.values import Value
 from doe.campaign.records import Record
@@ -96,6 +97,10 @@ class Optimum(Stored):
     nearest: Record | None = None
     current: Record | None = None
     curve: Curve | None = None
+    goals: list[Goal] = field(default_factory=list)
+    """What the objective "desirability" is made of."""
+    fitted: Fitted | None = None
+    """It is there if the values are predictions from a table of runs."""
 
     @property
     def distinct_front(self) -> list[Record]:

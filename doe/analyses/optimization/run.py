@@ -55,7 +55,7 @@ def _check(campaign: Campaign) -> Question | None:
 
 def _measures(campaign: Campaign) -> list[Scalar]:
     question = question_of(campaign)
-    return question.measures if question else []
+    return question.of_source(question.measures) if question else []
 
 
 def _seeds(study: Study) -> dict[str, int]:

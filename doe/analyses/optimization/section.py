@@ -7,6 +7,7 @@ import numpy as np
 from doe.analyses.optimization import wording
 from doe.analyses.optimization.chart import chart
 from doe.analyses.optimization.claims import CONSTRAINTS, DESIGN, FRONT, STEPS
+from doe.analyses.optimization.goals import goal_table
 from doe.analyses.optimization.result import Constraint, Decision, Optimum, Result
 from doe.analyses.phrases import titled_change
 from doe.analyses.values import response_less
@@ -16,17 +17,23 @@ from doe.document.numbers import estimate_in, joined, shown
 from doe.document.variables import Variable, Variables
 
 _MOST_ON_FRONT, _STEPS_EACH_WAY, _MOST_CHOICES = 40, 5, 8
+_TITLE = "Best design"
 Column = tuple[str, Sequence[object]]
 
 
 def build(results: Results) -> Section:
-    section, optimum = Section("Best design"), Result.read(results).optimum
-    if optimum is None:
-        return section
-    variables, front = Variables(results), optimum.distinct_front
+    optimum = Result.read(results).optimum
+    if optimum is None or optimum.fitted:
+        return Section(_TITLE)
+    return section_on(optimum, Variables(results))
+
+
+def section_on(optimum: Optimum, variables: Variables) -> Section:
+    section, front = Section(_TITLE), optimum.distinct_front
     chosen = optimum.best or optimum.nearest or (front[0] if len(front) == 1 else None)
     if chosen:
         _design(section, optimum, chosen, variables)
+        goal_table(section, optimum, chosen, variables)
     if optimum.curve:
         chart(section, optimum, optimum.curve, variables)
     if not chosen:
@@ -43,7 +50,7 @@ def build(results: Results) -> Section:
         optimum, optimum.ties, variables
     )
     _table(section, caption, columns, "tied-designs", reference=not optimum.search.simulated)
-    rows = [[variables[x.name].label, _allowed(x, variables[x.name])] for x in optimum.factors]
+    rows = [[variables[x.name].label, allowed(x, variables[x.name])] for x in optimum.factors]
     caption = "What the search could choose."
     section.table(caption, ["Factor", "Allowed"], rows, name="decisions", reference=bool(chosen))
     return section
@@ -172,7 +179,7 @@ def _constraint(
     return [wording.condition(constraint, variables), value, state]
 
 
-def _allowed(decision: Decision, variable: Variable) -> str:
+def allowed(decision: Decision, variable: Variable) -> str:
     levels = [variable.level(level) for level in decision.levels]
     if decision.kind == "choices":
         return f"one of {joined(levels, _MOST_CHOICES)}"

@@ -1,6 +1,7 @@
 """The phrases that the findings, the section and the methods paragraph of a search share."""
 
 from doe.analyses.best_runs.claims import shown_bound
+from doe.analyses.optimization.fitted import Fitted
 from doe.analyses.optimization.result import Constraint, Decision, Optimum
 from doe.analyses.phrases import RELATIONS, in_all_digits, without_interval
 from doe.campaign.records import Record
@@ -78,6 +79,8 @@ def coverage(optimum: Optimum) -> str:
     search = optimum.search
     if optimum.proven:
         return f"This is proven: all {search.examined:,} designs were examined."
+    if optimum.fitted and not search.stopped_by:
+        return "These are predictions, to be confirmed by runs."
     if search.stopped_by:
         return f"This is not proven: the budget ended the search after {_examined(optimum)}."
     if search.unknown:
@@ -103,9 +106,21 @@ def _power(count: int) -> str:
 
 def headline(optimum: Optimum) -> str:
     """Return a few words for the line under the title."""
+    if optimum.fitted:
+        return "optimised on the fit"
     if optimum.search.methods == ["enumeration"] and not optimum.search.stopped_by:
         return f"all {_examined(optimum)} examined"
     return f"a search of {_examined(optimum)}"
+
+
+def region(fitted: Fitted, variables: Variables) -> list[str]:
+    """Return the sentences that say which settings of a table's factors were searched."""
+    hull = joined([variables[name].label for name in fitted.hull], 8)
+    sentences = ["Each factor was kept within the range, or to the levels, of the runs."]
+    if hull:
+        sentences.append(f"Together, {hull} were kept within the convex hull of the runs.")
+    held = {"blocks": "Blocks were averaged.", "covariates": "Covariates were at their means."}
+    return sentences + [held[each] for each in fitted.held]
 
 
 def method(optimum: Optimum, variables: Variables) -> list[str]:
@@ -115,6 +130,11 @@ def method(optimum: Optimum, variables: Variables) -> list[str]:
     chosen = joined([variables[each.name].label for each in optimum.factors], 8)
     given = optimum.constraints and f", subject to {conditions(optimum.constraints, variables)}"
     sentences = [f"The aim was to {joined(aims, 8)} over {chosen}{given or ''}."]
+    if optimum.goals:
+        joins = joined([variables[each.measure].label for each in optimum.goals], 8)
+        sentences.append(
+            f"The desirability is Derringer and Suich's weighted geometric mean for {joins}."
+        )
     if search.examined == search.designs:
         sentences.append(f"All {_examined(optimum)} were examined.")
     else:
@@ -125,5 +145,8 @@ def method(optimum: Optimum, variables: Variables) -> list[str]:
         )
     if search.unknown:
         sentences.append(f"Designs without a result ({search.unknown:,}) were left out.")
+    if optimum.fitted:
+        source = "The values are predictions of the fitted models, and were not confirmed by a run."
+        return [*sentences, source, *region(optimum.fitted, variables)]
     again = "simulated again with new random numbers" if search.simulated else "solved again"
     return [*sentences, f"Each reported design was {again}, at its printed values."]

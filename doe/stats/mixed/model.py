@@ -85,6 +85,19 @@ class MixedModel:
         variances, df = self._errors(contrasts / lengths[:, None])
         return lengths * np.sqrt(variances), df
 
+    def errors_of_new_runs(self, rows: Array) -> tuple[Array, Array]:
+        """Return the standard error of a run in new groups at each row of the model, and its df.
+
+        A variance that came out negative counts as 0. If one is not estimable, all is NaN.
+        """
+        estimates, contrasts = self.estimates, rows @ self._problem.inverse
+        positive = estimates.variances > 0
+        variances = self.errors_of(rows)[0] ** 2 + estimates.variances[positive].sum()
+        variances[:] = variances if self.estimable.all() else np.nan
+        slopes = _quadratic(contrasts, estimates.covariance_slopes)
+        slopes += estimates.variance_slopes[:, positive].sum(axis=1, keepdims=True)
+        return np.sqrt(variances), 2 / ((slopes / variances) ** 2).sum(axis=0)
+
     def estimate(self, term: Term) -> tuple[float, float]:
         """Return the coefficient of a term of one column, as it is tested, and its error."""
         row = self._own_contrast(term)

@@ -1,0 +1,1 @@
+"""The best setting of a table of runs, as its fitted models predict it."""
