@@ -127,7 +127,9 @@ class _Labels:
     def names(self) -> list[str]:
         """Return the parameters, the measures that were asked for, and all else with a label."""
         asked = set(map(self._name, self._asked))
-        return [*self.parameters, *self._asked, *(x for x in self._written if x not in asked)]
+        covariates = self._campaign.design.covariates if self._campaign.measured else {}
+        others = (x for x in [*covariates, *self._written] if x not in asked)
+        return [*self.parameters, *self._asked, *others]
 
     @cached_property
     def _declared(self) -> dict[str, None]:
@@ -257,9 +259,11 @@ class _Labels:
         typed: list[Typed],
     ) -> Record:
         label, unit = split_unit(_first(entries, "label"), _first(entries, "unit"))
-        if not label and self._campaign.measured:  # a column's heading may end in its unit
-            heading, unit = split_unit(name, unit)
-            label = heading if heading != name else ""
+        if measured := self._campaign.measured:  # a column's cells or heading may have its unit
+            heading, in_heading = (name, "") if label else split_unit(name, unit)
+            unit = unit or measured.units.get(name) or in_heading
+            heading = split_unit(heading, unit)[0]
+            label = label or (heading if heading != name else "")
         try:
             shown, doubt = display_unit(time_unit, traits, unit, _first(entries, "show_as"), typed)
         except InputError as error:

@@ -1,6 +1,7 @@
 """Runs made elsewhere: the roles of their table's columns, and the design that they form."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from doe.engine.evaluation import Evaluation
 from doe.formats.tables import RunTable
 from doe.language.errors import InputError, Location, listing, unknown
 from doe.language.source import Scalar
+from doe.numerics.autodiff import Array
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Measured:
     columns: dict[str, Role]
     """Every column, in the order of the file."""
     split_plot: SplitPlot | None
+    units: dict[str, str]
+    """The unit that the cells of a factor, a response or a covariate have, by its name."""
+    groups: dict[str, list[Any]]
+    """The group of each run in each random effect: its label, or for a combination its number."""
 
 
 def read_runs(
@@ -54,7 +60,23 @@ def read_runs(
     for position, name in sorted(table.unnamed):
         columns.insert(position, (name, Role("ignored", "it holds notes beside the table")))
     split_plot = split_plot_of(ledger, options.alpha)
-    return Measured(table.file, design, evaluation, dict(columns), split_plot)
+    numeric = [factor.name for factor in design.factors if factor.numeric]
+    sources = {name: table.find(name) for name in [*numeric, *design.covariates]} | outputs
+    units = {name: _unit(table, column) for name, column in sources.items()}
+    groups = {name: _groups(table, name, numbers) for name, numbers in design.random.items()}
+    return Measured(table.file, design, evaluation, dict(columns), split_plot, units, groups)
+
+
+def _groups(table: RunTable, name: str, numbers: Array) -> list[Any]:
+    if name not in table.cells:
+        return list((numbers + 1).tolist())
+    factor, column = factor_of(table, name, [])
+    return [factor.levels[level] for level in column.tolist()]
+
+
+def _unit(table: RunTable, name: str) -> str:
+    """Return the one unit of a column of numbers, which a missing cell lacks."""
+    return next(filter(None, table.numbers(name).units), "")
 
 
 def _no_factors(table: RunTable, ledger: Ledger) -> InputError:

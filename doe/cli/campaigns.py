@@ -84,7 +84,10 @@ def analyze(
     transform: Annotated[
         str, typer.Option(metavar="NAME", help="log, sqrt, reciprocal, logit, box-cox, or a power.")
     ] = "none",
-    anova: Annotated[int, typer.Option(metavar="TYPE", help="The sums of squares: 1, 2 or 3.")] = 3,
+    anova: Annotated[
+        int | None,
+        typer.Option(metavar="TYPE", help="The sums of squares: 1, 2 or 3 (3; for a mixture, 2)."),
+    ] = None,
     alpha: Annotated[float, typer.Option(metavar="P", help="The level of the tests.")] = 0.05,
     continuous: Annotated[str | None, _listed("Factors to take as continuous.")] = None,
     categorical: Annotated[str | None, _listed("Factors to take as categorical.")] = None,

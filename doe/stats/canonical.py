@@ -39,6 +39,16 @@ def stationary(fit: Fit, variables: list[int]) -> Stationary:
     return Stationary(eigenvalues, nature, np.linalg.solve(curvature, -slope / 2))
 
 
+def is_surrounded(fit: Fit, variables: list[int], coded: Array) -> bool:
+    """Return whether a point is in the convex hull of the runs: a weighted mean of them."""
+    from scipy.optimize import nnls
+
+    layout = fit.layout
+    runs = [layout.codings[v][layout.cells[:, v], 0] for v in variables]
+    miss = nnls(np.vstack([*runs, np.ones(len(layout.cells))]), np.append(coded, 1.0))[1]
+    return bool(miss < 1e-6)
+
+
 def is_no_quadratic(fit: Fit, variables: list[int], alpha: float) -> bool:
     """Return whether the runs contradict a quadratic, whose optimum may then be an artefact.
 

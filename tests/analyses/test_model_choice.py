@@ -54,7 +54,7 @@ def test_a_covariate_matches_statsmodels_and_a_run_without_it_is_left_out():
     adjusted = ols.predict(grid).groupby(grid["b"]).mean() - means["baseline"]
     assert means["main"][1]["means"] == close(adjusted.tolist(), 1e-9)
     details = results["effect_details"]["y"]
-    assert details["notes"][0] == "Runs without a value of z are left out of the effects: 6."
+    assert details["notes"][0] == "Runs without a value of z are left out of the effects: run 6."
     assert details["covariates"] == [{"name": "z", "mean": close(kept["z"].mean())}]
 
 

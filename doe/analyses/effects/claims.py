@@ -18,7 +18,7 @@ from doe.analyses.effects.response import (
 from doe.analyses.effects.result import Effect
 from doe.analyses.effects.steps import Step, margin_of, step_of
 from doe.analyses.findings import Claim, Finding, Priority, leader_topic
-from doe.analyses.phrases import first_that_fits
+from doe.analyses.phrases import first_that_fits, listed
 from doe.analyses.values import Value
 from doe.document.blocks import NEAR_TIE, Results, Row
 from doe.document.numbers import joined, percent
@@ -170,16 +170,21 @@ class Peak(AboutResponses):
     predicted: Value
     poor_fit: bool
     misfit: bool
+    extrapolated: bool
+    averaged_over: tuple[str, ...]
+    """The other factors of the model."""
 
     def finding(self, variables: Variables) -> Finding:
         variable, key = as_analysed(variables, *self.responses[0]), f"has a {self.nature}"
         head = f"The fitted surface of {variable.label} {key} of "
         head += variable.value(self.predicted.written())
         doubt = " The runs do not follow a quadratic, so that may be an artefact." * self.misfit
-        text = first_that_fits(
-            f"{head} at {variables.settings(self.point)}.{doubt}", f"{head}.{doubt}"
-        )
-        sought = variable.goal == self.nature[:3]
+        if self.extrapolated and not doubt:
+            doubt = " The runs do not surround that point, so it is an extrapolation."
+        others = listed(variables, self.averaged_over)
+        tail = f"{others and f', on average over {others}'}.{doubt}"
+        text = first_that_fits(f"{head} at {variables.settings(self.point)}{tail}", head + tail)
+        sought = variable.goal == self.nature[:3] and not self.extrapolated
         priority = Priority.ANSWER if sought else Priority.LEADING
         is_doubtful = self.poor_fit or self.misfit
         return Finding(text, key, self.evidence, Priority.DETAIL if is_doubtful else priority)
@@ -232,7 +237,9 @@ def _told(response: Response) -> Iterator[AboutResponses]:
         height = found.at.predicted
         if abs(height.value) < response.details.precision:
             height = Value(value=0.0)
-        yield Peak(*about(response, "fit"), found.nature, point, height, poor_fit, found.misfit)
+        doubts = poor_fit, found.misfit, found.at.extrapolated
+        others = tuple(response.fitted_besides(point))
+        yield Peak(*about(response, "fit"), found.nature, point, height, *doubts, others)
 
     leaders, tie = _leaders(response, rows)
     own_steps = filter(None, (_step(response, row) for row in leaders[:_MOST_PAIRS]))

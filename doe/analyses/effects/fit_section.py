@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from doe.analyses.effects import random_section
 from doe.analyses.effects.response import Response
 from doe.analyses.effects.result import AnovaLine, Coefficient, FittedModel, Stationary
+from doe.analyses.phrases import listed
 from doe.document.blocks import MOST_ROWS, Section
 from doe.document.figures import diagnostics
 from doe.document.numbers import joined, number, percent, shown
@@ -172,7 +173,11 @@ def _stationary(section: Section, response: Response, found: Stationary) -> None
     point = {name: float(f"{x:.5g}") for name, x in found.at.point.items()}
     sentence = f"{subject} has a {found.nature} at {response.variables.settings(point)}"
     if found.at.inside:
-        sentence += f", where it predicts {variable.value(found.at.predicted.written(), 6)}."
+        sentence += f", where it predicts {variable.value(found.at.predicted.written(), 6)}"
+        others = listed(response.variables, response.fitted_besides(point))
+        sentence += f" on average over {others}." if others else "."
+        if found.at.extrapolated:
+            sentence += " The runs do not surround that point, so it is an extrapolation."
     else:
         sentence += ". That is outside the region that was run, so it cannot be relied on."
     if found.misfit:

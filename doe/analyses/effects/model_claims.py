@@ -86,15 +86,19 @@ class Slope(AboutResponses):
     covariate: str
     slope: float
     p: float | None
+    alpha: float
 
     def finding(self, variables: Variables) -> Finding:
         covariate, response = variables[self.covariate], as_analysed(variables, *self.responses[0])
         key = f"adjusted for {covariate.label}"
         change = response.change(abs(self.slope) / covariate.scale)
         test = "" if self.p is None else f" (p = {shown(self.p, 2)})"
+        if self.p is not None and self.p > self.alpha:
+            test = f", which is within the noise{test}"
+        unit = covariate.unit_of_change.replace("points", "point") or "unit"
         text = (
             f"The effects on {response.label} are {key}. In the fit, a rise of 1 "
-            f"{covariate.unit or 'unit'} {raises_or_lowers(self.slope)} {response.label} by "
+            f"{unit} {raises_or_lowers(self.slope)} {response.label} by "
             f"{change}{test}."
         )
         return Finding(text, key, self.evidence, Priority.SUPPORTING)
@@ -183,9 +187,8 @@ def slopes(response: Response) -> Iterator[Slope]:
             x for x in response.result.fit[response.name].coefficients if x.term == each.name
         )
         p = row.inference.get("p")
-        yield Slope(
-            *about(response, "effects" if p is None else "anova"), each.name, row.coefficient, p
-        )
+        where = about(response, "effects" if p is None else "anova")
+        yield Slope(*where, each.name, row.coefficient, p, response.details.alpha)
 
 
 def _of_selection(response: Response, selection: Selection) -> Iterator[AboutResponses]:

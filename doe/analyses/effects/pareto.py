@@ -87,7 +87,10 @@ def _standardized(response: Response) -> _Chart:
         if details.random.by_lenth == sum(1 for row in response.rows if row.test):
             error = "Lenth's pseudo standard error of the terms that share their error"
         if any(row.test and row.test.df_error != details.df for row in response.rows):
-            scale = f" A bar is the t with the term's p-value at {shown(details.df)} df."
+            scale = (
+                f" A bar is the t with the term's p-value at {shown(details.df)} df, so a large "
+                "effect with a large error has a short bar."
+            )
     quantile = f"t({1 - details.alpha / 2:g}, {shown(details.df)}) = {shown(details.line)}"
     return _Chart(
         lambda row: row.standardized,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -131,6 +131,11 @@ class Response:
         if self.poor_r2 is None or not (fitted or self.means.fitted):
             return ""
         return f" The fit explains only {percent(self.poor_r2)} of the variation."
+
+    def fitted_besides(self, names: Collection[str]) -> list[str]:
+        """Return the other factors that are in some term."""
+        fitted = {name for row in self.rows for name in row.factors}
+        return [name for name in self.factors if name in fitted and name not in names]
 
     def block(self, kind: str) -> str:
         """Return the name of one of this response's figures or tables."""

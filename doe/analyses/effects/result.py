@@ -198,6 +198,9 @@ class StationaryPoint(Stored):
     point: dict[str, float]
     predicted: Value
     inside: bool
+    """Whether each factor is within its own range."""
+    extrapolated: bool = False
+    """Whether it is beyond the convex hull of the runs, which may lack some corners."""
 
 
 class Stationary(Stored):

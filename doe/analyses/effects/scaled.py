@@ -79,7 +79,7 @@ class Scaled:
         if self.usable.sum() < 2:
             raise NothingToAnalyse("fewer than two runs have both it and every covariate")
         return [
-            f"Runs without {what} are left out of the effects: "
+            f"Runs without {what} are left out of the effects: run{'s' * int(rows.sum() > 1)} "
             f"{listing(str(row + 1) for row in np.flatnonzero(rows))}."
             for what, rows in lacking.items()
             if rows.any()

@@ -272,14 +272,15 @@ def _stationary(analysed: Analysed, fit: Fit) -> Stationary:
     predicted = fit.predict({v: np.array([[x]]) for v, x in point.items()})[0]
     with np.errstate(all="ignore"):
         values = {factors[v].name: float(factors[v].decode(np.array(x))) for v, x in point.items()}
+    inside = all(
+        min(factors[v].coded or ()) <= x <= max(factors[v].coded or ()) for v, x in point.items()
+    )
     at = StationaryPoint(
         coded={factors[v].name: float(x) for v, x in point.items()},
         point=values,
         predicted=Value.of(analysed.baseline, analysed.mean + predicted),
-        inside=all(
-            min(factors[v].coded or ()) <= x <= max(factors[v].coded or ())
-            for v, x in point.items()
-        ),
+        inside=inside,
+        extrapolated=not (inside and canonical.is_surrounded(fit, variables, found.coded)),
     )
     return replace(record, at=at)
 

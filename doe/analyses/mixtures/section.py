@@ -20,8 +20,11 @@ def build(results: Results) -> Section:
         if len(charted) > 1:
             section.heading(response.variable.opening)
         mixture, variables = response.mixture, response.variables
+        parts = [variables[name] for name in mixture.reference]
+        alike = len({(part.unit, part.scale) for part in parts}) == 1
+        total = parts[0].value(mixture.total, 6) if alike else shown(mixture.total, 6)
         section.text(
-            f"{_labels(response, list(mixture.reference))} sum to {shown(mixture.total, 6)}, so "
+            f"{_labels(response, list(mixture.reference))} sum to {total}, so "
             f"none can change alone. The fit of {response.variable.label} is Scheffé's "
             f"{mixture.model} model. The mean blend is {_blend(response, list(mixture.reference))}."
         )

@@ -32,10 +32,11 @@ def run(study: Study) -> Result:
     if design.blocks is not None:
         for record, block in zip(records, design.blocks.tolist(), strict=True):
             record["block"] = block + 1
-    groups = {name: column + 1 for name, column in design.random.items()}
-    for key, columns in (("random", groups), ("covariates", design.covariates)):
+    groups = campaign.measured.groups if campaign.measured else {}
+    covariates = {name: column.tolist() for name, column in design.covariates.items()}
+    for key, columns in (("random", groups), ("covariates", covariates)):
         for name, column in columns.items():
-            for record, value in zip(records, column.tolist(), strict=True):
+            for record, value in zip(records, column, strict=True):
                 record.setdefault(key, {})[name] = value
     return Result(design=design.summary(), runs=records)
 

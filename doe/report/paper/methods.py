@@ -3,7 +3,8 @@
 import re
 from importlib import resources
 
-from doe.analyses.effects.random_section import mixed_methods
+from doe.analyses.effects.random_methods import mixed_methods
+from doe.analyses.effects.response import as_analysed
 from doe.analyses.optimization import wording
 from doe.analyses.optimization.result import Result as Optimised
 from doe.analyses.optimization.result import reported_designs
@@ -110,6 +111,9 @@ def _design(results: Results) -> list[str]:
             f"{'were' if len(factors) > 1 else 'was'} studied in "
             f"{design['runs']:,} runs ({label})."
         )
+    elif "variance_components" in results:
+        responses = _labels(results, results["responses"])
+        sentences.append(f"The variance of {responses} was studied in {design['runs']:,} runs.")
     if optimal := design.get("optimal"):
         conditions = joined(optimal["subject_to"], len(optimal["subject_to"])).replace(_CITE, "")
         sentences.append(
@@ -118,6 +122,29 @@ def _design(results: Results) -> list[str]:
         )
     if failed := sum(bool(run["error"]) for run in results["runs"]):
         sentences.append(f"Runs without a result ({failed:,}) were left out.")
+    return [*sentences, *_as_fitted(results, failed), *_fits(results)]
+
+
+def _as_fitted(results: Results, failed: int) -> list[str]:
+    """Say which responses were transformed, and which lack runs that did not fail."""
+    sentences, variables = [], Variables(results)
+    for name, details in results.get("effect_details", {}).items():
+        label = variables[name].label
+        if details["label"] != name:
+            transformed = as_analysed(variables, name, details["label"]).label
+            sentences.append(f"The response {label} was analysed as {transformed}.")
+        if (count := details["runs_left_out"]) > failed:
+            runs = results["design"]["runs"]
+            sentences.append(
+                f"Because of missing values, the fit of {label} used {runs - count:,} of the "
+                f"{runs:,} runs."
+            )
+    return [sentence.replace(_CITE, "") for sentence in sentences]
+
+
+def _fits(results: Results) -> list[str]:
+    """Describe the models that were fitted to the runs, and their tests."""
+    sentences = []
     if models := dict.fromkeys(each["model"] for each in results.get("mixture", {}).values()):
         sentences.append(
             f"Scheffé's {joined(list(models))} model{'s were' if len(models) > 1 else ' was'} "

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TypeVar
 
-from doe.analyses.effects.random_section import mixed_methods
+from doe.analyses.effects.random_methods import mixed_methods
 from doe.analyses.optimization import wording
 from doe.analyses.optimization.result import Result as Optimised
 from doe.analyses.optimization.result import reported_designs
