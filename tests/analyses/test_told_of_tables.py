@@ -37,13 +37,25 @@ def test_the_unit_of_the_cells_is_kept(heading, levels, words):
     assert f"going {words} raises delay by 10 ms. The effect of load on delay" in text
 
 
-def test_the_command_tests_linear_blending_without_the_products(tmp_path):
+def mixture():
     blends = [x for x in itertools.product(range(4), repeat=3) if sum(x) == 3]
     table = pd.DataFrame(blends, columns=["a", "b", "c"])
-    table["y"] = table.a + 2 * table.b + table.a * table.b + noise(10, 0.1)
+    return table.assign(y=table.a + 2 * table.b + table.a * table.b + noise(10, 0.1))
+
+
+def test_the_covariate_of_a_mixture_is_told_of():
+    table = mixture().assign(damp=[3, 1, 4, 1, 5, 9, 2, 6, 5, None])
+    results = doe.analyze(table, "y", mixture=["a", "b", "c"], covariates=["damp"])
+    assert "1 of the 10 runs, which lack it or a covariate" in told(results)
+    assert "adjusted linearly for damp" in methods.files(results)["methods.txt"]
+
+
+def test_the_command_tests_linear_blending_without_the_products(tmp_path):
+    table = mixture()
+    blends = table[["a", "b", "c"]].to_numpy()
     table.to_csv(file := tmp_path / "blends.csv", index=False)
     done = command("analyze", file, "--response", "y", "--mixture", "a,b,c", "--json")
-    linear = np.array(blends) @ np.linalg.lstsq(np.array(blends), table.y)[0]
+    linear = blends @ np.linalg.lstsq(blends, table.y)[0]
     found = json.loads(done.out)["anova"]["y"][0]["sum_sq"]
     assert found == pytest.approx(((linear - table.y.mean()) ** 2).sum())
 

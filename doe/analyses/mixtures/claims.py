@@ -183,7 +183,7 @@ def _cautions(response: MixtureResponse, results: Results) -> Iterator[AboutResp
     elif math.isnan(fit.residual_sd):
         yield Saturated(*table)
     if details.runs_left_out > sum(1 for run in runs if run["error"]):
-        yield RunsLeftOut(*table, details.runs_left_out, len(runs))
+        yield RunsLeftOut(*table, details.runs_left_out, len(runs), "covariates" in runs[0])
 
 
 def _told(response: MixtureResponse, doubtful: bool) -> Iterator[AboutResponses]:

@@ -136,8 +136,8 @@ def _as_fitted(results: Results, failed: int) -> list[str]:
         if (count := details["runs_left_out"]) > failed:
             runs = results["design"]["runs"]
             sentences.append(
-                f"Because of missing values, the fit of {label} used {runs - count:,} of the "
-                f"{runs:,} runs."
+                f"Because of missing or infinite values, the fit of {label} used {runs - count:,} "
+                f"of the {runs:,} runs."
             )
     return [sentence.replace(_CITE, "") for sentence in sentences]
 
@@ -152,9 +152,9 @@ def _fits(results: Results) -> list[str]:
             "along Cox's direction."
         )
     details = results.get("effect_details", {}).values()
-    if covariates := list(
-        dict.fromkeys(c["name"] for x in details for c in x.get("covariates", []))
-    ):
+    fitted = {covariate["name"] for x in details for covariate in x.get("covariates", [])}
+    fitted |= {name for x in results.get("mixture", {}).values() for name in x["adjusted_for"]}
+    if covariates := [x for x in results["runs"][0].get("covariates", {}) if x in fitted]:
         sentences.append(f"Effects were adjusted linearly for {_labels(results, covariates)}.")
     if results.get("selection"):
         sentences.append(
