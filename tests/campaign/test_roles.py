@@ -112,6 +112,15 @@ def test_incomplete_blocks_need_no_name(public):
     assert line(doe.analyze(table, "score"), "recipe")["p"] == pytest.approx(0.0465, abs=5e-5)
 
 
+def test_numbers_within_a_random_effect_are_a_factor_only_if_they_have_an_effect(public):
+    table = pd.read_csv(TABLES / "run-within-day.csv").set_axis(["p", "q", "Rep", "y"], axis=1)
+    results = doe.analyze(table, "y", random=["p", "p*q"])
+    assert line(results, "p*q")["F"] == pytest.approx(119, abs=0.5)
+    file = public / "experiments/daewr_rcb.csv"
+    results = doe.analyze(file, "cdistance", random=["id", "id*teehgt"])
+    assert line(results, "teehgt")["F"] == pytest.approx(5.85, abs=0.005)
+
+
 def test_published_split_plots(public):
     file = public / "experiments/daewr_splitPdes.csv"
     assert 'random = ["short*batch"]' in findings(doe.analyze(file, "y"))

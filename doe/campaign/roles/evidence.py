@@ -81,6 +81,15 @@ def gain_of_groups(values: Array, cells: Array, groups: Array, within: Array | N
     return _tested(float((left**2).mean()), float((after**2).mean()), df, len(left) - used - df)
 
 
+def once_in_each(values: Array, groups: Array) -> Array:
+    """Return each group's mean in one of its rows, and NaN in the others."""
+    rows = np.flatnonzero(np.isfinite(values))
+    _, first, numbers = np.unique(groups[rows], return_index=True, return_inverse=True)
+    found = np.full(len(values), np.nan)
+    found[rows[first]] = _means(values[rows], numbers)[first]
+    return found
+
+
 def is_fit_or_residual(values: Array, response: Array) -> bool:
     """Return whether the values are a least-squares fit of the response, or its residuals.
 

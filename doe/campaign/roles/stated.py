@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+from doe.campaign.roles import evidence
 from doe.campaign.roles.hints import is_plainly_block
 from doe.campaign.roles.ledger import STRONG, Kind, Ledger
 from doe.campaign.roles.profile import Profile, determines
@@ -78,11 +79,30 @@ def _state_combination(ledger: Ledger, parts: list[Profile], factors_are_named: 
     numbered = [each for each in undecided if each.is_numbering]
     if factors_are_named:
         units = undecided
+    elif has_unit and numbered and not hinted:
+        units = []
+        _factor_or_unit(ledger, numbered[-1], parts)
     else:
         units = (hinted if hinted or has_unit else numbered or undecided)[-1:]
     for column in units:
         ledger.decide(column, "random", f"it is named in {'*'.join(x.name for x in parts)}")
     ledger.stated |= {each.name for each in parts}
+
+
+def _factor_or_unit(ledger: Ledger, column: Profile, parts: list[Profile]) -> None:
+    """Decide 1, 2 and 3 in lot*wafer or subject*dose: only a factor has the same effect in all."""
+    cells = ledger.cells(parts)
+    model = evidence.terms_of([each for each in parts if each is not column])
+    for response in ledger.responses.values():
+        if (
+            evidence.gain(
+                evidence.once_in_each(response, cells), model, evidence.terms_of([column])
+            ).p
+            < 0.05
+        ):
+            return
+    reason = "its numbers have no effect of their own, and so seem to number units anew"
+    ledger.decide(column, "random", reason, ledger.if_factor)
 
 
 def leave_out_the_rest(ledger: Ledger) -> None:
