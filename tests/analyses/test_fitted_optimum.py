@@ -187,6 +187,15 @@ def test_bad_input_is_refused(keys, message):
         best_of(LINE, "y", ["x"], **keys)
 
 
+def test_a_whole_factor_stays_whole():
+    runs = table([0, 1, 3, 7, 9], "x", y=lambda runs: -((runs.x - 4.4) ** 2))
+    campaign = {"responses": "y", "optimize": {"maximize": "y"}}
+    campaign["factors"] = {"x": {"levels": [0, 9], "integer": True}}
+    assert doe.run(campaign | {"data": runs}).optimum["best"]["factors"] == {"x": 4}
+    with pytest.raises(doe.InputError, match="is to be whole"):
+        doe.run(campaign | {"data": runs + 0.5})
+
+
 def test_the_command_writes_a_report(tmp_path):
     runs = table(COMPOSITE, "ab", 0.01, y=lambda x: 9 - (x.a - 1) ** 2 - x.b**2)
     runs.rename(columns={"a": "a (%)"}).to_csv(tmp_path / "runs.csv", index=False)

@@ -64,6 +64,11 @@ def _question(campaign: Campaign) -> Question | None:
     question = question_of(campaign, decisions=Decisions([]))
     for measure in question.of_source(question.needed) if question else ():
         _columns_in(campaign, measure)
+    levels = {each.name: each.levels for each in campaign.design.factors} if question else {}
+    for each in (x for x in campaign.factors if x.integer):
+        if any(isinstance(x, str) or x % 1 for x in levels.get(each.name, ())):
+            cause = f'"{each.name}" is to be whole, but the table has other values of it'
+            raise InputError(cause, each.location, "remove integer = true")
     return question
 
 
