@@ -14,6 +14,8 @@ from doe.document.blocks import Results
 from doe.document.variables import Variables
 
 MOST_FINDINGS = 5
+AT_BASE = "at the base point"
+"""The topic of the findings that only give the values there."""
 _LEAST_ANSWERS = 3
 """So many findings are kept beside the warnings, however many of those there are."""
 

@@ -208,3 +208,17 @@ def test_the_command_writes_a_report(tmp_path):
     best = json.loads((out / "results.json").read_text("utf-8"))["optimum"]["best"]
     assert best["factors"] == pytest.approx({"a (%)": 0.5, "b": 0}, abs=0.01)
     assert "95% prediction interval" in (out / "report.html").read_text("utf-8")
+
+
+def test_a_listed_range_limits_the_search():
+    runs = table(COMPOSITE, "ab", y=lambda x: 9 - (x.a - 0.8) ** 2 - (x.b - 0.3) ** 2)
+    keys = {"data": runs, "responses": "y", "factors": {"a": [-1, 0.5], "b": [-1, 1]}}
+    best = doe.run(keys | {"optimize": {"maximize": "y"}})["optimum"]["best"]
+    assert best["factors"] == pytest.approx({"a": 0.5, "b": 0.3}, abs=1e-4)
+
+
+def test_a_search_of_only_the_levels_of_a_quantity_says_so():
+    rows = list(itertools.product([50, 60, 70], [1, 2])) * 2
+    runs = table(rows, "ab", 0.1, y=lambda x: x.b - (x.a - 64) ** 2)
+    with pytest.warns(doe.DoeWarning, match="only the levels of a that were run"):
+        assert best_of(runs, maximize="y")[0]["factors"] == {"a": 60, "b": 2}

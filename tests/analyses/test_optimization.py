@@ -56,7 +56,7 @@ def test_the_shipped_redundancy_and_its_front_against_the_closed_form():
     assert list(optimum["best"]["factors"].values()) == copies[row].tolist()
     assert optimum["best"]["responses"] == close({"downtime": downtime[row], "cost": cost[row]})
     assert optimum["proven"] and results["design"]["runs"] == 1
-    assert f"next better design, cost is {cost[downtime < downtime[row]].min():,}" in told(results)
+    assert f"is not feasible, cost is {cost[downtime < downtime[row]].min():,}" in told(results)
 
     factors = {name: [1, 6] for name in optimum["best"]["factors"]}
     found = doe.load(MODELS / "web-service.toml").optimize(factors, minimize=["downtime", "cost"])
@@ -273,3 +273,26 @@ def test_a_period_that_may_fall_in_step_gets_a_note(load):
     """)
     found = model.optimize({"a.test_interval": [500, 900]}, minimize="downtime", evaluations=3)
     assert any("fall in step" in note for note in found["notes"])
+
+
+def test_a_factor_that_changes_nothing_is_said_to_be_arbitrary():
+    results = search(lambda x, z: (x - 1) ** 2 + 1, {"x": [0, 3], "z": [0, 1]}, minimize="y")
+    assert "z makes no difference to y" in told(results) and "wider range" not in told(results)
+
+
+def test_a_design_just_beyond_a_bound_does_not_look_like_it():
+    def plant(n):
+        return {"y": n, "loss": 30.003 / n}
+
+    results = search(plant, {"n": whole(1, 6)}, minimize="y", subject_to="loss <= 10")
+    assert "which is not feasible, loss is 10.001 and y is 3" in told(results)
+
+
+def test_an_uncertain_factor_is_not_chosen_in_silence():
+    with pytest.warns(doe.DoeWarning, match="takes x for a choice and not for uncertain"):
+        search(lambda x: x, {"x": "normal(mean=0, sd=1)"}, minimize="y")
+
+
+def test_a_share_is_no_bound_for_hours_a_year(load):
+    with pytest.raises(doe.InputError, match="bound the unavailability"):
+        load(COPIES).optimize({"n": [1, 3]}, minimize="n", subject_to="downtime <= 5%")

@@ -13,14 +13,15 @@ from doe.analyses.fitted_optimum.region import Region
 from doe.analyses.fitted_optimum.source import FittedSource
 from doe.analyses.labelling import variables_of
 from doe.analyses.optimization.answer import optimise
-from doe.analyses.optimization.decisions import Decisions
+from doe.analyses.optimization.decisions import Decisions, is_range
 from doe.analyses.optimization.formulas import names_in
-from doe.analyses.optimization.question import Question, question_of
+from doe.analyses.optimization.question import Condition, Question, question_of
 from doe.analyses.optimization.result import Result
 from doe.analyses.optimization.wording import coverage
 from doe.campaign.campaign import Campaign
 from doe.campaign.study import Study
 from doe.designs.design import Factor
+from doe.document.numbers import joined
 from doe.language.errors import InputError, unknown
 from doe.language.source import Scalar
 
@@ -48,7 +49,9 @@ def run(study: Study) -> Result | None:
         return None
     unfitted = study.evaluation.measures.keys() - predictors.keys()
     shown = [x for x in question.shown if x.value not in unfitted]
-    question = replace(question, decisions=region.decisions(), shown=shown)
+    conditions = question.conditions + _listed_ranges(campaign, region)
+    question = replace(question, decisions=region.decisions(), shown=shown, conditions=conditions)
+    _note_levels_only(campaign, region)
     source = FittedSource(region, predictors)
     seed = campaign.options.seed if question.section.seed is None else question.section.seed
     optimum, _ = optimise(question, source, variables_of(campaign), study.observer, seed)
@@ -108,6 +111,33 @@ def _region(campaign: Campaign, needed: list[Predictor]) -> Region | None:
 
     design = replace(design.take(rows), factors=list(map(as_chosen, design.factors)))
     return Region(design, (term for each in needed for term in each.incomplete))
+
+
+def _listed_ranges(campaign: Campaign, region: Region) -> list[Condition]:
+    """Return the constraints that keep a factor to its range in [factors], if runs go beyond it."""
+    found = []
+    for listed in filter(is_range, campaign.factors):
+        own = region.factors.get(listed.name)
+        if own is None or own.ends is None:
+            continue
+        (low, high), name = sorted(listed.levels), Scalar(listed.name, listed.location)
+        sides = [(">=", low)] * (own.ends[0] < low) + [("<=", high)] * (own.ends[1] > high)
+        found += [
+            Condition(f"{listed.name} {sign} {end}", name, sign, Scalar(str(end), listed.location))
+            for sign, end in sides
+        ]
+    return found
+
+
+def _note_levels_only(campaign: Campaign, region: Region) -> None:
+    """Say which quantities are read as categories, unless the user asked for that."""
+    asked = {each.value for each in campaign.analysis.categorical}
+    quantities = (x for x in region.factors.values() if x.numeric and x.name not in asked)
+    if names := [x.name for x in quantities if x.ends is None and len(x.levels) > 2]:
+        campaign.notes.append(
+            f"The search tried only the levels of {joined(names)} that were run. A better setting "
+            'may lie between them; to search there, name such factors as "continuous".'
+        )
 
 
 def _measures(campaign: Campaign) -> list[Scalar]:

@@ -82,6 +82,9 @@ def _in_unit_of(campaign: Campaign, measure: Scalar, bound: Scalar) -> Scalar:
             bound.location,
             f"write a bound such as {example}",
         )
+    if left.hours_a_year and isinstance(node, syntax.Literal) and node.unit == "%":
+        cause = f'{measure.value} is in hours a year, but its bound "{bound.value}" is a share'
+        raise InputError(cause, bound.location, "bound the unavailability, or write a time")
     # Downtime is in hours a year, whereas any other time is in the unit of the file.
     is_time = right.power == 1 and not right.hours_a_year
     if left.hours_a_year and is_time and campaign.model.unit != "h":

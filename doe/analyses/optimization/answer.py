@@ -28,6 +28,7 @@ _MOST_LISTED, _MOST_SEARCHED, _MOST_SIMULATED = 250_000, 30_000, 300
 """The evaluations that are allowed by default."""
 _WORTHWHILE = 1e-7
 """With real factors, a constraint binds only if dropping it gains more than this share."""
+_PROBES, _SAME = 9, 1e-12
 
 
 def optimise(
@@ -44,6 +45,7 @@ def optimise(
     current = source.current(question.measures)
     constraints = _constraints(question, archive, scorer.values(), final, current and current[1])
     about = int(final.leaders[0]) if len(final.leaders) else _nearest(question, final)
+    idle = _idle(search, final.rows[about]) if len(final.leaders) else []
     curve = curve_of(question, search, scorer, constraints, final.rows[about])
     values, found = scorer.values(), designs(question, archive.points[final.rows], final.values)
     unknown = _unknown(archive)
@@ -60,7 +62,7 @@ def optimise(
         proven=is_complete and final.repeatable and not (len(unknown) or search.noisy),
         objectives=[Objective(measure=x.value, goal=goal) for x, goal in question.objectives],
         constraints=constraints,
-        factors=_decisions(question, best),
+        factors=_decisions(question, best, idle),
         search=Searched(
             methods=["enumeration"] if is_complete else search.methods,
             designs=None if archive.space.real else archive.space.combinations,
@@ -189,15 +191,30 @@ def _binds(archive: Archive, index: int) -> bool:
     return bool((non_dominated(np.vstack([front, outside])) >= len(front)).any())
 
 
-def _decisions(question: Question, best: Record | None) -> list[Decision]:
+def _idle(search: Search, row: int) -> list[int]:
+    """Return the real axes all along which a design stays feasible, and as good."""
+    archive, found = search.archive, []
+    for index in [] if search.noisy or archive.objectives > 1 else archive.space.real:
+        points = np.tile(archive.points[row], (_PROBES, 1))
+        points[:, index] = archive.space.axes[index].at(np.linspace(0, 1, _PROBES))
+        rows = archive.visit(points)
+        same = np.isclose(archive.losses(rows), archive.losses(np.array([row])), _SAME, atol=0)
+        if same.all() and not archive.violation(rows).any():
+            found.append(index)
+    return found
+
+
+def _decisions(question: Question, best: Record | None, idle: list[int]) -> list[Decision]:
     found = []
-    for factor in question.decisions.factors:
+    for index, factor in enumerate(question.decisions.factors):
         if not is_range(factor):
             found.append(Decision(name=factor.name, kind="choices", levels=factor.levels))
             continue
         ends = sorted(factor.levels)
-        own = best["factors"][factor.name] if best else None
+        own = best["factors"][factor.name] if best and index not in idle else None
         end = dict(zip(ends, ("low", "high"), strict=True)).get(own)
         kind = "whole numbers" if factor.integer else "range"
-        found.append(Decision(name=factor.name, kind=kind, levels=ends, at_end=end))
+        found.append(
+            Decision(name=factor.name, kind=kind, levels=ends, at_end=end, idle=index in idle)
+        )
     return found

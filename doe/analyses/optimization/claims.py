@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from doe.analyses.best_runs.claims import EXTREME
-from doe.analyses.findings import Claim, Finding, Priority
+from doe.analyses.findings import AT_BASE, Claim, Finding, Priority
 from doe.analyses.optimization import wording
 from doe.analyses.optimization.goals import goal_claims
 from doe.analyses.optimization.result import Constraint, Decision, Optimum, Result
@@ -155,7 +155,7 @@ class Today(_OfOptimum):
             text = first_that_fits(f"{text} It is beaten by a design whose {values}.", text)
         if self.is_analysed:
             text = first_that_fits(f"{text} The sensitivities and rankings are for {key}.", text)
-        return Finding(text, key, DESIGN if optimum.best else FRONT, Priority.ANSWER)
+        return Finding(text, key, DESIGN if optimum.best else FRONT, Priority.ANSWER, AT_BASE)
 
 
 @dataclass(frozen=True)
@@ -172,9 +172,8 @@ class Binding(_OfOptimum):
         if self.beyond and optimum.curve:
             names = [optimum.curve.across, self._objectives[0]]
             found = "" if optimum.proven else " found"
-            more = (
-                f"In the next better design{found}, {self._values(self.beyond, names, variables)}"
-            )
+            there = self._values(self.beyond, names, variables)
+            more = f"In the next better design{found}, which is not feasible, {there}"
             return _answer(first_that_fits(f"{text}. {more}.", f"{text}."), key, STEPS)
         gain = "the front would reach further"
         if optimum.best:
@@ -182,7 +181,7 @@ class Binding(_OfOptimum):
             way = "lower" if first.goal == "min" else "higher"
             gain = f"{variables[first.measure].label} could be {way}"
         without = f"without {'any one of them' if several else 'it'}, {gain}"
-        return Finding(f"{text}: {without}.", key, CONSTRAINTS, Priority.SUPPORTING)
+        return _answer(f"{text}: {without}.", key, CONSTRAINTS)
 
 
 @dataclass(frozen=True)
@@ -198,6 +197,23 @@ class AtEnds(_OfOptimum):
             key = f"at the {self.factors[0].at_end} end of its range"
         subject = f"{listed(variables, names, True)} {'are' if len(names) > 1 else 'is'}"
         return _answer(f"{subject} {key}, so a wider range may hold a better design.", key, DESIGN)
+
+
+@dataclass(frozen=True)
+class Idle(_OfOptimum):
+    """These factors change nothing at the best design, so their values are arbitrary."""
+
+    names: list[str]
+
+    def finding(self, variables: Variables) -> Finding:
+        several = len(self.names) > 1
+        key = f"{'make' if several else 'makes'} no difference"
+        text = (
+            f"{listed(variables, self.names, True)} {key} to "
+            f"{variables[self._objectives[0]].label} at this design, so the recommended "
+            f"{'values are' if several else 'value is'} arbitrary."
+        )
+        return _answer(text, key, DESIGN)
 
 
 @dataclass(frozen=True)
@@ -265,6 +281,8 @@ def claims_on(optimum: Optimum, results: Results) -> list[Claim]:
         found.append(Undecided(optimum, undecided))
     if optimum.tie_count:
         found.append(Ties(optimum))
+    if not optimum.fitted and (idle := [each.name for each in optimum.factors if each.idle]):
+        found.append(Idle(optimum, idle))
     # The fewest copies are no end that could be moved.
     ends = [x for x in optimum.factors if x.at_end == "high" or (x.at_end and x.kind == "range")]
     if ends:

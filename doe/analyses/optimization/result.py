@@ -42,6 +42,8 @@ class Decision(Stored):
     levels: list[object]
     at_end: str | None = None
     """It is "low" or "high" if the best design has that end of a range."""
+    idle: bool = False
+    """Whether the best design is as good, and feasible, all along this real factor's range."""
 
 
 class Searched(Stored):

@@ -6,6 +6,7 @@ from doe.analyses.analysis import Analysis
 from doe.analyses.improve.in_step import moves_a_period
 from doe.analyses.labelling import variables_of
 from doe.analyses.optimization.answer import optimise
+from doe.analyses.optimization.decisions import is_range
 from doe.analyses.optimization.question import Question, question_of
 from doe.analyses.optimization.result import Result
 from doe.analyses.optimization.sources import FunctionSource, ModelSource
@@ -35,6 +36,12 @@ def run(study: Study) -> Result | None:
             f"With {listed(variables, periods)}, one period moves against another, and a mean "
             "jumps where they fall in step, as at round values. The search may have missed those. "
             "Solve a rounded design before you use it, or list such values as levels."
+        )
+    if drawn := [x.name for x in campaign.factors if x.distribution and is_range(x)]:
+        campaign.notes.append(
+            f"[optimize] chooses every factor, so it takes {listed(variables, drawn)} for a choice "
+            "and not for uncertain, within the levels that a design would use. To leave a "
+            "parameter out of the search, give its value in [set]."
         )
     return Result(optimum=optimum)
 

@@ -5,7 +5,7 @@ from doe.analyses.optimization.fitted import Fitted
 from doe.analyses.optimization.result import Constraint, Decision, Optimum
 from doe.analyses.phrases import RELATIONS, in_all_digits, without_interval
 from doe.campaign.records import Record
-from doe.document.numbers import estimate_in, joined, shown
+from doe.document.numbers import estimate_in, joined, number, shown
 from doe.document.variables import Variable, Variables
 
 _METHODS = {
@@ -54,11 +54,19 @@ def value(optimum: Optimum, design: Record, name: str, variables: Variables) -> 
 def digits(optimum: Optimum, record: Record, name: str, variable: Variable) -> int:
     """Return the digits at which a value does not look equal to a bound that it must not be."""
     own = [x for x in optimum.constraints if x.measure == name]
-    bounds = [x.bound.value for x in own if x.bound and (x.blocks or x.operator in "<>")]
+    bounds = [x.bound.value for x in own if x.bound and _must_differ(x, number(record["value"]))]
     for count in range(4, _MOST_DIGITS):
         if variable.bare(record["value"], count) not in [variable.bare(x, count) for x in bounds]:
             return count
     return 4
+
+
+def _must_differ(constraint: Constraint, value: float) -> bool:
+    """Whether a value on the bound would miss the constraint, or this value does."""
+    if constraint.blocks or constraint.operator in ("<", ">"):
+        return True
+    gap = value - constraint.bound.value if constraint.bound else 0.0
+    return {"<=": gap > 0, ">=": gap < 0}.get(constraint.operator, False)
 
 
 def condition(constraint: Constraint, variables: Variables) -> str:

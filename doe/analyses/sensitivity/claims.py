@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from doe.analyses.findings import Claim, Finding, Priority, leader_topic
+from doe.analyses.findings import AT_BASE, Claim, Finding, Priority, leader_topic
 from doe.analyses.gains import is_level_with, is_trivial, size_of
 from doe.analyses.phrases import capitalized, from_to, listed, raises_or_lowers
 from doe.analyses.sensitivity.influences import Influence, Influences, Move, influences_of, repeated
@@ -95,7 +95,7 @@ class BaseValues(Claim):
             f"{variables[x].label} is {variables[x].value(y.written())}" for x, y in self.values
         ]
         text = f"At the base point, {joined(parts)}."
-        return Finding(text, parts[0], BASE_TABLE, Priority.SUPPORTING)
+        return Finding(text, parts[0], BASE_TABLE, Priority.SUPPORTING, AT_BASE)
 
 
 def claims(results: Results) -> list[Claim]:
