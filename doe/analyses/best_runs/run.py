@@ -6,7 +6,8 @@ import numpy as np
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.best_runs.result import Result, Target
-from doe.analyses.improve.target import improve_conditions, response_named
+from doe.analyses.conditions import response_named
+from doe.analyses.improve.target import improve_conditions
 from doe.analyses.values import Value
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import points_of

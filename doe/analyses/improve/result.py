@@ -2,7 +2,7 @@
 
 from dataclasses import field
 
-from doe.analyses.improve.target import place_of_operator
+from doe.analyses.conditions import place_of_operator
 from doe.analyses.stored import Inline, Stored
 from doe.analyses.values import Value
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import zip_longest
 
 from doe.analyses.analysis import Analysis
+from doe.analyses.conditions import Target
 from doe.analyses.importance.result import Result as ImportanceResult
 from doe.analyses.improve.config import Config, ImproveSection, OptionSection
 from doe.analyses.improve.parameter_searches import (
@@ -19,7 +20,7 @@ from doe.analyses.improve.parameter_searches import (
 )
 from doe.analyses.improve.result import Duplicate, Improvement, Option, Result
 from doe.analyses.improve.standing import Standing, leading, outcome_at
-from doe.analyses.improve.target import Target, improve_conditions
+from doe.analyses.improve.target import improve_conditions
 from doe.analyses.labelling import variables_of
 from doe.analyses.phrases import listed
 from doe.analyses.sensitivity.choices import arguments_of, is_a_choice, set_or_varied

@@ -3,29 +3,24 @@
 import math
 from collections.abc import Sequence
 
-from doe.analyses.gains import VISIBLE
 from doe.analyses.improve import claims
-from doe.analyses.improve.result import Duplicate, Improvement, Limit, Need, Option, Outcome, Result
+from doe.analyses.improve.outcome_tables import MOST_BARS, add_options, add_twins, filled
+from doe.analyses.improve.result import Improvement, Limit, Need, Result
 from doe.analyses.improve.wording import (
     as_round,
     as_solved,
     beside_the_bound,
     conditions_in_words,
-    is_a_twin,
     miss_in_words,
     needed_value,
-    option_in_words,
     target_in_words,
-    unchanged_by_twins,
 )
-from doe.analyses.phrases import capitalized, has_named_levels, only_the_first, titled_change
-from doe.document.blocks import MOST_ROWS, Results, Section, rank_cells
+from doe.analyses.phrases import has_named_levels
+from doe.document.blocks import Results, Section
 from doe.document.figures import bars
-from doe.document.numbers import level, shown, with_unit
+from doe.document.numbers import shown, with_unit
 from doe.document.variables import Variable, Variables
 
-_MEETS = "Meets the target"
-_MOST_BARS = 10
 _NEAREST_MISSES = 8
 _FAR = 1e5
 """A value so many times the present one stands for the end of the search, and is not shown."""
@@ -49,8 +44,8 @@ def build(results: Results) -> Section:
         _limits(
             section, f"{claims.LIMITS_TABLE}-{grade.measure}", event, grade.limits, found, variables
         )
-    _options(section, found, variables)
-    _twins(section, found, variables)
+    add_options(section, found, variables)
+    add_twins(section, found, variables)
     return section
 
 
@@ -76,9 +71,9 @@ def _needed(section: Section, found: Improvement, variables: Variables) -> None:
         x for x in rows if x.value not in (0, math.inf) and not has_named_levels(variables[x.name])
     ]
     if len(moved) > 1:
-        changes = [100 * (needed_value(row) / row.value - 1) for row in moved[:_MOST_BARS]]
+        changes = [100 * (needed_value(row) / row.value - 1) for row in moved[:MOST_BARS]]
         figure = bars.ranked_bars(
-            [variables[row.name].label for row in moved[:_MOST_BARS]],
+            [variables[row.name].label for row in moved[:MOST_BARS]],
             changes,
             [f"{shown(change, 3, signed=True)}%" for change in changes],
             "Change needed (%)",
@@ -87,7 +82,7 @@ def _needed(section: Section, found: Improvement, variables: Variables) -> None:
         section.figure(
             "needed",
             figure,
-            caption + (" Only the smallest are drawn." if moved[_MOST_BARS:] else ""),
+            caption + (" Only the smallest are drawn." if moved[MOST_BARS:] else ""),
         )
     cells = [
         [
@@ -108,7 +103,7 @@ def _needed(section: Section, found: Improvement, variables: Variables) -> None:
         "In step, and so not met, at",
     ]
     caption = "The value at which each parameter alone meets the target."
-    section.table(caption, *_filled(columns, cells), name=claims.NEEDED_TABLE, ranked_by="Needed")
+    section.table(caption, *filled(columns, cells), name=claims.NEEDED_TABLE, ranked_by="Needed")
 
 
 def _falling_short(section: Section, found: Improvement, variables: Variables) -> None:
@@ -129,7 +124,7 @@ def _falling_short(section: Section, found: Improvement, variables: Variables) -
     section.table(
         "The parameters that did not meet the target alone, with the best of the values tried. "
         "The closest is first.",
-        *_filled(["Parameter", "Now", best, "At", "Remark"], cells),
+        *filled(["Parameter", "Now", best, "At", "Remark"], cells),
         len(rows),
         name=claims.SHORT_TABLE,
         reference=is_reference,
@@ -169,7 +164,7 @@ def _blocked(section: Section, found: Improvement, variables: Variables) -> None
     ]
     section.table(
         "The parameters that did not meet all the conditions alone, and what blocks each.",
-        *_filled(["Parameter", "Now", "Blocked by", "Why"], cells),
+        *filled(["Parameter", "Now", "Blocked by", "Why"], cells),
         len(rows),
         name=claims.SHORT_TABLE,
         reference=len(rows) < len(found.parameters) and not any(row.meets for row in rows),
@@ -201,7 +196,7 @@ def _limits(
             conditions_in_words(found.named(row.high_by), variables),
             _avoid(row, variables),
         ]
-        for row in bounded[:_MOST_BARS]
+        for row in bounded[:MOST_BARS]
     ]
     caption = f"How far each parameter may go alone before {event}."
     if any(cell.startswith("(") for row in cells for cell in (row[2], row[4])):
@@ -215,112 +210,7 @@ def _limits(
         "Highest set by",
         "But not in step, at",
     ]
-    section.table(caption, *_filled(columns, cells), len(rows), name=name)
-
-
-def _options(section: Section, found: Improvement, variables: Variables) -> None:
-    response, rows, gain = variables[found.measure], found.options, _gain(found)
-    decides = _any_decides(found, rows)
-    actions = [option_in_words(row, variables) for row in rows]
-    actions = list(map(capitalized, actions))
-    values = [response.scaled(row.gain_per_cost) for row in rows]
-    label = titled_change(f"{gain} in {response.label}", response) + " per unit of cost"
-    _chart(section, "gain-per-cost", actions, values, label, "The value for money of each option.")
-    ranks = rank_cells([row.rank for row in rows])
-    cells = [
-        [
-            rank,
-            action,
-            level(row.cost),
-            shown(value),
-            *_outcome(found, row.outcome, variables, decides),
-        ]
-        for rank, action, value, row in zip(ranks, actions, values, rows, strict=True)
-    ]
-    columns = ["Rank", "Option", "Cost", f"{gain} per cost", *_outcome_columns(found, variables)]
-    section.table(
-        f"The options with a cost.{_verdict(found, rows, variables)}",
-        *_filled(columns, cells),
-        name=claims.OPTIONS_TABLE,
-        ranked_by=f"{gain} per cost",
-    )
-
-
-def _twins(section: Section, found: Improvement, variables: Variables) -> None:
-    response, rows, gain = variables[found.measure], found.duplicates, _gain(found)
-    decides = _any_decides(found, rows)
-    names = [variables[row.name].label for row in rows]
-    gains = [response.scaled(row.outcome.gain) for row in rows]
-    caption = "What an independent twin in parallel with each block would gain."
-    label = titled_change(f"{gain} in {response.label}", response)
-    _chart(section, claims.TWINS_FIGURE, names, gains, label, caption)
-    cells = [
-        [rank, name, *_outcome(found, row.outcome, variables, decides)]
-        for rank, name, row in zip(rank_cells([x.rank for x in rows]), names, rows, strict=True)
-    ]
-    section.table(
-        f"Duplicating one block.{_verdict(found, rows, variables)}",
-        *_filled(["Rank", "Block", *_outcome_columns(found, variables)], cells[:MOST_ROWS]),
-        len(rows),
-        name=claims.TWINS_TABLE,
-        reference=len(rows) > 1,
-        ranked_by=gain,
-    )
-
-
-def _gain(found: Improvement) -> str:
-    return "Increase" if found.better == "more" else "Reduction"
-
-
-def _other_measures(found: Improvement) -> dict[str, int]:
-    """Return the measures besides the leading one, each with its place among the results."""
-    return {x.measure: i for i, x in enumerate(found.conditions) if x.measure != found.measure}
-
-
-def _outcome_columns(found: Improvement, variables: Variables) -> list[str]:
-    # A measure is often called "cost", as the column of the options' own costs is.
-    others = [f"{variables[name].titled} after" for name in _other_measures(found)]
-    return [variables[found.measure].titled, _gain(found), *others, _MEETS]
-
-
-def _outcome(
-    found: Improvement, outcome: Outcome, variables: Variables, decides: bool
-) -> list[str]:
-    response, verdict = variables[found.measure], "yes" if outcome.meets_target else "no"
-    if outcome.misses:
-        missed = dict.fromkeys(variables[x.measure].label for x in found.named(outcome.misses))
-        verdict += f" ({', '.join(missed)})"
-    others = [
-        variables[name].bare(outcome.results[place].written(), 4)
-        for name, place in _other_measures(found).items()
-    ]
-    result, gain = response.bare(outcome.result.written(), 4), shown(response.scaled(outcome.gain))
-    return [result, gain, *others, verdict if decides else ""]
-
-
-def _any_decides(found: Improvement, rows: Sequence[Duplicate | Option]) -> bool:
-    """Whether some change gains a condition or loses it. If none does, no column need say so."""
-    now = found.met, [each.target for each in found.conditions if not each.met]
-    return any((row.outcome.meets_target, row.outcome.misses) != now for row in rows)
-
-
-def _verdict(found: Improvement, rows: Sequence[Duplicate | Option], variables: Variables) -> str:
-    is_met = found.met or any(row.outcome.meets_target for row in rows)
-    text = "" if is_met else " None meets the target alone."
-    if any(map(is_a_twin, rows)) and (unchanged := unchanged_by_twins(found, variables)):
-        text += f" The model adds nothing to {unchanged} for a twin."
-    return text
-
-
-def _chart(
-    section: Section, name: str, names: list[str], values: list[float], label: str, caption: str
-) -> None:
-    longest = max((abs(value) for value in values if math.isfinite(value)), default=0.0)
-    rows = [row for row in zip(names, values, strict=True) if abs(row[1]) >= VISIBLE * longest]
-    if len(values) > 1 and longest:
-        top, sizes = zip(*rows[:_MOST_BARS], strict=True)
-        figure = bars.ranked_bars(top, sizes, [shown(size, 3) for size in sizes], label)
-        section.figure(name, figure, caption + only_the_first(len(top), len(values)))
+    section.table(caption, *filled(columns, cells), len(rows), name=name)
 
 
 def _now(row: Need | Limit, variables: Variables) -> list[str]:
@@ -345,9 +235,3 @@ def _roughly(parameter: Variable, value: float | None) -> str:
 
 def _avoid(row: Need | Limit, variables: Variables) -> str:
     return " or ".join(as_round(variables[row.name], each.value) for each in row.in_step[:3])
-
-
-def _filled(columns: list[str], rows: list[list[str]]) -> tuple[list[str], list[list[str]]]:
-    """Leave out the columns in which every cell is empty."""
-    kept = [index for index in range(len(columns)) if any(row[index] for row in rows)]
-    return [columns[index] for index in kept], [[row[index] for index in kept] for row in rows]

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from doe.analyses.conditions import Target
 from doe.analyses.improve.result import Condition, Outcome
-from doe.analyses.improve.target import Target
 from doe.analyses.sensitivity.choices import is_arithmetic
 from doe.analyses.values import Value
 from doe.campaign.probing import at_point

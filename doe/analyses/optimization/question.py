@@ -3,13 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from doe.analyses.improve.target import (
-    checked_bound,
-    comparison,
-    joined_by_and,
-    response_named,
-    text_of,
-)
+from doe.analyses.bounds import checked_bound
+from doe.analyses.conditions import comparison, joined_by_and, response_named, text_of
 from doe.analyses.optimization.config import Config, OptimizeSection
 from doe.analyses.optimization.decisions import Decisions, decisions_of
 from doe.analyses.optimization.desirability import DESIRABILITY, goal_of

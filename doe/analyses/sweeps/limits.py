@@ -4,13 +4,9 @@ import math
 import re
 from contextlib import suppress
 
-from doe.analyses.improve.target import (
-    checked_bound,
-    improve_conditions,
-    joined_by_and,
-    refuse_alternatives,
-    response_named,
-)
+from doe.analyses.bounds import checked_bound
+from doe.analyses.conditions import joined_by_and, refuse_alternatives, response_named
+from doe.analyses.improve.target import improve_conditions
 from doe.analyses.phrases import operator_of
 from doe.analyses.sweeps.config import SweepSection
 from doe.analyses.sweeps.result import Band, Target

@@ -2,12 +2,8 @@
 
 import numpy as np
 
-from doe.analyses.improve.target import (
-    Target,
-    improve_conditions,
-    read_conditions,
-    response_named,
-)
+from doe.analyses.conditions import Target, read_conditions, response_named
+from doe.analyses.improve.target import improve_conditions
 from doe.analyses.phrases import operator_of
 from doe.analyses.sensitivity.choices import is_arithmetic
 from doe.analyses.uncertainty.config import Config
