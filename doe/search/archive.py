@@ -35,6 +35,8 @@ class Aim(NamedTuple):
 
     objective: int = 0
     caps: tuple[tuple[int, float], ...] = ()
+    allowances: Array | float = 0.0
+    """The excess that each constraint is allowed, which moves its bound."""
 
 
 class Spent(Exception):
@@ -114,7 +116,8 @@ class Archive:
         """Return the excess of each constraint, and then of each cap."""
         losses, caps = self.losses(rows), aim.caps if aim else ()
         over = [(losses[:, index] - cap) / (abs(cap) or 1.0) for index, cap in caps]
-        return np.column_stack([self._scores.excess[rows], *over])
+        own = self._scores.excess[rows] - (aim.allowances if aim else 0.0)
+        return np.column_stack([own, *over])
 
     def gaps(self, rows: Array) -> Array:
         return np.asarray(self._scores.gaps[rows])

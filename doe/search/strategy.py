@@ -11,6 +11,8 @@ from doe.search.archive import Aim, Archive, Spent
 _FEW_COMBINATIONS = 36
 """Up to so many combinations of the whole axes, the real axes are searched for each."""
 _STARTS, _LEVELS, _ROUNDS = 6, 24, 3
+_BOUNDS_A_SIDE, _MOVED_BOUNDS = 5, (-0.75, 1.0)
+"""A bound is moved to between a quarter of itself and twice itself."""
 _FINE_GRID, _COARSE_GRID, _NOISY_GRID, _VALLEYS = 513, 65, 9, 16
 
 
@@ -155,6 +157,20 @@ class Search:
                 if archive.space.whole:
                     row = self._descend_mixed(aim, row)
             self.settled.append(row)
+
+    def trace_bound(self, constraint: int) -> Array:
+        """Return the best rows at some other bounds of a constraint, on both sides of its own."""
+        archive, found = self.archive, []
+        excess = archive.excess(archive.rows)
+        is_moved = np.arange(excess.shape[1]) == constraint
+        without = archive.best(archive.rows, Aim(allowances=np.where(is_moved, np.inf, 0)))
+        own = excess[np.isfinite(excess[:, constraint]), constraint]
+        ends = np.clip([own.min(), excess[without, constraint]], *_MOVED_BOUNDS)
+        with np.errstate(invalid="ignore", over="ignore"):
+            for allowance in np.outer(ends, np.linspace(0, 1, _BOUNDS_A_SIDE + 1)[1:]).ravel():
+                aim = Aim(allowances=is_moved * allowance)
+                found.append(self._refined(aim, archive.best(archive.rows, aim)))
+        return np.unique(found)
 
     def _caps(self, losses: Array) -> Array:
         """Spread caps over the range of some losses, on a log scale where that spans decades."""

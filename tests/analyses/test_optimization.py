@@ -296,3 +296,21 @@ def test_an_uncertain_factor_is_not_chosen_in_silence():
 def test_a_share_is_no_bound_for_hours_a_year(load):
     with pytest.raises(doe.InputError, match="bound the unavailability"):
         load(COPIES).optimize({"n": [1, 3]}, minimize="n", subject_to="downtime <= 5%")
+
+
+def test_the_curve_of_a_binding_constraint_on_real_factors_is_the_true_one():
+    def spread(a, b):
+        return {"loss": 1 / a + 4 / b, "cost": a + b}
+
+    optimum = doe.run(
+        {
+            "model": spread,
+            "responses": ["loss", "cost"],
+            "factors": {"a": [0.1, 20], "b": [0.1, 20]},
+            "optimize": {"minimize": "loss", "subject_to": "cost <= 6"},
+        }
+    )["optimum"]
+    curve = [each["responses"] for each in optimum["curve"]["designs"]]
+    assert len(curve) > 8
+    # By Lagrange's multipliers, b = 2a, so that the least loss is 9 / cost.
+    assert [x["loss"] for x in curve] == pytest.approx([9 / x["cost"] for x in curve], rel=1e-4)

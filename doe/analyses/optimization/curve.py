@@ -41,7 +41,11 @@ def curve_of(
     if limits and (limits[0].binds or limits[0].blocks or not search.archive.space.real):
         sign = 1.0 if limits[0].operator[0] == "<" else -1.0
         kind, across = "constraint", limits[0].measure
-        return _trade_off(question, search, scorer, constraints, kind, across, sign)
+        traced = None
+        if len(search.archive.space.real) > 1 and not (search.stopped_by or search.noisy):
+            # The designs that a gradient happened to visit would give a jagged, poorer curve.
+            traced = np.append(search.trace_bound(constraints.index(limits[0])), row)
+        return _trade_off(question, search, scorer, constraints, kind, across, sign, traced)
     return _profile(question, search, scorer, row)
 
 
@@ -53,6 +57,7 @@ def _trade_off(
     kind: str,
     across: str,
     sign: float,
+    traced: Array | None = None,
 ) -> Curve | None:
     """Return the best trade-offs among the designs that meet the constraints not drawn."""
     archive, values, (up, goal) = search.archive, scorer.values(), question.objectives[0]
@@ -61,7 +66,8 @@ def _trade_off(
     hidden = [not (each.bound and each.measure in (across, up.value)) for each in constraints]
     usable = (archive.excess(archive.rows)[:, hidden] <= 0).all(axis=1)
     rows = np.flatnonzero(usable & np.isfinite(both).all(axis=1))
-    line = rows[non_dominated(both[rows, ::-1] * [SIGNS[goal], sign])]
+    line = rows if traced is None else np.intersect1d(rows, traced)
+    line = line[non_dominated(both[line, ::-1] * [SIGNS[goal], sign])]
     if len(line) < 2 and kind == "constraint":
         return None
     others = rows if kind == "objective" else np.setdiff1d(rows, line)
