@@ -222,3 +222,9 @@ def test_a_search_of_only_the_levels_of_a_quantity_says_so():
     runs = table(rows, "ab", 0.1, y=lambda x: x.b - (x.a - 64) ** 2)
     with pytest.warns(doe.DoeWarning, match="only the levels of a that were run"):
         assert best_of(runs, maximize="y")[0]["factors"] == {"a": 60, "b": 2}
+
+
+def test_that_nothing_is_feasible_is_a_prediction_too():
+    runs = table(COMPOSITE, "ab", 0.1, y=lambda x: x.a + x.b)
+    best, results = best_of(runs, maximize="a", subject_to="y >= 10")
+    assert best is None and "is predicted to meet the constraint" in opening(results)[0].text

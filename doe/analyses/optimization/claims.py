@@ -99,6 +99,8 @@ class NoneFeasible(_OfOptimum):
             key = "No design that was examined meets"
         if any(each.undecided for each in blocking):
             key = key.replace(" meets", " is shown to meet")
+        elif optimum.fitted:
+            key = key.replace(" meets", " is predicted to meet")
         key += " all the constraints" if len(optimum.constraints) > 1 else " the constraint"
         names = [each.measure for each in blocking if each.measure in self.nearest["responses"]]
         values = self._values(self.nearest, list(dict.fromkeys(names)), variables)
