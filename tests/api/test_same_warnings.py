@@ -88,7 +88,8 @@ def test_python_warns_of_exactly_what_the_command_does(words):
     line, call = CASES[words]
     in_python = [str(each) for each in raised_by(call)]
     lines = command(*line.split()).err.splitlines()
-    told = [x for x in lines if not re.match(r"design   |done     |\S+: \d+ of \d+ points", x)]
+    progress = r"(design|column|detects|done) +|\S+: \d+ of \d+ points"
+    told = [x for x in lines if not re.match(progress, x)]
     assert [re.sub(r"^(note: |method   |failed   )", "", x) for x in told] == in_python
     assert words in " ".join(in_python)
 
