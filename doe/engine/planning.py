@@ -90,7 +90,8 @@ class _DryBatch(Batch):
             loops.require_no_fixed_point(self.compiled, term)
             keys = [_SIMULATION, *(key for key in keys if key != "arithmetic")]
         if not self._run.is_certain:
-            either = " or ".join(sorted(_transient_keys()))
+            possible = _transient_keys() - (set() if self._run.has_large_chain else {"krylov"})
+            either = " or ".join(sorted(possible))
             keys = [either if key in _transient_keys() else key for key in keys]
             self._forget_transient_choices()
         return "+".join(dict.fromkeys(keys))

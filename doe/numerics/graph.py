@@ -42,6 +42,13 @@ class Graph:
         """The graph with only some of its edges, given by a mask or by their indices."""
         return Graph(self.nodes, self.source[edges], self.target[edges])
 
+    def among(self, nodes: Array) -> tuple["Graph", Array]:
+        """The graph on a mask of nodes, numbered in their order, and the edges that remain."""
+        edges = np.flatnonzero(nodes[self.source] & nodes[self.target])
+        number = np.cumsum(nodes, dtype=self.source.dtype) - 1
+        ends = number[self.source[edges]], number[self.target[edges]]
+        return Graph(int(nodes.sum()), *ends), edges
+
     def plus(self, source: Array, target: Array) -> "Graph":
         """The graph with some more edges, which are numbered after its own."""
         return Graph(self.nodes, np.append(self.source, source), np.append(self.target, target))

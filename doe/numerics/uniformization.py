@@ -60,6 +60,8 @@ class Costs(NamedTuple):
     can_step: bool
     can_square: bool
     prefers_squaring: bool
+    seconds: float
+    """The predicted time for one point by the quicker that is affordable, or infinity."""
 
 
 class Transient:
@@ -96,12 +98,16 @@ class Transient:
         graph, (rates, start, times), cumulative = self._graph, self._arrays, self._cumulative
         if ad.is_traced(times) and len(times) <= _FEW_TIMES and ad.value(times).all():
             return _by_scaled_rates(graph, rates, start, times, cumulative), "squaring"
-        if self.tries_steady_state_detection:
-            chain, start, times = _Uniformized(graph, rates), ad.value(start), ad.value(times)
-            found = _with_steady_state_detection(chain, start, times, cumulative)
-            if found is not None:
-                return found.transpose(2, 1, 0), "uniformization"
-        return self._in_chunks(_by_squaring, graph.nodes), "squaring"
+        return self.if_soon_steady() or (self._in_chunks(_by_squaring, graph.nodes), "squaring")
+
+    def if_soon_steady(self) -> tuple[Num, str] | None:
+        """The solution by a few steps of uniformization, if they provably reach a steady state."""
+        if not self.tries_steady_state_detection:
+            return None
+        rates, start, times = map(ad.value, self._arrays)
+        chain = _Uniformized(self._graph, rates)
+        found = _with_steady_state_detection(chain, start, times, self._cumulative)
+        return None if found is None else (found.transpose(2, 1, 0), "uniformization")
 
     def _in_chunks(self, method: Callable[..., Num], vectors: int) -> Num:
         """Solve as many points at once as memory allows, if each needs `vectors` state vectors."""
@@ -165,7 +171,7 @@ def _clock_rate(leaving: Array) -> Array:
     return np.asarray(2.0 ** np.ceil(np.log2(np.where(fastest > 0, 1.02 * fastest, 1.0))))
 
 
-def _terms(ticks: float) -> float:
+def poisson_terms(ticks: float) -> float:
     """How many Poisson terms leave out less than about 1e-100."""
     return float(ticks + 22 * np.sqrt(ticks) + 70)
 
@@ -180,13 +186,17 @@ def _predicted_costs(graph: Graph, rates: Num, start: Num, times: Num) -> Costs:
     # Rough seconds for one point; only their ratio and their order of magnitude matter.
     step = 1e-5 / width + 3e-9 * (edges + nodes) + len(times) * (5e-8 + 1e-10 * nodes)
     product = 5e-5 / width + nodes**2 * (1e-8 + 4e-11 * (nodes + len(times)))
-    sparse, dense = _terms(ticks) * step, products * product + _terms(_FIRST_RUNG) * step
+    sparse, dense = (
+        poisson_terms(ticks) * step,
+        products * product + poisson_terms(_FIRST_RUNG) * step,
+    )
     can_step, can_square = sparse <= _MAX_SECONDS, nodes <= MAX_DENSE_STATES
     if ad.is_traced(rates, start):
-        can_step &= 4 * _terms(ticks) * (edges + nodes + 100) <= _MAX_TRACED_NUMBERS
+        can_step &= 4 * poisson_terms(ticks) * (edges + nodes + 100) <= _MAX_TRACED_NUMBERS
         can_square &= 2 * products * nodes**2 <= _MAX_TRACED_NUMBERS
     prefers_squaring = can_square and (dense < sparse or not can_step)
-    return Costs(ticks, bool(can_step), bool(can_square), bool(prefers_squaring))
+    seconds = dense if prefers_squaring else sparse if can_step else np.inf
+    return Costs(ticks, bool(can_step), bool(can_square), bool(prefers_squaring), float(seconds))
 
 
 def _blocks(chain: _Uniformized, start: Num, steps: int) -> Iterator[Num]:
@@ -215,7 +225,7 @@ def _weighted(blocks: Iterable[Num], clock: Array, times: Num, cumulative: bool)
 
 
 def _by_uniformization(chain: _Uniformized, start: Num, times: Num, cumulative: bool) -> Num:
-    terms = int(_terms(float((ad.value(times) * chain.clock).max())))
+    terms = int(poisson_terms(float((ad.value(times) * chain.clock).max())))
     return _weighted(_blocks(chain, start, terms), chain.clock, times, cumulative)
 
 
@@ -228,7 +238,7 @@ def _with_steady_state_detection(
     over one block of steps, none does over any later block.
     """
     ticks = (times * chain.clock).T[:, :, None]
-    allowed = _BLOCK * (_DRIFT / _terms(float(ticks.max())) - np.finfo(float).eps / 2)
+    allowed = _BLOCK * (_DRIFT / poisson_terms(float(ticks.max())) - np.finfo(float).eps / 2)
     steps = min(chain.nodes**3 // (10 * len(chain.source)), 5 * _CHUNK_NUMBERS // chain.nodes)
     blocks = []
     for block in _blocks(chain, start, steps if allowed > 0 else 0):

@@ -32,6 +32,8 @@ class DryRun:
     declined: list[Declined] = field(default_factory=list)
     is_certain: bool = True
     """False if values that were not computed could change the choice."""
+    has_large_chain: bool = False
+    """Whether a chain is so large that some time t would be left to Krylov steps."""
 
 
 class NeedsValues(Exception):

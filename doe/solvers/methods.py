@@ -13,6 +13,7 @@ CTMC_METHODS = [
     "doe.solvers.ctmc.methods:Iteration",
     "doe.solvers.ctmc.methods:CompiledGTH",
     "doe.solvers.ctmc.methods:GTH",
+    "doe.solvers.ctmc.krylov:Krylov",
     "doe.solvers.ctmc.methods:Squaring",
     "doe.solvers.ctmc.methods:Uniformization",
 ]
@@ -118,6 +119,17 @@ _BUILT_IN = (
         cost=40,
         noise=1e-11,
         has_floor=True,
+    ),
+    MethodInfo(
+        "krylov",
+        "shift-and-invert Krylov steps",
+        "implicit steps through time by the shift-and-invert Arnoldi method",
+        "with the relative error of every state estimated at each step",
+        "stewart1994,vandervorst1992",
+        cost=math.inf,
+        noise=1e-6,
+        has_floor=True,
+        integrand_error=1e-9,
     ),
     MethodInfo(
         "renewal",

@@ -3,27 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.graph import Graph
-from doe.solvers.ctmc.choice import Query, solve
+from doe.solvers.ctmc.choice import HomogeneousCTMC, Query, solve
+from doe.solvers.ctmc.reduction import transient
+from doe.solvers.methods import FLOOR
 from doe.solvers.stochastic_process import EXACT, Computed, TimeHorizon
-
-
-class HomogeneousCTMC(NamedTuple):
-    """A chain with constant rates, which is the `Problem` that a solver is given."""
-
-    graph: Graph
-    rates: Num
-    start: Num
-
-    @property
-    def states(self) -> int:
-        return self.graph.nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +41,11 @@ class CTMC:
     def stopped(self, goal: Array) -> CTMC:
         graph, active = self.graph.stopped(goal)
         return CTMC(graph, self.start, self.begins, [rates[active] for rates in self.rates])
+
+    def among(self, states: Array) -> CTMC:
+        """The chain on some states, which hold the start and are never left."""
+        graph, edges = self.graph.among(np.isin(np.arange(self.graph.nodes), states))
+        return CTMC(graph, self.start[states], self.begins, [rates[edges] for rates in self.rates])
 
     def mean_time_to(self, goal: Array) -> Computed:
         stopped, last = self.stopped(goal), TimeHorizon(self.begins[-1][None], cumulative=True)
@@ -88,19 +82,26 @@ class CTMC:
     def _at(self, when: TimeHorizon) -> list[Computed]:
         """The transient solution of each epoch, which starts where the one before has ended."""
         if len(self.rates) == 1:
-            return [solve(HomogeneousCTMC(self.graph, self.rates[0], self.start), Query(when))]
+            return [transient(HomogeneousCTMC(self.graph, self.rates[0], self.start), when)]
         parts, start, now = [], self.start, ad.value(when.finite_times)
-        ends = [*self.begins[1:], np.full(1, np.inf)]
+        ends, carried = [*self.begins[1:], np.full(1, np.inf)], 0.0
         for begin, end, rates in zip(self.begins, ends, self.rates, strict=True):
             within = (ad.value(begin) <= now) & (now < ad.value(end))
             elapsed = ad.where(within, when.finite_times - begin, 0.0)
             if when.cumulative:
                 elapsed = ad.where(now >= ad.value(end), end - begin, elapsed)
             epoch = HomogeneousCTMC(self.graph, rates, start)
-            found = solve(epoch, Query(TimeHorizon(elapsed, when.cumulative)))
-            parts.append(found if when.cumulative else found._replace(values=found.values * within))
+            values, method, errors = transient(epoch, TimeHorizon(elapsed, when.cumulative))
+            if not when.cumulative:
+                values = values * within
+            if carried or errors.any():
+                errors = errors * (when.cumulative | within) + carried * ad.value(values)
+            parts.append(Computed(values, method, errors))
             if end is not ends[-1]:
-                start = solve(epoch, Query(TimeHorizon((end - begin)[None]))).values[:, 0]
+                at_end, _, errors = transient(epoch, TimeHorizon((end - begin)[None]))
+                start = at_end[:, 0]
+                if errors.any():  # the largest relative error of the start bounds what it causes
+                    carried += float((errors / (ad.value(at_end) + FLOOR)).max())
         return parts
 
 
@@ -112,6 +113,8 @@ def edge_flows(graph: Graph, rates: Num, occupancy: Computed) -> Computed:
 
 
 def _added(parts: list[Computed]) -> Computed:
-    """The sum over the epochs, under the name of the last one's method."""
+    """The sum over the epochs, under the names of the last one's method and any estimated one's."""
     values, methods, errors = zip(*parts, strict=True)
-    return Computed(sum(values[1:], values[0]), methods[-1], sum(errors[1:], errors[0]))
+    first = [each.method for each in parts if each.errors.any()][:1]
+    method = "+".join(dict.fromkeys("+".join([*first, methods[-1]]).split("+")))
+    return Computed(sum(values[1:], values[0]), method, sum(errors[1:], errors[0]))

@@ -30,6 +30,18 @@ class Problem(Protocol):
         """The initial distribution, as (states, points)."""
 
 
+class HomogeneousCTMC(NamedTuple):
+    """A chain with constant rates, which is the `Problem` that a solver is given."""
+
+    graph: Graph
+    rates: Num
+    start: Num
+
+    @property
+    def states(self) -> int:
+        return self.graph.nodes
+
+
 class Query(NamedTuple):
     """The state probabilities at `when`, or the mean time to reach the states of a mask `goal`."""
 

@@ -106,7 +106,7 @@ class Squaring:
     info, answers = METHODS["squaring"], _AT_TIMES
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
-        transient = _transient(problem, query)
+        transient = transient_of(problem, query)
         if not transient.costs.can_square:
             return Declines("the chain is too large for dense matrices")
         if not transient.costs.prefers_squaring:
@@ -116,7 +116,7 @@ class Squaring:
         return None
 
     def solve(self, problem: Problem, query: Query) -> Computed:
-        return Computed(*_transient(problem, query).by_squaring())
+        return Computed(*transient_of(problem, query).by_squaring())
 
 
 class Uniformization:
@@ -125,14 +125,14 @@ class Uniformization:
     info, answers = METHODS["uniformization"], _AT_TIMES
 
     def check(self, problem: Problem, query: Query) -> Declines | None:
-        transient = _transient(problem, query)
+        transient = transient_of(problem, query)
         if transient.costs.can_step:
             return None
         refusal = transient.too_large()
         return Declines(refusal.cause, refusal.hint)
 
     def solve(self, problem: Problem, query: Query) -> Computed:
-        return Computed(*_transient(problem, query).by_uniformization())
+        return Computed(*transient_of(problem, query).by_uniformization())
 
 
 def _is_for_iteration(problem: Problem) -> TypeGuard[ParametricCTMC]:
@@ -140,7 +140,7 @@ def _is_for_iteration(problem: Problem) -> TypeGuard[ParametricCTMC]:
     return isinstance(problem, ParametricCTMC) and problem.solver == ITERATION
 
 
-def _transient(problem: Problem, query: Query) -> Transient:
+def transient_of(problem: Problem, query: Query) -> Transient:
     times, cumulative = query.when.finite_times, query.when.cumulative
     return Transient(problem.graph, problem.rates, problem.start, times, cumulative)
 

@@ -18,7 +18,7 @@ from doe.numerics.graph import Graph
 from doe.solvers.ctmc.chain import CTMC, edge_flows
 from doe.solvers.ctmc.choice import Query, solve
 from doe.solvers.ctmc.gth import Arithmetic, Elimination
-from doe.solvers.stochastic_process import Computed, TimeHorizon
+from doe.solvers.stochastic_process import LONG_RUN, Computed, TimeHorizon
 
 if TYPE_CHECKING:
     from doe.solvers.ctmc.iterative_measures import Iterated
@@ -76,6 +76,20 @@ class SparsityPattern:
         stay[self.states] = 1.0
         return stay
 
+    def until(self, goal: Array) -> tuple[SparsityPattern, Array]:
+        """The part that is reached if the states of a mask are absorbing, and its states."""
+
+        def make() -> tuple[SparsityPattern, Array]:
+            nodes = np.arange(self.graph.nodes)
+            stopped, edges = self.graph.stopped(np.isin(nodes, self.states[goal]))
+            reached = stopped.reachable(nodes == 0)
+            graph, inside = stopped.among(reached)
+            states = np.flatnonzero(reached[self.states])
+            numbers = (np.cumsum(reached) - 1)[self.states[states]]
+            return SparsityPattern(graph, self.case[edges[inside]], numbers), states
+
+        return self.graph.plan(("pattern until", goal.tobytes()), make)
+
     def iterated(self, cases: int) -> Iterated:
         from doe.solvers.ctmc.iterative_measures import Iterated
 
@@ -121,7 +135,8 @@ class ParametricCTMC:
     solver: Solver
     reduced: Callable[[], CTMC]
     """Makes the chain on the tangible states alone, which answers all other questions."""
-    is_stopped: bool = False
+    goal: Array | None = None
+    """The states that are made absorbing, if any. The pattern still has their edges."""
     _long_run: Computed | None = field(default=None, init=False)
 
     @cached_property
@@ -145,11 +160,22 @@ class ParametricCTMC:
         return self.chain.start
 
     def occupancy(self, when: TimeHorizon) -> Computed:
-        if not when.long_run or self.is_stopped:
+        if not when.long_run:
             return self.chain.occupancy(when)
         if self._long_run is None:
-            self._long_run = solve(self, Query())
+            self._long_run = solve(self, Query()) if self.goal is None else self._ending(self.goal)
         return self._long_run
+
+    def _ending(self, goal: Array) -> Computed:
+        """The long run of the stopped chain, by iteration if what it reaches is still large."""
+        pattern = self.pattern.until(goal) if self.solver == ITERATION else None
+        if pattern is None or pattern[0].solver(1) != ITERATION or not ad.value(self.table).all():
+            return self.chain.occupancy(LONG_RUN)
+        (inner, reached), rows = pattern, len(goal)
+        problem = ParametricCTMC(inner, self.table, ITERATION, lambda: self.chain.among(reached))
+        values, method, errors = solve(problem, Query())
+        errors = ad.sum_rows(errors, reached, rows) if errors.any() else errors
+        return Computed(ad.sum_by(values, reached, rows), method, errors)
 
     def flows(self, when: TimeHorizon) -> Computed:
         return edge_flows(self.graph, self.rates, self.occupancy(when))
@@ -158,7 +184,8 @@ class ParametricCTMC:
         return None
 
     def stopped(self, goal: Array) -> ParametricCTMC:
-        return replace(self, reduced=lambda: self.chain.stopped(goal), is_stopped=True)
+        both = goal if self.goal is None else goal | self.goal
+        return replace(self, reduced=lambda: self.chain.stopped(goal), goal=both)
 
     def mean_time_to(self, goal: Array) -> Computed:
         return solve(self, Query(goal=goal))
