@@ -152,7 +152,7 @@ def _life(solution: Solution, chances: Num) -> MeasureValue:
         return plain(split.subtract(reached.value, Split(1.0 * (ad.value(chance) < 0), chance)))
 
     def excess(times: Array | None, chance: Array) -> Array:
-        return ad.value(beyond(solution.down(TimeHorizon(times)), chance))
+        return ad.value(beyond(solution.down(TimeHorizon(times, is_trial=True)), chance))
 
     if dry_run.current():
         raise dry_run.NeedsValues(solution.down(dry_run.TRIAL_TIME).method)
@@ -184,10 +184,10 @@ def _life(solution: Solution, chances: Num) -> MeasureValue:
 
     found = solution.down(TimeHorizon(high))
     overshoot = beyond(found, chances)
-    density = solution.failures(TimeHorizon(high)).array
+    density = solution.failures(TimeHorizon(high, is_trial=True)).array
     at_jump = ad.value(overshoot) > 1e-6 * tail + 10 * found.error
     # A chance that is only approached is reached, in floating point, when the curve goes flat.
-    flat = solution.failures(TimeHorizon(low)).array * low < 1e-12 * tail
+    flat = solution.failures(TimeHorizon(low, is_trial=True)).array * low < 1e-12 * tail
     sudden = excess(low, target) < -1e-9 * tail
     never |= (in_the_end <= _REACHED * tail) & flat & ~sudden & ~at_once
     settled = never | at_once

@@ -22,6 +22,8 @@ class TimeHorizon:
     cumulative: bool = False
     in_cycle: bool = False
     """The times are phases of a periodic part's cycle, long after its start."""
+    is_trial: bool = False
+    """The times are those of a search, so a solver may leave out the derivatives."""
 
     @property
     def long_run(self) -> bool:

@@ -18,7 +18,7 @@ from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array
 from doe.numerics.errors import TRY_SIMULATION
 
-_MOST_IN_NUMPY, _WIDEST_IN_NUMPY, _DEEPEST_IN_NUMPY = 20_000, 700, 2000
+_MOST_IN_NUMPY, _WIDEST_IN_NUMPY, _DEEPEST_IN_NUMPY = 20_000, 1500, 2000
 _MOST_LUMPED, _GLIMPSED = 100_000, 2000
 
 

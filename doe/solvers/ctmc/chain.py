@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class CTMC:
         # Measures that differ only in their reward ask with equal times, and share the work.
         times = when.times
         contents = (times.tobytes(), times.shape) if isinstance(times, np.ndarray) else times
-        key = (contents, when.cumulative)
+        key = (contents, when.cumulative, when.is_trial and ad.is_traced(*self.rates, self.start))
         if key not in self._known:
             if len(self._known) > 4:
                 self._known.clear()
@@ -91,14 +91,16 @@ class CTMC:
             if when.cumulative:
                 elapsed = ad.where(now >= ad.value(end), end - begin, elapsed)
             epoch = HomogeneousCTMC(self.graph, rates, start)
-            values, method, errors = transient(epoch, TimeHorizon(elapsed, when.cumulative))
+            values, method, errors = transient(epoch, replace(when, times=elapsed))
             if not when.cumulative:
                 values = values * within
             if carried or errors.any():
                 errors = errors * (when.cumulative | within) + carried * ad.value(values)
             parts.append(Computed(values, method, errors))
             if end is not ends[-1]:
-                at_end, _, errors = transient(epoch, TimeHorizon((end - begin)[None]))
+                at_end, _, errors = transient(
+                    epoch, TimeHorizon((end - begin)[None], is_trial=when.is_trial)
+                )
                 start = at_end[:, 0]
                 if errors.any():  # the largest relative error of the start bounds what it causes
                     carried += float((errors / (ad.value(at_end) + FLOOR)).max())

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _FEWEST_STATES, _FEWEST_TICKS = 500, 300
 # Predicted seconds for one point. Work is counted, and never timed.
-_LOADING, _FOR_DERIVATIVES, _MOST_SECONDS = 0.5, 3.0, 120
+_LOADING, _FOR_DERIVATIVES, _MOST_SECONDS = 0.5, 1.0, 120
 _WORK_A_SECOND = 1e9
 _KEPT_STATES = 40_000  # in the trajectories of one graph, such as those of its epochs
 

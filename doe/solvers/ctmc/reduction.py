@@ -30,6 +30,8 @@ class _Reduction(NamedTuple):
 
 def transient(chain: HomogeneousCTMC, when: TimeHorizon) -> Computed:
     """The probability of every state, from the reduced chain where that is under half as large."""
+    if when.is_trial:
+        chain = HomogeneousCTMC(chain.graph, ad.value(chain.rates), ad.value(chain.start))
     graph, rates, start = chain
     if graph.nodes < _WORTH_REDUCING or when.cumulative:
         return solve(chain, Query(when))
