@@ -10,6 +10,7 @@ from doe.numerics.errors import NumericalError
 
 _T = TypeVar("_T")
 _PLANS_KEPT = 32
+_FEW_EDGES, _FEW_LEVELS = 10_000, 20
 
 
 class Graph:
@@ -68,6 +69,13 @@ class Graph:
 
     def reachable(self, start: Array) -> Array:
         """A mask of the nodes that can be reached from a mask of nodes."""
+        # A small, shallow graph is searched in less time than scipy takes to load.
+        found = start.astype(bool)
+        for _ in range(_FEW_LEVELS if len(self.source) <= _FEW_EDGES else 0):
+            fresh = self.target[found[self.source] & ~found[self.target]]
+            if not len(fresh):
+                return found
+            found[fresh] = True
         from scipy.sparse.csgraph import breadth_first_order
 
         matrix = self.with_origin(np.flatnonzero(start))._matrix()

@@ -33,6 +33,7 @@ _NEGLIGIBLE = 1e-150  # a product of smaller entries is subnormal, which slows B
 _BLOCK = 64
 _FEW_TIMES = 8
 _WORTH_TRYING_STEPS = 200  # states
+_WORTH_LOADING_SCIPY = 1e6  # visits of an edge
 _DRIFT = 1e-10  # the most that a stationary distribution may still change, round-off included
 
 
@@ -78,9 +79,11 @@ class Transient:
 
     @property
     def tries_steady_state_detection(self) -> bool:
-        """Whether a few steps are tried before the chain is squared."""
+        """Whether a few steps are tried before the chain is squared. Not if it has an ending."""
+        graph = self._graph
         plain = batch.width_of(*self._arrays) == 1 and not ad.is_traced(*self._arrays)
-        return plain and self._graph.nodes >= _WORTH_TRYING_STEPS
+        is_large = plain and graph.nodes >= _WORTH_TRYING_STEPS
+        return is_large and bool(np.bincount(graph.source, minlength=graph.nodes).all())
 
     def too_large(self) -> NumericalError:
         """The error for a chain that neither method can afford."""
@@ -148,9 +151,10 @@ class _Uniformized:
         self.target = np.concatenate([graph.target, everyone])
         self.chance = ad.concatenate([rates / self.clock, 1 - leaving / self.clock])
 
-    def stepper(self) -> Callable[[Num], Num]:
+    def stepper(self, steps: int) -> Callable[[Num], Num]:
         """A function that advances a distribution by one tick."""
-        if self.chance.shape[1] == 1 and not ad.is_traced(self.chance):
+        is_long = steps * (len(self.source) + 1000) > _WORTH_LOADING_SCIPY
+        if is_long and self.chance.shape[1] == 1 and not ad.is_traced(self.chance):
             from scipy.sparse import csr_matrix
 
             entries = (self.chance[:, 0], (self.target, self.source))
@@ -201,7 +205,7 @@ def _predicted_costs(graph: Graph, rates: Num, start: Num, times: Num) -> Costs:
 
 def _blocks(chain: _Uniformized, start: Num, steps: int) -> Iterator[Num]:
     """The distribution after each tick, in blocks of shape (points, ticks, nodes)."""
-    step, state = chain.stepper(), start
+    step, state = chain.stepper(steps), start
     for first in range(0, steps, _BLOCK):
         states = []
         for _ in range(min(_BLOCK, steps - first)):
@@ -214,14 +218,26 @@ def _weighted(blocks: Iterable[Num], clock: Array, times: Num, cumulative: bool)
     """The sum of the distributions with their Poisson weights, as (points, times, nodes)."""
     ticks = (times * clock).transpose(1, 0)[:, :, None]
     total: Num = ad.ZERO
+    table = _first_rung_weights(ticks, cumulative)
     for number, states in enumerate(blocks):
         counts = number * _BLOCK + np.arange(states.shape[1], dtype=float)
-        if cumulative:
-            weights = special.gamma_tails(counts + 1, ticks)[1] / clock[:, None, None]
+        if table is not None and counts[-1] < table.shape[-1]:
+            weights: Num = table[..., counts.astype(int)]
+        elif cumulative:
+            weights = special.gamma_tails(counts + 1, ticks)[1]
         else:
             weights = special.poisson(counts, ticks)
-        total = total + weights @ states
+        total = total + (weights / clock[:, None, None] if cumulative else weights) @ states
     return total
+
+
+def _first_rung_weights(ticks: Num, cumulative: bool) -> Array | None:
+    """The weights of a few short times, by a recurrence that spares squaring loading scipy."""
+    if not isinstance(ticks, np.ndarray) or ticks.size > _FEW_TIMES or ticks.max() > _FIRST_RUNG:
+        return None
+    ratios = ticks / np.arange(1, poisson_terms(_FIRST_RUNG) + _BLOCK)
+    chances = np.cumprod(np.concatenate([np.exp(-ticks), ratios], axis=-1), axis=-1)
+    return np.cumsum(chances[..., :0:-1], axis=-1)[..., ::-1] if cumulative else chances
 
 
 def _by_uniformization(chain: _Uniformized, start: Num, times: Num, cumulative: bool) -> Num:

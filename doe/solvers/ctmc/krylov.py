@@ -8,7 +8,7 @@ import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics import batch
-from doe.numerics.autodiff import Array, Num
+from doe.numerics.autodiff import Array
 from doe.numerics.graph import Graph
 from doe.solvers import dry_run
 from doe.solvers.ctmc.choice import Declines, HomogeneousCTMC, Kind, Problem, Query
@@ -60,8 +60,9 @@ class Krylov:
             rates, start, times = (batch.columns(x, np.array([point])) for x in arrays)
             own = HomogeneousCTMC(problem.graph, rates, start)
             when = TimeHorizon(times, query.when.cumulative)
-            steady = costs.can_square and _if_soon_steady(own, when)
-            found.append(steady or self._by_steps(own, when, work))
+            # A chain with only quick repairs needs no implicit step.
+            steady = costs.can_square and transient_of(own, Query(when)).if_soon_steady()
+            found.append(Computed(*steady) if steady else self._by_steps(own, when, work))
         values = ad.concatenate([each.values for each in found], axis=-1)
         if not any(each.method == self.info.key for each in found):
             return Computed(values, found[0].method)
@@ -74,14 +75,6 @@ class Krylov:
         trajectory.extend(float(ad.value(times).max()), work)
         values, errors = trajectory.at(rates, start, times, when.cumulative)
         return Computed(values.transpose(1, 0)[:, :, None], self.info.key, errors.T[:, :, None])
-
-
-def _if_soon_steady(chain: HomogeneousCTMC, when: TimeHorizon) -> Computed | None:
-    """A chain with only quick repairs needs no implicit step. One that can end is not tried."""
-    if not np.bincount(chain.graph.source, minlength=chain.states).all():
-        return None
-    found: tuple[Num, str] | None = transient_of(chain, Query(when)).if_soon_steady()
-    return Computed(*found) if found else None
 
 
 def _trajectory(graph: Graph, rates: Array, start: Array) -> Trajectory:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.errors import NumericalError
 from doe.numerics.graph import Graph

@@ -29,16 +29,14 @@ _FINEST, _ROUND_OFF = 1e-15, 1e-16
 class KrylovStep:
     """The distribution from `mass` on. See `Step`.
 
-    Vectors are added to the basis until it serves for `aim` shifts, or more would not help.
+    Vectors are added to the basis until it serves for the usual length, or more would not help.
     """
 
-    def __init__(
-        self, chain: Generator, mass: Array, shift: float, level: int, aim: float = USUAL_LENGTH
-    ) -> None:
+    def __init__(self, chain: Generator, mass: Array, shift: float, level: int) -> None:
         self._mass, self.resolvent = mass, Resolvent(chain, shift, level)
         scale = np.maximum(mass, self.resolvent.roughly(mass)) + FLOOR
         self._basis = basis = Basis(self.resolvent, mass, scale, _MOST_VECTORS)
-        allowed, wanted = _FINEST, _CHECKED <= aim
+        allowed, wanted = _FINEST, USUAL_LENGTH >= _CHECKED
         while True:
             basis.extend(allowed)
             truncation, weights = _errors(basis)
@@ -47,7 +45,7 @@ class KrylovStep:
             ends = np.flatnonzero(valid & (errors <= _AT_END) & (_CHECKED >= 1))
             is_converged = (truncation[wanted] <= errors[wanted] / 4)[~valid[wanted]].all()
             is_converged &= truncation[wanted][-1] <= errors[wanted][-1] / 4
-            if len(ends) and (basis.is_full or is_converged or _CHECKED[ends[-1]] >= aim):
+            if len(ends) and (basis.is_full or is_converged or _CHECKED[ends[-1]] >= USUAL_LENGTH):
                 break
             if basis.is_full:
                 raise Stalled("an implicit step did not converge")
