@@ -126,7 +126,7 @@ def pair(more="fails = 1e-3"):
     return spn({"up": 2, "crashed": 0, "broken": 0}, moves, "#up > 0", f"[parameters]\n{more}")
 
 
-@pytest.mark.parametrize("rate", ["fails = 1e-3", 'fails = "if(time < 100, 1e-3, 5e-3)"'])
+@pytest.mark.parametrize("rate", ["fails = 1e-3", 'fails = "piecewise(1e-3, 100 h: 5e-3)"'])
 def test_every_measure_agrees_with_squaring(load, request, rate):
     measures = ["unavailability(t)", "1 - interval_availability(t)", "failures(t)", "hazard(t)"]
     measures += ["accumulated{#broken}(t)", "throughput(boot)(t)", "life(0.1)"]

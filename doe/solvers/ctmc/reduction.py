@@ -35,7 +35,7 @@ def transient(chain: HomogeneousCTMC, when: TimeHorizon) -> Computed:
     graph, rates, start = chain
     if graph.nodes < _WORTH_REDUCING or when.cumulative:
         return solve(chain, Query(when))
-    entries = ad.value(start).any(axis=1) | ad.is_traced(start)
+    entries = np.asarray(ad.value(start).any(axis=1) | ad.is_traced(start))
     plan = graph.plan(("reduction", entries.tobytes()), lambda: _reduction(graph, entries))
     if plan is None:
         return solve(chain, Query(when))

@@ -32,6 +32,7 @@ class Resolvent:
         self.chain, self.shift, self.level = chain, shift, level
         """`level` counts into `chain.factorizable` from 1. It rises when the iteration is slow."""
         self._stay = 1 / (1 / shift + chain.leaving)
+        self._steps = _FEW_STEPS
         self._factors: tuple[Any, Any] | None = None
 
     def roughly(self, mass: Array) -> Array:
@@ -72,19 +73,18 @@ class Resolvent:
             result /= unit
             np.subtract(given, result, out=result)
 
-        left, solution, steps = right / unit, np.zeros(len(right)), _FEW_STEPS
         while True:
-            solution += bicgstab.correction(operator, left, small, steps)
+            left = right / unit
+            solution = bicgstab.correction(operator, left, small, self._steps)
             if np.sqrt(left @ left) <= 2 * small:
                 self._approximate(solution * unit, found, transposed)
                 return found
-            if steps == _MOST_STEPS:
+            if self._steps == _MOST_STEPS:
                 raise Stalled("the equations of an implicit step did not converge")
-            left, solution = right / unit, np.zeros(len(right))
             if self.level < len(self.chain.factorizable):
                 self.level, self._factors = self.level + 1, None
             else:
-                steps = _MOST_STEPS
+                self._steps = _MOST_STEPS
 
     def _approximate(self, left: Array, found: Array, transposed: bool) -> None:
         """Write a rough solution for the right side `left`, which becomes its residual."""
