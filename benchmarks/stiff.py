@@ -12,7 +12,11 @@ from measuring import ROOT, cells, chosen, heading, timed_process
 REACH = ROOT / "tests/data/field/reach"
 ASKED = {
     "tiers-small": ["eval availability(1 y)", "sensitivity availability(1 y)", "eval life(0.1)"],
-    "tiers-large": ["eval unavailability(24 h)", "eval unavailability(1 y)", "eval life(0.1)"],
+    "tiers-large": [
+        "eval unavailability(1 y)",
+        "sensitivity unavailability(1 y)",
+        "eval life(0.1)",
+    ],
     "crews": ["eval unavailability(1 y)", "sensitivity unavailability(1 y)"],
 }
 

@@ -75,12 +75,17 @@ def test_an_oscillation_is_not_taken_for_a_steady_state():
     assert_right(*solved(*together(ring, unit(1e-3, 3600)), times), expected)
 
 
-def test_a_queue_that_turns_a_trillion_times_loses_no_digits():
+def test_a_queue_that_turns_a_trillion_times_keeps_the_digits_of_its_values():
     room, times = 300, [24.0, YEAR]
     queue = 1e8 * (0.9 * np.eye(room, k=1) + np.eye(room, k=-1))
     lengths = 0.9 ** np.arange(room) * 0.1 / (1 - 0.9**room)
     expected = [np.kron(lengths, of_unit(1e-4, 1e-5, t)) for t in times]
-    assert_right(*solved(*together(queue, unit(1e-4, 1e-5)), times), expected)
+    graph, rates = together(queue, unit(1e-4, 1e-5))
+    path = Trajectory(graph, rates, start := np.eye(1, graph.nodes)[0])
+    path.extend(YEAR, 1e10)
+    assert_right(*path.at(rates, start, np.array(times), False), expected)
+    with pytest.raises(NumericalError, match="derivatives would lose too many digits"):
+        path.at(ad.Traced(rates), start, np.array(times), False)
 
 
 @settings(max_examples=5, deadline=None, derandomize=True)

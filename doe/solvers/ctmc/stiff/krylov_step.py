@@ -4,12 +4,10 @@ The error is checked all along the step, from its very start. So an oscillation 
 followed for as long as it lasts, and no steady state is ever assumed.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from doe.numerics.autodiff import Array
-from doe.numerics.errors import NumericalError
+from doe.solvers.ctmc.stiff.adjoint import derivatives
 from doe.solvers.ctmc.stiff.arnoldi import Basis, Exponential
 from doe.solvers.ctmc.stiff.generator import Generator
 from doe.solvers.ctmc.stiff.resolvent import Resolvent, Stalled
@@ -17,7 +15,6 @@ from doe.solvers.methods import FLOOR
 
 _WITHIN, _AT_END = 1e-8, 3e-10
 """The relative errors allowed. The next step starts from the end, and must not mind its noise."""
-_DERIVATIVE_AIM, _DERIVATIVE_ACCEPTED = 1e-9, 1e-7
 _GAPS = np.array([2**-8, *2.0 ** np.arange(-8, 1), 1, 1, 2, 2, 2, 2, 4, 4, 4, 8, 8, 8, 16])
 _CHECKED = np.append(0, np.cumsum(_GAPS))
 """The times at which a step is checked and may end, in units of its shift."""
@@ -79,41 +76,12 @@ class KrylovStep:
                 step = KrylovStep(resolvent.chain, self._mass, shift, resolvent.level)
                 if step.length < 0.99 * time:
                     step = self
-            reward += step._adjoint(time, order, seed, slopes)
+            size = np.abs(seed) @ (np.abs(step.at(np.array([time]), np.array([order]))[0]) + FLOOR)
+            by_start, by_rate = derivatives(step._basis, time, order, seed / size)
+            reward += size * by_start
+            slopes += size * by_rate
         resolvent.release()
         return reward
-
-    def _adjoint(self, time: float, order: int, seed: Array, slopes: Array) -> Array:
-        """`pulled` for one seed, from a second basis that takes the reward back in time.
-
-        A change of the resolvent acts between the two bases. Its effect is the corner of the
-        exponential of a block triangular matrix, which is the Fréchet derivative.
-        """
-        forward, shift = self._basis, self.resolvent.shift
-        size = np.abs(seed) @ (np.abs(self.at(np.array([time]), np.array([order]))[0]) + FLOOR)
-        back = Basis(self.resolvent, seed, 1 / forward.scale, 2 * _MOST_VECTORS, transposed=True)
-        weight, error = back.norm * forward.norm * shift**-order / size, np.inf
-
-        def block(coarse: bool) -> Array:
-            own, count = back.projected(coarse), forward.size
-            matrix = np.zeros((len(own) + count,) * 2)
-            matrix[:-count, :-count], matrix[-count:, -count:] = own, forward.projected().T
-            matrix[0, -count] = 1.0
-            found = Exponential(matrix).at(time / shift, order)[:-count]
-            return np.pad(found[:, [0, *range(-count, 0)]], ((0, back.size - len(own)), (0, 0)))
-
-        while not (error <= _DERIVATIVE_AIM or back.is_full):
-            back.extend(float(np.clip(1e-12 / min(error, 1) / weight, _FINEST, 1e-8)))
-            with suppress(np.linalg.LinAlgError):
-                error, fine = np.inf, block(False)
-                error = np.nan_to_num(weight * np.abs(fine - block(True)).max(), nan=np.inf)
-        if not error <= _DERIVATIVE_ACCEPTED:
-            cause = f"the derivatives of a stiff chain of {len(seed):,} states did not converge"
-            raise NumericalError(cause, "compare the values at two settings of a parameter")
-        fine *= shift**-order
-        masses, rewards = forward.images(shift * fine[:, 1:]), back.images(np.eye(back.size))
-        self.resolvent.chain.add_slopes(masses, rewards, slopes)
-        return np.asarray(back.combined(fine[None, :, 0])[0] * back.scale)
 
 
 def _errors(basis: Basis) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ from doe.solvers.ctmc.stiff.resolvent import Stalled
 
 _FIRST_TICKS, _MOST_TICKS = 128, 8192
 _KEPT_NUMBERS = 2e7  # in the bases of the steps; an older basis is made again when it is needed
-_LOST_MASS = 1e-7
+_LOST_MASS, _MOST_MOVES = 1e-7, 1e11
 _END = np.array([0, -1])  # the orders that a later step needs
 
 
@@ -100,6 +100,8 @@ class Trajectory:
         The rates and the start are the trajectory's own, and are given for their derivatives.
         """
         plain, order = ad.value(times), -int(cumulative)
+        if ad.is_traced(rates):
+            self._require_few_moves(plain.max(keepdims=True))
         found, shares = self._rows(plain, order)
         np.maximum(found, 0.0, out=found)
         latest: dict[str, Array] = {}
@@ -122,6 +124,15 @@ class Trajectory:
             (times, lambda seeds: ad.times(seeds, change()).sum(axis=1)),
         )
         return traced, found * shares[:, None]
+
+    def _require_few_moves(self, time: Array) -> None:
+        """Each move adds to a derivative the round-off of a difference between two rewards."""
+        if (moves := float(self._rows(time, -1)[0][0] @ self._chain.leaving)) > _MOST_MOVES:
+            raise NumericalError(
+                f"a stiff chain of {len(self._mass):,} states makes {moves:.0e} moves by that "
+                "time, so its derivatives would lose too many digits",
+                "ask for a shorter time or the long run, or make the fastest transitions immediate",
+            )
 
     def _explicit(self) -> None:
         make = partial(ExplicitStep, self._chain, self._mass, min(self._ticks, _MOST_TICKS))
