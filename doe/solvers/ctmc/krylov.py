@@ -19,7 +19,7 @@ from doe.solvers.stochastic_process import Computed, TimeHorizon
 if TYPE_CHECKING:
     from doe.solvers.ctmc.stiff.trajectory import Trajectory
 
-_FEWEST_STATES, _FEWEST_TICKS = 500, 300
+_FEWEST_STATES, _FEWEST_TICKS = 500, 2000
 # Predicted seconds for one point. Work is counted, and never timed.
 _LOADING, _FOR_DERIVATIVES, _MOST_SECONDS = 0.5, 1.0, 120
 _WORK_A_SECOND = 1e9
