@@ -12,6 +12,7 @@ from importlib import resources
 import numpy as np
 
 from doe.designs.design import Design, Factor, require_size, roman, two_nearest
+from doe.designs.pydoe_factorials import factorials
 from doe.language.errors import InputError, Location, unknown
 from doe.language.source import Scalar
 from doe.stats.aliasing import Fraction
@@ -171,8 +172,6 @@ def _best_design(factors: list[Factor], base: int) -> Design:
 
 
 def _design(factors: list[Factor], fraction: Fraction, notes: list[str]) -> Design:
-    import pydoe
-
     # pydoe wants the base factors first, and changes the last of them fastest.
     letters = string.ascii_lowercase[: len(fraction.base)][::-1]
     order = fraction.base + [f for f in range(len(factors)) if f not in fraction.base]
@@ -182,7 +181,7 @@ def _design(factors: list[Factor], fraction: Fraction, notes: list[str]) -> Desi
         for f in order
     ]
     inner = len(fraction.base)
-    matrix = pydoe.fracfact(" ".join(generators[:inner][::-1] + generators[inner:]))
+    matrix = factorials().fracfact(" ".join(generators[:inner][::-1] + generators[inner:]))
     columns = order[:inner][::-1] + order[inner:]
     return Design("fractional", factors, (matrix[:, np.argsort(columns)] > 0).astype(int), notes)
 

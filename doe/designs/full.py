@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from doe.designs.design import Design, Factor, require_size
+from doe.designs.pydoe_factorials import factorials
 from doe.language.errors import Location
 
 
@@ -13,6 +14,4 @@ def full_factorial(factors: list[Factor], location: Location) -> Design:
         return Design("full", [], np.zeros((1, 0), dtype=int))
     counts = [len(factor.levels) for factor in factors]
     require_size(math.prod(counts), location, 'use fewer levels, or kind = "fractional"')
-    import pydoe
-
-    return Design("full", factors, pydoe.fullfact(counts).astype(np.int32))
+    return Design("full", factors, factorials().fullfact(counts).astype(np.int32))

@@ -1,7 +1,8 @@
 """Compiled kernels and their cache on disk. Import this module late, since numba loads slowly.
 
-The options `_nrt` and `no_cpython_wrapper` and the classes of the cache are not in numba's public
-interface. That is why pyproject.toml bounds its version from above.
+The options `_nrt` and `no_cpython_wrapper`, the classes of the cache and most of what `pipelines`
+and `lowering` use are not in numba's public interface. That is why pyproject.toml bounds its
+version from above.
 """
 
 import hashlib
@@ -12,20 +13,27 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from enum import Enum
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import llvmlite
 import numpy as np
 from numba import njit, types
-from numba.core import caching, event, serialize
+from numba.core import caching, config, event, serialize
 from numba.core.dispatcher import Dispatcher
+
+from doe.numerics import lowering, pipelines, references
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}
 
 
@@ -34,7 +42,16 @@ def kernel(function: _F) -> _F:
 
     A kernel allocates nothing, which spares it the counting of references at every call.
     """
-    compiled = njit(**_OPTIONS)(function)
+    return _kernel(function)
+
+
+def scalar_kernel(function: _F) -> _F:
+    """A kernel that is large and full of branches. It compiles sooner, and is not vectorised."""
+    return _kernel(function, pipeline_class=pipelines.ScalarCompiler)
+
+
+def _kernel(function: _F, **options: Any) -> _F:
+    compiled = njit(**_OPTIONS, **options)(function)
     if isinstance(compiled, Dispatcher):  # it is not with NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # there is nowhere to cache it
             cast(Any, compiled)._cache = _CheckedCache(compiled)
@@ -43,12 +60,18 @@ def kernel(function: _F) -> _F:
 
 def routine(function: _F) -> _F:
     """Compile a function that only kernels call. It needs no wrapper, so it compiles quickly."""
-    return cast(_F, njit(**_OPTIONS, **_UNWRAPPED)(function))
+    return _routine(function, inline=False)
 
 
 def inlined(function: _F) -> _F:
     """Compile a routine into its callers, for an inner loop where passing arrays is costly."""
-    return cast(_F, njit(**_OPTIONS, **_UNWRAPPED, forceinline=True)(function))
+    return _routine(function, inline=True)
+
+
+def _routine(function: _F, inline: bool) -> _F:
+    # Were `forceinline` not given, it would be taken from the first caller.
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
+    return function if config.DISABLE_JIT else cast(_F, pipelines.Routine(function, options))
 
 
 @contextmanager
@@ -110,7 +133,10 @@ class _CheckedCache(caching.FunctionCache):
 
     def _checksum_of_source(self, key: str) -> Any:
         parts = [key, np.__version__, llvmlite.__version__, *_described(self._compiled, (), set())]
-        return hashlib.sha256(ascii(parts).encode())
+        checksum = hashlib.sha256(ascii(parts).encode())
+        for module in (lowering, pipelines, references):
+            checksum.update(Path(str(module.__file__)).read_bytes())
+        return checksum
 
 
 def _entry_key(signature: Any, codegen: Any) -> str:

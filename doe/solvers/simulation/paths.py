@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from doe.numerics.autodiff import Array
-from doe.numerics.compiled import inlined, kernel, routine
+from doe.numerics.compiled import inlined, routine, scalar_kernel
 from doe.numerics.distributions import TIE
+from doe.numerics.references import by_reference
 from doe.solvers.simulation import draws, layout, semantics, splitting, tables
 from doe.solvers.simulation.layout import EDGE, FACTOR, NOW, WEIGHT, State, Workspace, copy
 from doe.solvers.simulation.tables import NONE, Plan, Rarity, Sums, Tables
@@ -15,7 +16,7 @@ from doe.solvers.simulation.tables import NONE, Plan, Rarity, Sums, Tables
 _MOST_IN_NO_TIME = 5_000_000
 
 
-@kernel
+@scalar_kernel
 def simulate(
     net: Tables,
     plan: Plan,
@@ -27,6 +28,29 @@ def simulate(
     stop: Array,
 ) -> int:
     """Add the `runs`, a range, to `sums`. Another thread may set `stop[0]`. Returns a status."""
+    return _run_paths(
+        by_reference(net),
+        by_reference(plan),
+        by_reference(rarity),
+        by_reference(work),
+        by_reference(sums),
+        seed,
+        runs,
+        stop,
+    )
+
+
+@routine
+def _run_paths(
+    net: Tables,
+    plan: Plan,
+    rarity: Rarity,
+    work: Workspace,
+    sums: Sums,
+    seed: Any,
+    runs: tuple[int, int, int],
+    stop: Array,
+) -> int:
     state, count = work.state, len(net.transitions)
     whole, scalars, chance, totals = state.whole, state.scalars, work.chance, sums.totals
     splits, every = len(work.stack) > 0, 1.0
