@@ -95,8 +95,9 @@ class Findings:
 
 def claims_of(results: Results) -> dict[str, list[Claim]]:
     """Return each analysis's claims, with its most important one first."""
-    readers = registry.members("claims", "claims", registry.in_report_order())
-    return {name: read(results) for name, read in readers.items()}
+    readers = registry.members("claims", "claims", registry.reported(results))
+    names = registry.in_report_order()
+    return {name: readers[name](results) if name in readers else [] for name in names}
 
 
 class _Candidate(NamedTuple):

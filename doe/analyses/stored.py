@@ -61,6 +61,11 @@ class Stored:
         return data
 
     @classmethod
+    def is_in(cls, data: Mapping[str, Any]) -> bool:
+        """Whether plain data may hold any of the fields."""
+        return any(field.inline or field.key in data for field in _fields_of(cls))
+
+    @classmethod
     def read(cls, data: Mapping[str, Any]) -> Self:
         """Make one from plain data. A missing key raises a `KeyError`; others are ignored."""
         own, values = _fields_of(cls), {}

@@ -9,7 +9,7 @@ An analysis is a folder in `doe.analyses` with these modules, of which it may le
 - `section.py` has `build`, which makes its section of the report from the results.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -41,9 +41,21 @@ ANALYSES = {
     "what_if": 100,
 }
 
+# These have nothing to report without keys of their own `Result`, and most campaigns lack them.
+_OCCASIONAL = (
+    *("columns", "mixtures", "references", "sweeps", "one_at_a_time", "global_sensitivity"),
+    *("uncertainty", "improve", "optimization", "simulation", "fixed_point"),
+)
+
 
 def in_report_order() -> list[str]:
     return sorted(ANALYSES, key=ANALYSES.__getitem__)
+
+
+def reported(results: Mapping[str, Any]) -> list[str]:
+    """Return in order the analyses that may have claims or a section. The rest need no import."""
+    kinds = members("result", "Result", _OCCASIONAL)
+    return [name for name in in_report_order() if name not in kinds or kinds[name].is_in(results)]
 
 
 def members(module: str, member: str, analyses: Iterable[str] = ANALYSES) -> dict[str, Any]:

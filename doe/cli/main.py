@@ -6,6 +6,7 @@ A command imports the solvers only when it runs, so that --help is quick.
 import atexit
 import gc
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -69,6 +70,9 @@ def main() -> None:
     # Imports and tables make millions of objects and few cycles; collecting often doubles the time.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)  # or Python looks through them all again on its way out
+    # An idle thread of OpenBLAS spins for 2^28 cycles before it sleeps, which is most of the CPU
+    # time of small fits. This exponent is read when numpy is first imported.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Whatever the locale, CSV and JSON in a file or a pipe are UTF-8.

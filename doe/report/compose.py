@@ -46,7 +46,7 @@ def build_sections(results: Results) -> list[Section]:
 
 def _built(results: Results) -> dict[str, Section]:
     """Return the sections that the campaign has not switched off, by name."""
-    builders = registry.members("section", "build", registry.in_report_order())
+    builders = registry.members("section", "build", registry.reported(results))
     builders["left_out"] = left_out.build
     if "runs" in results:  # an analysis that was asked for alone has no design to describe
         builders |= {
