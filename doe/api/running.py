@@ -20,6 +20,7 @@ from doe.analyses.uncertainty import run as uncertainty
 from doe.api.monitor import begin, warn
 from doe.api.results import Results
 from doe.campaign.campaign import Campaign as Campaign
+from doe.campaign.results import compact
 from doe.document.variables import Variables
 from doe.document.wording import one_of_each
 from doe.language.files import recording
@@ -89,7 +90,9 @@ def _with_findings(found: dict[str, Any]) -> Results:
     """Add the key "findings". A fault in their wording must not cost hours of solving."""
     results, found["findings"] = Results(found), []
     try:
-        found["findings"] += [{"text": each.text} for _, each in findings_of(results).opening]
+        found["findings"] += [
+            {"text": each.text} for _, each in findings_of(compact(results)).opening
+        ]
     except Exception as error:
         note = f"The findings are left out, through a fault in doe: {error!r}. The numbers stand."
         found["notes"].append(note)

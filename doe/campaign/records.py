@@ -1,11 +1,14 @@
 """Evaluated points as the plain data of the results."""
 
 from collections import Counter
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from doe.campaign.long_runs import Field, records_of
 from doe.engine.evaluation import Evaluation, Values
 from doe.engine.loops import Convergence
 from doe.language.errors import DoeError
@@ -14,7 +17,9 @@ from doe.language.source import Table, to_python
 from doe.numerics.autodiff import Array
 
 Record = dict[str, Any]
-_LONG_TABLE = 50_000
+Column = tuple[Sequence[Any], Array]
+"""Some levels, and the number of each run's."""
+_Entries = Iterator[tuple[int, Any]]
 
 
 def centred(values: Values, rows: Any = slice(None)) -> tuple[float, Array]:
@@ -73,39 +78,91 @@ def _is_round(base: float) -> bool:
 @no_collection()
 def run_records(factors: dict[str, list[Any]], evaluation: Evaluation, count: int) -> list[Record]:
     """Return one record for each run, as `results.json` lists them."""
-    levels = zip(*factors.values(), strict=True) if factors else [()] * count
-    names = list(evaluation.measures)
-    found = zip(*(x.value.tolist() for x in evaluation.measures.values()), strict=True)
-    used = zip(*(x.method for x in evaluation.measures.values()), strict=True)
-    # In a long table, runs share what is the same in them: a million copies would be 250 MB.
-    none: Record = {}
-    methods = lru_cache(None if count > _LONG_TABLE else 0)(
-        lambda own: dict(zip(names, own, strict=True))
-    )
-    records: list[Record] = [
-        {
-            "factors": dict(zip(factors, row, strict=True)),
-            "responses": dict(zip(names, responses, strict=True)),
-            "methods": methods(own),
-            "intervals": none if count > _LONG_TABLE else {},
-            "error": None,
-        }
-        for row, responses, own in zip(levels, found, used, strict=True)
-    ]
+    levels = {name: (column, np.arange(count)) for name, column in factors.items()}
+    return records_of(run_fields(levels, evaluation), slice(0, count))
+
+
+def run_fields(factors: Mapping[str, Column], evaluation: Evaluation) -> dict[str, Field]:
+    """Return each key of a run's record, with the function that gives its values."""
+    return {
+        "factors": partial(by_name, factors),
+        "responses": partial(_each_measure, evaluation, _values),
+        "methods": partial(_each_measure, evaluation, _methods),
+        "intervals": partial(_intervals, evaluation),
+        "error": partial(_failures, evaluation),
+        "splits": partial(_some_measures, evaluation, _splits),
+        "error_estimates": partial(_some_measures, evaluation, _error_estimates),
+        "simulation": partial(_some_measures, evaluation, partial(_estimates, ends=False)),
+    }
+
+
+def by_name(columns: Mapping[str, Column], rows: slice) -> list[Record]:
+    """Return for each of some runs what it has in every column."""
+    return _dicts({name: levels_in(column, rows) for name, column in columns.items()}, rows)
+
+
+def levels_in(column: Column, rows: slice) -> list[Any]:
+    levels, numbers = column
+    return list(map(levels.__getitem__, numbers[rows].tolist()))
+
+
+def _dicts(columns: dict[str, list[Any]], rows: slice) -> list[Record]:
+    cells = zip(*columns.values(), strict=True) if columns else [()] * (rows.stop - rows.start)
+    return list(map(dict, map(zip, repeat(columns), cells)))
+
+
+def _each_measure(
+    evaluation: Evaluation, read: Callable[[Values, slice], list[Any]], rows: slice
+) -> list[Record]:
+    return _dicts({name: read(x, rows) for name, x in evaluation.measures.items()}, rows)
+
+
+def _some_measures(
+    evaluation: Evaluation, read: Callable[[Values, slice], _Entries], rows: slice
+) -> list[Record | None]:
+    """Return for each run what `read` gives it by measure, or None if that is nothing."""
+    found: dict[int, Record] = {}
     for name, values in evaluation.measures.items():
-        for row in np.flatnonzero((values.base != 0) & (values.rest != 0)).tolist():
-            if parts := number(values.base[row], values.rest[row]).get("split"):
-                records[row].setdefault("splits", {})[name] = parts
-        for row in np.flatnonzero(values.error).tolist():
-            records[row].setdefault("error_estimates", {})[name] = float(values.error[row])
-        for row in values.intervals:
-            estimate = estimate_of(values, row)
-            ends = {end: estimate.pop(end) for end in ("low", "high")}
-            records[row]["intervals"] = records[row]["intervals"] | {name: ends}
-            records[row].setdefault("simulation", {})[name] = estimate
-    for index, failure in evaluation.failures.items():
-        records[index]["error"] = failure.headline
-    return records
+        for row, entry in read(values, rows):
+            found.setdefault(row, {})[name] = entry
+    return list(map(found.get, range(rows.start, rows.stop)))
+
+
+def _values(values: Values, rows: slice) -> list[Any]:
+    return list((values.base[rows] + values.rest[rows]).tolist())
+
+
+def _methods(values: Values, rows: slice) -> list[Any]:
+    return list(values.method[rows])
+
+
+def _failures(evaluation: Evaluation, rows: slice) -> list[str | None]:
+    errors = map(evaluation.failures.get, range(rows.start, rows.stop))
+    return [None if error is None else error.headline for error in errors]
+
+
+def _splits(values: Values, rows: slice) -> _Entries:
+    both = (values.base[rows] != 0) & (values.rest[rows] != 0)
+    for row in (rows.start + np.flatnonzero(both)).tolist():
+        if parts := number(values.base[row], values.rest[row]).get("split"):
+            yield row, parts
+
+
+def _error_estimates(values: Values, rows: slice) -> _Entries:
+    own = rows.start + np.flatnonzero(values.error[rows])
+    return zip(own.tolist(), values.error[own].tolist(), strict=True)
+
+
+def _estimates(values: Values, rows: slice, ends: bool) -> _Entries:
+    """Yield for each simulated run the ends of its interval, or else all its other details."""
+    for row in range(rows.start, rows.stop) if values.intervals else ():
+        if estimate := estimate_of(values, row):
+            yield row, {key: x for key, x in estimate.items() if (key in ("low", "high")) == ends}
+
+
+def _intervals(evaluation: Evaluation, rows: slice) -> list[Record]:
+    found = _some_measures(evaluation, partial(_estimates, ends=True), rows)
+    return [each or {} for each in found]
 
 
 def why_not_numbers(evaluation: Evaluation, name: str) -> str | None:

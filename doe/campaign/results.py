@@ -7,9 +7,12 @@ import math
 import operator
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+from doe.campaign.long_runs import Field, LongRuns
 from doe.document.tables import nuisance_columns
+from doe.language.memory import no_collection
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -38,25 +41,54 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         made = [strict(inner) for inner in value]
         return value if type(value) is list and all(map(operator.is_, made, value)) else made
+    if isinstance(value, LongRuns):
+        fields = {key: partial(_strict_field, field) for key, field in value.fields.items()}
+        return LongRuns(fields, len(value))
     return value if isinstance(value, str | int | None) else str(value)
+
+
+def _strict_field(field: Field, rows: slice) -> list[Any]:
+    values = field(rows)
+    # Nearly always they are fine as they are, which is quicker to see of all at once.
+    return values if _is_strict(values) else list(strict(values))
+
+
+def _is_strict(values: list[Any]) -> bool:
+    """Whether these are surely all empty, or all dicts of plain values or of finite numbers."""
+    if not any(values):
+        return True
+    if set(map(type, values)) != {dict}:
+        return False
+    cells = list(chain.from_iterable(map(dict.values, values)))
+    kinds = set(map(type, cells))
+    if kinds <= {int, float}:
+        return math.isfinite(sum(cells))
+    return kinds <= _PLAIN
 
 
 def to_json(value: Mapping[str, Any]) -> str:
     """Of data that is already `strict`."""
-    return "".join(json_pieces(value))
+    return "".join(json_pieces(compact(value)))
 
 
 def json_pieces(value: Mapping[str, Any]) -> Iterator[str]:
     """A long table is not indented, which would be slow."""
     dumps = partial(json.dumps, ensure_ascii=False, allow_nan=False)
     runs = value.get("runs")
-    if not isinstance(runs, list) or len(runs) <= _RUNS_AT_ONCE:
+    if not isinstance(runs, list | LongRuns) or len(runs) <= _RUNS_AT_ONCE:
         yield dumps(value, indent=1)
         return
     yield dumps({key: x for key, x in value.items() if key != "runs"})[:-1] + ', "runs": ['
     for first in range(0, len(runs), _RUNS_AT_ONCE):
         yield (", " if first else "") + dumps(runs[first : first + _RUNS_AT_ONCE])[1:-1]
     yield "]}"
+
+
+def compact(results: Mapping[str, Any]) -> dict[str, Any]:
+    """Return results as a dict for a report, in which a long table need not become a list."""
+    if isinstance(results, Results):
+        return {key: results._strictly(key) for key in results}
+    return dict(results)
 
 
 def frame(rows: list[dict[str, Any]]) -> DataFrame:
@@ -73,6 +105,12 @@ class Results(Mapping[str, Any]):
         self._strict: dict[str, Any] = {}
 
     def __getitem__(self, key: str) -> Any:
+        if isinstance(value := self._strictly(key), LongRuns):
+            with no_collection():
+                value = self._strict[key] = value[:]
+        return value
+
+    def _strictly(self, key: str) -> Any:
         if key not in self._strict:
             self._strict[key] = strict(self._data[key])
         return self._strict[key]

@@ -142,7 +142,7 @@ def analyze(
         say(f"optimum  {answer}")
     _say_failures(monitor.warnings)
     if as_json:
-        out(to_json(dict(results)))
+        out(to_json(results))
     elif folder:
         _say_where(folder, paper)
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Iterable
+from array import array
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,7 @@ from doe.numerics.autodiff import Array
 from doe.stats.aliasing import Fraction, recognise
 
 _ROMAN = ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"]
+_MANY_LEVELS = 50_000
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,10 @@ class Factor:
     """Something that a design varies, with its levels."""
 
     name: str
-    levels: list[Any]
+    levels: Sequence[Any]
     """The levels as results show them, low first: numbers, lists or text."""
     location: Location
-    settings: list[Any] = field(default_factory=list)
+    settings: Sequence[Any] = field(default_factory=list)
     """What a model is given for each level, where that is not the level itself."""
     integer: bool = False
     log: bool = False
@@ -42,9 +43,11 @@ class Factor:
     """Those of the levels, if the factor is a discrete choice and has no values between them."""
 
     @cached_property
-    def coded(self) -> list[float] | None:
+    def coded(self) -> Sequence[float] | None:
         """The levels of a continuous factor in coded units."""
-        return self.code(np.array(self.levels, dtype=float)).tolist() if self.ends else None
+        if not self.ends:
+            return None
+        return array("d", self.code(np.array(self.levels, dtype=float)).tobytes())
 
     def code(self, values: Array) -> Array:
         """Convert values to coded units, in which the factor's ends are -1 and +1."""
@@ -63,9 +66,11 @@ class Factor:
         return self.ends or (float(self.levels[0]), float(self.levels[-1]))
 
     def summary(self) -> dict[str, Any]:
-        summary: dict[str, Any] = {"name": self.name, "levels": self.levels}
+        summary: dict[str, Any] = {"name": self.name}
         if self.ends and len(self.levels) > 100:  # the runs have them all
             summary |= {"levels": [self.levels[0], self.levels[-1]], "distinct": len(self.levels)}
+        else:
+            summary["levels"] = list(self.levels)
         if self.ends:
             summary |= {"ends": [tidy(end) for end in self.ends], "log": self.log}
         return summary
@@ -97,8 +102,12 @@ class Factor:
         distinct, column = np.unique(rounded, return_inverse=True)
         if ends[0] > ends[1]:
             distinct, column = distinct[::-1], len(distinct) - 1 - column
-        settings = distinct.tolist()
-        levels = [tidy(x) for x in settings]
+        levels: Sequence[float]
+        if len(distinct) > _MANY_LEVELS and not self.integer:
+            levels = settings = array("d", distinct.tobytes())  # a sixth of the memory of two lists
+        else:
+            settings = distinct.tolist()
+            levels = [tidy(x) for x in settings]
         return replace(self, levels=levels, settings=settings, ends=ends, probabilities=()), column
 
     @cached_property
@@ -144,10 +153,9 @@ class Design:
 
     def replicate_numbers(self) -> Array:
         """Return, for each run, how many equal runs come before it."""
-        seen: Counter[bytes] = Counter()
-        numbers = np.zeros(len(self.runs), dtype=int)
-        for index, key in enumerate(map(np.ndarray.tobytes, self.runs)):
-            numbers[index], seen[key] = seen[key], seen[key] + 1
+        which = batch.distinct(self.runs.T)[1]
+        order, numbers = np.argsort(which, kind="stable"), np.zeros(len(which), dtype=int)
+        numbers[order] = np.arange(len(which)) - np.searchsorted(which[order], which[order])
         return numbers
 
     def take(self, rows: Array) -> Design:

@@ -43,7 +43,7 @@ class Points:
 
     def with_column(self, name: str, values: Any, location: Location | None = None) -> Points:
         """A copy in which a parameter has the given values, as a list or an array."""
-        if isinstance(values, list):
+        if not hasattr(values, "dtype"):
             numeric = all(issubclass(kind, int | float) for kind in set(map(type, values)))
         else:
             numeric = values.dtype != object

@@ -9,6 +9,7 @@ from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 
 _Same = TypeVar("_Same", Array, Num)
+_MANY = 10_000
 
 
 def width_of(*arrays: Num) -> int:
@@ -26,6 +27,8 @@ def distinct(keys: Array) -> tuple[Array, Array]:
     """The index of the first of each distinct column, and which of those each column equals."""
     if (keys == keys[:, :1]).all():
         return np.zeros(1, dtype=int), np.zeros(keys.shape[1], dtype=int)
+    if keys.shape[1] > _MANY and keys.itemsize in (1, 4, 8) and _have_distinct_hashes(keys):
+        return np.arange(keys.shape[1]), np.arange(keys.shape[1])
     columns = np.ascontiguousarray(keys.T)
     written = columns.view(np.dtype((np.void, columns[0].nbytes))).ravel().tolist()
     first_of = dict(zip(reversed(written), range(len(written) - 1, -1, -1), strict=True))
@@ -33,6 +36,17 @@ def distinct(keys: Array) -> tuple[Array, Array]:
         return np.arange(len(written)), np.arange(len(written))
     first, which = np.unique(list(map(first_of.__getitem__, written)), return_inverse=True)
     return first, which
+
+
+def _have_distinct_hashes(keys: Array) -> bool:
+    """Whether hashes prove that no two columns are equal. A dict needs far more memory."""
+    hashes = np.zeros(keys.shape[1], dtype=np.uint64)
+    for row in keys:
+        hashes ^= row.view(f"u{keys.itemsize}")
+        hashes *= np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(32)
+    hashes.sort()
+    return bool((hashes[1:] != hashes[:-1]).all())
 
 
 def groups(keys: Array) -> list[Array]:

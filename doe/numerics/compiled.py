@@ -46,7 +46,7 @@ def kernel(function: _F) -> _F:
 
 
 def scalar_kernel(function: _F) -> _F:
-    """A kernel that is large and full of branches. It compiles sooner, and is not vectorised."""
+    """A kernel that is large and full of branches. It compiles sooner, with no loop unrolled."""
     return _kernel(function, pipeline_class=pipelines.ScalarCompiler)
 
 
@@ -71,7 +71,9 @@ def inlined(function: _F) -> _F:
 def _routine(function: _F, inline: bool) -> _F:
     # Were `forceinline` not given, it would be taken from the first caller.
     options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": inline}
-    return function if config.DISABLE_JIT else cast(_F, pipelines.Routine(function, options))
+    if vars(config)["DISABLE_JIT"]:
+        return function
+    return cast(_F, pipelines.Routine(function, options))
 
 
 @contextmanager

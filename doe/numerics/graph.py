@@ -85,6 +85,10 @@ class Graph:
 
     def components(self) -> Array:
         """For each node, the number of its strongly connected component."""
+        if self.nodes and len(self.source) <= _FEW_EDGES:  # most chains are irreducible
+            first = np.arange(self.nodes) == 0
+            if self.reachable(first).all() and self.reversed().reachable(first).all():
+                return np.zeros(self.nodes, dtype=np.int32)
         from scipy.sparse.csgraph import connected_components
 
         return np.asarray(connected_components(self._matrix(), connection="strong")[1])

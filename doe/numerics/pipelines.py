@@ -23,7 +23,7 @@ _NEEDLESS = (
 
 
 class _ScalarLibrary(codegen.JITCodeLibrary):
-    """LLVM code whose loops are too short or too branched to be worth unrolling or vectorising."""
+    """LLVM code that is optimised once, and whose loops are not unrolled."""
 
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = self._codegen._data_layout

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from doe.campaign.results import json_pieces
+from doe.campaign.results import compact, json_pieces
 from doe.campaign.solving.locks import locked
 from doe.core.schema import Definition
 from doe.document.blocks import Results
@@ -92,7 +92,7 @@ def write_report(results: Results, folder: Path, paper: bool = False) -> list[st
     The results are written before anything is drawn, so that they outlast any failure. While an
     earlier report is in their place, they wait under another name.
     """
-    data, notes = dict(results), []
+    data, notes = compact(results), []
     numbers: dict[str, Content | Path] = {}
     if any((folder / name).exists() for name in REPORT):
         saved = files.first_free(folder / _UNREPORTED.format(n) for n in itertools.count(1))

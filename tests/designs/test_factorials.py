@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from doe.designs import fractional
 from doe.designs.design import Design, Factor
 from doe.designs.full import full_factorial
+from doe.designs.pydoe_factorials import factorials
 from doe.language.errors import InputError, Location
 from doe.language.source import Scalar
 
@@ -37,6 +38,10 @@ def counted_words(design):
 def test_full_factorial_is_in_standard_order():
     expected = [row[::-1] for row in itertools.product(range(4), range(2), range(3))]
     assert list(map(tuple, full_factorial(factors(3, [3, 2, 4]), HERE).runs)) == expected
+
+
+def test_factorials_need_only_one_module_of_pydoe():
+    assert factorials().__name__ == "factorial"
 
 
 if sys.version_info < (3, 12):  # pyDOE2 does not import on later versions

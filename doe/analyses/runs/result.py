@@ -1,5 +1,7 @@
 """The results of the design's runs."""
 
+from collections.abc import Sequence
+
 from doe.analyses.stored import Stored
 from doe.campaign.records import Record
 
@@ -8,5 +10,5 @@ class Result(Stored):
     """What this analysis adds to `results.json`."""
 
     design: Record | None = None
-    runs: list[Record] | None = None
-    """These stay plain data, since there may be a million of them."""
+    runs: Sequence[Record] | None = None
+    """These stay plain data, or `LongRuns`, since there may be a million of them."""

@@ -2,15 +2,25 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from doe.analyses.analysis import Analysis
 from doe.analyses.runs.result import Result
 from doe.analyses.sweeps.over_time import design_responses
 from doe.campaign.campaign import Campaign
 from doe.campaign.factors import points_of
-from doe.campaign.records import Record, first_failure, run_records
+from doe.campaign.long_runs import Field, LongRuns
+from doe.campaign.records import Column, Record, by_name, first_failure, levels_in, run_fields
 from doe.campaign.study import Study
+from doe.designs.design import Design
+from doe.engine.evaluation import Evaluation
 from doe.language.errors import DoeError
+from doe.language.memory import no_collection
+from doe.numerics.autodiff import Array
+
+_LONG_TABLE = 50_000
 
 
 def run(study: Study) -> Result:
@@ -28,16 +38,26 @@ def run(study: Study) -> Result:
         study.evaluation = study.evaluate("design", points, responses)
     if len(study.evaluation.failures) == len(design.runs):
         raise first_failure(study.evaluation)
-    records = run_records(design.columns(), study.evaluation, len(design.runs))
+    records = LongRuns(_fields(design, study.evaluation), len(design.runs))
+    with no_collection():
+        runs = records if len(records) > _LONG_TABLE else records[:]
+    return Result(design=design.summary(), runs=runs)
+
+
+def _fields(design: Design, evaluation: Evaluation) -> dict[str, Field]:
+    pairs = zip(design.factors, design.runs.T, strict=True)
+    fields = run_fields({each.name: (each.levels, column) for each, column in pairs}, evaluation)
     if design.blocks is not None:
-        for record, block in zip(records, design.blocks.tolist(), strict=True):
-            record["block"] = block + 1
+        fields["block"] = partial(levels_in, _as_column(design.blocks + 1))
     groups = {name: column + 1 for name, column in design.random.items()}
     for key, columns in (("random", groups), ("covariates", design.covariates)):
-        for name, column in columns.items():
-            for record, value in zip(records, column.tolist(), strict=True):
-                record.setdefault(key, {})[name] = value
-    return Result(design=design.summary(), runs=records)
+        if columns:
+            fields[key] = partial(by_name, {name: _as_column(x) for name, x in columns.items()})
+    return fields
+
+
+def _as_column(values: Array) -> Column:
+    return values.tolist(), np.arange(len(values))
 
 
 def _has_base_point(campaign: Campaign) -> bool:

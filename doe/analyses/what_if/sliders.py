@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
@@ -24,9 +25,9 @@ class Slider:
     """One factor. A position is its value on a range, and otherwise the number of a stop."""
 
     factor: Factor
-    levels: list[Any]
+    levels: Sequence[Any]
     """The factor's own, and the base point's. Numbers are in rising order, and names by size."""
-    settings: list[Any]
+    settings: Sequence[Any]
     """What the model is given at each level. None leaves the parameter as the model has it."""
     is_range: bool
     log: bool
@@ -35,17 +36,7 @@ class Slider:
     @classmethod
     def of(cls, factor: Factor, base: Sequence[Any], is_range: bool, log: bool) -> Slider:
         """Make the slider of a factor. `base` holds the base point's setting, if that is known."""
-        pairs = list(zip(factor.levels, factor.settings or factor.levels, strict=True))
-        settings = list(factor.settings or factor.levels)
-        added = [(_level_of(x), x) for x in base if _index_of(x, settings) is None]
-        pairs += added
-        numeric = factor.numeric and all(isinstance(level, int | float) for level, _ in added)
-        if numeric:
-            pairs.sort(key=itemgetter(0))
-        elif all(isinstance(setting, int | float) for _, setting in pairs):
-            # Named levels go by size too, in the user's direction, or a trace would show a false U.
-            pairs.sort(key=itemgetter(1), reverse=settings[0] > settings[-1])
-        levels, settings = [level for level, _ in pairs], [setting for _, setting in pairs]
+        levels, settings, numeric = _in_order(factor, base)
         is_range = is_range and numeric and bool(np.isfinite(levels).all())
         return cls(factor, levels, settings, is_range, is_range and log and levels[0] > 0)
 
@@ -102,7 +93,7 @@ class Slider:
 
     def summary(self, start: float) -> SliderSummary:
         if not self.is_range:
-            return SliderSummary(name=self.factor.name, levels=self.levels, start=int(start))
+            return SliderSummary(name=self.factor.name, levels=list(self.levels), start=int(start))
         return SliderSummary(
             name=self.factor.name,
             low=self.levels[0],
@@ -111,6 +102,23 @@ class Slider:
             integer=self.factor.integer,
             start=tidy(start),
         )
+
+
+def _in_order(factor: Factor, base: Sequence[Any]) -> tuple[Sequence[Any], Sequence[Any], bool]:
+    """Return the levels and the settings with the base point's, and whether all are numbers."""
+    settings = factor.settings or factor.levels
+    added = [(_level_of(x), x) for x in base if _index_of(x, settings) is None]
+    numeric = factor.numeric and all(isinstance(level, int | float) for level, _ in added)
+    if numeric and isinstance(settings, array):  # a million pairs would take too much memory
+        levels = array("d", np.sort(np.append(settings, [x for _, x in added])).tobytes())
+        return levels, levels, True
+    pairs = [*zip(factor.levels, settings, strict=True), *added]
+    if numeric:
+        pairs.sort(key=itemgetter(0))
+    elif all(isinstance(setting, int | float) for _, setting in pairs):
+        # Named levels go by size too, in the user's direction, or a trace would show a false U.
+        pairs.sort(key=itemgetter(1), reverse=settings[0] > settings[-1])
+    return [level for level, _ in pairs], [setting for _, setting in pairs], numeric
 
 
 def _level_of(setting: Any) -> Any:

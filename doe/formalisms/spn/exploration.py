@@ -196,10 +196,11 @@ def _refuse_traps(
     if not reachable.vanishing.any():
         return
     graph = reachable.graph
-    classes = graph.only(reachable.vanishing[graph.source]).closed_classes()
-    trapped = np.flatnonzero(reachable.vanishing & (classes >= 0))
-    if not len(trapped):
+    in_no_time = graph.only(reachable.vanishing[graph.source])
+    if in_no_time.reversed().reachable(~reachable.vanishing).all():
         return
+    classes = in_no_time.closed_classes()
+    trapped = np.flatnonzero(reachable.vanishing & (classes >= 0))
     inside = classes == classes[trapped[0]]
     fired = set(reachable.edge_transition[inside[graph.source]].tolist())
     culprits = [t for index, t in enumerate(transitions) if index in fired]

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from doe.language.memory import no_collection
 from doe.numerics.autodiff import Array
 from doe.numerics.compiled import announced
 from doe.numerics.errors import NumericalError
@@ -116,7 +117,7 @@ class Runner:
             return status, sums, samples, work.memory, work.clocks
 
         if not simulate.signatures:  # type: ignore[attr-defined]
-            with announced("the simulator"):
+            with announced("the simulator"), no_collection():
                 one(0, 0)
         began = time.perf_counter()
         with ThreadPoolExecutor(self.budget.workers) as pool:
