@@ -101,9 +101,10 @@ def _with_findings(found: dict[str, Any]) -> Results:
 
 def recommendation(results: Results) -> str:
     """Return the first finding of a search, or "" if there was none."""
-    found = optimum_claims(results) or fitted_claims(results)
-    text = found[0].finding(Variables(results)).text if found else ""
-    if text and results["data"] and findings_of(results).opening[0][1].priority is Priority.WARNING:
+    data = compact(results)
+    found = optimum_claims(data) or fitted_claims(data)
+    text = found[0].finding(Variables(data)).text if found else ""
+    if text and data["data"] and findings_of(data).opening[0][1].priority is Priority.WARNING:
         text += " Read the warnings that open the report first."
     return text
 

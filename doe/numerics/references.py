@@ -14,14 +14,15 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 from doe.numerics.lowering import kept_apart
 
 
-@intrinsic
-def by_reference(_: Any, value: Any) -> Any:
-    """A reference to a named tuple, which has the same fields. It ends with the calling kernel."""
-
+def _on_the_stack(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(value)(value), generate
+
+
+by_reference: Any = intrinsic(_on_the_stack)
+"""Gives a reference to a named tuple, which has the same fields. It ends with the caller."""
 
 
 class _Reference(types.Type):

@@ -37,6 +37,7 @@ def test_long_runs_are_the_same_as_a_list(tmp_path, monkeypatch, recwarn):
     short = doe.run(campaign)
     monkeypatch.setattr(runs, "_LONG_TABLE", 10)
     monkeypatch.setattr(design, "_MANY_LEVELS", 10)
+    monkeypatch.setattr("doe.campaign.results._RUNS_AT_ONCE", 70)
     long = doe.run(campaign)
     lazy = compact(long)["runs"]
     assert isinstance(lazy, LongRuns) and lazy == short["runs"] and lazy[-1] == short["runs"][-1]
