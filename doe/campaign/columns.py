@@ -24,7 +24,7 @@ def factor_of(
     if listed and (named := by_named_levels(listed, table.column(name))):
         return named
     location, wanted = Location(table.file, key=name), listed.levels if listed else []
-    stated = _as_numbers(table, name, wanted or table.orders.get(name, []))
+    stated = _as_numbers(table, name, list(wanted or table.orders.get(name, [])))
     matched = as_stated(table, name, stated)
     (levels, numbers), agree = matched or _as_found(table, name), True
     if stated and not matched:

@@ -222,7 +222,9 @@ class Fitting:
         for factor, column in zip(design.factors, design.runs.T, strict=True):
             present = np.flatnonzero(np.bincount(column))
             if len(present) > 1:
-                factors.append(replace(factor, levels=[factor.levels[level] for level in present]))
+                factors.append(
+                    replace(factor, levels=[factor.levels[int(level)] for level in present])
+                )
                 columns.append(np.searchsorted(present, column))
             elif len(factor.levels) > 1:
                 self.constant.append(factor.name)

@@ -115,7 +115,7 @@ def _table(analysed: Analysed, term: Term) -> MeanTable:
 def _axis(factor: Factor, as_curve: bool) -> tuple[list[Any], Array]:
     """The levels to show, and their coding."""
     if not factor.ends:
-        return factor.levels, coding_of(factor)
+        return list(factor.levels), coding_of(factor)
     values = np.array(
         list(dict.fromkeys(factor.decode(np.linspace(-1, 1, _CURVE if as_curve else 2))))
     )

@@ -1,6 +1,6 @@
 """Predicts one response of a table, from the same fit that the report shows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -123,7 +123,7 @@ class Predictor:
         return values if scaled.power is None else transforms.restored(scaled.power, values)
 
 
-def column_of(levels: list[object]) -> Array:
+def column_of(levels: Sequence[object]) -> Array:
     is_numeric = all(isinstance(level, int | float) for level in levels)
     return np.array(levels, dtype=float if is_numeric else object)
 

@@ -131,7 +131,7 @@ class Region:
         found = []
         for each in self.factors.values():
             if each.ends is None:
-                found.append(Decision(name=each.name, kind="choices", levels=each.levels))
+                found.append(Decision(name=each.name, kind="choices", levels=list(each.levels)))
                 continue
             own = best["factors"][each.name] if best and each in self.free else np.nan
             end = dict(zip(each.ends, ("low", "high"), strict=True)).get(own)

@@ -143,7 +143,7 @@ def with_time(campaign: Campaign, points: Points) -> Points:
 
 
 def _times(campaign: Campaign, section: AxisSection) -> list[float]:
-    return read_axis(section, TIME, section.location, campaign.factor_reader).settings
+    return list(read_axis(section, TIME, section.location, campaign.factor_reader).settings)
 
 
 def measures_of(campaign: Campaign) -> list[Scalar]:

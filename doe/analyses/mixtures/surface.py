@@ -102,7 +102,7 @@ def _process_trace(blended: Blended, variable: int) -> Trace:
         inference = {"p": min(pairs * inference["p"], 1.0)}
     return Trace(
         factor=factor.name,
-        levels=[factor.levels[level] for level in kept],
+        levels=[factor.levels[int(level)] for level in kept],
         fitted=fitted.tolist(),
         start=start,
         end=end,

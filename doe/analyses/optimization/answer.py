@@ -193,7 +193,7 @@ def _decisions(question: Question, best: Record | None) -> list[Decision]:
     found = []
     for factor in question.decisions.factors:
         if not is_range(factor):
-            found.append(Decision(name=factor.name, kind="choices", levels=factor.levels))
+            found.append(Decision(name=factor.name, kind="choices", levels=list(factor.levels)))
             continue
         ends = sorted(factor.levels)
         own = best["factors"][factor.name] if best else None
