@@ -162,6 +162,34 @@ def gradients(output: Operand, inputs: Sequence[Traced], seed: Any = 1.0) -> lis
     return [wanted[node.order] for node in inputs]
 
 
+def with_joint_pullback(
+    result: Array, inputs: Sequence[Num], pullback: Callable[[Array], Sequence[Array]]
+) -> Num:
+    """Define an operation whose one pullback gives the gradients by all its inputs."""
+    latest: list[Sequence[Array]] = []
+    traced = [index for index, x in enumerate(inputs) if is_traced(x)]
+
+    def share(index: int) -> Pullback:
+        def of(seed: Array) -> Array:
+            if index == traced[0]:  # the inputs ask in turn
+                latest[:] = [pullback(seed)]
+            return (latest.pop() if index == traced[-1] else latest[0])[index]
+
+        return of
+
+    return primitive(result, *((inputs[index], share(index)) for index in traced))
+
+
+def recomputed(function: Callable[..., Num], *inputs: Num) -> Num:
+    """`function(*inputs)`, which keeps no trace but runs again in the backward pass."""
+
+    def pullback(seed: Array) -> list[Array]:
+        copies = [Traced(value(x)) for x in inputs]
+        return gradients(function(*copies), copies, seed)
+
+    return with_joint_pullback(value(function(*map(value, inputs))), inputs, pullback)
+
+
 def watch(x: Operand, width: int) -> Traced:
     """A copy of `x` with one entry for each point, whose gradient can be asked for."""
     parents = [(x, _same)] if isinstance(x, Traced) else []

@@ -27,7 +27,7 @@ _AIM, _ACCEPTED = 2e-9, 1e-7
 _RESIDUALS = (2e-12, 3e-14, 2e-15)
 _FIRST_SWEEPS, _MOST_SWEEPS, _CYCLES, _STEPS = 12, 400, 40, 150
 _FLOOR, _SAFETY, _SCATTERED = 1e-280, 4.0, 64
-_STEP = 1e-4
+_STEP, _MOST_DIFFERENCES = 1e-4, 2000
 
 
 class Balance:
@@ -76,6 +76,8 @@ class Balance:
 
     def _differences(self, table: Array, gradient: Array) -> Array:
         """Derivatives by central differences: slow, but as reliable as the values."""
+        if len(table) > _MOST_DIFFERENCES:
+            return np.full(len(table), np.nan)
         found = np.zeros(len(table))
         for case in np.unique(self.rows.case):
             step = _STEP * table * (np.arange(len(table)) == case)

@@ -7,7 +7,7 @@ and Trivedi, "Markov regenerative stochastic Petri nets", Performance Evaluation
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,17 +15,22 @@ import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
-from doe.numerics.distributions import Deterministic, Distribution
-from doe.numerics.errors import NoExactMethod
+from doe.numerics.distributions import Deterministic
+from doe.numerics.errors import NumericalError
 from doe.numerics.graph import Graph
 from doe.solvers import dry_run
 from doe.solvers.ctmc.steady_state import long_run, mean_time_to
-from doe.solvers.mrgp.subordinated import require_size, while_running
+from doe.solvers.mrgp import matrix_free
+from doe.solvers.mrgp.process import TimedChain
+from doe.solvers.mrgp.subordinated import MAX_STATES, require_size, while_running
+from doe.solvers.mrgp.transient import Transient
 from doe.solvers.periodic.cycles import Cycle
 from doe.solvers.periodic.lattice import Embedded, Lattice, Subordinated, with_jumps_at_zero
-from doe.solvers.stochastic_process import LONG_RUN, Computed, TimeHorizon
+from doe.solvers.stochastic_process import EXACT, LONG_RUN, Computed, TimeHorizon
 
-_METHOD = "regenerative+gth"
+_METHOD, _MATRIX_FREE = "regenerative+gth", "matrix-free regenerative"
+_ALWAYS_DENSE, _MOST_TRACED = 100, 300  # states in which one delay runs
+_DENSE_WORK = 4.0  # the dense method takes as long as `matrix_free.work` of this times states³
 
 
 class _DelayRegion(NamedTuple):
@@ -38,75 +43,119 @@ class _DelayRegion(NamedTuple):
     """Where the delay ends, and the mean time in each state, as (entries, states, points)."""
 
 
-@dataclass(frozen=True, eq=False)
-class MRGP:
-    """A Markov regenerative process, solved in the steady state and for mean passage times."""
-
-    graph: Graph
-    start: Num
-    entered: Array
-    """A mask of the states that the start may be in."""
-    laws: list[Distribution]
-    law_of: Array
-    """For each state, the distribution that runs in it, or -1."""
-    weights: Num
-    """An edge's rate, or its probability if it is in `by_delay`."""
-    by_delay: Array
-    """A mask of the edges that are taken when the delay ends."""
-    carries: Array
-    """A mask of the edges that leave the delay running."""
+class MRGP(TimedChain):
+    """A Markov regenerative process. This class chooses among the methods that solve one."""
 
     def occupancy(self, when: TimeHorizon) -> Computed:
         if when.in_cycle:
             return Computed(self._lattice.occupancy(when.finite_times), _METHOD)
-        return Computed(self._long_run(when)[0][:, None], _METHOD)
+        time_and_ends = self._time_and_ends(when, with_ends=False)
+        return _rows(time_and_ends, np.arange(self.graph.nodes), np.ones((1, 1)))
 
     def cycle(self) -> Cycle | None:
-        fixed = any(isinstance(law, Deterministic) for law in self.laws)
-        return self._lattice.cycle if fixed else None
+        if not any(isinstance(law, Deterministic) for law in self.laws):
+            return None
+        if self._is_large and (ad.value(self.weights) > 0).all():
+            classes = self.graph.closed_classes()
+            if np.isin(classes[classes >= 0], classes[~self._fixed_stays]).all():
+                return None  # which needs no embedded chain
+        return self._lattice.cycle
 
     def flows(self, when: TimeHorizon) -> Computed:
         if when.in_cycle:
             rates = self.occupancy(when).values[self.graph.source] * self.weights[:, None]
             at_instants = ad.times(ad.value(self.flows(LONG_RUN).values), np.inf)
             return Computed(ad.where(self.by_delay[:, None, None], at_instants, rates), _METHOD)
-        time, ends = (x[self.graph.source] for x in self._long_run(when))
-        flows = ad.where(self.by_delay[:, None], ends, time) * self.weights
-        return Computed(flows[:, None], _METHOD)
-
-    def stopped(self, goal: Array) -> MRGP:
-        graph, active = self.graph.stopped(goal)
-        return replace(
-            self,
-            graph=graph,
-            law_of=np.where(goal, -1, self.law_of),
-            weights=self.weights[active],
-            by_delay=self.by_delay[active],
-            carries=self.carries[active] & ~goal[graph.target],
-        )
+        rows = self.graph.source + self.graph.nodes * self.by_delay
+        return _rows(self._time_and_ends(when, with_ends=True), rows, self.weights)
 
     def mean_time_to(self, goal: Array) -> Computed:
         stopped = self.stopped(goal)
-        if dry_run.current():
-            return stopped._placeholder(1)
-        time = mean_time_to(*stopped._embedded, goal[stopped._regenerating])
-        return Computed(time[None, None], _METHOD)
 
-    def _long_run(self, when: TimeHorizon) -> tuple[Num, Num]:
+        def dense() -> Computed:
+            time = mean_time_to(*stopped._embedded, goal[stopped._regenerating])
+            return Computed(time[None, None], _METHOD)
+
+        return stopped._solved(1, dense, lambda point: matrix_free.mean_time(point, goal))
+
+    def _time_and_ends(self, when: TimeHorizon, with_ends: bool) -> Computed:
+        """The probability of each state, followed by how often a delay ends in each."""
         if not when.long_run:
-            raise NoExactMethod(
-                "a general delay keeps running while other transitions fire, which is solved "
-                "exactly in the long run but not at a time t"
-            )
-        if dry_run.current():
-            shares = self._placeholder(self.graph.nodes).values[:, 0]
-            return shares, shares
-        return self._masses
+            return self._transient.at(when, with_ends)
+        return self._steady_state() if dry_run.current() else self._long_run
 
-    def _placeholder(self, rows: int) -> Computed:
-        """The answer of a dry run, which refuses what is too large, as solving would."""
-        require_size(int(np.bincount(self.law_of + 1)[1:].max(initial=0)))
-        return dry_run.placeholder(rows, LONG_RUN, _METHOD)
+    @cached_property
+    def _transient(self) -> Transient:
+        return Transient(self)
+
+    @cached_property
+    def _long_run(self) -> Computed:
+        return self._steady_state()
+
+    def _steady_state(self) -> Computed:
+        def dense() -> Computed:
+            return Computed(ad.concatenate(self._masses)[:, None], _METHOD)
+
+        def sparse(point: TimedChain) -> tuple[Num, float]:
+            time, ends, error = matrix_free.long_run(point)
+            return ad.concatenate([time, ends]), error
+
+        return self._solved(2 * self.graph.nodes, dense, sparse)
+
+    def _solved(
+        self,
+        rows: int,
+        dense: Callable[[], Computed],
+        sparse: Callable[[TimedChain], tuple[Num, float]],
+    ) -> Computed:
+        """The answer of the method that is predicted to be quicker, or else of the other."""
+        is_sparse = self._prefers_matrix_free
+        if dry_run.current():
+            return dry_run.placeholder(rows, LONG_RUN, _MATRIX_FREE if is_sparse else _METHOD)
+
+        def point_by_point() -> Computed:
+            found, errors = zip(*map(sparse, self.points()), strict=True)
+            values = ad.stack(found).transpose(1, 0)[:, None]
+            return Computed(values, _MATRIX_FREE, ad.times(ad.value(values), np.array(errors)))
+
+        first, second = (point_by_point, dense) if is_sparse else (dense, point_by_point)
+        try:
+            return first()
+        except NumericalError as refusal:
+            if not self._is_large or (not is_sparse and self._work > matrix_free.MAX_WORK):
+                raise
+            try:
+                return second()
+            except NumericalError:
+                raise refusal from None
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The number of states in which each delay runs."""
+        return np.bincount(self.law_of + 1)[1:]
+
+    @property
+    def _is_large(self) -> bool:
+        return bool(self._sizes.max(initial=0) > _ALWAYS_DENSE)
+
+    @cached_property
+    def _work(self) -> float:
+        return matrix_free.work(self)
+
+    @cached_property
+    def _prefers_matrix_free(self) -> bool:
+        """Raises if neither method can afford the process."""
+        if not self._is_large:
+            return False
+        largest, can_step = int(self._sizes.max()), self._work <= matrix_free.MAX_WORK
+        if largest > MAX_STATES and not can_step:
+            raise matrix_free.too_costly(largest)
+        is_traced = ad.is_traced(*self.numbers())
+        if largest > (_MOST_TRACED if is_traced else MAX_STATES):
+            return can_step
+        if is_traced and not ad.value(self.weights).all():
+            return False  # only the embedded chain has a derivative by a weight of 0
+        return can_step and self._work < _DENSE_WORK * float((self._sizes**3.0).sum())
 
     @cached_property
     def _masses(self) -> tuple[Num, Num]:
@@ -126,15 +175,24 @@ class MRGP:
         return ad.sum_by(long_run(*self._embedded), self._regenerating, self.graph.nodes)
 
     @cached_property
-    def _lattice(self) -> Lattice:
-        """The periodic structure. A stay is fixed if no move can cut its fixed delay short."""
-        graph, kept = self.graph, self._regenerating
-        exponential = ~self.by_delay & (ad.value(self.weights) > 0).any(axis=1)
-        carrying = np.flatnonzero(exponential & self.carries)
+    def _exponential(self) -> Array:
+        return np.asarray(~self.by_delay & (ad.value(self.weights) > 0).any(axis=1))
+
+    @cached_property
+    def _fixed_stays(self) -> Array:
+        """A mask of the states with a fixed delay that no move can cut short."""
+        graph, exponential = self.graph, self._exponential
         cutting = np.isin(np.arange(graph.nodes), graph.source[exponential & ~self.carries])
-        backwards = graph.only(carrying).reversed()
+        backwards = graph.only(exponential & self.carries).reversed()
+        timers = [i for i, law in enumerate(self.laws) if isinstance(law, Deterministic)]
+        return np.asarray(np.isin(self.law_of, timers) & ~backwards.reachable(cutting))
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        """The periodic structure."""
+        graph, kept, fixed = self.graph, self._regenerating, self._fixed_stays
+        carrying = np.flatnonzero(self._exponential & self.carries)
         timers = {i: law.delay for i, law in enumerate(self.laws) if isinstance(law, Deterministic)}
-        fixed = np.isin(self.law_of, list(timers)) & ~backwards.reachable(cutting)
         embedded, chances, _, start = self._embedded
         chain = Embedded(
             Graph(graph.nodes, kept[embedded.source], kept[embedded.target]),
@@ -150,12 +208,11 @@ class MRGP:
     @cached_property
     def _regenerating(self) -> Array:
         """The states that can be entered at a regeneration point."""
-        fresh = self.entered | (self.law_of < 0)
-        fresh[self.graph.target[~self.carries]] = True
-        return np.flatnonzero(fresh)
+        return np.flatnonzero(self.fresh())
 
     @cached_property
     def _regions(self) -> list[_DelayRegion]:
+        require_size(int(self._sizes.max(initial=0)))
         regions = []
         for law in np.unique(self.law_of[self._regenerating]):
             if law >= 0:
@@ -203,3 +260,10 @@ class MRGP:
         cells = np.searchsorted(states, self.graph.source[edges]) * columns + column[edges]
         dense = ad.sum_by(self.weights[edges], cells, len(states) * columns)
         return dense.reshape(len(states), columns, dense.shape[-1])
+
+
+def _rows(found: Computed, rows: Array, factors: Num) -> Computed:
+    """Some rows of a result, each times a factor for each point."""
+    values, method, errors = found
+    errors = errors[rows] * ad.value(factors)[:, None] if errors.any() else EXACT
+    return Computed(ad.weigh(values[rows], factors[:, None]), method, errors)

@@ -10,29 +10,21 @@ its span. Nothing is subtracted. All panels are halved until every entry stands 
 
 from __future__ import annotations
 
-import itertools
-from dataclasses import dataclass
-
 import numpy as np
 
 from doe.numerics import autodiff as ad
 from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
+from doe.numerics.delay_panels import NODES, WEIGHTS, Mesh, Stretch, halves, stretches, unresolved
 from doe.numerics.distributions import Deterministic, Distribution, Pareto
 from doe.numerics.errors import TRY_SIMULATION, NumericalError
-from doe.numerics.quadrature import gauss_rule
 from doe.numerics.uniformization import exponential_of, squared
 
 MAX_STATES = 1200
-_NODES, _WEIGHTS = gauss_rule(10)
 _TOLERANCE, _SMALLEST_JUDGED = 2e-9, 1e-100
 _MOST_HALVINGS, _MOST_PANELS = 8, 20_000
 _LEVELS_BELOW = 8  # under the finest panel, so that paths of many jumps are not cut short
-_PARETO_SPAN = 1e30  # in scales; by then the chain has settled, and the rest has a closed form
 _CHUNK_NUMBERS, _MAX_NUMBERS = 20_000, 3e8
-
-Mesh = dict[int, Array]
-"""By level, the panels' numbers: panel i of level k is [i, i + 1] / 2^k of its stretch."""
 
 
 def require_size(states: int) -> None:
@@ -65,28 +57,28 @@ def _converged(rates: Num, law: Distribution) -> Num:
     """The integrals on finer and finer meshes, until two agree."""
     plain_rates, plain_law = ad.value(rates), law.map(ad.value)
     fastest = plain_rates.sum(axis=2).max(axis=1)
-    meshes = [stretch.mesh(fastest) for stretch in _stretches(plain_law)]
+    meshes = [stretch.mesh(fastest) for stretch in stretches(plain_law)]
     coarse = ad.value(_integrals(plain_rates, plain_law, meshes))
     for _ in range(_MOST_HALVINGS):
-        meshes = [{level + 1: _halves(own) for level, own in mesh.items()} for mesh in meshes]
+        meshes = [{level + 1: halves(own) for level, own in mesh.items()} for mesh in meshes]
         fine = ad.value(_integrals(plain_rates, plain_law, meshes))
         agreed = (fine == coarse) | (np.abs(fine - coarse) <= _TOLERANCE * fine + _SMALLEST_JUDGED)
         if agreed[:, :, :-1, :-1].all() and (np.abs(fine[:, 0].sum(axis=2) - 1) < 1e-8).all():
             traced = ad.is_traced(rates, *law.parameters())
             return _integrals(rates, law, meshes) if traced else fine
         coarse = fine
-    raise _unresolved()
+    raise unresolved()
 
 
 def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
     """Both integrals on the given meshes, as (points, 2, states, states)."""
     total: Num = ad.ZERO
     so_far: Num = np.eye(rates.shape[1])[None, None]
-    stretches = _stretches(law)
-    for stretch, mesh in zip(stretches, meshes, strict=True):
-        within, across = stretch.integrals(rates, mesh)
+    parts = stretches(law)
+    for stretch, mesh in zip(parts, meshes, strict=True):
+        within, across = _over_stretch(stretch, rates, mesh)
         total, so_far = total + so_far @ within, so_far @ across[:, None]
-    end = stretches[-1].begin + stretches[-1].length
+    end = parts[-1].begin + parts[-1].length
     left = np.ones(len(rates)) if isinstance(law, Deterministic) else law.tails(end)[0]
     time_left: Num = ad.ZERO
     if isinstance(law, Pareto):
@@ -94,112 +86,56 @@ def _integrals(rates: Num, law: Distribution, meshes: list[Mesh]) -> Num:
     return total + ad.weigh(so_far, ad.stack([left, time_left]).transpose(1, 0)[:, :, None, None])
 
 
-def _stretches(law: Distribution) -> list[_Stretch]:
-    """The intervals between the kinks. Their ends are traced, to carry a kink's derivative."""
-    ends = law.kinks()
-    if isinstance(law, Pareto):
-        ends = [*ends, np.minimum(law.landmarks()[-1], _PARETO_SPAN * ad.value(law.scale))]
-    elif not law.bounded:
-        ends = [*ends, law.landmarks()[-1]]
-    edges = [np.zeros(len(ends[0])), *ends]
-    return [_Stretch(law, a, b - a) for a, b in itertools.pairwise(edges)]
+def _over_stretch(stretch: Stretch, rates: Num, mesh: Mesh) -> tuple[Num, Num]:
+    """Both integrals from the start of the stretch, and exp(Q · length)."""
+    rates, states = rates * stretch.length[:, None, None], rates.shape[1]
+    _require_room(rates, mesh)
+    leaving = rates.sum(2)
+    clock = np.maximum(ad.value(leaving).max(axis=1, keepdims=True), 1e-300)
+    base = max(max(mesh) + _LEVELS_BELOW, int(np.log2(clock.max())) + 6)
+    jump = rates + (clock - leaving)[:, :, None] * np.eye(states)
+    table = exponential_of(jump[:, None] * (np.append(NODES, 1) * 0.5**base)[:, None, None])
+    panels = np.zeros(0)
+    sums: Num = np.zeros((1, 0, 2, states, states))
+    for level in range(base - 1, -1, -1):
+        table = squared(table)
+        if len(own := mesh.get(level, panels[:0])):
+            weights = _weights(stretch, level, own).reshape(len(rates), -1, len(NODES))
+            fresh = weights @ table[:, :-1].reshape(len(rates), len(NODES), -1)
+            fresh = fresh.reshape(len(rates), len(own), 2, states, states)
+            panels, sums = np.append(panels, own), ad.concatenate([sums, fresh], axis=1)
+        if level and len(panels):
+            order = np.argsort(panels)
+            later = table[:, -1][:, None, None] @ sums[:, order[1::2]]
+            panels, sums = panels[order[::2]] / 2, sums[:, order[::2]] + later
+    return sums[:, 0], table[:, -1]
 
+def _weights(stretch: Stretch, level: int, panels: Array) -> Num:
+    """The weights for the density and for the survival, as (points, panels, 2, nodes)."""
+    width = stretch.length * 0.5**level
+    times = stretch.begin + (panels[:, None] + NODES).reshape(-1, 1) * width
+    shape = (len(panels), len(NODES), -1)
+    if isinstance(stretch.law, Deterministic):
+        curves: list[Num] = [np.zeros(times.shape), np.ones(times.shape)]
+    else:
+        curves = [stretch.law.density(times), stretch.law.tails(times)[0]]
+    mass, alive = (ad.weigh(x.reshape(*shape), WEIGHTS[:, None] * width) for x in curves)
+    if panels[0] == 0 and not stretch.law.kinks():
+        # A density may have a pole at 0, whose mass Gauss's rule would miss.
+        missed = stretch.law.tails(width[None])[1] - mass[0].sum(0, keepdims=True)
+        mass = mass + missed * np.eye(len(panels) * len(NODES), 1).reshape(*shape)
+    return ad.stack([mass, alive]).transpose(3, 1, 0, 2)
 
-@dataclass(frozen=True)
-class _Stretch:
-    """An interval of a delay's range, over which its distribution is integrated."""
-
-    law: Distribution
-    begin: Num
-    length: Num
-
-    def mesh(self, fastest: Array) -> Mesh:
-        """Panels that resolve the density, and shrink to the fastest stay near the start."""
-        shortest = np.minimum(self.law.landmarks()[3], 1 / fastest)
-        mesh, panels = {}, np.zeros(1)
-        for level in range(1000):
-            width = self.length * 0.5**level
-            error = self._mass_error(level, panels)
-            if panels[0] == 0:  # where exactly a density's pole lies matters less and less
-                error[0] *= np.minimum(1, 1e-2 * width / shortest)
-                error[0] += np.where(fastest * width > 4, np.inf, 0.0)
-            coarse = ~(error <= 1).all(axis=1)
-            mesh[level], panels = panels[~coarse], _halves(panels[coarse])
-            if not len(panels):
-                return mesh
-            if len(panels) > 500:
-                break
-        raise _unresolved()
-
-    def integrals(self, rates: Num, mesh: Mesh) -> tuple[Num, Num]:
-        """Both integrals from the start of the stretch, and exp(Q · length)."""
-        rates, states = rates * self.length[:, None, None], rates.shape[1]
-        self._require_room(rates, mesh)
-        leaving = rates.sum(2)
-        clock = np.maximum(ad.value(leaving).max(axis=1, keepdims=True), 1e-300)
-        base = max(max(mesh) + _LEVELS_BELOW, int(np.log2(clock.max())) + 6)
-        jump = rates + (clock - leaving)[:, :, None] * np.eye(states)
-        table = exponential_of(jump[:, None] * (np.append(_NODES, 1) * 0.5**base)[:, None, None])
-        panels = np.zeros(0)
-        sums: Num = np.zeros((1, 0, 2, states, states))
-        for level in range(base - 1, -1, -1):
-            table = squared(table)
-            if len(own := mesh.get(level, panels[:0])):
-                weights = self._weights(level, own).reshape(len(rates), -1, len(_NODES))
-                fresh = weights @ table[:, :-1].reshape(len(rates), len(_NODES), -1)
-                fresh = fresh.reshape(len(rates), len(own), 2, states, states)
-                panels, sums = np.append(panels, own), ad.concatenate([sums, fresh], axis=1)
-            if level and len(panels):
-                order = np.argsort(panels)
-                later = table[:, -1][:, None, None] @ sums[:, order[1::2]]
-                panels, sums = panels[order[::2]] / 2, sums[:, order[::2]] + later
-        return sums[:, 0], table[:, -1]
-
-    def _weights(self, level: int, panels: Array) -> Num:
-        """The weights for the density and for the survival, as (points, panels, 2, nodes)."""
-        width = self.length * 0.5**level
-        times = self.begin + (panels[:, None] + _NODES).reshape(-1, 1) * width
-        shape = (len(panels), len(_NODES), -1)
-        if isinstance(self.law, Deterministic):
-            curves: list[Num] = [np.zeros(times.shape), np.ones(times.shape)]
-        else:
-            curves = [self.law.density(times), self.law.tails(times)[0]]
-        mass, alive = (ad.weigh(x.reshape(*shape), _WEIGHTS[:, None] * width) for x in curves)
-        if panels[0] == 0 and not self.law.kinks():
-            # A density may have a pole at 0, whose mass Gauss's rule would miss.
-            missed = self.law.tails(width[None])[1] - mass[0].sum(0, keepdims=True)
-            mass = mass + missed * np.eye(len(panels) * len(_NODES), 1).reshape(*shape)
-        return ad.stack([mass, alive]).transpose(3, 1, 0, 2)
-
-    def _mass_error(self, level: int, panels: Array) -> Array:
-        """The error of Gauss's rule on the density, over what is accepted, as (panels, points)."""
-        width = self.length * 0.5**level
-        if isinstance(self.law, Deterministic):
-            return np.zeros((len(panels), len(width)))
-        starts = self.begin + panels[:, None] * width
-        alive, failed = map(ad.value, self.law.tails(starts))
-        still, since = map(ad.value, self.law.tails(starts + width))
-        exact = np.where(since < 0.5, since - failed, alive - still)
-        times = (starts[:, None] + _NODES[:, None] * width).reshape(-1, len(width))
-        density = self.law.density(times).reshape(len(panels), len(_NODES), -1)
-        rule = ad.times(density, _WEIGHTS[:, None] * width).sum(axis=1)
-        accepted = 2e-10 * exact + 1e-12 * np.minimum(alive, since) + 1e-20
-        return np.asarray(np.abs(rule - exact) / accepted)
-
-    def _require_room(self, rates: Num, mesh: Mesh) -> None:
-        """Refuse a mesh with too many panels, or one whose matrices would not fit in memory."""
-        sizes = [len(panels) for panels in mesh.values()]
-        if sum(sizes) > _MOST_PANELS:
-            raise _unresolved()
-        matrices = 8 * max(sizes)
-        if ad.is_traced(rates):  # nothing is freed until the derivatives are known
-            matrices = 16 * sum(sizes) + 22 * (max(mesh) + 30)
-        if matrices * ad.value(rates).size > _MAX_NUMBERS:
-            raise _too_large(rates.shape[1] - 1)
-
-
-def _halves(panels: Array) -> Array:
-    return np.ravel(2 * panels[:, None] + np.arange(2))
+def _require_room(rates: Num, mesh: Mesh) -> None:
+    """Refuse a mesh with too many panels, or one whose matrices would not fit in memory."""
+    sizes = [len(panels) for panels in mesh.values()]
+    if sum(sizes) > _MOST_PANELS:
+        raise unresolved()
+    matrices = 8 * max(sizes)
+    if ad.is_traced(rates):  # nothing is freed until the derivatives are known
+        matrices = 16 * sum(sizes) + 22 * (max(mesh) + 30)
+    if matrices * ad.value(rates).size > _MAX_NUMBERS:
+        raise _too_large(rates.shape[1] - 1)
 
 
 def _too_large(states: int) -> NumericalError:
@@ -210,8 +146,3 @@ def _too_large(states: int) -> NumericalError:
     )
 
 
-def _unresolved() -> NumericalError:
-    return NumericalError(
-        "the integral over a general delay did not converge",
-        f"look for a distribution with an extreme shape or almost no spread, or {TRY_SIMULATION}",
-    )

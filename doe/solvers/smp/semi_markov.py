@@ -56,24 +56,29 @@ class SemiMarkov:
 
     def occupancy(self, when: TimeHorizon) -> Computed:
         if dry_run.current():
-            return dry_run.placeholder(self.graph.nodes, when, _method_for(when))
+            return dry_run.placeholder(self.graph.nodes, when, self._method_for(when))
         if when.long_run:
             return Computed(ad.weigh(self._visits, self._embedded[1])[:, None], _EMBEDDED)
         if when.in_cycle:
             return Computed(self._lattice.occupancy(when.finite_times), _EMBEDDED)
         values, errors = self._renewal.occupancy(when.finite_times, when.cumulative)
-        return Computed(values, _RENEWAL, errors)
+        return Computed(values, "+".join(sorted(self._renewal.used)), errors)
 
     def flows(self, when: TimeHorizon) -> Computed:
         if dry_run.current():
-            return dry_run.placeholder(len(self.graph.source), when, _method_for(when))
+            return dry_run.placeholder(len(self.graph.source), when, self._method_for(when))
         if when.long_run:
             flows = self._visits[self.graph.source] * self._embedded[0]
             return Computed(flows[:, None], _EMBEDDED)
         if when.in_cycle:
             return _at_instants(self)
         values, errors = self._renewal.flows(when.finite_times, when.cumulative)
-        return Computed(values, _RENEWAL, errors)
+        return Computed(values, "+".join(sorted(self._renewal.used)), errors)
+
+    def _method_for(self, when: TimeHorizon) -> str:
+        if when.long_run or when.in_cycle:
+            return _EMBEDDED
+        return self._renewal.first_method(ad.value(when.finite_times))
 
     def cycle(self) -> Cycle | None:
         if not any(isinstance(law, Deterministic) for law in self.process.epochs[-1].laws):
@@ -255,10 +260,6 @@ class RandomStart:
         values = self._mean([each.values for each in found])
         errors = sum(x.errors * ad.value(self.chances)[i] for i, x in enumerate(found))
         return Computed(values, found[0].method, np.asarray(errors) if np.any(errors) else EXACT)
-
-
-def _method_for(when: TimeHorizon) -> str:
-    return _EMBEDDED if when.long_run or when.in_cycle else _RENEWAL
 
 
 def _at_instants(dynamics: StochasticProcess) -> Computed:

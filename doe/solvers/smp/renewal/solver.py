@@ -8,18 +8,23 @@ from doe.numerics import autodiff as ad
 from doe.numerics import batch
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.errors import NumericalError
+from doe.solvers.laplace.inversion import Found
+from doe.solvers.smp.nearly_periodic import NearlyPeriodic
 from doe.solvers.smp.process import Process
 from doe.solvers.smp.renewal.adaptive import Solution
 from doe.solvers.smp.renewal.curves import Estimate
 from doe.solvers.smp.renewal.sensitivity import Sensitivity, time_derivative, with_zeros_opened
 from doe.solvers.smp.renewal.system import System, parameters, with_parameters
 
+RENEWAL, LAPLACE = "renewal", "laplace"
+
 
 class Renewal:
     """A semi-Markov process over time. It is solved when first asked, and as far as is needed.
 
     `times` is (times, points) or (times, 1). Each method returns its result and an estimate of
-    the absolute error of every entry.
+    the absolute error of every entry. Late times of a nearly periodic process are first tried by
+    its Laplace transform.
     """
 
     def __init__(self, process: Process) -> None:
@@ -27,6 +32,13 @@ class Renewal:
         self._width = batch.width_of(*parameters(process))
         self._points: dict[int, _Point] = {}
         self._traced: _Point | None = None
+        self.used: set[str] = set()
+        """The methods behind the latest result."""
+
+    def first_method(self, times: Array) -> str:
+        """The method that the last of the times would be tried with, at the first point."""
+        own = times.reshape(-1) if self._width == 1 else times[:, 0]
+        return LAPLACE if len(own) and self._point(0).late.suits(own).any() else RENEWAL
 
     def occupancy(self, times: Num, cumulative: bool = False) -> tuple[Num, Array]:
         """The probability of each state, or its integral from 0, as (states, times, points)."""
@@ -44,6 +56,7 @@ class Renewal:
         rows = len(graph.source) if flows else graph.nodes
         if not (np.isfinite(ad.value(times)) & (ad.value(times) >= 0)).all():
             raise NumericalError("a time is negative or not finite", "use the long-run measure")
+        self.used = set() if rows * count else {RENEWAL}
         if not rows * count:
             nothing = np.zeros((rows, count, max(width, self._width)))
             return nothing, nothing.copy()
@@ -55,13 +68,33 @@ class Renewal:
         results, errors = zip(*found, strict=True)
         return ad.stack(results).transpose(1, 2, 0), np.stack(errors, axis=-1)
 
-    def _solve(self, index: int, times: Num, flows: bool, cumulative: bool) -> tuple[Num, Array]:
-        """The results and their errors at one point, as (rows, times)."""
-        plain = ad.value(times).astype(float)
+    def _point(self, index: int) -> "_Point":
         if index not in self._points:
             column = partial(batch.columns, points=np.array([index]))
             self._points[index] = _Point(with_parameters(self._process, column))
-        point = self._points[index]
+        return self._points[index]
+
+    def _solve(self, index: int, times: Num, flows: bool, cumulative: bool) -> tuple[Num, Array]:
+        """The results and their errors at one point, as (rows, times)."""
+        point, left = self._point(index), np.ones(len(times), dtype=bool)
+        late = np.flatnonzero(point.late.suits(ad.value(times)))
+        if not len(late):
+            return self._by_panels(point, times, flows, cumulative)
+        found = point.late.at(times[late], flows, cumulative)
+        left[late[found.converged]] = False
+        self.used |= set() if left.all() else {LAPLACE}
+        nothing = np.zeros((len(found.errors), len(times)))
+        values, errors = found.placed(late, nothing, nothing)
+        if len(rest := np.flatnonzero(left)):
+            found = Found(*self._by_panels(point, times[rest], flows, cumulative), rest >= 0)
+            values, errors = found.placed(rest, values, errors)
+        return values, errors
+
+    def _by_panels(
+        self, point: "_Point", times: Num, flows: bool, cumulative: bool
+    ) -> tuple[Num, Array]:
+        plain = ad.value(times).astype(float)
+        self.used.add(RENEWAL)
         estimate = point.estimate(plain, flows)
         values, errors = estimate.at(plain, cumulative)
         if estimate.too_steep(plain, values, errors) and point.make_thorough():
@@ -92,7 +125,7 @@ class _Point:
     """What is known so far about one point of the batch."""
 
     def __init__(self, process: Process) -> None:
-        self.process = process
+        self.process, self.late = process, NearlyPeriodic(process)
         self.traced = [x for x in parameters(process) if ad.is_traced(x)]
         self.solution: Solution | None = None
         self._chances_traced = np.array([ad.is_traced(epoch.chances) for epoch in process.epochs])

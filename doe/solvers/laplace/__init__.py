@@ -1,0 +1,1 @@
+"""The Markov renewal equations, solved in the Laplace domain and inverted numerically."""

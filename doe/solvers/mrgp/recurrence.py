@@ -1,0 +1,21 @@
+"""A linear recurrence with a sparse matrix, compiled since its steps are many and short."""
+
+from typing import Any
+
+from doe.numerics.autodiff import Array
+from doe.numerics.compiled import kernel
+
+
+def accumulate(matrix: Any, rows: Array) -> None:
+    """Add to each row, in turn, the product of a CSR matrix and the row before."""
+    _accumulate(matrix.indptr.astype("uint32"), matrix.indices.astype("uint32"), matrix.data, rows)
+
+
+@kernel
+def _accumulate(starts: Array, columns: Array, entries: Array, rows: Array) -> None:
+    for step in range(1, rows.shape[0]):
+        for node in range(rows.shape[1]):
+            total = rows[step, node]
+            for entry in range(starts[node], starts[node + 1]):
+                total += entries[entry] * rows[step - 1, columns[entry]]
+            rows[step, node] = total if abs(total) > 1e-280 or total != total else 0.0
