@@ -14,21 +14,13 @@ from doe.language.errors import NeedsSimulation, SolveError
 from doe.language.source import Scalar, parse_toml
 from doe.solvers.ctmc import methods, parametric
 from doe.solvers.smp import semi_markov
-from tests.helpers import MODELS, ROOT, UNIT, command, rbd, spn
+from tests.helpers import MODELS, ROOT, UNIT, command, queue, rbd
 
 QUICK = Options(precision=0.5, time_limit=5, jobs=1)
 MANUAL = (ROOT / "docs/large-nets.md").read_text("utf-8")
 FARM = re.search(r"# farm.toml\n(.*?)```", MANUAL, re.DOTALL)[1]
-TIMER = spn(
-    {"up": 1, "down": 0, "idle": 1, "busy": 0},
-    {
-        "fails": 'from = "up", to = "down", mean = 10',
-        "mended": 'from = "down", to = "up", delay = "deterministic(2)"',
-        "starts": 'from = "idle", to = "busy", rate = "1 + #up"',
-        "ends": 'from = "busy", to = "idle", mean = 1',
-    },
-    "#up > 0",
-)
+# The delay is random, and may start in too many states for a solution at a time t.
+TIMER = queue("uniform(low=1, high=2)", 400)
 
 
 def typed(*names):
@@ -123,8 +115,8 @@ def test_a_check_never_says_ok_to_what_cannot_be_solved(write):
 def test_the_options_decide_between_simulation_and_a_refusal(write):
     model, measures = load_model(write(TIMER)), typed("availability", "availability(3)")
     steady, at_time = plan(model, measures, Points(), Options())
-    assert (steady.method, at_time.method) == ("regenerative+gth", "simulation")
-    assert "not at a time t" in at_time.declined[-1].reason
+    assert (steady.method, at_time.method) == ("matrix-free regenerative", "simulation")
+    assert "too many for a time t" in at_time.declined[-1].reason
     assert isinstance(plan(model, measures, Points(), Options("exact"))[1].refusal, NeedsSimulation)
     assert plan(model, measures, Points(), Options("simulation"))[0].method == "simulation"
 

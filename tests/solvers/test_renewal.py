@@ -318,7 +318,7 @@ def test_a_cycle_of_no_time_is_refused():
 def test_too_much_work_is_refused(monkeypatch):
     with pytest.raises(NumericalError, match="different times"):
         solver([(0, Deterministic(1), 0)]).occupancy(column([1e7]))
-    monkeypatch.setattr(adaptive, "MAX_SECONDS", -1.0)
+    monkeypatch.setattr(adaptive, "MAX_WORK", -1.0)
     with pytest.raises(NumericalError, match="work limit"):
         fixed_repair(1, 1).occupancy(column([1]))
 

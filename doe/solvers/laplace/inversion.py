@@ -22,12 +22,12 @@ from doe.numerics.distributions import TIE, Deterministic, Distribution
 from doe.numerics.errors import NumericalError
 from doe.solvers.laplace.transforms import Line, Routing, Terms, Transforms
 
-FEWEST_TERMS = 256
+_FEWEST_TERMS, _MANY_TERMS = 512, 4096
 _MOST_NUMBERS, _MOST_PRODUCTS = 1.2e7, 6e10
-_AIM, _ACCEPTED = 1e-9, 1e-6
+_AIM, _MODEST_AIM, _ACCEPTED = 1e-9, 1e-7, 1e-6
 _ROUND_OFF = 1e-15
 _REACH = 1.25  # in horizons; what a stay does at a greater age cannot matter
-_FADED = 25.0  # an oscillation has faded when it is down to exp(−this)
+_FADED = 20.0  # an oscillation has faded when it is down to exp(−this)
 _CHUNK_NUMBERS = 2_000_000
 
 
@@ -77,7 +77,7 @@ def most_terms(sources: int, terms: int) -> int:
 
 
 class Inversion:
-    """A process at one point. A series serves the times from half its horizon up to it."""
+    """A process at one point. A series serves the times of one octave."""
 
     def __init__(
         self,
@@ -93,13 +93,10 @@ class Inversion:
 
     def at(self, times: Num, outputs: Array, cumulative: bool, most: float = np.inf) -> Found:
         """Some outputs, or their integrals from 0, at times above 0."""
-        horizons = 2.0 ** np.ceil(np.log2(ad.value(times)))
-        groups = [np.flatnonzero(horizons == horizon) for horizon in np.unique(horizons)]
-        longest = min(most, self._most)
-        parts = [
-            self._within(horizons[group[0]], _Query(times[group], outputs, cumulative), longest)
-            for group in groups
-        ]
+        octaves = np.ceil(np.log2(ad.value(times)))
+        groups = [np.flatnonzero(octaves == octave) for octave in np.unique(octaves)]
+        queries = (_Query(times[group], outputs, cumulative) for group in groups)
+        parts = [self._within_octave(query, min(most, self._most)) for query in queries]
         order = np.argsort(np.concatenate(groups))
         values, errors, converged = zip(*parts, strict=True)
         return Found(
@@ -108,40 +105,57 @@ class Inversion:
             np.concatenate(converged)[order],
         )
 
-    def _within(self, horizon: float, query: "_Query", most: float) -> Found:
-        nothing = np.zeros((len(query.outputs), len(query.times)))
-        known = self._series.get(horizon)
+    def _within_octave(self, query: "_Query", most: float) -> Found:
+        latest = float(ad.value(query.times).max())
+        octave = 2.0 ** np.ceil(np.log2(latest))
+        first, second = self._series.get(octave, (None, None))
         try:
-            first = known[0] if known else self._made(Line(3 * horizon, 27, FEWEST_TERMS), horizon)
-            while True:
-                rough, is_last = first.sum(query), 2 * first.line.count > most
-                is_enough = rough.within(_ACCEPTED if is_last else _AIM)
-                if is_last or (is_enough.all() and self._sees_all(first, horizon)):
-                    break
-                first = self._made(first.line._replace(count=2 * first.line.count), horizon)
-            is_enough &= self._sees_all(first, horizon)
-            if not is_enough.any():
-                return Found(nothing, nothing, is_enough)
-            if not known or known[0] is not first:
-                line = Line(3.75 * horizon, 32, 5 * first.line.count // 4)
-                known = first, self._made(line, horizon, is_traced=True)
+            if first is None or first.horizon < latest:
+                # A caller that comes back for a later time, such as a search, will do so again.
+                horizon = latest if first is None else octave
+                first = self._made(Line(3 * horizon, 27, _FEWEST_TERMS), horizon)
+            longer, rough, converged = self._lengthened(first, query, most)
+            if not converged.any():
+                return Found(rough.values, rough.errors, converged)
+            if second is None or longer is not self._series[octave][0]:
+                line = Line(3.75 * longer.horizon, 32, 5 * longer.line.terms // 4)
+                second = self._made(line, longer.horizon, is_traced=True)
         except NumericalError:
+            nothing = np.zeros((len(query.outputs), len(query.times)))
             return Found(nothing, nothing, np.zeros(len(query.times), dtype=bool))
-        self._series[horizon] = known
-        if sum(pair[0].numbers for pair in self._series.values()) > _MOST_NUMBERS / 2:
-            self._series = {horizon: known}
-        fine = known[1].sum(query)
+        if sum(pair[0].transforms.size for pair in self._series.values()) > _MOST_NUMBERS / 4:
+            self._series.clear()
+        self._series[octave] = longer, second
+        fine = second.sum(query)
         errors = 2 * (np.abs(fine.values - rough.values) + fine.errors + fine.noise)
-        return Found(known[1].traced(query, fine), errors, is_enough)
+        return Found(second.traced(query, fine), errors, converged)
+
+    def _lengthened(
+        self, series: "_Series", query: "_Query", most: float
+    ) -> tuple["_Series", "_Sum", Array]:
+        """A series that is long enough or the longest, its sum, and where that has converged."""
+        while True:
+            found, count = series.sum(query), series.line.terms
+            # Next to a corner further digits are dear, so a long series settles for fewer.
+            is_enough = found.within(_AIM if count < _MANY_TERMS else _MODEST_AIM)
+            if is_enough.all() and self._sees_all(series, query):
+                return series, found, is_enough
+            try:
+                if 2 * count > most:
+                    break
+                series = self._made(series.line._replace(terms=2 * count), series.horizon)
+            except NumericalError:
+                break
+        return series, found, found.within(_ACCEPTED) & self._sees_all(series, query)
 
     def _made(self, line: Line, horizon: float, is_traced: bool = False) -> "_Series":
         terms = self._terms(Ages(line.top, _REACH * horizon), is_traced)
-        return _Series(Transforms(self._routing, terms, line))
+        return _Series(Transforms(self._routing, terms, line), horizon)
 
-    def _sees_all(self, series: "_Series", horizon: float) -> bool:
+    def _sees_all(self, series: "_Series", query: "_Query") -> bool:
         """Whether no oscillation can hide above the series' frequencies, past a silent octave."""
         is_fine = series.line.top * self._finest > 40
-        return is_fine or not series.transforms.may_ring(2 * _FADED / horizon)
+        return is_fine or not series.transforms.may_ring(_FADED / ad.value(query.times).min())
 
 
 def _finest_lattice(laws: Sequence[Distribution]) -> float:
@@ -176,18 +190,18 @@ class _Sum(NamedTuple):
 class _Series:
     """The Fourier series along one line, with the filters for all, a half and a quarter of it."""
 
-    def __init__(self, transforms: Transforms) -> None:
-        self.transforms, self.line = transforms, transforms.line
-        self.numbers = transforms.size
+    def __init__(self, transforms: Transforms, horizon: float) -> None:
+        self.transforms, self.line, self.horizon = transforms, transforms.line, horizon
         self._earliest = transforms.earliest()
-        shares = np.arange(self.line.count) / self.line.count * np.array([[1], [2], [4]])
+        shares = np.arange(self.line.terms) / self.line.terms * np.array([[1], [2], [4]])
         self._filters = scipy.special.erfc(17 * (shares - 0.68)) / self.line.period
         self._filters[:, 0] /= 2
 
     def sum(self, query: _Query) -> _Sum:
         terms, times = self._terms(query), ad.value(query.times)
         whole, half, quarter = np.concatenate(
-            [[(waves * f) @ terms for f in self._filters] for _, waves in self._waves(times)], axis=1
+            [[(waves * f) @ terms for f in self._filters] for _, waves in self._waves(times)],
+            axis=1,
         ).mT
         plain, extrapolated = np.abs(whole - half), np.abs(2 * whole - 3 * half + quarter)
         at_corner = 4 * extrapolated < plain
@@ -228,9 +242,12 @@ class _Series:
 
     def _waves(self, times: Array) -> Iterator[tuple[slice, Array]]:
         """exp(s · t) for a few times at a time, as products of two short tables."""
-        line, size = self.line, _CHUNK_NUMBERS // self.line.count + 1
+        line, size = self.line, _CHUNK_NUMBERS // self.line.terms + 1
         for first in range(0, len(times), size):
             share = times[first : first + size, None] / line.period
             near = np.exp((line.damping + 2j * np.pi * np.arange(64)) * share)
-            far = np.exp(2j * np.pi * (np.arange(0, line.count, 64) * share % 1))
-            yield slice(first, first + size), (far[:, :, None] * near[:, None]).reshape(len(far), -1)
+            far = np.exp(2j * np.pi * (np.arange(0, line.terms, 64) * share % 1))
+            yield (
+                slice(first, first + size),
+                (far[:, :, None] * near[:, None]).reshape(len(far), -1),
+            )

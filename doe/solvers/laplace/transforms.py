@@ -16,25 +16,25 @@ import scipy
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 
-_STENCIL, _OVERSAMPLING = 16, 8
+_STENCIL, _OVERSAMPLING = 28, 4
 _CHUNK_NUMBERS = 1_000_000
 
 
 class Line(NamedTuple):
-    """The points s = (damping + 2πik) / period, for k below `count`."""
+    """The points s = (damping + 2πik) / period, for k below `terms`."""
 
     period: float
     damping: float
-    count: int
+    terms: int
 
     @property
     def points(self) -> Array:
-        return (self.damping + 2j * np.pi * np.arange(self.count)) / self.period
+        return (self.damping + 2j * np.pi * np.arange(self.terms)) / self.period
 
     @property
     def top(self) -> float:
         """The highest angular frequency."""
-        return 2 * np.pi * self.count / self.period
+        return 2 * np.pi * self.terms / self.period
 
 
 class Terms(NamedTuple):
@@ -108,7 +108,7 @@ class Transforms:
         It cannot if every circuit of stays loses more of its amplitude than that, in the time that
         the circuit takes. That time is the group delay of each term.
         """
-        band, line = self._table[self.line.count // 4 :], self.line
+        band, line = self._table[self.line.terms // 2 :], self.line
         size = np.abs(band).max(axis=0)
         turn = np.abs(np.diff(band, axis=0)).max(axis=0) / (size + 1e-300)
         delay = turn * line.period / (2 * np.pi)
@@ -155,7 +155,7 @@ class Transforms:
     def _chunks(self) -> Iterator[tuple[slice, Array, Array]]:
         """T and I − K at a few points of the line at a time."""
         size, each = _CHUNK_NUMBERS // (self._sources * self._outputs) + 1, np.arange(self._sources)
-        for first in range(0, self.line.count, size):
+        for first in range(0, self.line.terms, size):
             part = slice(first, first + size)
             points = self._points[part, None]
             yields = np.zeros((len(points), self._sources, self._outputs), dtype=complex)
@@ -176,7 +176,7 @@ class _ExponentialSums:
     """
 
     def __init__(self, ages: Array, line: Line) -> None:
-        self._line, self._size = line, _OVERSAMPLING * line.count
+        self._ages, self._line, self._size = ages, line, _OVERSAMPLING * line.terms
         position = ages / line.period * self._size
         offsets = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
         gaps = (position % 1)[:, None] - offsets
@@ -191,7 +191,9 @@ class _ExponentialSums:
 
     def of(self, masses: Array) -> Array:
         """From (ages, terms) to (points of the line, terms)."""
-        found = np.empty((self._line.count, masses.shape[1]), dtype=complex)
+        if len(masses) == 1:
+            return np.asarray(np.exp(-self._line.points * self._ages)[:, None] * masses)
+        found = np.empty((self._line.terms, masses.shape[1]), dtype=complex)
         for part in self._parts(masses.shape[1]):
             found[:, part] = scipy.fft.rfft(self._spread @ masses[:, part], axis=0)[: len(found)]
         return found

@@ -74,7 +74,9 @@ class _Ageing:
             return rows @ self.matrix
         weights = special.poisson(np.arange(self._count)[None], self._step * self._ticks.clock)
         whole = ad.concatenate([rows, np.zeros((len(rows), 1))], axis=1)
-        return ad.concatenate([self._ticks.mixtures(whole[i], weights) for i in range(len(rows))])[:, :-1]
+        return ad.concatenate([self._ticks.mixtures(whole[i], weights) for i in range(len(rows))])[
+            :, :-1
+        ]
 
 
 class FixedDelays:
@@ -109,7 +111,10 @@ class FixedDelays:
             return np.inf
         steps, ticks = latest / ad.scalar(self._step) + 1, self._tick_count(latest)
         sizes, entries = np.array([len(x) for _, x in self._regions], float), len(self._entries)
-        nodes, is_traced = self._chain.graph.nodes + sizes.sum(), ad.is_traced(*self._chain.numbers())
+        nodes, is_traced = (
+            self._chain.graph.nodes + sizes.sum(),
+            ad.is_traced(*self._chain.numbers()),
+        )
         held = steps if is_traced else min(steps, max(self._lengths, default=0) + 2)
         kept = (ticks * entries + 3 * (sizes @ self._lengths + nodes)) * held
         dense = float((sizes**3).sum() * 30 + steps * ticks * entries * sizes.sum())
@@ -151,8 +156,14 @@ class FixedDelays:
                 firing = ad.value(atoms[1]) > 0
                 jumps = ~np.isclose(found.first_ends, last_ends, rtol=1e-9, atol=1e-100)
                 is_corner = firing.any() or (not cumulative and jumps.any())
-                parts.append(_at_edges(values, offsets, is_edge & is_corner, firing & (not cumulative)))
-                errors.append(found.rounding[:, None] * ad.value(offsets if cumulative else offsets * 0 + 1) * ~is_edge)
+                parts.append(
+                    _at_edges(values, offsets, is_edge & is_corner, firing & (not cumulative))
+                )
+                errors.append(
+                    found.rounding[:, None]
+                    * ad.value(offsets if cumulative else offsets * 0 + 1)
+                    * ~is_edge
+                )
             so_far, last_ends = so_far + found.reported[:, -1:] * cumulative, found.last_ends
             if number < index.max():
                 state, atoms = self._next_step(timers, found)
@@ -193,7 +204,10 @@ class FixedDelays:
             found: Num = 1.0 * (own[:, None] == np.arange(size))
             for _ in range(len(timer.atoms)):
                 found = timer.aged.rows(found)
-            sides = np.zeros((len(own), first)), np.zeros((len(own), len(self._timed) - first - size))
+            sides = (
+                np.zeros((len(own), first)),
+                np.zeros((len(own), len(self._timed) - first - size)),
+            )
             rows.append(ad.concatenate([sides[0], found, sides[1]], axis=1))
             first += size
         return ad.concatenate(rows)
@@ -202,7 +216,9 @@ class FixedDelays:
         """The density of the starts of the delays that end in the coming step."""
         is_entry = np.isin(np.arange(self._chain.graph.nodes), self._timed[self._entries])
         parts = [
-            x.starts[0] if len(x.starts) == x.starts.maxlen else np.zeros((ticks, is_entry[x.states].sum()))
+            x.starts[0]
+            if len(x.starts) == x.starts.maxlen
+            else np.zeros((ticks, is_entry[x.states].sum()))
             for x in timers
         ]
         return parts[0] if len(parts) == 1 else ad.concatenate([np.zeros((ticks, 0)), *parts], 1)
@@ -227,5 +243,7 @@ class FixedDelays:
 def _at_edges(values: Num, offsets: Num, at_corner: Array, firing: Array) -> Num:
     """Mark the times at which the result has no slope, and those at which an atom ends."""
     infinite = np.append(np.zeros(len(firing), dtype=bool), firing)[:, None] & at_corner
-    undefined = ad.elementwise(np.zeros(len(offsets)), (offsets, lambda: np.where(at_corner, np.nan, 0.0)))
+    undefined = ad.elementwise(
+        np.zeros(len(offsets)), (offsets, lambda: np.where(at_corner, np.nan, 0.0))
+    )
     return ad.where(infinite, np.inf, values + undefined)

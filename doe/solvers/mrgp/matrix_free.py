@@ -9,9 +9,11 @@ hazards. Slow and rare changes are left to the CTMC's solver, so few rounds are 
 Derivatives come from the adjoint of this fixed point.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,9 +23,12 @@ from doe.numerics.distributions import Distribution
 from doe.numerics.errors import TRY_SIMULATION, NumericalError
 from doe.numerics.graph import Graph
 from doe.solvers.ctmc import steady_state
-from doe.solvers.ctmc.parametric import ITERATION, SparsityPattern
 from doe.solvers.mrgp.process import TimedChain
+from doe.solvers.mrgp.sparse_lu import RefinedLU, is_narrow
 from doe.solvers.mrgp.uniformized import Ticks, clock_rate, delay_weights, enough_ticks, step_work
+
+if TYPE_CHECKING:
+    from doe.solvers.ctmc.iterative import Balance
 
 MAX_WORK = 2e10
 """The multiplications in following the delays once."""
@@ -31,7 +36,7 @@ _AIM, _ACCEPTED, _SAFETY = 1e-10, 1e-8, 10.0
 _MOST_ROUNDS, _MEMORY, _PATIENCE = 80, 20, 3
 _TAIL_ERROR, _ADJOINT_ERROR = 1e-10, 1e-9
 _SMALLEST_JUDGED, _FLOOR = 1e-100, 1e-200
-_MOST_CLASSES = 200
+_MOST_CLASSES, _SMALL = 200, 300
 
 
 class Shares(NamedTuple):
@@ -202,6 +207,43 @@ class _Delay:
             self._follow_for(int(1.5 * self._ticks))
 
 
+class _Stationary:
+    """The steady state of an irreducible CTMC, by the first of its methods that works."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self.error = graph, 0.0
+        self._methods: list[Callable[[Num], Num]] = [self._iterated, self._eliminated]
+        if graph.nodes <= _SMALL:
+            self._methods = [self._eliminated]
+        elif is_narrow(graph):
+            self._methods.insert(0, RefinedLU(graph).solve)
+
+    def solve(self, rates: Num) -> Num:
+        while len(self._methods) > 1:
+            try:
+                return self._methods[0](rates)
+            except NumericalError:
+                del self._methods[0]
+        return self._methods[0](rates)
+
+    def _eliminated(self, rates: Num) -> Num:
+        stay, start = np.ones((self._graph.nodes, 1)), np.eye(self._graph.nodes, 1)
+        return steady_state.long_run(self._graph, rates[:, None], stay, start)[:, 0]
+
+    def _iterated(self, rates: Num) -> Num:
+        time, errors = self._balance.solve(rates)
+        self.error = float((errors / (ad.value(time) + _SMALLEST_JUDGED)).max())
+        return time
+
+    @cached_property
+    def _balance(self) -> Balance:
+        from doe.solvers.ctmc.gauss_seidel import rows_of
+        from doe.solvers.ctmc.iterative import Balance
+
+        graph, case = self._graph, np.arange(len(self._graph.source), dtype=np.uint32)
+        return Balance(rows_of(graph.nodes, graph.source, graph.target, case))
+
+
 class _Recurrent:
     """An irreducible chain. Hazards are held as logarithms, for the states that have a delay."""
 
@@ -210,7 +252,7 @@ class _Recurrent:
         self._delays = [_Delay(chain, law, states) for law, states in chain.regions()]
         self._timed = np.concatenate([np.zeros(0, int), *(each.states for each in self._delays)])
         self._moves = np.flatnonzero(chain.graph.source != chain.graph.target)
-        self._error = 0.0
+        self._solver = _Stationary(chain.graph.only(self._moves))
 
     def shares(self) -> Shares:
         logs: Num = np.zeros(0)
@@ -220,7 +262,7 @@ class _Recurrent:
             if ad.is_traced(*self._chain.numbers()):
                 logs = self._with_derivatives(ad.value(logs))
         time = self._flows(self._chain, logs)[0]
-        return Shares(time, time * self._hazards(logs), _SAFETY * residual + self._error)
+        return Shares(time, time * self._hazards(logs), _SAFETY * residual + self._solver.error)
 
     def _hazards(self, logs: Num) -> Num:
         return ad.sum_by(ad.exp(logs), self._timed, self._chain.graph.nodes)
@@ -229,28 +271,8 @@ class _Recurrent:
         """The CTMC's shares of time, and the flow on each edge."""
         source = chain.graph.source
         rates = chain.weights[:, 0] * ad.where(chain.by_delay, self._hazards(logs)[source], 1.0)
-        time = self._steady_state(rates[self._moves])
+        time = self._solver.solve(rates[self._moves])
         return time, time[source] * rates
-
-    @cached_property
-    def _steady_state(self) -> Callable[[Num], Num]:
-        """The solver of the CTMC: elimination, or iteration if that would fill in too much."""
-        graph = self._chain.graph.only(self._moves)
-        case, nodes = np.arange(len(self._moves), dtype=np.uint32), graph.nodes
-        if SparsityPattern(graph, case, np.arange(nodes)).solver(1) != ITERATION:
-            stay, start = np.ones((nodes, 1)), np.eye(nodes, 1)
-            return lambda rates: steady_state.long_run(graph, rates[:, None], stay, start)[:, 0]
-        from doe.solvers.ctmc.gauss_seidel import rows_of
-        from doe.solvers.ctmc.iterative import Balance
-
-        balance = Balance(rows_of(nodes, graph.source, graph.target, case))
-
-        def iterate(rates: Num) -> Num:
-            time, errors = balance.solve(rates)
-            self._error = float((errors / (ad.value(time) + _SMALLEST_JUDGED)).max())
-            return time
-
-        return iterate
 
     def _round(self, logs: Num, is_traced: bool = False) -> tuple[Num, Array]:
         """The hazards that follow from the given ones, and a mask of those that matter."""
@@ -290,16 +312,16 @@ class _Recurrent:
         """The fixed point, with the derivatives of the implicit function theorem."""
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        given = ad.Traced(logs)
-        image = self._round(given)[0]
-
-        def less_its_pullback(seed: Array) -> Array:
-            return np.asarray(seed - ad.gradients(image, [given], seed)[0])
-
         def adjoint(seed: Array) -> Array:
             size = float(np.abs(seed).max())
             if not 0 < size < np.inf:
                 return seed * size
+            given = ad.Traced(logs)
+            image = self._round(given)[0]
+
+            def less_its_pullback(vector: Array) -> Array:
+                return np.asarray(vector - ad.gradients(image, [given], vector)[0])
+
             operator = LinearOperator((len(logs), len(logs)), less_its_pullback, dtype=float)
             aim = {"rtol": _ADJOINT_ERROR, "restart": _MOST_ROUNDS // 2, "maxiter": 2}
             found, failed = gmres(operator, seed / size, **aim)

@@ -88,7 +88,7 @@ class Step:
         )
 
     def _weights(self, offsets: Num, length: Num, cumulative: bool) -> Num:
-        """The weight of each tick for the offsets and the end, and last for the state at the end."""
+        """The weight of each tick for the offsets and the end, and last for the final state."""
         if not len(offsets) and "end" in self._made:
             whole: Num = self._made["end"]
             return whole
@@ -134,11 +134,19 @@ class Step:
             sums = sums + weights[:, part] @ states
             moved = self._product("moves", states, rates[self._starting], *self._by_moves)
             begun.append((moved + inflows[:, self._entries] * chain.clock).reshape(-1))
-            np.maximum(largest, np.abs(ad.value(states)[::8, : self._nodes]).max(axis=0), out=largest)
+            np.maximum(
+                largest, np.abs(ad.value(states)[::8, : self._nodes]).max(axis=0), out=largest
+            )
         return ad.concatenate([sums.reshape(-1), *begun])
 
     def _product(
-        self, name: str, rows: Num, entries: Num, source: Array, target: Array, shape: tuple[int, int]
+        self,
+        name: str,
+        rows: Num,
+        entries: Num,
+        source: Array,
+        target: Array,
+        shape: tuple[int, int],
     ) -> Num:
         """Some rows times a sparse matrix, which is made once and kept under a name."""
         if name not in self._made:

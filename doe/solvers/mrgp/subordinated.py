@@ -110,6 +110,7 @@ def _over_stretch(stretch: Stretch, rates: Num, mesh: Mesh) -> tuple[Num, Num]:
             panels, sums = panels[order[::2]] / 2, sums[:, order[::2]] + later
     return sums[:, 0], table[:, -1]
 
+
 def _weights(stretch: Stretch, level: int, panels: Array) -> Num:
     """The weights for the density and for the survival, as (points, panels, 2, nodes)."""
     width = stretch.length * 0.5**level
@@ -125,6 +126,7 @@ def _weights(stretch: Stretch, level: int, panels: Array) -> Num:
         missed = stretch.law.tails(width[None])[1] - mass[0].sum(0, keepdims=True)
         mass = mass + missed * np.eye(len(panels) * len(NODES), 1).reshape(*shape)
     return ad.stack([mass, alive]).transpose(3, 1, 0, 2)
+
 
 def _require_room(rates: Num, mesh: Mesh) -> None:
     """Refuse a mesh with too many panels, or one whose matrices would not fit in memory."""
@@ -144,5 +146,3 @@ def _too_large(states: int) -> NumericalError:
         "Markov regenerative solution",
         f"lower the token counts, or {TRY_SIMULATION}",
     )
-
-

@@ -12,7 +12,7 @@ from doe.solvers.laplace.transforms import Routing, Terms
 from doe.solvers.mrgp.process import TimedChain
 
 MAX_SOURCES, MAX_PAIRS = 300, 10_000
-_MOST_NUMBERS, _MOST_TERMS = 4e7, 2**17
+_MOST_NUMBERS, _MOST_AGES, _MOST_TERMS = 3e7, 100_000, 2**19
 
 
 def pairs(chain: TimedChain) -> int:
@@ -61,7 +61,7 @@ def _terms(
     source, output = np.searchsorted(sources, states[entries[entry]]), states[state]
 
     def after(times: Num) -> Num:
-        if len(times) * graph.nodes * len(entries) > _MOST_NUMBERS:
+        if len(times) > min(_MOST_AGES, _MOST_NUMBERS / (graph.nodes * len(entries))):
             raise NumericalError("the subordinated chain is too large for so many ages")
         starts = np.eye(graph.nodes)[:, entries]
         return propagate(graph, rates, starts, times[:, None])[0][state, :, entry].transpose(1, 0)

@@ -65,7 +65,9 @@ class _Point:
         steps, laplace = [_STEPS] * (work <= MAX_WORK), [_LAPLACE] * transformed.fits(self._chain)
         if not steps + laplace:
             what = "so late a time" if self._steps.applies else "a time t with these delays"
-            raise NoExactMethod(f"{_RUNS}, and {self._chain.graph.nodes:,} states are too many for {what}")
+            raise NoExactMethod(
+                f"{_RUNS}, and {self._chain.graph.nodes:,} states are too many for {what}"
+            )
         is_best = (work <= _QUICK or self._steps.is_periodic) and self._steps.has_all_derivatives
         return steps + laplace if is_best else laplace + steps
 
@@ -99,7 +101,9 @@ class _Point:
         density: Num = np.zeros(nodes)
         for law, states in chain.regions() if rows > nodes else []:
             with np.errstate(all="ignore"):
-                density = ad.where(np.isin(np.arange(nodes), states), law.density(np.zeros(1)), density)
+                density = ad.where(
+                    np.isin(np.arange(nodes), states), law.density(np.zeros(1)), density
+                )
         first = ad.concatenate([chain.start[:, 0], ad.weigh(chain.start[:, 0], density)])
         if cumulative:
             return ad.weigh(first[:rows, None], ad.displacement(times))

@@ -13,7 +13,7 @@ from doe.solvers.laplace.inversion import Ages, Found, Inversion, most_terms, sh
 from doe.solvers.laplace.transforms import Routing, Terms
 from doe.solvers.smp.process import Process, members_of
 
-_MANY_PERIODS, _FEW_PERIODS, _TOO_MANY_PERIODS = 12, 2, 100
+_MANY_PERIODS, _FEW_PERIODS, _TOO_MANY_PERIODS = 5, 2, 100
 _TERMS_PER_PERIOD, _LEAST_TERMS = 4000, 2**15
 _MOST_STATES, _POOR = 200, 1e-6
 
@@ -110,7 +110,9 @@ class NearlyPeriodic:
                 else:
                     continue
                 wins = (mass * _surviving(others, rate, when))[:, None]
-                found.append(Terms(source, source * 0 + states + clock, when, wins, shortest_time(law)))
+                found.append(
+                    Terms(source, source * 0 + states + clock, when, wins, shortest_time(law))
+                )
         return found
 
 

@@ -1,7 +1,5 @@
 """The choice of panels: each is as long as keeps every result accurate relative to its size."""
 
-import time
-
 import numpy as np
 
 from doe.numerics import autodiff as ad
@@ -14,7 +12,8 @@ from doe.solvers.smp.renewal.breakpoints import Breakpoints
 from doe.solvers.smp.renewal.collocation import NEGLIGIBLE, AgeMeshes, Collocation, Step
 from doe.solvers.smp.renewal.system import System
 
-MAX_SECONDS = 60.0
+MAX_WORK = 6e7
+"""Of one call, in the units of `Collocation.work`."""
 _TOLERANCE = 2e-8
 _ECHO = 1e-18
 _HEADROOM = 1e9
@@ -62,9 +61,9 @@ class Solution:
             return
         horizon = max(horizon * 1.001, self.first_width)
         self._load_atoms(horizon * 1.001)
-        deadline = time.process_time() + MAX_SECONDS
+        limit = self.fine.work + MAX_WORK
         while self.fine.time < horizon:
-            if time.process_time() > deadline:
+            if self.fine.work > limit:
                 raise NumericalError(
                     "the solution is too costly to follow up to the time asked for: it reached "
                     f"{self.fine.time:.3g} of {horizon / 1.001:.3g} within the work limit",

@@ -32,6 +32,7 @@ from doe.solvers.smp.renewal.system import System
 
 NEGLIGIBLE = 1e-30
 """Probabilities below this are not resolved."""
+_WORK_OF_A_PANEL, _WORK_OF_A_CLOCK, _WORK_OF_A_PIECE, _WORK_OF_A_PRODUCT = 3000, 50, 5, 0.1
 
 
 class AgeMeshes:
@@ -99,6 +100,8 @@ class Collocation:
         self.system, self.meshes, self.basis, self.train = system, meshes, basis, train
         self.steps: list[Step] = []
         self.index = 0
+        self.work = 0.0
+        """A count of the operations so far, weighted to be about microseconds of both degrees."""
         self._earlier: list[_Cohort] = []
         self._cohort = self._new_cohort()
 
@@ -132,6 +135,8 @@ class Collocation:
         by_pending = long | (counted & _pending_is_smaller(ad.value(known)))
         by_fired = counted & ~by_pending
         carried = self._carried(panel, counted)
+        self.work += _WORK_OF_A_PANEL * (1 + len(self._earlier)) + _WORK_OF_A_CLOCK * system.clocks
+        self.work += panel.pieces * (_WORK_OF_A_PIECE + _WORK_OF_A_PRODUCT * system.states)
 
         own = _firings(panel, response, by_fired, by_pending).transpose(2, 0, 1)
         own = own + (kernels.wins * (by_pending & ~long))[:, None, None] * np.eye(self.basis.terms)

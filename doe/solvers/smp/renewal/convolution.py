@@ -32,6 +32,8 @@ class Panel:
     def __init__(self, start: float, end: float, basis: Basis) -> None:
         self.start, self.end, self.width, self.basis = start, end, end - start, basis
         self.count = basis.terms + 1
+        self.pieces = 0
+        """How many pieces have been summed for it, which measures the work."""
         self.base: Array = np.append(np.full(basis.terms, start), end)
         self.offset: Array = np.concatenate([[0.0], self.width * basis.nodes[:-1], [0.0]])
         self.inwards: Array = np.zeros(self.count)
@@ -216,6 +218,7 @@ def _contract(panel: Panel, pieces: _Pieces, entries: Num, kernels: Kernels) -> 
     system, nodes = kernels.race.system, ad.value(kernels.nodes)
     if not len(pieces.time):
         return np.zeros((panel.count, system.clocks, TABLES))
+    panel.pieces += len(pieces.time)
     used, index = np.unique(pieces.kernel, return_inverse=True)
     cell, terms = pieces.time * len(used) + index, panel.basis.terms
 

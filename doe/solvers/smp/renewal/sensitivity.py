@@ -5,7 +5,6 @@ so each break gets a very narrow panel around it, on which firings are found fro
 Every gradient is computed at both degrees, and is NaN where the two disagree.
 """
 
-import time
 from itertools import combinations
 
 import numpy as np
@@ -15,7 +14,7 @@ from doe.numerics.autodiff import Array, Num
 from doe.numerics.distributions import TIE, Exponential
 from doe.numerics.errors import NumericalError
 from doe.solvers.smp.process import Process
-from doe.solvers.smp.renewal.adaptive import MAX_SECONDS, Solution
+from doe.solvers.smp.renewal.adaptive import MAX_WORK, Solution
 from doe.solvers.smp.renewal.atoms import AtomTrain, Entry, Firing
 from doe.solvers.smp.renewal.basis import COARSE, FINE, NARROWEST, basis_of
 from doe.solvers.smp.renewal.collocation import Collocation
@@ -131,10 +130,9 @@ class Sensitivity:
 
     def _collocate(self, edges: Array, terms: int, train: AtomTrain) -> Collocation:
         collocation = Collocation(self.system, self.solution.meshes, basis_of(terms), train)
-        deadline = time.process_time() + MAX_SECONDS
         for end in edges.tolist():
-            if time.process_time() > deadline:
-                raise NumericalError("the derivatives take too long")
+            if collocation.work > MAX_WORK:
+                raise NumericalError("the derivatives are too costly")
             counted = end - collocation.time < 1e-3 * end or not collocation.steps
             collocation.accept(collocation.attempt(end, np.full(self.system.clocks, counted)))
         return collocation
