@@ -14,7 +14,7 @@ from doe.core.structure import MeasureValue
 from doe.core.terms import Quantity, Term, quantities_in
 from doe.engine.compilation import CompiledModel
 from doe.engine.loops import Convergence
-from doe.language.errors import SolveError
+from doe.language.errors import NeedsSimulation, SolveError
 from doe.numerics import autodiff as ad
 from doe.numerics import split
 from doe.numerics.autodiff import Array, Traced
@@ -107,6 +107,8 @@ class Batch(Root):
             return value, error
         size = np.abs(ad.value(plain(value)))
         if (error > np.maximum(self.worst_error * size, floor)).any():
+            for quantity in quantities_in([term]):
+                self.require_digits(quantity)
             raise SolveError(
                 f"the estimated relative error is {np.nanmax(error / size):.0e}, "
                 f"above the {self.worst_error:g} that we accept",
@@ -116,6 +118,15 @@ class Batch(Root):
         if isinstance(value, Split):  # a rest whose digits are not known is not kept apart
             value = split.where(error > 1e-3 * np.abs(ad.value(value.rest)), plain(value), value)
         return split.where(error > size, ad.ZERO, value), np.where(np.isfinite(size), error, 0.0)
+
+    def require_digits(self, quantity: Quantity) -> None:
+        """Leave to simulation an answer that a Laplace transform has lost in its round-off."""
+        reading = self.answers[quantity]
+        small_side = np.abs(ad.value(split.parts(reading.value)[1]))
+        lost = reading.error > np.maximum(self.worst_error * small_side, ERROR_FLOOR)
+        if lost.any() and any("laplace" in name for name in np.ravel(reading.method)):
+            cause = "no exact method applies: the value is too small for the Laplace transform"
+            raise NeedsSimulation(cause, quantity.location, _EXACT_DELAYS)
 
     def nudged(self, name: str, value: Value) -> Value:
         """A watched parameter of a loop plus a traced zero, which gives its derivative."""

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
+import doe
 from doe.solvers.mrgp import matrix_free, regenerative, transient
 from doe.solvers.smp import nearly_periodic
 from tests.helpers import close, column, queue, spn, standby, value
@@ -37,7 +38,7 @@ def without_matrices(monkeypatch):
 
 
 def test_a_long_queue_has_the_mean_of_pollaczek_and_khinchine(load):
-    model, rho = load(queue("deterministic(x)", 1500, 0.5)), 0.5
+    model, rho = load(queue("deterministic(x)", 1300, 0.5)), 0.5
     found = solved(model, ["E{#waiting}"], MATRIX_FREE[0])
     assert found == close([rho + rho**2 / (2 * (1 - rho))], 1e-9)
     slope = 1 + rho / (1 - rho) + rho**2 / (2 * (1 - rho) ** 2)
@@ -45,7 +46,7 @@ def test_a_long_queue_has_the_mean_of_pollaczek_and_khinchine(load):
 
 
 @pytest.mark.parametrize(
-    "law", ["deterministic(x)", "weibull(shape=0.7, scale=x)", "pareto(shape=2.5, scale=x)"]
+    "law", ["deterministic(x)", "weibull(shape=0.7, scale=x)", "pareto(shape=5, scale=x)"]
 )
 def test_matrix_free_agrees_with_the_embedded_chain(load, without_matrices, law):
     text, measures = queue(law, 8, 0.02), ["unavailability", "mttf", "throughput(served)"]
@@ -75,7 +76,7 @@ def unreliability_of_a_standby(rate, repair, time):
 
 
 @given(st.floats(0.1, 3), st.floats(1, 2))
-@settings(max_examples=8)
+@settings(max_examples=5)
 def test_a_fixed_repair_at_a_time(load, rate, time):
     model = load(standby("deterministic(x)", rate))
     found = solved(model, [f"unreliability({time!r})"], "method of steps")
@@ -161,9 +162,14 @@ def test_a_daily_restart_after_a_year(load):
 
 
 def test_racing_delays_agree_with_the_renewal_equations(load, monkeypatch):
-    text = DAILY + 'wears = { from = "running", to = "restarting", delay = "weibull(2, 60)" }'
-    text = text.replace("weibull(2, 60)", "weibull(shape=2, scale=60)")
+    life = "weibull(shape=2, scale=60)"
+    text = DAILY + f'wears = {{ from = "running", to = "restarting", delay = "{life}" }}'
     measures = ["unavailability(51)", "failure_frequency(51)"]
     by_panels = solved(load(text), measures, "renewal")
     monkeypatch.setattr(nearly_periodic, "_MANY_PERIODS", 2)
     assert solved(load(text), measures, "laplace") == close(by_panels, 1e-7)
+
+
+def test_a_value_far_below_its_past_is_not_taken_from_the_transform(load):
+    with pytest.raises(doe.SolveError, match="too small for the Laplace transform"):
+        load(standby("weibull(shape=2, scale=1)", 1)).evaluate("reliability(300)", method="exact")

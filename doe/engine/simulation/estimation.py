@@ -121,6 +121,7 @@ class Estimation:
                 if trial_key(quantity) not in self._reasons:
                     try:
                         quantities.answer(batch, [quantity])
+                        batch.require_digits(quantity)
                         continue
                     except NeedsSimulation as reason:
                         self._reasons[trial_key(quantity)] = reason.cause

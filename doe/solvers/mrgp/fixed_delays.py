@@ -10,8 +10,10 @@ start within a step are a "cohort". Outflows are subtracted only within a step: 
 from the cohorts that still run, so round-off does not pile up in rare states.
 """
 
-from collections import deque
+from __future__ import annotations
+
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,21 +33,43 @@ _MAX_DENSE, _MAX_KEPT = 2500, 6e7
 _STEP_OVERHEAD, _DENSE_SPEED = 4e5, 25
 
 
-class _Timer:
-    """One fixed delay, with what has started it in the last steps."""
+class _Timer(NamedTuple):
+    """One fixed delay, with what has started it in each of the last steps, newest first."""
 
-    def __init__(self, states: Array, steps: int, aged: "_Ageing") -> None:
-        self.states, self.aged = states, aged
-        self.cohorts: Num = np.zeros((steps, len(states)))
-        self.atoms: Num = np.zeros((steps, len(states)))
-        self.starts: deque[Num] = deque(maxlen=steps)
+    states: Array
+    aged: _Ageing
+    cohorts: Num
+    atoms: Num
+    """(steps, states): where the delays of each step are now."""
+    starts: tuple[Num, ...]
+    """For each step, the density of starts as (ticks, entries)."""
 
-    def advance(self, cohort: Num) -> Num:
-        """Pass the end of a step, and return where the oldest atom ends."""
-        self.cohorts = ad.concatenate([cohort[None], self.aged.rows(self.cohorts[:-1])])
-        atoms = self.aged.rows(self.atoms)
-        self.atoms = ad.concatenate([np.zeros((1, len(self.states))), atoms[:-1]])
-        return atoms[-1]
+    def ending(self) -> Num:
+        """Where the oldest atom is at the end of the step."""
+        return self.aged.rows(self.atoms[-1:])[0]
+
+    def advanced(self, cohort: Num, atom: Num, starts: Num) -> _Timer:
+        """The timer one step later."""
+        return self._replace(
+            cohorts=ad.concatenate([cohort[None], self.aged.rows(self.cohorts[:-1])]),
+            atoms=ad.concatenate([atom[None], self.aged.rows(self.atoms[:-1])]),
+            starts=(starts, *self.starts[:-1]),
+        )
+
+
+class _Progress(NamedTuple):
+    """The process at the start of a step."""
+
+    number: int
+    untimed: Num
+    """The probability of each state in which no delay runs."""
+    timers: list[_Timer]
+    fired: Array
+    """A mask of the states in which an atom has just ended."""
+    last_ends: Array
+    """The density with which delays ended in each state just before."""
+    so_far: Num
+    """The integrals from 0, if those are asked for."""
 
 
 class _Ageing:
@@ -68,7 +92,7 @@ class _Ageing:
 
     def rows(self, rows: Num) -> Num:
         """Some distributions, one step later."""
-        if not ad.is_traced(rows) and not ad.value(rows).any():
+        if not len(rows) or not (ad.is_traced(rows) or ad.value(rows).any()):
             return rows
         if self._is_dense:
             return rows @ self.matrix
@@ -104,6 +128,8 @@ class FixedDelays:
         step = ad.scalar(self._step) or 1.0
         self._lengths = [round(ad.scalar(delay) / step) for delay in delays]
         self._clock = clock_rate(ad.value(chain.leaving()), step)
+        self._latest: Step | None = None
+        self._kept: dict[tuple[int, bool], list[_Progress]] = {}
 
     def work(self, latest: float) -> float:
         """The cost of reaching a time, or infinity if that takes too much memory."""
@@ -115,7 +141,7 @@ class FixedDelays:
             self._chain.graph.nodes + sizes.sum(),
             ad.is_traced(*self._chain.numbers()),
         )
-        held = steps if is_traced else min(steps, max(self._lengths, default=0) + 2)
+        held = steps if is_traced else min(steps, 3 * max(self._lengths, default=0))
         kept = (ticks * entries + 3 * (sizes @ self._lengths + nodes)) * held
         dense = float((sizes**3).sum() * 30 + steps * ticks * entries * sizes.sum())
         if self.is_periodic or steps < 2:
@@ -130,49 +156,38 @@ class FixedDelays:
 
     def at(self, times: Num, cumulative: bool) -> tuple[Num, Array]:
         """The states' probabilities and then the delays' ends in each, with their errors."""
-        chain, nodes, latest = self._chain, self._chain.graph.nodes, float(ad.value(times).max())
-        index = np.floor(ad.value(times) / ad.scalar(self._step) * (1 + TIE)).astype(int)
-        solver = Step(chain, self._timed, self._entries, self._clock, self._tick_count(latest))
-        timers = self._timers(latest)
-        outcomes = self._outcomes(timers) if index.max() else solver.no_outcomes
-        state, fired = chain.start[:, 0], ad.value(np.zeros(nodes))
-        atoms: tuple[Num, Num] = state, fired
-        so_far: Num = np.zeros((2 * nodes, 1))
-        parts, errors, last_ends = [], [], np.zeros(nodes)
-        state = state * (chain.law_of < 0)
-        for number in range(index.max() + 1):
-            for timer in timers:
-                timer.atoms = timer.atoms + atoms[0][timer.states] * np.eye(len(timer.atoms), 1)
-                running = (timer.atoms + timer.cohorts).sum(0)
-                state = state + ad.sum_by(running, timer.states, nodes)
-            offsets = times[np.flatnonzero(index == number)] - number * self._step
-            is_edge = ad.value(offsets) <= TIE * number * ad.scalar(self._step)
+        plain, nodes = ad.value(times), self._chain.graph.nodes
+        index = np.floor(plain / ad.scalar(self._step) * (1 + TIE)).astype(int)
+        solver = self._solver(self._tick_count(plain.max()))
+        # A search over time comes back to the same steps, so it resumes from a recent one.
+        kept = [
+            x for x in self._kept.get((solver.ticks, cumulative), []) if x.number <= index.min()
+        ]
+        now = kept[-1] if kept else self._beginning(solver.ticks)
+        parts, first = [], now
+        while True:
+            first = now if now.number == index.min() else first
+            offsets = times[np.flatnonzero(index == now.number)] - now.number * self._step
+            is_edge = ad.value(offsets) <= TIE * now.number * ad.scalar(self._step)
             offsets = ad.where(is_edge, ad.displacement(offsets), offsets)
-            starts = self._ending_now(timers, solver.ticks)
-            found = solver.solved(state, offsets, self._step, starts, outcomes, cumulative)
-            so_far = so_far + ad.concatenate([np.zeros(nodes), atoms[1]])[:, None]
+            found = self._solved(solver, now, offsets, cumulative)
             if len(offsets):
-                values = so_far + found.reported[:, :-1] if cumulative else found.reported[:, :-1]
-                firing = ad.value(atoms[1]) > 0
-                jumps = ~np.isclose(found.first_ends, last_ends, rtol=1e-9, atol=1e-100)
-                is_corner = firing.any() or (not cumulative and jumps.any())
-                parts.append(
-                    _at_edges(values, offsets, is_edge & is_corner, firing & (not cumulative))
-                )
-                errors.append(
-                    found.rounding[:, None]
-                    * ad.value(offsets if cumulative else offsets * 0 + 1)
-                    * ~is_edge
-                )
-            so_far, last_ends = so_far + found.reported[:, -1:] * cumulative, found.last_ends
-            if number < index.max():
-                state, atoms = self._next_step(timers, found)
+                parts.append(_reported(now, found, offsets, cumulative))
+            if now.number == index.max():
+                break
+            now = self._next_step(now, found)
+        self._kept = {(solver.ticks, cumulative): [*kept[-1:], first, now]}
         order = np.argsort(np.argsort(index, kind="stable"))
-        values = ad.maximum(ad.concatenate(parts, axis=1)[:, order], 0.0)
-        relative = 1e-11 + 1e-15 * solver.ticks * (index + 20)
-        plain = np.where(np.isinf(ad.value(values)), 0.0, ad.value(values))
-        lost = np.abs(plain[:nodes].sum(axis=0) / (ad.value(times) if cumulative else 1) - 1)
-        return values, plain * (relative + lost) + np.hstack(errors)[:, order]
+        values = ad.maximum(ad.concatenate([x for x, _ in parts], axis=1)[:, order], 0.0)
+        finite = np.where(np.isinf(ad.value(values)), 0.0, ad.value(values))
+        lost = np.abs(finite[:nodes].sum(axis=0) / (plain if cumulative else 1) - 1)
+        relative = 1e-11 + 1e-16 * solver.ticks * (index + 100) + lost
+        return values, finite * relative + np.hstack([x for _, x in parts])[:, order]
+
+    def _solver(self, ticks: int) -> Step:
+        if self._latest is None or self._latest.ticks != ticks:
+            self._latest = Step(self._chain, self._timed, self._entries, self._clock, ticks)
+        return self._latest
 
     def _tick_count(self, latest: float) -> int:
         """So many ticks that more have a probability below about 1e-100."""
@@ -185,65 +200,80 @@ class FixedDelays:
         largest = max((len(states) for _, states in self._regions), default=0)
         return not self.is_periodic or largest <= 200
 
-    def _timers(self, latest: float) -> list[_Timer]:
-        timers = []
-        for (_, states), length in zip(self._regions, self._lengths, strict=True):
-            graph, rates = self._chain.subordinated(states)
-            ticks = Ticks(graph, rates[:, 0], self._clock)
-            ageing = _Ageing(ticks, self._step, self._tick_count(latest), self._is_dense)
-            timers.append(_Timer(states, length, ageing))
-        return timers
+    @cached_property
+    def _ageings(self) -> list[_Ageing]:
+        chains = (self._chain.subordinated(states) for _, states in self._regions)
+        each = (Ticks(graph, rates[:, 0], self._clock) for graph, rates in chains)
+        return [_Ageing(x, self._step, self._tick_count(np.inf), self._is_dense) for x in each]
 
-    def _outcomes(self, timers: list[_Timer]) -> Num:
+    @cached_property
+    def _outcomes(self) -> Num:
         """Where a delay ends, from each state in which it may start within a step."""
-        rows: list[Num] = [np.zeros((0, len(self._timed)))]
-        first = 0
-        for timer in timers:
-            size = len(timer.states)
-            own = self._entries[(first <= self._entries) & (self._entries < first + size)] - first
-            found: Num = 1.0 * (own[:, None] == np.arange(size))
-            for _ in range(len(timer.atoms)):
-                found = timer.aged.rows(found)
-            sides = (
-                np.zeros((len(own), first)),
-                np.zeros((len(own), len(self._timed) - first - size)),
+        entered, rows = self._timed[self._entries], list[Num]()
+        for (_, states), aged, length in zip(
+            self._regions, self._ageings, self._lengths, strict=True
+        ):
+            found: Num = 1.0 * (entered[np.isin(entered, states), None] == states)
+            for _ in range(length):
+                found = aged.rows(found)
+            columns = np.flatnonzero(np.isin(self._timed, states))
+            rows.append(ad.sum_by(found.transpose(1, 0), columns, len(self._timed)).transpose(1, 0))
+        return ad.concatenate([np.zeros((0, len(self._timed))), *rows])
+
+    def _beginning(self, ticks: int) -> _Progress:
+        start, timers, nothing = self._chain.start[:, 0], [], np.zeros(self._chain.graph.nodes)
+        for (_, states), aged, length in zip(
+            self._regions, self._ageings, self._lengths, strict=True
+        ):
+            none = np.zeros((ticks, np.isin(self._timed[self._entries], states).sum()))
+            atoms = start[states] * np.eye(length, 1)
+            timers.append(_Timer(states, aged, np.zeros(atoms.shape), atoms, (none,) * length))
+        untimed = start * (self._chain.law_of < 0)
+        return _Progress(0, untimed, timers, nothing > 0, nothing, np.zeros(2 * len(nothing)))
+
+    def _solved(self, solver: Step, now: _Progress, offsets: Num, cumulative: bool) -> Solved:
+        state = now.untimed
+        for timer in now.timers:
+            state = state + ad.sum_by(
+                (timer.atoms + timer.cohorts).sum(0), timer.states, len(state)
             )
-            rows.append(ad.concatenate([sides[0], found, sides[1]], axis=1))
-            first += size
-        return ad.concatenate(rows)
+        ending = [timer.starts[-1] for timer in now.timers] or [np.zeros((solver.ticks, 0))]
+        starts = ending[0] if len(ending) == 1 else ad.concatenate(ending, axis=1)
+        outcomes = (
+            self._outcomes if now.number else np.zeros((len(self._entries), len(self._timed)))
+        )
+        return solver.solved(state, offsets, self._step, starts, outcomes, cumulative)
 
-    def _ending_now(self, timers: list[_Timer], ticks: int) -> Num:
-        """The density of the starts of the delays that end in the coming step."""
-        is_entry = np.isin(np.arange(self._chain.graph.nodes), self._timed[self._entries])
-        parts = [
-            x.starts[0]
-            if len(x.starts) == x.starts.maxlen
-            else np.zeros((ticks, is_entry[x.states].sum()))
-            for x in timers
-        ]
-        return parts[0] if len(parts) == 1 else ad.concatenate([np.zeros((ticks, 0)), *parts], 1)
-
-    def _next_step(self, timers: list[_Timer], found: Solved) -> tuple[Num, tuple[Num, Num]]:
-        """The untimed states after a step, and the atoms that start and that end there."""
+    def _next_step(self, now: _Progress, found: Solved) -> _Progress:
+        """End the atoms that are due, and start those that follow."""
         chain, nodes = self._chain, self._chain.graph.nodes
-        fired: Num = np.zeros(nodes)
-        first = entry = 0
-        for timer in timers:
-            last = first + len(timer.states)
-            later = int(np.searchsorted(self._entries, last))
-            timer.starts.append(found.starts[:, entry:later])
-            ended = timer.advance(found.state[nodes + first : nodes + last])
-            fired, first, entry = fired + ad.sum_by(ended, timer.states, nodes), last, later
-        edges = np.flatnonzero(chain.by_delay)
+        ended = ad.concatenate([np.zeros(0), *(timer.ending() for timer in now.timers)])
+        fired, edges = ad.sum_by(ended, self._timed, nodes), np.flatnonzero(chain.by_delay)
         flows = fired[chain.graph.source[edges]] * chain.weights[edges, 0]
         entered = ad.sum_by(flows, chain.graph.target[edges], nodes)
-        return (found.state[:nodes] + entered) * (chain.law_of < 0), (entered, fired)
+        timers, first = [], 0
+        for timer in now.timers:
+            last = first + len(timer.states)
+            starts = found.starts[:, slice(*np.searchsorted(self._entries, [first, last]))]
+            cohort, first = found.state[nodes + first : nodes + last], last
+            timers.append(timer.advanced(cohort, entered[timer.states], starts))
+        untimed = (found.state[:nodes] + entered) * (chain.law_of < 0)
+        so_far = now.so_far + found.reported[:, -1] + ad.concatenate([np.zeros(nodes), fired])
+        return _Progress(
+            now.number + 1, untimed, timers, ad.value(fired) > 0, found.last_ends, so_far
+        )
 
 
-def _at_edges(values: Num, offsets: Num, at_corner: Array, firing: Array) -> Num:
-    """Mark the times at which the result has no slope, and those at which an atom ends."""
-    infinite = np.append(np.zeros(len(firing), dtype=bool), firing)[:, None] & at_corner
-    undefined = ad.elementwise(
-        np.zeros(len(offsets)), (offsets, lambda: np.where(at_corner, np.nan, 0.0))
-    )
-    return ad.where(infinite, np.inf, values + undefined)
+def _reported(now: _Progress, found: Solved, offsets: Num, cumulative: bool) -> tuple[Num, Array]:
+    """The results within a step, and their round-off. At its start there may be a corner."""
+    values, since = found.reported[:, :-1], ad.value(offsets)
+    is_corner = now.fired.any()
+    if cumulative:
+        values = values + now.so_far[:, None]
+    else:
+        is_corner |= not np.allclose(found.first_ends, now.last_ends, rtol=1e-9, atol=1e-100)
+        atoms = np.append(np.zeros_like(now.fired), now.fired)
+        values = ad.where(atoms[:, None] & (since == 0), np.inf, values)
+    slopes = np.where(is_corner & (since == 0), np.nan, 0.0)
+    values = values + ad.elementwise(np.zeros(len(since)), (offsets, lambda: slopes))
+    return values, found.rounding[:, None] * (since if cumulative else since > 0)

@@ -17,7 +17,7 @@ from doe.numerics.graph import Graph
 from doe.solvers.mrgp.process import TimedChain
 from doe.solvers.mrgp.uniformized import Ticks
 
-_BLOCK_NUMBERS, _ROUND_OFF = 300_000, 1e-14
+_BLOCK_NUMBERS, _ROUND_OFF = 60_000, 1e-14
 
 
 class Solved(NamedTuple):
@@ -43,7 +43,6 @@ class Step:
         self, chain: TimedChain, timed: Array, entries: Array, clock: float, ticks: int
     ) -> None:
         self.ticks, self._timed, self._nodes = ticks, timed, chain.graph.nodes
-        self.no_outcomes = np.zeros((len(entries), len(timed)))
         graph, nodes, size = chain.graph, self._nodes, self._nodes + len(timed)
         copy = np.arange(nodes)
         copy[timed] = nodes + np.arange(len(timed))
@@ -61,6 +60,7 @@ class Step:
         self._chances, self._entries = chain.weights[firings, 0], nodes + entries
         self._by_firings = copy[graph.source[firings]] - nodes, onward[firings]
         self._made: dict[str, Any] = {}
+        self._at_end: dict[bool, Num] = {}
 
     def solved(
         self, state: Num, offsets: Num, length: Num, starts: Num, outcomes: Num, cumulative: bool
@@ -89,9 +89,8 @@ class Step:
 
     def _weights(self, offsets: Num, length: Num, cumulative: bool) -> Num:
         """The weight of each tick for the offsets and the end, and last for the final state."""
-        if not len(offsets) and "end" in self._made:
-            whole: Num = self._made["end"]
-            return whole
+        if not len(offsets) and cumulative in self._at_end:
+            return self._at_end[cumulative]
         clock, counts = self._chain.clock, np.arange(self.ticks, dtype=float)
         means = ad.concatenate([offsets, length])[:, None] * clock
         exactly = special.poisson(counts, means)
@@ -100,7 +99,7 @@ class Step:
         own = special.gamma_tails(counts + 1, means)[1] / clock if cumulative else exactly
         whole = ad.concatenate([own, exactly[-1:]])
         if not len(offsets):
-            self._made["end"] = whole
+            self._at_end[cumulative] = whole
         return whole
 
     def _sweep(
@@ -127,8 +126,9 @@ class Step:
             part = slice(first, min(first + block, self.ticks))
             inflows: Num = np.zeros((part.stop - first, size))
             if is_driven:
-                ending = starts[part] @ outcomes
-                inflows = self._product("firings", ending, changes, *cells, (len(timed), size))
+                inflows = self._product(
+                    "firings", starts[part] @ outcomes, changes, *cells, (len(timed), size)
+                )
             states = chain.driven(ad.concatenate([state[None], inflows]))
             states, state = states[:-1], states[-1]
             sums = sums + weights[:, part] @ states
@@ -149,12 +149,14 @@ class Step:
         shape: tuple[int, int],
     ) -> Num:
         """Some rows times a sparse matrix, which is made once and kept under a name."""
+        from doe.solvers.mrgp.recurrence import product
+
         if name not in self._made:
             matrix = scipy.sparse.csr_matrix((ad.value(entries), (source, target)), shape=shape)
-            self._made[name] = matrix, matrix.T.tocsr()
+            self._made[name] = matrix.tocoo(), matrix.T.tocoo()
         (matrix, transposed), plain = self._made[name], ad.value(rows)
         return ad.primitive(
-            (transposed @ plain.T).T,
-            (rows, lambda seed: (matrix @ seed.T).T),
+            product(plain, matrix),
+            (rows, lambda seed: product(seed, transposed)),
             (entries, lambda seed: np.einsum("ke,ke->e", plain[:, source], seed[:, target])),
         )

@@ -1,6 +1,8 @@
-"""A linear recurrence with a sparse matrix, compiled since its steps are many and short."""
+"""Sparse products with the rows of a table, compiled since they are many and short."""
 
 from typing import Any
+
+import numpy as np
 
 from doe.numerics.autodiff import Array
 from doe.numerics.compiled import kernel
@@ -19,3 +21,18 @@ def _accumulate(starts: Array, columns: Array, entries: Array, rows: Array) -> N
             for entry in range(starts[node], starts[node + 1]):
                 total += entries[entry] * rows[step - 1, columns[entry]]
             rows[step, node] = total if abs(total) > 1e-280 or total != total else 0.0
+
+
+def product(rows: Array, matrix: Any) -> Array:
+    """Some rows times a COO matrix. scipy would transpose them twice."""
+    found = np.zeros((len(rows), matrix.shape[1]))
+    cells = matrix.row.astype("uint32"), matrix.col.astype("uint32")
+    _product(*cells, matrix.data, np.require(rows, float, "CW"), found)
+    return found
+
+
+@kernel
+def _product(source: Array, target: Array, entries: Array, rows: Array, found: Array) -> None:
+    for row in range(rows.shape[0]):
+        for entry in range(len(entries)):
+            found[row, target[entry]] += entries[entry] * rows[row, source[entry]]
