@@ -132,7 +132,10 @@ def _has_ties(laws: list[Distribution]) -> bool:
 
 
 def _circuit(steps: dict[int, tuple[int, float, float]], first: int) -> float:
-    """The length of the circuit through a state, if it is well above its spread."""
+    """The length of the circuit through a state, if it is well above its spread.
+
+    A circuit with no spread at all keeps its jumps for ever, and those do not suit a series.
+    """
     state, length, squares = first, 0.0, 0.0
     for _ in steps:
         if state not in steps:
@@ -140,5 +143,5 @@ def _circuit(steps: dict[int, tuple[int, float, float]], first: int) -> float:
         state, usual, spread = steps[state]
         length, squares = length + usual, squares + min(spread, 1e100) ** 2
         if state == first:
-            return length if np.sqrt(squares) < length / 2 else np.inf
+            return length if 0 < np.sqrt(squares) < length / 2 else np.inf
     return np.inf

@@ -78,7 +78,9 @@ class SemiMarkov:
     def _method_for(self, when: TimeHorizon) -> str:
         if when.long_run or when.in_cycle:
             return _EMBEDDED
-        return self._renewal.first_method(ad.value(when.finite_times))
+        from doe.solvers.smp.renewal.solver import first_method
+
+        return first_method(self.process, ad.value(when.finite_times))
 
     def cycle(self) -> Cycle | None:
         if not any(isinstance(law, Deterministic) for law in self.process.epochs[-1].laws):

@@ -19,6 +19,12 @@ from doe.solvers.smp.renewal.system import System, parameters, with_parameters
 RENEWAL, LAPLACE = "renewal", "laplace"
 
 
+def first_method(process: Process, times: Array) -> str:
+    """The method that the last of the times would be tried with, at the first point."""
+    first = with_parameters(process, partial(batch.columns, points=np.zeros(1, dtype=int)))
+    return LAPLACE if times.size and NearlyPeriodic(first).suits(times).any() else RENEWAL
+
+
 class Renewal:
     """A semi-Markov process over time. It is solved when first asked, and as far as is needed.
 
@@ -34,11 +40,6 @@ class Renewal:
         self._traced: _Point | None = None
         self.used: set[str] = set()
         """The methods behind the latest result."""
-
-    def first_method(self, times: Array) -> str:
-        """The method that the last of the times would be tried with, at the first point."""
-        own = times.reshape(-1) if self._width == 1 else times[:, 0]
-        return LAPLACE if len(own) and self._point(0).late.suits(own).any() else RENEWAL
 
     def occupancy(self, times: Num, cumulative: bool = False) -> tuple[Num, Array]:
         """The probability of each state, or its integral from 0, as (states, times, points)."""
