@@ -128,7 +128,9 @@ class Inversion:
         self._series[octave] = longer, second
         fine = second.sum(query)
         errors = 2 * (np.abs(fine.values - rough.values) + fine.errors + fine.noise)
-        return Found(second.traced(query, fine), errors, converged)
+        # Round-off that is left in a vanished value would look like a tail to an integral.
+        values = second.traced(query, fine) - fine.values * (fine.values < errors)
+        return Found(values, errors, converged)
 
     def _lengthened(
         self, series: "_Series", query: "_Query", most: float
@@ -234,7 +236,7 @@ class _Series:
             return [by_times(seed), *(x * factor for x in self.transforms.gradients(whole))]
 
         inputs = [query.times, *self.transforms.inputs()]
-        return ad.with_joint_pullback(np.maximum(found.values, 0.0), inputs, pullback)
+        return ad.with_joint_pullback(found.values, inputs, pullback)
 
     def _terms(self, query: _Query) -> Array:
         terms = self.transforms.outputs[:, query.outputs]
