@@ -27,7 +27,7 @@ def product(rows: Array, matrix: Any) -> Array:
     """Some rows times a COO matrix. scipy would transpose them twice."""
     found = np.zeros((len(rows), matrix.shape[1]))
     cells = matrix.row.astype("uint32"), matrix.col.astype("uint32")
-    _product(*cells, matrix.data, np.require(rows, float, "CW"), found)
+    _product(*cells, matrix.data, np.require(rows, float, ["C", "W"]), found)
     return found
 
 
