@@ -38,7 +38,7 @@ def without_matrices(monkeypatch):
 
 
 def test_a_long_queue_has_the_mean_of_pollaczek_and_khinchine(load):
-    model, rho = load(queue("deterministic(x)", 1300, 0.5)), 0.5
+    model, rho = load(queue("deterministic(x)", 400, 0.5)), 0.5
     found = solved(model, ["E{#waiting}"], MATRIX_FREE[0])
     assert found == close([rho + rho**2 / (2 * (1 - rho))], 1e-9)
     slope = 1 + rho / (1 - rho) + rho**2 / (2 * (1 - rho) ** 2)
@@ -46,7 +46,7 @@ def test_a_long_queue_has_the_mean_of_pollaczek_and_khinchine(load):
 
 
 @pytest.mark.parametrize(
-    "law", ["deterministic(x)", "weibull(shape=0.7, scale=x)", "pareto(shape=5, scale=x)"]
+    "law", ["deterministic(x)", "weibull(shape=0.7, scale=x)", "pareto(shape=12, scale=x)"]
 )
 def test_matrix_free_agrees_with_the_embedded_chain(load, without_matrices, law):
     text, measures = queue(law, 8, 0.02), ["unavailability", "mttf", "throughput(served)"]

@@ -16,7 +16,7 @@ import numpy as np
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
 from doe.numerics.distributions import Deterministic
-from doe.numerics.errors import NumericalError
+from doe.numerics.errors import NoExactMethod, NumericalError
 from doe.numerics.graph import Graph
 from doe.solvers import dry_run
 from doe.solvers.ctmc.steady_state import long_run, mean_time_to
@@ -59,6 +59,10 @@ class MRGP(TimedChain):
             classes = self.graph.closed_classes()
             if np.isin(classes[classes >= 0], classes[~self._fixed_stays]).all():
                 return None  # which needs no embedded chain
+        if self._sizes.max(initial=0) > MAX_STATES:
+            if not self._fixed_stays.any():
+                return None
+            raise NoExactMethod("a periodic part has too many states for its phases to be followed")
         return self._lattice.cycle
 
     def flows(self, when: TimeHorizon) -> Computed:
