@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import doe
+from doe.formalisms.boolean import structure_function
 from doe.formalisms.boolean.structure_function import StructureFunction
 from doe.solvers.bdd import node_store
 from tests.helpers import ROOT, close, rbd, value
@@ -24,6 +25,12 @@ def top_event(n, p=0.01):
 def little_room(monkeypatch):
     """The tree needs about 2^(n + 1) nodes, so n = 14 fits, and only just."""
     monkeypatch.setenv("DOE_MAX_NODES", "90000")
+
+
+@pytest.fixture(autouse=True)
+def _in_the_order_as_written(monkeypatch):
+    """In a good order the tree is small."""
+    monkeypatch.setattr(structure_function, "_FEW_COMPONENTS", 10**9)
 
 
 def test_a_model_solves_after_another_overflowed():

@@ -50,21 +50,29 @@ class BlockStates(BlockSystem):
 
         Returns None unless the diagram is large and has only plain exponential blocks.
         """
-        nodes, points = len(self.system.nodes.table), self.scope.width
+        nodes, points = self.system.size + 2, self.scope.width
         if when.long_run or self.blocks.singles or self.blocks.traced or ad.is_traced(when.times):
             return None
-        times = when.finite_times
+        times = ad.value(when.finite_times)
         columns = len(times) * points
         if nodes < boolean.MANY_NODES or not points < SLICE < columns:
             return None
 
+        if not boolean.worth_compiling(nodes, columns):
+            return None
+        from doe.solvers.bdd import kernels
+
+        rates = self.blocks.constant_rates()
+
         def some(rows: slice) -> Array:
+            if rates is not None:
+                chances = kernels.survival(rates, times[rows].flatten())
+                value = np.asarray(formula(*chances))
+                return value.reshape(*value.shape[:-1], *times[rows].shape)
             now = self.snapshot(TimeHorizon(times[rows]))
             value = np.asarray(formula(ad.value(now.up), ad.value(now.down)))
             return value.reshape(*value.shape[:-1], *now.shape)
 
-        if not boolean.worth_compiling(nodes, columns):
-            return None
         return boolean.in_slices(some, len(times), points, nodes)
 
     def needs_phases(self, when: TimeHorizon) -> bool:

@@ -153,12 +153,13 @@ class BooleanModel(Structure):
         twin = [leaf + _TWIN] if leaf + _TWIN in self._variable else []
         return [leaf, *twin], [self._causes_of[leaf]] if leaf in self._causes_of else []
 
+    def variables_of(self, leaf: str) -> list[list[int]]:
+        """The same two lists, as the numbers of variables."""
+        return [[self._variable[name] for name in names] for names in self.parts_of(leaf)]
+
     def works(self, leaf: str, logic: BDDBuilder) -> Function:
         """The function that holds if the block or its twin works, and no common cause struck."""
-        one_of, all_of = (
-            [logic.variable(self._variable[name]) for name in names]
-            for names in self.parts_of(leaf)
-        )
+        one_of, all_of = (map(logic.variable, each) for each in self.variables_of(leaf))
         return reduce(operator.and_, all_of, reduce(operator.or_, one_of))
 
     def blocks(self) -> list[str]:

@@ -29,7 +29,7 @@ class DiagramComponents(ComponentAnalysis):
 
     def conditionals(self, when: TimeHorizon, groups: bool = False) -> MeasureValue:
         diagram = self._solution.functions.diagram
-        if groups and len(diagram.groups) * len(self._system.nodes.inner) > _MOST_STEPS:
+        if groups and not self._system.is_within(_MOST_STEPS // max(len(diagram.groups), 1)):
             raise Undefined(f"the model is too large to rank its {diagram.words.group}s")
         if self.in_step(when):
             return self._solution.periodic(self._groups_in_step if groups else self._blocks_in_step)
@@ -101,8 +101,9 @@ class DiagramComponents(ComponentAnalysis):
     def _require_independent_and_moderate(self, when: TimeHorizon) -> None:
         if self.in_step(when):
             raise Undefined("periodic blocks that stay in step are not independent in the long run")
-        if len(self._system.nodes.inner) > _MOST_NODES_FOR_EXTRAS:
-            raise Undefined(f"the model has over {_MOST_NODES_FOR_EXTRAS:,} decision nodes")
+        system, most = self._system, _MOST_NODES_FOR_EXTRAS
+        if system.undivided_size > most and not system.is_within(most):
+            raise Undefined(f"the model has over {most:,} decision nodes")
 
     def in_step(self, when: TimeHorizon) -> bool:
         solution = self._solution
@@ -123,7 +124,7 @@ class DiagramComponents(ComponentAnalysis):
         for works, found in given.items():
             for block in np.flatnonzero((found < system / 2).any(axis=1)).tolist():
                 found[block] = ad.value(self._system.chances(*_forced(up, down, block, works))[1])
-        deciding = np.isin(np.arange(len(up)), self._system.nodes.variable)[:, None]
+        deciding = np.isin(np.arange(len(up)), self._system.deciding)[:, None]
         round_off = self._system.birnbaum_floor * np.minimum(system, 1 - system) * deciding
         return np.stack([down, up, *np.minimum(list(given.values()), 1.0), birnbaum, round_off])
 
@@ -165,7 +166,7 @@ class DiagramComponents(ComponentAnalysis):
     def _blocks_in_step(self, diagram: PeriodicDiagram) -> MeasureValue:
         count, system = len(self._solution.blocks), self._system.function
         if not diagram.is_plain:
-            if count * len(self._system.nodes.inner) > _MOST_STEPS:
+            if not self._system.is_within(_MOST_STEPS // count):
                 cause = "the model is too large to rank parts that stay in step"
                 raise NumericalError(cause, "rank for unavailability(t) at a time of your choice")
             blocks = list(map(self._solution.functions.logic.variable, range(count)))

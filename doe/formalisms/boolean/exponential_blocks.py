@@ -71,6 +71,13 @@ class Blocks:
         """The periodic blocks, in the order of their variables."""
         return {row: x for row, x in sorted(self.by_variable.items()) if x.is_periodic()}
 
+    def constant_rates(self) -> Array | None:
+        """The failure rates, if all blocks are unrepaired and have one finite rate at all points."""
+        if self.singles or len(self.banks) != 1 or not isinstance(self.banks[0], Unrepaired):
+            return None
+        rates = ad.value(self.banks[0].laws()[0].parameters()[0])
+        return rates.flatten() if rates.size == self.count and np.isfinite(rates).all() else None
+
     def without(self, variables: Collection[int]) -> Blocks:
         """A copy in which some singles never fail, so that they cost nothing to evaluate."""
         idle = Fixed(np.zeros(1), of_failure=True)

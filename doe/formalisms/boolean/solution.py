@@ -116,7 +116,7 @@ class DiagramSolution(BlockStates, Solution):
         return DiagramComponents(self)
 
     def _down(self, when: TimeHorizon) -> MeasureValue:
-        if (both := self.streamed(self.system.chances, when)) is not None:
+        if (both := self.streamed(self.system.quick_chances, when)) is not None:
             return MeasureValue(split.probability(both[1], both[0]), "bdd")
         now = self.snapshot(when)
         up, down = (x.reshape(*now.shape) for x in self.system.chances(now.up, now.down))

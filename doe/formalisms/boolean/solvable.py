@@ -44,7 +44,7 @@ class SolvableBooleanModel(BooleanModel):
             part = scope.select(points)
             functions = self.functions(part)
             blocks = self._layout.blocks(part)
-            scope.root.size = max(scope.root.size, 50 * len(functions.system.nodes.variable))
+            scope.root.size = max(scope.root.size, 50 * (functions.system.size + 2))
             solution = DiagramSolution(functions.system, blocks, functions, part, self._tests)
             solutions.append((points, solution))
         return solutions
@@ -52,8 +52,8 @@ class SolvableBooleanModel(BooleanModel):
     def inspect(self, scope: Scope) -> Inspection:
         system = self.functions(scope).system
         self.solve(scope)
-        deciding = {self.components[variable] for variable in system.nodes.variable[2:]}
-        size = {"components": len(self.components), "decision nodes": len(system.nodes.inner)}
+        deciding = {self.components[variable] for variable in system.deciding}
+        size = {"components": len(self.components), "decision nodes": system.size}
         explained = {*deciding, *self._unused}
         parts = f"{self.words.part}s"
         remarks = {

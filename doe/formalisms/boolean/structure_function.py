@@ -2,12 +2,25 @@
 
 import operator
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 from doe.formalisms.boolean.boolean_model import BooleanModel
-from doe.formalisms.boolean.gates import Gate, House, Leaf, Negation, Network, Parity, bottom_up
+from doe.formalisms.boolean.gates import (
+    Gate,
+    House,
+    Leaf,
+    Negation,
+    Network,
+    Parity,
+    Vote,
+    bottom_up,
+)
+from doe.solvers.bdd.formula import FALSE, TRUE, Formula
 from doe.solvers.bdd.functions import BDDBuilder, Function, System
+from doe.solvers.bdd.modular import system_of
 from doe.solvers.bdd.node_store import TooManyNodes, keepers, with_room
+
+_FEW_COMPONENTS = 16  # whose diagram is small in any order
 
 
 class StructureFunction:
@@ -25,15 +38,58 @@ class StructureFunction:
         self._built = dict(self._forced)
         self._system: System | None = None
         self._refused: set[Gate] = set()
+        self._too_large = False
         keepers.add(self)
 
     @property
     def system(self) -> System:
         system = self._system
         if system is None:
-            system = System(self.of(self.diagram.root), monotone=not self.diagram.negated)
-            self._system = system
+            if self._too_large:  # each point of a batch that fails asks again
+                raise TooManyNodes
+            try:
+                self._system = system = self._new_system()
+            except TooManyNodes:
+                self._too_large = True
+                raise
         return system
+
+    def _new_system(self) -> System:
+        diagram, monotone = self.diagram, not self.diagram.negated
+        as_written = partial(self.of, diagram.root)
+        if self._forced or len(diagram.components) <= _FEW_COMPONENTS:
+            return System(as_written(), monotone)
+        gates = list(bottom_up(diagram.root))
+        # With nothing repeated, the order as written is the best. A network has its own order.
+        inputs = [member for gate in gates for member in gate.members]
+        leaves = (gate.name for gate in gates if isinstance(gate, Leaf))
+        causes = [cause for leaf in leaves for cause in diagram.parts_of(leaf)[1]]
+        repeats = len(inputs) >= len(gates) or len(set(causes)) < len(causes)
+        if not repeats or any(isinstance(gate, Network) for gate in gates):
+            return System(as_written(), monotone)
+        formula = Formula(len(diagram.components))
+        literals: dict[Gate, int] = {}
+        for gate in gates:
+            literals[gate] = self._literal(gate, [literals[x] for x in gate.members], formula)
+        return system_of(formula, literals[diagram.root], monotone, as_written)
+
+    def _literal(self, gate: Gate, members: list[int], formula: Formula) -> int:
+        """Add a gate to a formula, and return what holds when it works."""
+        match gate:
+            case Leaf():
+                one_of, all_of = (
+                    [formula.variable(x) for x in each]
+                    for each in self.diagram.variables_of(gate.name)
+                )
+                return formula.at_least(len(all_of) + 1, [*all_of, formula.any_of(one_of)])
+            case House():
+                return FALSE if self._numbers[gate] else TRUE
+            case Negation():
+                return -members[0]
+            case Parity():
+                return -formula.odd(-member for member in members)
+        assert isinstance(gate, Vote)
+        return formula.at_least(self._working_needed(gate), members)
 
     def given(self, gate: Gate, works: bool) -> Function:
         """The system's function if one group is replaced by a constant."""
@@ -82,5 +138,8 @@ class StructureFunction:
             case Network():
                 links = [(*ends, works) for ends, works in zip(gate.links, members, strict=True)]
                 return logic.connected(links, gate.source, gate.sink)
-        needed = gate.needed if isinstance(gate.needed, int) else self._numbers[gate]
-        return logic.at_least(len(members) + 1 - needed if gate.of_failures else needed, members)
+        return logic.at_least(self._working_needed(gate), members)
+
+    def _working_needed(self, vote: Vote) -> int:
+        needed = vote.needed if isinstance(vote.needed, int) else self._numbers[vote]
+        return len(vote.members) + 1 - needed if vote.of_failures else needed

@@ -28,8 +28,10 @@ class CutSets:
     """
 
     def __init__(self, system: System, largest: int | None = None) -> None:
+        whole, self._variables = system.undivided()
+
         def minimal() -> Any:
-            nodes = system.nodes if system.monotone else Nodes([_monotone_part(system)])
+            nodes = whole.nodes if whole.monotone else Nodes([_monotone_part(whole)])
             return _minimal(nodes, largest)
 
         family = with_room(minimal, in_use=system)
@@ -51,7 +53,7 @@ class CutSets:
         if (count := sum(self.counts().values())) > MAX_CUT_SETS:
             cause = f"there are {count:,} minimal cut sets, and at most {MAX_CUT_SETS:,} are listed"
             raise NumericalError(cause, "ask only for the smaller ones, with a maximum order")
-        table, found = self._nodes.table.tolist(), []
+        table, found = self._table(), []
         waiting: list[tuple[int, Cut]] = [(self._root, ())]
         while waiting:
             node, cut = waiting.pop()
@@ -59,13 +61,13 @@ class CutSets:
                 variable, inside, outside = table[node]
                 waiting += [(outside, cut), (inside, (*cut, variable))]
             elif node:
-                found.append(cut)
+                found.append(tuple(sorted(cut)))
         return sorted(found, key=lambda cut: (len(cut), cut))
 
     def likeliest(self, false: Array, count: int) -> list[tuple[Cut, float]]:
         """The `count` likeliest cut sets with their probabilities, leaving out any that are 0."""
-        table, chances, best = self._nodes.table.tolist(), false.tolist(), [0.0, 1.0]
-        for variable, inside, outside in self._nodes.rows():
+        table, chances, best = self._table(), false.tolist(), [0.0, 1.0]
+        for variable, inside, outside in table[2:]:
             best.append(max(chances[variable] * best[inside], best[outside]))
         found: list[tuple[Cut, float]] = []
         waiting: list[tuple[float, Cut, int, float]] = [(0.0, (), self._root, 1.0)]
@@ -80,8 +82,13 @@ class CutSets:
                 heapq.heappush(waiting, (-other[2] * best[other[1]], *other))
             if not chance * best[node]:
                 break
-            found.append((cut, float(np.prod(np.sort(false[list(cut)])))))
+            found.append((tuple(sorted(cut)), float(np.prod(np.sort(false[list(cut)])))))
         return sorted(found, key=lambda each: (-each[1], len(each[0]), each[0]))
+
+    def _table(self) -> list[tuple[int, int, int]]:
+        """The nodes, with the system's own numbers for the variables."""
+        inner = ((self._variables[level], yes, no) for level, yes, no in self._nodes.rows())
+        return [(-1, 0, 0), (-1, 1, 1), *inner]
 
 
 def _minimal(nodes: Nodes, largest: int | None) -> ZBDDFunction:
@@ -133,8 +140,8 @@ def cut_unions(system: System, variables: int) -> Nodes:
     The system must be monotone. The function then holds exactly when making some false variables
     true leaves this variable deciding the system, so the cut sets need not be listed.
     """
-    steps = variables * len(system.nodes.inner)
-    if steps > _MAX_UNION_STEPS or len(system.differences.inner) > _MAX_DIFFERENCES:
+    most = _MAX_UNION_STEPS // max(variables, 1)
+    if not system.is_within(most) or len(system.differences.table) - 2 > _MAX_DIFFERENCES:
         raise NumericalError(
             "the model is too large to form the union of each component's cut sets"
         )

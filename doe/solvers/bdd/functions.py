@@ -7,6 +7,7 @@ level. Nothing is subtracted, since each variable's probabilities of being `true
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +15,9 @@ from oxidd.bdd import BDDFunction, BDDManager
 
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
-from doe.numerics.differences import PAIR_NOISE, difference, of_branches
+from doe.numerics.differences import PAIR_NOISE, ROUND_OFF, difference, of_branches
 from doe.numerics.threads import SLICE, in_threads
+from doe.solvers.bdd.export import exported
 from doe.solvers.bdd.node_store import TooManyNodes, manager_for, with_room
 
 Function = BDDFunction
@@ -23,6 +25,8 @@ Function = BDDFunction
 _SIZEABLE, _THREADED, _LARGE = 500_000, 4_000_000, 50_000_000
 MANY_NODES = 200
 _MOST_FOR_DIFFERENCES, _NUMBERS_AT_ONCE = 100_000, 4_000_000
+# Subtracting is quicker for a large diagram at a few points. It is kept if it leaves 13 digits.
+_FEW_FOR_DIFFERENCES, _FEW_COLUMNS, _SAFE_SHARE = 2_000, 16, 1e13 * PAIR_NOISE
 _sizeable_jobs = 0
 
 
@@ -51,27 +55,33 @@ def in_slices(compute: Callable[[slice], Array], rows: int, columns_each: int, n
     """
     global _sizeable_jobs
     _sizeable_jobs += 2  # numba has started, so the slices too go to the kernels
-    step, first = max(1, SLICE // columns_each), compute(slice(0, 1))
+    step = min(rows, max(1, SLICE // columns_each))
+    first = compute(slice(0, step))
     result = np.empty((*first.shape[:-2], rows, first.shape[-1]))
+    result[..., :step, :] = first
 
     def share(start: int, stop: int) -> None:
         with np.errstate(all="ignore"):
-            for row in range(start, stop, step):
-                taken = slice(row, min(row + step, stop))
+            for row in range(step + start, step + stop, step):
+                taken = slice(row, step + min(row, stop))
                 result[..., taken, :] = compute(taken)
 
     # A few milliseconds gain little from threads, and lose much to them on a busy machine.
     if nodes * columns_each * rows < _THREADED:
-        share(0, rows)
+        share(0, rows - step)
     else:
-        in_threads(share, rows, nodes * columns_each)
+        in_threads(share, rows - step, nodes * columns_each)
     return result
 
 
 def _dense(*chances: Num) -> list[Array]:
     """The arrays with one shape and one memory layout, so that a kernel is compiled only once."""
-    shape = np.broadcast_shapes(*(x.shape for x in chances))
-    return [np.require(ad.value(ad.broadcast_to(x, shape)), float, ["C", "W"]) for x in chances]
+    arrays = [ad.value(x) for x in chances]
+    if len({x.shape for x in arrays}) > 1:
+        arrays = [x.copy() for x in np.broadcast_arrays(*arrays)]
+    return [
+        x if x.flags.carray and x.dtype == float else np.array(x, float, order="C") for x in arrays
+    ]
 
 
 class BDDBuilder:
@@ -114,29 +124,19 @@ class Nodes:
     """The nodes of some functions, deepest level first, after the two constants."""
 
     def __init__(self, functions: Iterable[Function]) -> None:
-        # Hashing a function calls into oxidd, so each edge looks its end up only once.
-        numbers: dict[Function, int] = {}
-        roots = [numbers.setdefault(function, len(numbers)) for function in functions]
-        met, rows = list(numbers), []
-        for node in met:
-            branches = node.cofactors()
-            row = [node.node_var() or 0] if branches else [-1, *[int(node.satisfiable())] * 2]
-            for branch in branches or ():
-                row.append(numbers.setdefault(branch, len(met)))
-                if row[-1] == len(met):
-                    met.append(branch)
-            rows += row
-        found = np.array(rows, dtype=int).reshape(-1, 3)
-        order = np.argsort(-found[:, 0], kind="stable")[: np.count_nonzero(found[:, 0] >= 0)]
-        place = found[:, 1].copy()  # which for a constant is its value
-        place[order] = np.arange(2, len(order) + 2)
-        self.inner = [met[index] for index in order.tolist()]
-        inner = np.column_stack([found[order, 0], place[found[order, 1:]]])
-        self.table = np.concatenate([[(-1, 0, 0), (-1, 1, 1)], inner])
+        self._functions = list(functions)
+        self.table, self.roots = exported(self._functions)
         self.variable, self.if_true, self.if_false = self.table.T
-        self.roots = place[np.array(roots, dtype=int)]
         cuts = [*(np.flatnonzero(np.diff(self.variable)) + 1).tolist(), len(self.table)]
         self.levels = [(self.variable[a], slice(a, b)) for a, b in itertools.pairwise(cuts)]
+
+    @cached_property
+    def inner(self) -> list[Function]:
+        """The function of each inner node."""
+        found = dict(zip(self.roots.tolist(), self._functions, strict=True))
+        for node, (_, *branches) in reversed(list(enumerate(self.rows(), start=2))):
+            found.update(zip(branches, found[node].cofactors() or (), strict=True))
+        return [found[node] for node in range(2, len(self.table))]
 
     def rows(self) -> Iterator[tuple[int, int, int]]:
         """Each inner node's variable and branches."""
@@ -198,16 +198,56 @@ class System:
     It is monotone if no variable's turning false can make it true.
     """
 
+    _too_many_differences = False
+
     def __init__(self, function: Function, monotone: bool = True) -> None:
-        self.function, self.monotone = function, monotone
-        self.nodes = Nodes([function])
-        self._root = int(self.nodes.roots[0])
-        self._too_many_differences = False
+        self._function, self.monotone = function, monotone
+
+    @property
+    def function(self) -> Function:
+        return self._function
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return Nodes([self.function])
+
+    @property
+    def _root(self) -> int:
+        return int(self.nodes.roots[0])
+
+    @property
+    def size(self) -> int:
+        """The number of decision nodes that give the system's probability."""
+        return len(self.nodes.table) - 2
+
+    @property
+    def undivided_size(self) -> int:
+        """The number of decision nodes of `undivided`, at most."""
+        return self.size
+
+    def undivided(self) -> tuple["System", Sequence[int]]:
+        """The system as one diagram, and which of our variables each of its own is."""
+        return self, range(int(self.nodes.variable.max()) + 1)
+
+    def is_within(self, most: int) -> bool:
+        """Whether `function` has at most so many decision nodes."""
+        return self.size <= most
+
+    @property
+    def deciding(self) -> list[int]:
+        """The variables on which the function depends."""
+        return [int(variable) for variable, _ in self.nodes.levels]
 
     def chances(self, true: Num, false: Num) -> tuple[Num, Num]:
         """The probabilities that the function is true and that it is false."""
         yes, no = self.nodes.outcomes([True, False], true, false)
         return yes[0], no[0]
+
+    def quick_chances(self, true: Array, false: Array) -> tuple[Num, Num]:
+        """The same, where each variable's two probabilities are exact, so that they sum to 1."""
+        no = ad.value(self.nodes.outcomes([False], true, false)[0])[0]
+        # The complement of a small probability loses no digits, and saves a pass.
+        return 1 - no if no.max() < 0.49 else self.nodes.of_roots(true, false)[0], no
 
     def falls(self, true: Num, false: Num, rates: Num) -> Num:
         """The failure frequency: the sum over the variables of rate times Birnbaum importance.
@@ -226,11 +266,22 @@ class System:
 
         A case in which the function takes the opposite of the variable's value counts as negative.
         """
-        if self.birnbaum_floor:
-            step = max(1, _NUMBERS_AT_ONCE // len(self.nodes.table))
-            true, false = np.broadcast_arrays(true, false)
-            parts = (slice(at, at + step) for at in range(0, true.shape[1], step))
-            return np.hstack([self._by_subtraction(true[:, x], false[:, x]) for x in parts])
+        true, false = np.broadcast_arrays(true, false)
+        if not self.birnbaum_floor:
+            few = self.size > _FEW_FOR_DIFFERENCES and true.shape[1] <= _FEW_COLUMNS
+            # Upper bounds on both probabilities, which sum to over 1, do not suit subtraction.
+            if few and (true + false <= 1 + ROUND_OFF).all():
+                found = self._by_subtraction(true, false)
+                rarer = np.minimum(*map(ad.value, self.chances(true, false)))
+                if (found[self.deciding] > _SAFE_SHARE * rarer).all():
+                    return found
+            with suppress(TooManyNodes):
+                return self._by_differences(true, false)
+        step = max(1, _NUMBERS_AT_ONCE // len(self.nodes.table))
+        parts = (slice(at, at + step) for at in range(0, true.shape[1], step))
+        return np.hstack([self._by_subtraction(true[:, x], false[:, x]) for x in parts])
+
+    def _by_differences(self, true: Array, false: Array) -> Array:
         table, differences = self.nodes.table, self.differences
         if _use_kernels(len(table) + len(differences.table), true, false):
             from doe.solvers.bdd import kernels
@@ -244,7 +295,7 @@ class System:
     def birnbaum_floor(self) -> float:
         """The share of the function's probability below which a Birnbaum value is lost."""
         subtracts = not self.monotone or len(self.nodes.table) > _MOST_FOR_DIFFERENCES
-        return PAIR_NOISE if subtracts else 0.0
+        return PAIR_NOISE if subtracts or self._too_many_differences else 0.0
 
     def _by_subtraction(self, true: Array, false: Array) -> Array:
         """The Birnbaum importance from differences of probabilities, in extended precision."""

@@ -3,8 +3,9 @@
 A diagram is its (nodes, 3) table of variable and branches. Probabilities are (variables, columns).
 """
 
+import math
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,20 @@ from doe.numerics.autodiff import Array
 from doe.numerics.compiled import announced, inlined, kernel
 from doe.numerics.threads import SLICE, in_threads
 
-_BLOCK = 64
+_BLOCK = SLICE
 _SCRATCH_NUMBERS = 4_000_000  # of one thread: a huge diagram gets narrower blocks
+_EVEN_ODDS = math.log(2)
+# (1 - exp(-x)) / x, from the highest power down. Up to even odds, the rest is below 1e-17.
+_TERMS = 16
+_SERIES = np.array([(-1) ** n / math.factorial(n + 1) for n in reversed(range(_TERMS))])
+
+
+def survival(rates: Array, times: Array) -> tuple[Array, Array]:
+    """The probabilities that exponential lives have not ended, and have, as (rates, times)."""
+    up, down = np.empty((2, len(rates), len(times)))
+    with _announced(_survival):
+        _survival(rates, times, float(times.max()), up, down)
+    return up, down
 
 
 def of_roots(nodes: Array, roots: Array, outcomes: list[bool], true: Array, false: Array) -> Array:
@@ -48,11 +61,33 @@ def birnbaum(nodes: Array, differences: Array, deciding: Array, true: Array, fal
 def _run(used: Any, share: Callable[[int, int, int], None], columns: int, nodes: int) -> None:
     """Call `share` on ranges of the columns. `used` is the kernel, which may need compiling."""
     block = max(1, min(_BLOCK, _SCRATCH_NUMBERS // nodes, columns))
-    with nullcontext() if used.overloads else announced("the evaluation of block diagrams"):
+    with _announced(used):
         if columns <= SLICE:
             share(0, columns, block)
         else:
             in_threads(lambda start, stop: share(start, stop, block), columns, nodes)
+
+
+def _announced(used: Any) -> AbstractContextManager[None]:
+    return nullcontext() if used.overloads else announced("the evaluation of block diagrams")
+
+
+@kernel
+def _survival(rates: Array, times: Array, latest: float, up: Array, down: Array) -> None:
+    """A series takes the place of expm1, since the processor can sum it for many times at once."""
+    for row in range(len(rates)):
+        rate, p, q = rates[row], up[row], down[row]
+        for i in range(len(times)):
+            hazard, total = rate * times[i], 0.0
+            for term in range(_TERMS):
+                total = total * hazard + _SERIES[term]
+            q[i] = hazard * total
+            p[i] = 1.0 - hazard * total
+        if rate * latest > _EVEN_ODDS:
+            for i in range(len(times)):
+                if rate * times[i] > _EVEN_ODDS:
+                    p[i] = math.exp(-rate * times[i])
+                    q[i] = 1.0 - p[i]
 
 
 @inlined
