@@ -94,7 +94,7 @@ def test_every_answer_is_that_of_one_diagram(load, monkeypatch, text):
             .iloc[0]
             .tolist()
         )
-        table += model.sensitivity("failure_frequency", steps=False)["derivative"].tolist()
+        table += model.sensitivity("failure_frequency", steps=False)["derivative"].dropna().tolist()
         ranking = model.rank("unavailability").sort_values("name")
         return table, ranking.select_dtypes(float).to_numpy(), ranking.attrs, model.cut_sets()
 

@@ -13,7 +13,9 @@ from doe.solvers.bdd.functions import BDDBuilder, Function
 from doe.solvers.bdd.node_store import TooManyNodes, with_room
 from doe.solvers.bdd.orders import orders
 
-_HEAD_START = 50_000  # nodes, within which the first order has no rivals
+_HEAD_START = 200_000  # nodes, within which the first order has no rivals
+_FAVOUR = 3  # how much more work it gets than a rival that does as well
+_RUN = 40
 
 
 class Construction:
@@ -70,7 +72,7 @@ class Construction:
                 yield parts[0]
             else:
                 either = operator.or_ if sign > 0 else operator.and_
-                yield from _in_pairs(operator.xor if needed == PARITY else either, parts)
+                yield from _joined(operator.xor if needed == PARITY else either, parts)
             self._built[sign * number] = parts[0]
             for member in map(abs, members):
                 mentions[member] -= 1
@@ -79,27 +81,37 @@ class Construction:
                     self._built.pop(-member, None)
 
 
-def _in_pairs(
+def _joined(
     join: Callable[[Function, Function], Function], parts: list[Function]
 ) -> Iterator[Function]:
-    """Join neighbours until one part is left in the list, and yield each result."""
+    """Join the parts from the deepest up, until one is left in the list, and yield each result.
+
+    They are added one at a time, since joining two halves can square the size in one operation.
+    Only a very wide gate is joined in runs, which saves counting the same nodes again and again.
+    """
     while len(parts) > 1:
-        for index in range(len(parts) - 2, -1, -2):
-            parts[index] = with_room(partial(join, parts[index], parts.pop(index + 1)))
-            yield parts[index]
+        runs = [parts[start : start + _RUN] for start in range(0, len(parts), _RUN)]
+        parts.clear()
+        for run in runs:
+            while len(run) > 1:
+                run.append(with_room(partial(join, run.pop(), run.pop())))
+                yield run[-1]
+            parts += run
 
 
 def cheapest(gates: Gates, root: int) -> tuple[Function, Sequence[int]]:
     """The diagram that is finished first, and its order. One that overflows leaves the race."""
     candidates = orders(gates)
     racing = [Construction(gates, root, next(candidates))]
+    first = racing[0]
     least: dict[int, int] = {}
 
     def cost(each: Construction) -> float:
         """An order that has needed more than another for the same steps is held back."""
         work, steps = each.work[-1], len(each.work)
         least[steps] = min(least.get(steps, work), work)
-        return work * ((work + _HEAD_START) / (least[steps] + _HEAD_START)) ** 2
+        behind = (work + _HEAD_START / 10) / (least[steps] + _HEAD_START / 10)
+        return work * behind**2 * (1 if each is first else _FAVOUR)
 
     while racing:
         leader = min(racing, key=cost)

@@ -79,8 +79,12 @@ def _survival(rates: Array, times: Array, latest: float, up: Array, down: Array)
         rate, p, q = rates[row], up[row], down[row]
         for i in range(len(times)):
             hazard, total = rate * times[i], 0.0
-            for term in range(_TERMS):
-                total = total * hazard + _SERIES[term]
+            square = hazard * hazard
+            # Four terms at a time do not wait for each other (Estrin's scheme).
+            for n in range(0, _TERMS, 4):
+                high = _SERIES[n] * hazard + _SERIES[n + 1]
+                low = _SERIES[n + 2] * hazard + _SERIES[n + 3]
+                total = total * (square * square) + (high * square + low)
             q[i] = hazard * total
             p[i] = 1.0 - hazard * total
         if rate * latest > _EVEN_ODDS:
