@@ -17,6 +17,7 @@ from doe.core.terms import Name, Quantity, Term, scaled, walk
 from doe.engine import quantities
 from doe.engine.model import Model
 from doe.engine.settings import Points
+from doe.formalisms.boolean.boolean_model import BooleanModel
 from doe.language.errors import InputError, SolveError
 from doe.language.source import Scalar
 from doe.numerics import autodiff as ad
@@ -122,6 +123,9 @@ class Components:
         return self._ask(self._asked, lambda each, when: each.joint(when, chosen))
 
     def _require_a_long_run(self) -> None:
+        own = self.structure
+        if isinstance(own, BooleanModel) and not any(x.changes for x in own.elements.values()):
+            return  # fixed probabilities are the same at every time
         if self._asked.argument is None and (self._up(self._asked) == 0).all():
             measure = "unreliability" if self.structure.independent else "unavailability"
             cause = "the system is sure to end up down, so a long-run ranking means nothing"

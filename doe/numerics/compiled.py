@@ -76,6 +76,13 @@ def _routine(function: _F, inline: bool) -> _F:
     return cast(_F, pipelines.Routine(function, options))
 
 
+def fused(function: _F) -> _F:
+    """Like `inlined`, and a product may be added without being rounded first, which is faster."""
+    return cast(
+        _F, njit(**_OPTIONS, **_UNWRAPPED, forceinline=True, fastmath={"contract"})(function)
+    )
+
+
 @contextmanager
 def announced(what: str) -> Iterator[None]:
     """Log a message if the call inside is slow because a kernel is being compiled."""

@@ -41,6 +41,7 @@ def random_formula(draw, monotone):
 @pytest.mark.parametrize("monotone", [True, False])
 def test_modules_agree_with_the_truth_table(monotone, monkeypatch):
     monkeypatch.setattr(construction, "_HEAD_START", 1)  # so that the orders race
+    monkeypatch.setattr(modular, "_MOST_WORK_FOR_TIES", -1)
     draw = random.Random(monotone)
     for _ in range(120):
         formula, root, works = random_formula(draw, monotone)
@@ -103,6 +104,7 @@ def test_every_answer_is_that_of_one_diagram(load, monkeypatch, text):
     monkeypatch.setattr(
         modular, "System", lambda *given: built.append(1) or functions.System(*given)
     )
+    monkeypatch.setattr(modular, "_MOST_WORK_FOR_TIES", -1)
     built = []
     by_modules = answers()
     assert len(built) > 6
@@ -156,9 +158,15 @@ def test_the_series_for_exponential_lives():
 
 
 @pytest.mark.parametrize(
-    ("name", "published"), [("edf9203.xml", 0.599589), ("pwr_FRI-MCR.xml#FT104", 0.000347268)]
+    ("name", "published"),
+    [
+        ("edf9203.xml", 0.599589),
+        ("pwr_FRI-MCR.xml#FT104", 0.000347268),
+        ("pwr_FRI-MCR.xml#FT169", 1),
+    ],
 )
 @pytest.mark.filterwarnings("ignore:.*Event trees are left out")
 def test_published_trees_that_need_a_good_order(public, name, published):
     model = doe.load(f"{public / 'open-psa'}/{name}")
     assert float(f"{value(model, 'top_event'):.6g}") == published
+    assert 0 < model.importance(by="criticality").to_numpy().max() <= 1

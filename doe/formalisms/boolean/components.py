@@ -13,11 +13,12 @@ from doe.numerics.autodiff import Array, Num
 from doe.numerics.differences import difference
 from doe.numerics.errors import NumericalError
 from doe.solvers.bdd.cut_sets import CutSets, cut_unions
-from doe.solvers.bdd.functions import Function, Nodes
+from doe.solvers.bdd.functions import SAFE_SHARE, Function, Nodes
 from doe.solvers.bdd.node_store import with_room
 from doe.solvers.stochastic_process import TimeHorizon
 
-_MOST_NODES_FOR_EXTRAS = 200_000
+_MOST_NODES_FOR_EXTRAS = 400_000
+_MOST_NODES_WITH_NOT = 150_000  # whose cut sets need a second diagram, often far larger
 _MOST_STEPS = 300_000  # parts · decision nodes, where each part needs functions of its own
 
 
@@ -85,12 +86,17 @@ class DiagramComponents(ComponentAnalysis):
     def joint(self, when: TimeHorizon, chosen: list[int]) -> MeasureValue:
         self._require_independent_and_moderate(when)
 
-        def given(up: Array, down: Array, works: bool) -> Array:
+        def given(up: Array, down: Array, works: bool, rough: bool) -> Array:
             forced = (_forced(up, down, block, works) for block in chosen)
-            return np.stack([self._system.birnbaum(*each)[chosen] for each in forced], axis=1)
+            return np.stack([self._system.birnbaum(*x, rough)[chosen] for x in forced], axis=1)
 
-        def pairs(up: Array, down: Array) -> Array:
-            return difference(given(up, down, works=True), given(up, down, works=False))
+        def pairs(up: Array, down: Array, rough: bool = True) -> Array:
+            working, failed = (given(up, down, works, rough) for works in (True, False))
+            # Forcing a block makes many values 0, which matters only if both of a pair are tiny.
+            tiny = np.maximum(working, failed).min(initial=1.0) < SAFE_SHARE
+            if rough and tiny and not self._system.birnbaum_floor:
+                return pairs(up, down, rough=False)
+            return difference(working, failed)
 
         return self._apply(pairs, when)
 
@@ -101,8 +107,8 @@ class DiagramComponents(ComponentAnalysis):
     def _require_independent_and_moderate(self, when: TimeHorizon) -> None:
         if self.in_step(when):
             raise Undefined("periodic blocks that stay in step are not independent in the long run")
-        system, most = self._system, _MOST_NODES_FOR_EXTRAS
-        if system.undivided_size > most and not system.is_within(most):
+        most = _MOST_NODES_FOR_EXTRAS if self._system.monotone else _MOST_NODES_WITH_NOT
+        if self._system.undivided_size > most:
             raise Undefined(f"the model has over {most:,} decision nodes")
 
     def in_step(self, when: TimeHorizon) -> bool:

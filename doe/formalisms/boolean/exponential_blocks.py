@@ -72,7 +72,7 @@ class Blocks:
         return {row: x for row, x in sorted(self.by_variable.items()) if x.is_periodic()}
 
     def constant_rates(self) -> Array | None:
-        """The failure rates, if all blocks are unrepaired and have one finite rate at all points."""
+        """The failure rates, if all blocks are unrepaired and each has one finite rate."""
         if self.singles or len(self.banks) != 1 or not isinstance(self.banks[0], Unrepaired):
             return None
         rates = ad.value(self.banks[0].laws()[0].parameters()[0])

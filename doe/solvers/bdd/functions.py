@@ -26,7 +26,8 @@ _SIZEABLE, _THREADED, _LARGE = 500_000, 4_000_000, 50_000_000
 MANY_NODES = 200
 _MOST_FOR_DIFFERENCES, _NUMBERS_AT_ONCE = 100_000, 4_000_000
 # Subtracting is quicker for a large diagram at a few points. It is kept if it leaves 13 digits.
-_FEW_FOR_DIFFERENCES, _FEW_COLUMNS, _SAFE_SHARE = 2_000, 16, 1e13 * PAIR_NOISE
+_FEW_FOR_DIFFERENCES, _FEW_COLUMNS = 2_000, 16
+SAFE_SHARE = 1e13 * PAIR_NOISE
 _sizeable_jobs = 0
 
 
@@ -222,7 +223,7 @@ class System:
 
     @property
     def undivided_size(self) -> int:
-        """The number of decision nodes of `undivided`, at most."""
+        """The number of decision nodes in one diagram of the whole system, at most."""
         return self.size
 
     def undivided(self) -> tuple["System", Sequence[int]]:
@@ -261,10 +262,11 @@ class System:
         own = ad.weigh(deciding, rates[np.maximum(self.nodes.variable, 0)])
         return self.nodes.accumulate(own, true, false)[self._root]
 
-    def birnbaum(self, true: Array, false: Array) -> Array:
+    def birnbaum(self, true: Array, false: Array, rough: bool = False) -> Array:
         """The Birnbaum importance: the probability that each variable alone decides the function.
 
         A case in which the function takes the opposite of the variable's value counts as negative.
+        If `rough`, values below `SAFE_SHARE` need not keep their digits.
         """
         true, false = np.broadcast_arrays(true, false)
         if not self.birnbaum_floor:
@@ -273,7 +275,7 @@ class System:
             if few and (true + false <= 1 + ROUND_OFF).all():
                 found = self._by_subtraction(true, false)
                 rarer = np.minimum(*map(ad.value, self.chances(true, false)))
-                if (found[self.deciding] > _SAFE_SHARE * rarer).all():
+                if rough or (found[self.deciding] > SAFE_SHARE * rarer).all():
                     return found
             with suppress(TooManyNodes):
                 return self._by_differences(true, false)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from doe.numerics.autodiff import Array
-from doe.numerics.compiled import announced, inlined, kernel
+from doe.numerics.compiled import announced, fused, inlined, kernel
 from doe.numerics.threads import SLICE, in_threads
 
 _BLOCK = SLICE
@@ -72,21 +72,25 @@ def _announced(used: Any) -> AbstractContextManager[None]:
     return nullcontext() if used.overloads else announced("the evaluation of block diagrams")
 
 
+@fused
+def _ended(hazard: float) -> float:
+    """1 - exp(-hazard), up to even odds. Four terms at a time do not wait for each other."""
+    square, total = hazard * hazard, 0.0
+    for n in range(0, _TERMS, 4):
+        high = _SERIES[n] * hazard + _SERIES[n + 1]
+        low = _SERIES[n + 2] * hazard + _SERIES[n + 3]
+        total = total * (square * square) + (high * square + low)
+    return float(hazard * total)
+
+
 @kernel
 def _survival(rates: Array, times: Array, latest: float, up: Array, down: Array) -> None:
     """A series takes the place of expm1, since the processor can sum it for many times at once."""
     for row in range(len(rates)):
         rate, p, q = rates[row], up[row], down[row]
         for i in range(len(times)):
-            hazard, total = rate * times[i], 0.0
-            square = hazard * hazard
-            # Four terms at a time do not wait for each other (Estrin's scheme).
-            for n in range(0, _TERMS, 4):
-                high = _SERIES[n] * hazard + _SERIES[n + 1]
-                low = _SERIES[n + 2] * hazard + _SERIES[n + 3]
-                total = total * (square * square) + (high * square + low)
-            q[i] = hazard * total
-            p[i] = 1.0 - hazard * total
+            failed = _ended(rate * times[i])
+            p[i], q[i] = 1.0 - failed, failed
         if rate * latest > _EVEN_ODDS:
             for i in range(len(times)):
                 if rate * times[i] > _EVEN_ODDS:

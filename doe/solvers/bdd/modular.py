@@ -17,7 +17,7 @@ from doe.solvers.bdd.node_store import TooManyNodes
 
 # The work, in nodes, up to which one diagram in the variables' own order is good enough.
 _LITTLE_WORK, _WORK_PER_VARIABLE = 100_000, 100
-_MOST_WORK_FOR_EXTRAS = 3_000_000
+_MOST_WORK_FOR_TIES, _MOST_WORK_FOR_EXTRAS = 500_000, 3_000_000
 
 
 def system_of(
@@ -90,6 +90,11 @@ class ModularSystem(System):
         return sizes[self._modules[-1].number]
 
     def undivided(self) -> tuple[System, Sequence[int]]:
+        # Among equally likely cut sets, the variables' own order lists them as they are written.
+        if (
+            function := _in_own_order(self._formula, self._literal, _MOST_WORK_FOR_TIES)
+        ) is not None:
+            return System(function, self.monotone).undivided()
         order = self._inputs(lambda module: module.inputs)
         built = Construction(self._formula.under(self._literal), self._literal, order)
         return System(built.function(), self.monotone), [x - self._variables[0] for x in order]
@@ -123,11 +128,11 @@ class ModularSystem(System):
             own[module.number] = module.system.falls(*chances, _stacked(own, module))
         return own[self._modules[-1].number]
 
-    def birnbaum(self, true: Array, false: Array) -> Array:
+    def birnbaum(self, true: Array, false: Array, rough: bool = False) -> Array:
         found = {self._modules[-1].number: np.ones(max(true.shape[1], false.shape[1]))}
         zero, given = 0 * found[self._modules[-1].number], self._upwards(true, false)
         for module, chances in zip(self._modules[::-1], given[::-1], strict=True):
-            inner = module.system.birnbaum(*map(ad.value, chances))
+            inner = module.system.birnbaum(ad.value(chances[0]), ad.value(chances[1]), rough)
             # Adding zero turns -0.0 into 0.0.
             found.update(zip(module.inputs, found[module.number] * inner + 0.0, strict=True))
         return np.array([found.get(number, zero) for number in self._variables])
