@@ -78,9 +78,8 @@ def _routine(function: _F, inline: bool) -> _F:
 
 def fused(function: _F) -> _F:
     """Like `inlined`, and a product may be added without being rounded first, which is faster."""
-    return cast(
-        _F, njit(**_OPTIONS, **_UNWRAPPED, forceinline=True, fastmath={"contract"})(function)
-    )
+    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
+    return cast(_F, njit(**options)(function))
 
 
 @contextmanager

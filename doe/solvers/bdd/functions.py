@@ -25,8 +25,8 @@ Function = BDDFunction
 _SIZEABLE, _THREADED, _LARGE = 500_000, 4_000_000, 50_000_000
 MANY_NODES = 200
 _MOST_FOR_DIFFERENCES, _NUMBERS_AT_ONCE = 100_000, 4_000_000
-# Subtracting is quicker for a large diagram at a few points. It is kept if it leaves 13 digits.
-_FEW_FOR_DIFFERENCES, _FEW_COLUMNS = 2_000, 16
+# Subtracting is quicker for a wide diagram at a few points. It is kept if it leaves 13 digits.
+_FEW_FOR_DIFFERENCES, _NARROW, _FEW_COLUMNS = 2_000, 20, 16
 SAFE_SHARE = 1e13 * PAIR_NOISE
 _sizeable_jobs = 0
 
@@ -270,9 +270,9 @@ class System:
         """
         true, false = np.broadcast_arrays(true, false)
         if not self.birnbaum_floor:
-            few = self.size > _FEW_FOR_DIFFERENCES and true.shape[1] <= _FEW_COLUMNS
+            wide = self.size > max(_FEW_FOR_DIFFERENCES, _NARROW * len(self.nodes.levels))
             # Upper bounds on both probabilities, which sum to over 1, do not suit subtraction.
-            if few and (true + false <= 1 + ROUND_OFF).all():
+            if wide and true.shape[1] <= _FEW_COLUMNS and (true + false <= 1 + ROUND_OFF).all():
                 found = self._by_subtraction(true, false)
                 rarer = np.minimum(*map(ad.value, self.chances(true, false)))
                 if rough or (found[self.deciding] > SAFE_SHARE * rarer).all():
