@@ -170,3 +170,11 @@ def test_published_trees_that_need_a_good_order(public, name, published):
     model = doe.load(f"{public / 'open-psa'}/{name}")
     assert float(f"{value(model, 'top_event'):.6g}") == published
     assert 0 < model.importance(by="criticality").to_numpy().max() <= 1
+
+
+def test_a_tree_that_fits_in_no_order_is_refused(load, monkeypatch):
+    monkeypatch.setenv("DOE_MAX_NODES", "2000")
+    events = "[events]\na = { probability = 0.5, copies = 150 }\nb = { probability = 0.1 }"
+    text = f'kind = "fault-tree"\n{events}\n[system]\ntop = "k_of_n(75, a) or (a[1] and b)"'
+    with pytest.raises(doe.SolveError, match="over 2,000 decision nodes"):
+        value(load(text), "top_event")

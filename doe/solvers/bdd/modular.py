@@ -26,7 +26,9 @@ def system_of(
     """The system that works when a literal holds. `as_written` builds it as one diagram."""
     function = _in_own_order(formula, root, _LITTLE_WORK + _WORK_PER_VARIABLE * formula.variables)
     if function is None:
-        return ModularSystem(formula, root, monotone, as_written)
+        with suppress(TooManyNodes):
+            return ModularSystem(formula, root, monotone, as_written)
+        function = as_written()  # the author's order may be better than any of ours
     return System(function, monotone)
 
 
