@@ -125,7 +125,6 @@ _BUILT_IN = (
         "shift-and-invert Krylov steps",
         "implicit steps through time by the shift-and-invert Arnoldi method",
         "with the relative error of every state estimated at each step",
-        "stewart1994,vandervorst1992",
         cost=math.inf,
         noise=1e-6,
         has_floor=True,

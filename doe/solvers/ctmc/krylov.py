@@ -44,8 +44,9 @@ class Krylov:
             seconds = _FOR_DERIVATIVES * len(query.when.finite_times)
         if costs.seconds < seconds or (costs.ticks < _FEWEST_TICKS and costs.can_step):
             return quicker
-        if ad.is_traced(problem.rates) and not ad.value(problem.rates).all():
-            return Declines("it gives no derivatives where a rate is 0")
+        has_zero = ad.is_traced(problem.rates) and not ad.value(problem.rates).all()
+        if has_zero and np.isfinite(costs.seconds):
+            return Declines("it gives no derivative by a rate of 0")
         if run and costs.can_square and transient.tries_steady_state_detection:
             run.is_certain = False
         return None

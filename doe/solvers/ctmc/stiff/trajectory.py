@@ -211,5 +211,6 @@ class Trajectory:
                 orders = np.append(_END, np.full(len(own), order))
                 later[0] = step.pulled(since[used], orders[used], rows[used], slopes)
                 later[1] += seeds[own].sum(axis=0) * (order < 0)
-        by_rate[self._edges] = slopes
+        # A rate of 0 may lead to states that have no weight here, so their rewards are unknown.
+        by_rate[self._edges] = np.where(self._chain.rates > 0, slopes, np.nan)
         return by_rate, later[0]
