@@ -73,8 +73,8 @@ class Generator:
         return next((5 * x for x in self._decades if self._on_cycles(x).any()), 0.0)
 
     @cached_property
-    def factorizable(self) -> list[Array]:
-        """Masks of the edges on quick cycles: those that are cheap to factorize, then the most."""
+    def factorizable(self) -> list[tuple[bool, Array]]:
+        """Masks of the edges on quick cycles: the most that are cheap (True), then affordable."""
         chosen: dict[bool, Array] = {}
         count = 0
         for slowest in self._decades:
@@ -83,8 +83,8 @@ class Generator:
                 count, widths = edges.sum(), _band(self.matrix(edges))
                 if widths.sum() > _MOST_ENTRIES or widths @ widths > _MOST_PRODUCTS:
                     break
-                chosen[widths.sum() > _CHEAP_FILL * len(edges)] = edges
-        return list(chosen.values())
+                chosen[bool(widths.sum() <= _CHEAP_FILL * len(edges))] = edges
+        return list(chosen.items())
 
     @cached_property
     def _decades(self) -> Array:

@@ -79,12 +79,17 @@ class Resolvent:
             if np.sqrt(left @ left) <= 2 * small:
                 self._approximate(solution * unit, found, transposed)
                 return found
-            if self._steps == _MOST_STEPS:
-                raise Stalled("the equations of an implicit step did not converge")
-            if self.level < len(self.chain.factorizable):
-                self.level, self._factors = self.level + 1, None
-            else:
-                self._steps = _MOST_STEPS
+            self._try_harder()
+
+    def _try_harder(self) -> None:
+        """Turn to cheap factors, then to more steps, and only then to dear factors."""
+        further, is_last = self.chain.factorizable[self.level :], self._steps == _MOST_STEPS
+        if further and (further[0][0] or is_last):
+            self.level, self._factors = self.level + 1, None
+        elif is_last:
+            raise Stalled("the equations of an implicit step did not converge")
+        else:
+            self._steps = _MOST_STEPS
 
     def _approximate(self, left: Array, found: Array, transposed: bool) -> None:
         """Write a rough solution for the right side `left`, which becomes its residual."""
@@ -105,7 +110,7 @@ class Resolvent:
 
     def _factorized(self) -> tuple[Any, Any]:
         """The factors of the quick cycles, and the other edges. The diagonal needs no pivoting."""
-        chain, edges = self.chain, self.chain.factorizable[self.level - 1]
+        chain, edges = self.chain, self.chain.factorizable[self.level - 1][1]
         matrix = csc_matrix(diags(1 / self._stay) - chain.matrix(edges))
         try:
             factors = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
