@@ -1,5 +1,6 @@
 """A share of the points, with all that is needed to solve it anywhere."""
 
+import gc
 import pickle
 import textwrap
 import threading
@@ -56,6 +57,9 @@ def solve(model: Model, task: Task) -> Evaluation:
 
     with suppress(_Enough):
         model.evaluate(task.measures, task.points, True, progress, task.options, found)
+    # A batch and its solutions refer to each other. Python counts objects and not bytes, so it
+    # would keep the arrays of hundreds of batches.
+    gc.collect(1)
     return found
 
 

@@ -1,6 +1,6 @@
 """The section that says how the results were computed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 from doe.analyses.effects.random_section import mixed_methods
@@ -89,13 +89,18 @@ def _design(design: Row) -> list[str]:
 def _methods(results: Results, variables: Variables) -> list[str]:
     """Describe each combination of methods once, with the responses that it served."""
     swept = [run for sweep in results.get("sweeps", []) for run in sweep["runs"]]
-    runs = [run for run in (results["runs"] if results["responses"] else swept) if not run["error"]]
-    runs += reported_designs(results)
-    solved = results["responses"] or dict.fromkeys(x for run in runs for x in run["responses"])
+
+    def runs() -> Iterator[Row]:  # not a list, since there may be a million
+        yield from (
+            x for x in (results["runs"] if results["responses"] else swept) if not x["error"]
+        )
+        yield from reported_designs(results)
+
+    solved = results["responses"] or dict.fromkeys(x for run in runs() for x in run["responses"])
 
     def summary(response: str) -> str:
         names = dict.fromkeys(
-            run["methods"][response] for run in runs if response in run["methods"]
+            run["methods"][response] for run in runs() if response in run["methods"]
         )
         return "; ".join(dict.fromkeys(x.summary for name in names for x in methods_in(name)))
 
@@ -104,7 +109,7 @@ def _methods(results: Results, variables: Variables) -> list[str]:
     for used, responses in groups.items():
         errors = [
             run["error_estimates"][response] / abs(number(run["responses"][response]))
-            for run in runs
+            for run in runs()
             for response in responses
             if response in run.get("error_estimates", {}) and run["responses"][response]
         ]
