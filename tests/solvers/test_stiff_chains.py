@@ -108,13 +108,15 @@ def test_random_chains_and_their_derivatives_agree_with_squaring(seed, cumulativ
         assert np.abs((ours - theirs) * x.value).max() < 1e-8 * size
 
 
-def test_a_rate_of_0_leaves_the_other_derivatives():
+def test_a_rate_of_0_leaves_the_other_derivatives_at_a_few_times():
     graph, rates = Graph(3, [0, 0], [1, 2]), ad.Traced([1e-3, 0.0])
     path = Trajectory(graph, rates.value, start := np.eye(1, 3)[0])
     path.extend(YEAR, 1e10)
     found = path.at(rates, start, np.array([YEAR]), cumulative=False)[0]
     slopes = ad.gradients(found[0, 0], [rates])[0]
     assert slopes[0] == close(-YEAR * np.exp(-1e-3 * YEAR), 1e-9) and np.isnan(slopes[1])
+    with pytest.raises(NumericalError, match="at 999 times would take too long"):
+        path.at(rates, start, np.linspace(1, YEAR, 999), cumulative=False)
 
 
 def test_steps_that_were_dropped_are_made_again_alike(monkeypatch):

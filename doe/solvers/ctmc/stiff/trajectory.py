@@ -24,6 +24,7 @@ from doe.solvers.ctmc.stiff.resolvent import Stalled
 _FIRST_TICKS, _MOST_TICKS = 128, 8192
 _KEPT_NUMBERS = 2e7  # in the bases of the steps; an older basis is made again when it is needed
 _LOST_MASS, _MOST_MOVES = 1e-7, 1e11
+_FEW_TIMES, _EDGES_AT_ALL_TIMES, _EDGES_OF_CALLS = 16, 3e7, 1e5
 _END = np.array([0, -1])  # the orders that a later step needs
 
 
@@ -101,6 +102,7 @@ class Trajectory:
         """
         plain, order = ad.value(times), -int(cumulative)
         if ad.is_traced(rates):
+            self._require_few_times(len(plain))
             self._require_few_moves(plain.max(keepdims=True))
         found, shares = self._rows(plain, order)
         np.maximum(found, 0.0, out=found)
@@ -124,6 +126,15 @@ class Trajectory:
             (times, lambda seeds: ad.times(seeds, change()).sum(axis=1)),
         )
         return traced, found * shares[:, None]
+
+    def _require_few_times(self, count: int) -> None:
+        """Each time takes a step of its own on the way back, and a quadrature asks for hundreds."""
+        if count > max(_FEW_TIMES, _EDGES_AT_ALL_TIMES / (len(self._edges) + _EDGES_OF_CALLS)):
+            raise NumericalError(
+                f"the derivatives of a stiff chain of {len(self._mass):,} states at {count:,} "
+                "times would take too long",
+                "use a measure at one time, or compare the values at two settings of a parameter",
+            )
 
     def _require_few_moves(self, time: Array) -> None:
         """Each move adds to a derivative the round-off of a difference between two rewards."""
