@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 MAX_WORK = 2e10
 """The multiplications in following the delays once."""
 _AIM, _ACCEPTED, _SAFETY = 1e-10, 1e-8, 10.0
-_MOST_ROUNDS, _MEMORY, _PATIENCE = 80, 20, 3
+_LEAST_ROUNDS, _MOST_ROUNDS, _MEMORY, _PATIENCE = 60, 1500, 20, 8
 _TAIL_ERROR, _ADJOINT_ERROR = 1e-10, 1e-9
 _SMALLEST_JUDGED, _FLOOR = 1e-100, 1e-200
 _MOST_CLASSES, _SMALL = 200, 300
@@ -252,6 +252,9 @@ class _Recurrent:
         self._delays = [_Delay(chain, law, states) for law, states in chain.regions()]
         self._timed = np.concatenate([np.zeros(0, int), *(each.states for each in self._delays)])
         self._moves = np.flatnonzero(chain.graph.source != chain.graph.target)
+        # A long tail of rare states takes many rounds, which a cheap chain can afford.
+        affordable = 5 * MAX_WORK / (work(self._plain) + 1000 * chain.graph.nodes)
+        self._rounds = int(np.clip(affordable, _LEAST_ROUNDS, _MOST_ROUNDS))
         self._solver = _Stationary(chain.graph.only(self._moves))
 
     def shares(self) -> Shares:
@@ -284,18 +287,18 @@ class _Recurrent:
         return ad.log(ends) - ad.log(time), ad.value(ends) > _SMALLEST_JUDGED
 
     def _fixed_point(self) -> tuple[Array, float]:
-        """The hazards and their last relative change, with Anderson's acceleration."""
+        """The hazards and the last relative change, with Anderson's acceleration."""
         means = np.array([ad.scalar(law.mean()) for law in self._plain.laws])
         logs = -np.log(means[self._chain.law_of[self._timed]])
         history: list[tuple[Array, Array]] = []
-        best, best_round, answer = np.inf, 0, logs
-        for number in range(_MOST_ROUNDS):
+        best, best_round, before, answer = np.inf, 0, logs, logs
+        for number in range(self._rounds):
             found, matters = self._round(logs)
             image = ad.value(found)
             change = (image - logs) * matters
             size = float(np.abs(change).max())
             if size < best:
-                best, best_round, answer = size, number if size < best / 2 else best_round, image
+                best, best_round, before, answer = size, number, logs, image
             if best <= _AIM or (best <= _ACCEPTED and number >= best_round + _PATIENCE):
                 break
             # Far from the solution the map is not nearly linear, and plain rounds do better.
@@ -306,7 +309,9 @@ class _Recurrent:
         if not best <= _ACCEPTED:
             cause = f"the Markov regenerative iteration still changes by {best:.0e} of its values"
             raise NumericalError(cause, TRY_SIMULATION)
-        return answer, max(best, _AIM)
+        # Along a queue, small changes of the hazards add up in the shares of time.
+        old, new = (ad.value(self._flows(self._plain, x)[0]) for x in (before, answer))
+        return answer, max(best, _AIM, float((np.abs(new - old) / (new + _SMALLEST_JUDGED)).max()))
 
     def _with_derivatives(self, logs: Array) -> Num:
         """The fixed point, with the derivatives of the implicit function theorem."""
@@ -323,7 +328,7 @@ class _Recurrent:
                 return np.asarray(vector - ad.gradients(image, [given], vector)[0])
 
             operator = LinearOperator((len(logs), len(logs)), less_its_pullback, dtype=float)
-            aim = {"rtol": _ADJOINT_ERROR, "restart": _MOST_ROUNDS // 2, "maxiter": 2}
+            aim = {"rtol": _ADJOINT_ERROR, "restart": min(self._rounds // 2, 300), "maxiter": 2}
             found, failed = gmres(operator, seed / size, **aim)
             if failed:
                 left = np.linalg.norm(less_its_pullback(found) - seed / size)
