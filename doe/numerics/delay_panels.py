@@ -53,7 +53,8 @@ class Rule:
             return mass
         # A density may have a pole at 0, whose mass Gauss's rule would miss.
         missed = law.tails(self._first[None])[1][0] - mass[: len(NODES)].sum(0)
-        return mass + missed * np.eye(1, len(mass))[0]
+        first: Array = np.eye(1, len(mass))[0]
+        return mass + missed * first
 
 
 def _narrowed(edges: Array, widest: Callable[[Array], Array]) -> Array:
