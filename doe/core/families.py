@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Generic, Protocol, TypeVar
 
 from doe.language import limits, syntax
@@ -142,7 +141,7 @@ class Families(Generic[_T]):
     def named(self, text: Scalar, bindings: Bindings) -> Iterator[tuple[Member[_T], Bindings]]:
         """Like `select`, for a name that is not part of an expression and so may be any text."""
         if "[" in text.value:
-            return self.select(_parsed(text), bindings)
+            return self.select(parse(text, "item"), bindings)
         span = syntax.Span(text, 0, len(text.value))
         return self.select(syntax.Reference(span, (syntax.Part(text.value),)), bindings)
 
@@ -192,12 +191,6 @@ class Families(Generic[_T]):
             if ranging and general is None:
                 general = key
         return dict(sorted(members.items(), key=lambda item: item[1].indices))
-
-
-@lru_cache(maxsize=1024)
-def _parsed(text: Scalar) -> syntax.Node:
-    """Parse a name once, since every member of a family reads the same line."""
-    return parse(text, "item")
 
 
 def no_such_member(what: str, name: str, members: list[str], location: Location) -> InputError:

@@ -3,7 +3,7 @@
 import math
 import re
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import cache_from_source
 from typing import Any
 
@@ -96,11 +96,17 @@ def parse(source: Scalar | Items | Table, start: str = "expression") -> Node:
         raise InputError("expected a number or an expression", source.location)
     if value.strip() == "?" and start == "expression":
         return syntax.Unset(span)
+    return _parsed(source, start, limits.NESTING.value)
+
+
+@lru_cache(maxsize=2048)
+def _parsed(source: Scalar, start: str, nesting: int) -> Node:
+    """Parse a text once, since each member of a family and each choice of sizes reads it again."""
     try:
-        tree = _parser(start).parse(value)
+        tree = _parser(start).parse(source.value)
     except UnexpectedInput as error:
         raise _syntax_error(source, error) from None
-    node: Node = _build(tree, source, limits.NESTING.value)
+    node: Node = _build(tree, source, nesting)
     return node
 
 
