@@ -22,6 +22,7 @@ import numpy as np
 from numba import njit, types
 from numba.core import caching, config, event, serialize
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import nrt
 
 from doe.numerics import lowering, pipelines, references
 
@@ -113,7 +114,9 @@ class _CheckedCache(caching.FunctionCache):
         self._compiled = compiled
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        # Machine code needs only the runtime's symbols. numba's own cache imports all that a
+        # compilation needs, which takes 0.5 s and 50 MB.
+        nrt.rtsys.initialize(target_context)
         key = _entry_key(sig, target_context.codegen())
         checksum = self._checksum_of_source(key)
         try:

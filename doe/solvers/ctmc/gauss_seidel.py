@@ -10,6 +10,8 @@ import numpy as np
 from doe.numerics.autodiff import Array
 from doe.numerics.compiled import kernel
 
+_FEW_SWEEPS = 16
+
 
 class Rows(NamedTuple):
     """A graph without loops, in compressed rows.
@@ -67,6 +69,22 @@ def push(rows: Rows, table: Array, stay: Array, waiting: Array, mass: Array) -> 
 
 
 @kernel
+def less_its_push(
+    rows: Rows, table: Array, stay: Array, scale: Array, given: Array, result: Array
+) -> None:
+    """Some waiting flows less what `push` makes of them, both in units of `scale`."""
+    for node in range(len(result)):
+        result[node] = 0.0
+    for node in range(len(result)):
+        own = (result[node] + given[node] * scale[node]) * stay[node]
+        result[node] = 0.0
+        for edge in range(rows.first[node], rows.first[node + 1]):
+            result[rows.target[edge]] += own * table[rows.case[edge]]
+    for node in range(len(result)):
+        result[node] = given[node] - result[node] / scale[node]
+
+
+@kernel
 def pull(rows: Rows, table: Array, stay: Array, reward: Array, potential: Array) -> None:
     """One Gauss-Seidel sweep of the transposed equations, from the last node to the first."""
     for node in range(len(potential) - 1, -1, -1):
@@ -74,6 +92,25 @@ def pull(rows: Rows, table: Array, stay: Array, reward: Array, potential: Array)
         for edge in range(rows.first[node], rows.first[node + 1]):
             own += potential[rows.target[edge]] * table[rows.case[edge]]
         potential[node] = own * stay[node]
+
+
+def all_reach_the_first(rows: Rows) -> bool:
+    """Whether a few sweeps show that every node leads to node 0. It is quicker than `components`."""
+    reaches = np.arange(rows.nodes) == 0
+    return any(not _mark_reaching(rows, reaches, sweep % 2 == 1) for sweep in range(_FEW_SWEEPS))
+
+
+@kernel
+def _mark_reaching(rows: Rows, reaches: Array, backwards: bool) -> int:
+    """Mark the nodes that have an edge to a marked one, and return how many are left."""
+    left = 0
+    for turn in range(len(reaches)):
+        node = len(reaches) - 1 - turn if backwards else turn
+        if not reaches[node]:
+            for edge in range(rows.first[node], rows.first[node + 1]):
+                reaches[node] |= reaches[rows.target[edge]]
+            left += not reaches[node]
+    return left
 
 
 def components(rows: Rows) -> Array:

@@ -64,11 +64,17 @@ class Elimination:
     """The plan that reduces `graph` to the nodes of the mask `keep`.
 
     Every other node must be able to reach a kept one. Without `dense`, the reduced graph has an
-    edge only where there is a path.
+    edge only where there is a path. A `thrifty` plan removes only the very cheapest nodes in each
+    round. It has more rounds and fewer products, which suits a plan that is to be unrolled.
     """
 
     def __init__(
-        self, graph: Graph, keep: Array, dense: bool = True, most: int = _MAX_PLANNED_PRODUCTS
+        self,
+        graph: Graph,
+        keep: Array,
+        dense: bool = True,
+        most: int = _MAX_PLANNED_PRODUCTS,
+        thrifty: bool = False,
     ) -> None:
         self.nodes = graph.nodes
         self._moves = np.flatnonzero(graph.source != graph.target)
@@ -83,7 +89,7 @@ class Elimination:
             edges = np.count_nonzero(waiting[left.source] & waiting[left.target])
             if dense and 24 < count <= MAX_DENSE_NODES and edges > _dense_from(count) * count**2:
                 break
-            chosen, products = _cheap_independent_nodes(left, waiting, tie_break)
+            chosen, products = _cheap_independent_nodes(left, waiting, tie_break, thrifty)
             if self.cost + products > most:
                 if dense and count <= MAX_DENSE_NODES:
                     break
@@ -94,7 +100,7 @@ class Elimination:
                 )
             step, left = _plan_round(left, chosen)
             self._rounds.append(step)
-            self.cost += products + len(left.source) // 4
+            self.cost += products + len(left.source) // (16 if thrifty else 4)
             self.products += products
             waiting &= ~chosen
         self._tail = _DenseTail(left, waiting) if waiting.any() else None
@@ -235,12 +241,15 @@ def _merge_parallel(graph: Graph) -> tuple[Graph, Array]:
     return Graph(graph.nodes, *np.divmod(pairs, graph.nodes)), merged
 
 
-def _cheap_independent_nodes(graph: Graph, waiting: Array, tie_break: Array) -> tuple[Array, int]:
+def _cheap_independent_nodes(
+    graph: Graph, waiting: Array, tie_break: Array, thrifty: bool
+) -> tuple[Array, int]:
     """A mask of cheap nodes with no edge between them, and the cost of removing them."""
     cost = np.bincount(graph.source, minlength=graph.nodes)
     cost *= np.bincount(graph.target, minlength=graph.nodes)
     rank = cost * graph.nodes + tie_break
-    open_ = waiting & (cost <= max(np.median(cost[waiting]), 4))
+    cheap = 1.3 * cost[waiting].min() if thrifty else np.median(cost[waiting])
+    open_ = waiting & (cost <= max(cheap, 4))
     chosen = np.zeros(graph.nodes, dtype=bool)
     for _ in range(3):
         clash = open_[graph.source] & open_[graph.target]

@@ -10,7 +10,7 @@ solved twice, from very different starts, and the error is estimated from how th
 Sources: Stewart (1994) and van der Vorst (1992).
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -111,18 +111,10 @@ class _Chain:
                     shift = float(np.abs(factors - 1).max())
                     waiting[:] = self._blocks.waiting(mass * factors)
                     self._smooth(waiting, mass, 1)
-                scale = np.maximum(mass / self._stay, _FLOOR)
-                operator = self._operator(scale, mass)
-                relative, left = waiting / scale, np.empty(len(waiting))
-                operator(relative, left)
-                size = float(np.sqrt((left**2).sum()))
-                if not (size > 4 * small or shift > 100 * residual):
+                # The next sweep restores the masses, so their room is free until then.
+                scale = np.maximum(np.divide(mass, self._stay, out=mass), _FLOOR, out=mass)
+                if not self._corrected(waiting, scale, small, shift > 100 * residual):
                     break
-                # While the scale or the blocks' shares are still off, more digits would be lost.
-                aim = max(small, size * (1e-3 if self._blocks or size > 1e8 * small else 0))
-                relative -= bicgstab.correction(operator, left, aim, _STEPS)
-                if np.isfinite(relative).all():
-                    np.multiply(np.abs(relative), scale, out=waiting)
             self._smooth(waiting, mass, 1)
             return np.asarray(mass / mass.sum())
 
@@ -138,16 +130,20 @@ class _Chain:
             if before.min() > 0.1 and before.max() < 10:
                 return
 
-    def _operator(self, scale: Array, scratch: Array) -> Callable[[Array, Array], None]:
-        """The operator for BiCGSTAB: a vector minus its sweep, in units of `scale`."""
-
-        def less_its_sweep(given: Array, result: Array) -> None:
-            np.multiply(given, scale, out=result)
-            gauss_seidel.push(self._rows, self._table, self._stay, result, scratch)
-            result /= scale
-            np.subtract(given, result, out=result)
-
-        return less_its_sweep
+    def _corrected(self, waiting: Array, scale: Array, small: float, has_shifted: bool) -> bool:
+        """Improve `waiting` by BiCGSTAB, in units of `scale`. Returns False if there is no need."""
+        operator = partial(gauss_seidel.less_its_push, self._rows, self._table, self._stay, scale)
+        operator(waiting / scale, left := np.empty(len(waiting)))
+        size = float(np.sqrt((left**2).sum()))
+        if not (size > 4 * small or has_shifted):
+            return False
+        # While the scale or the blocks' shares are still off, more digits would be lost.
+        aim = max(small, size * (1e-3 if self._blocks or size > 1e8 * small else 0))
+        step = bicgstab.correction(operator, left, aim, _STEPS)
+        if np.isfinite(step).all():
+            step *= scale
+            np.abs(np.subtract(waiting, step, out=step), out=waiting)
+        return True
 
     def slopes(self, mass: Array, gradient: Array) -> Array | None:
         with np.errstate(all="ignore"):

@@ -92,7 +92,9 @@ class Iterated:
             return self._balances
         graph = self._graph
         rows = gauss_seidel.rows_of(graph.nodes, graph.source, graph.target, self._case)
-        self._label = label = gauss_seidel.components(rows)
+        is_irreducible = gauss_seidel.all_reach_the_first(rows)
+        label = np.zeros(0, np.int32) if is_irreducible else gauss_seidel.components(rows)
+        self._label = label
         if not label.any():
             self._balances = [(None, Balance(rows))]
             return self._balances

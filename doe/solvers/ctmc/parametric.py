@@ -60,7 +60,9 @@ class SparsityPattern:
         """
         graph = self.graph
         step = max(len(self.case) // 20_000, 1)
-        waiting = np.maximum.accumulate(graph.target)[::step] - graph.source[::step]
+        starts = np.arange(0, len(self.case), step)
+        known = np.maximum.accumulate(np.maximum.reduceat(graph.target, starts))
+        waiting = known - graph.source[starts]
         band = float(np.mean(np.maximum(waiting, 0.0) ** 2)) * graph.nodes * _PRODUCT_IN_NUMPY
         if len(self.case) > _WORTH_PLANNING or band < 0.1:
             return band
@@ -120,7 +122,7 @@ class SparsityPattern:
             if ((graph.closed_classes() >= 0) & ~keep).any():
                 return None
         try:
-            plan = Elimination(graph, keep, dense=False, most=_MOST_STEPS)
+            plan = Elimination(graph, keep, dense=False, most=_MOST_STEPS, thrifty=True)
         except NumericalError:
             return None
         return plan.unrolled(case, cases, seed)
