@@ -11,6 +11,7 @@ from doe.api.new_files import create, differs, refuse_to_replace
 from doe.api.shared import COMMAND_LINE, strict, to_json
 from doe.cli import options
 from doe.cli.progress import show, watching
+from doe.cli.simulating import offer
 from doe.cli.terminal import file_line, out, out_csv, say
 from doe.document.tables import to_csv
 
@@ -166,9 +167,9 @@ def _say_plan(campaign: "Campaign") -> None:
 
 
 def _say_failures(warnings: list[DoeWarning]) -> None:
-    for warning in warnings:
-        if warning.kind == "failed":
-            say(f"failed   {warning}")
+    causes = [str(warning) for warning in warnings if warning.kind == "failed"]
+    for line in [*(f"failed   {cause}" for cause in causes), *offer("\n".join(causes))]:
+        say(line)
 
 
 def _say_where(folder: Path, paper: bool) -> None:

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from doe.api.shared import listing
+from doe.api.shared import SolveError, listing
 from doe.cli import options
 from doe.cli.campaigns import advice
+from doe.cli.simulating import with_offer
 from doe.cli.terminal import out
 
 
@@ -20,12 +21,15 @@ def check(
     from doe.api.arguments import typed_settings
     from doe.api.checking import facts_of_file
 
-    refused = []
-    for key, value in facts_of_file(file, typed_settings(settings or [])):
-        for line in _lines(key, value):
-            out(line)
-        if key == "plan":
-            refused = [each["measure"] for each in value if each["refusal"]]
+    facts = {}
+    try:
+        for key, value in facts_of_file(file, typed_settings(settings or [])):
+            facts[key] = value
+            for line in _lines(key, value):
+                out(line)
+    except SolveError as error:
+        raise with_offer(error, ["run", file]) if "design" in facts else error from None
+    refused = [each["measure"] for each in facts.get("plan", ()) if each["refusal"]]
     out(f"{file}: " + (f"valid, but {listing(refused)} cannot be solved" if refused else "ok"))
 
 

@@ -17,6 +17,7 @@ from doe.api.monitor import Monitor
 from doe.api.shared import VERSION, DoeError, InputError, nesting_checked
 from doe.cli import campaigns, checking, models, starting
 from doe.cli.progress import show
+from doe.cli.simulating import offering_simulation
 from doe.cli.streams import guarded_streams
 from doe.cli.terminal import out, say
 
@@ -47,7 +48,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "schema": starting.schema,
 }
 for name, command in COMMANDS.items():
-    app.command(name)(command)
+    app.command(name)(offering_simulation(command))
 
 
 def _print_version(asked: bool) -> None:

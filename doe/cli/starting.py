@@ -1,15 +1,12 @@
 """The commands that give the user files to start from."""
 
-import os
-import shlex
-import subprocess
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from doe.cli import options
-from doe.cli.terminal import file_line, out, table
+from doe.cli.terminal import file_line, out, table, typed
 
 
 def init(
@@ -30,8 +27,7 @@ def init(
     for file in starting.start(example, folder or Path()):
         out(file_line(file))
         paths.append(str(file.path))
-    join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-    out(f"next     {join(['doe', 'run', paths[0]])}")
+    out(f"next     {typed(['run', paths[0]])}")
 
 
 def convert(

@@ -5,6 +5,7 @@ that are new, so the numbering does not depend on the threads.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,16 @@ IDLE = -1
 """The target of a firing whose speed is zero."""
 _BYTES_PER_MARKING = 400  # a wider one counts as several towards the limit
 _NEW, _BLOCK, _WORTH_THREADS = -2, 100_000, 8000  # the last two in possible firings
+_SHOWN = 20_000
 DONE, OVERFLOW, INVALID, TOO_LARGE = range(4)
 NEVER, ALWAYS, DEPENDS = range(3)
 """Whether a transition's speed is other than zero."""
 
+Watch = Callable[[float, float], bool]
+"""Is told the share of the limits that is used, and the share that one marking takes.
+
+It returns whether the search is to go on.
+"""
 _Scratch = tuple[Array, Array, Array]
 """One thread's registers, its counts after a firing, and the priority of each transition."""
 
@@ -77,7 +84,8 @@ class Found(NamedTuple):
 
     status: int
     tokens: Array
-    """(markings, places). If the status is INVALID, only the marking at fault."""
+    """(markings, places). If the status is INVALID, only the marking at fault; if it is TOO_LARGE,
+    an evenly spread few."""
     vanishing: Array
     firings: Array
     """The number of firings out of each marking."""
@@ -85,11 +93,11 @@ class Found(NamedTuple):
     targets: Array
 
 
-def search(net: Tables, moves: Array, most_markings: int, most_firings: int) -> Found:
+def search(net: Tables, moves: Array, most_markings: int, most_firings: int, watch: Watch) -> Found:
     """Find the reachable markings. A place gets more bits whenever its count overflows."""
     bits = max(int(net.registers[0, : net.places].max(initial=1)).bit_length(), 1)
     while True:
-        found = _attempt(_rules(net, moves, bits), most_markings, most_firings)
+        found = _attempt(_rules(net, moves, bits), most_markings, most_firings, watch)
         if found.status != OVERFLOW or bits >= 31:
             return found
         bits = min(2 * bits, 31)
@@ -113,12 +121,12 @@ def _rules(net: Tables, moves: Array, bits: int) -> Rules:
     return Rules(net, moves, simple, amount, word, shift, most)
 
 
-def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
+def _attempt(rules: Rules, most_markings: int, most_firings: int, watch: Watch) -> Found:
     """Search with one packing, until the search is done or has a fault."""
     net, words = rules.net, int(rules.word.max(initial=0)) + 1
     whole = np.min_scalar_type(-int(rules.most.max(initial=1)) - 1)
     wide = (8 * words + whole.itemsize * net.places) / _BYTES_PER_MARKING
-    most_markings = int(most_markings / max(wide, 1))
+    most_markings = max(int(most_markings / max(wide, 1)), 1)
     count = max(len(net.transitions), 1)
     size = max(_BLOCK // count, 16)
     block = Block(
@@ -144,7 +152,9 @@ def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
         faults.append(_expand(rules, table, block, scratch(), tally[0], first, end))
 
     while tally[0] < tally[1] and max(faults)[0] == DONE:
-        if tally[1] > most_markings or tally[2] > most_firings:
+        used = max(tally[1] / most_markings, tally[2] / most_firings)
+        each = max(1 / most_markings, tally[2] / max(tally[0], 1) / most_firings)
+        if not watch(used, each) or used > 1:
             faults.append((TOO_LARGE, 0))
             break
         if 1.6 * (tally[1] + size * count) > len(table.buckets):
@@ -161,6 +171,8 @@ def _attempt(rules: Rules, most_markings: int, most_firings: int) -> Found:
             _admit(table, block, waiting, progress)
     status, at = max(faults)
     kept = markings[at : at + 1] if status in (INVALID, OVERFLOW) else markings[: tally[1]]
+    if status == TOO_LARGE:
+        kept = kept[:: -1 - len(kept) // _SHOWN][::-1].copy()
     tokens = np.empty((len(kept), net.places), whole, order="F")
     for place in range(net.places):
         packed = kept[:, int(rules.word[place])] >> rules.shift[place]

@@ -20,6 +20,7 @@ from doe.formalisms.spn.lumping import Lumpable
 from doe.formalisms.spn.mdd_builder import DoesNotSplit, MDDBuilder
 from doe.formalisms.spn.part_components import PartComponents
 from doe.formalisms.spn.product_measures import ProductMeasures, added
+from doe.formalisms.spn.size_limit import with_limit
 from doe.language import limits
 from doe.language.errors import NeedsSimulation, SolveError
 from doe.numerics import autodiff as ad
@@ -189,7 +190,7 @@ class DecomposedNet(Solution):
         try:
             if self.states > limits.STATES.value and not self.whole.net.symmetry(self.scope):
                 cause = f"the full net has about {self.states:.2g} states"
-                hint = limits.STATES.or_raise(TRY_SIMULATION)
+                hint = with_limit(TRY_SIMULATION, self.states)
                 raise SolveError(cause, self.whole.net.location, hint)
             return together(self.whole)
         except NeedsSimulation:

@@ -5,18 +5,19 @@ handed to the compiled search, which would cost a small one more to load than it
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from doe.core.scope import Scope
 from doe.flatnet.transitions import Markings, Transition
 from doe.formalisms.spn.reachability_graph import ReachabilityGraph, build_graph
+from doe.formalisms.spn.repetition import SearchTree
+from doe.formalisms.spn.size_limit import SizeWatch, refuse_unbounded, too_large
 from doe.language import limits
-from doe.language.errors import InvalidPoint, Location, SolveError, listing
+from doe.language.errors import InvalidPoint, Location, listing
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array
-from doe.numerics.errors import TRY_SIMULATION
 
 _MOST_IN_NUMPY, _WIDEST_IN_NUMPY, _DEEPEST_IN_NUMPY = 20_000, 1500, 2000
 _MOST_LUMPED, _GLIMPSED = 100_000, 2000
@@ -67,6 +68,7 @@ class Exploration:
         levels, vanishing = [initial.counts.astype(np.int32)], []
         found: list[tuple[Array, ...]] = [(np.zeros(0, dtype=int),) * 3]
         constant = {t: moves(t, initial, self.probes) for t in transitions if not t.speed_varies}
+        is_examined = glimpse
         while len(levels[-1]):
             frontier, first = Markings(initial.places, levels[-1]), len(number) - len(levels[-1])
             enabled, immediate = _enabled(frontier, transitions, point)
@@ -87,23 +89,35 @@ class Exploration:
                         fresh.append(after[rows_of[numbers >= known]])
                 found.append((first + rows, np.full(len(rows), index), target))
             levels.append(np.concatenate(fresh) if fresh else levels[0][:0])
-            too_large = len(number) > _MOST_LUMPED or len(levels) > 10 * _DEEPEST_IN_NUMPY
-            if self.canonical and too_large:
+            is_too_large = len(number) > _MOST_LUMPED or len(levels) > 10 * _DEEPEST_IN_NUMPY
+            if self.canonical and is_too_large:
                 cause = f"the net has over {len(number) - 1:,} markings, even after lumping"
-                raise self._too_large(np.concatenate(levels), cause)
+                raise too_large(initial, np.concatenate(levels), cause, self.location)
             wide = len(levels[-1]) > _WIDEST_IN_NUMPY or len(number) > _MOST_IN_NUMPY
-            if (wide or len(levels) > _DEEPEST_IN_NUMPY) and not (glimpse or self.canonical):
-                return None
+            if (wide or len(levels) > _DEEPEST_IN_NUMPY) and not is_examined:
+                self._refuse_unbounded(levels, found)
+                is_examined = True
+                if not self.canonical:
+                    return None
         source, fired, target = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(source, kind="stable")
         markings = Markings(initial.places, np.concatenate(levels))
         firings = source[order], fired[order], target[order]
         return build_graph(markings, np.concatenate(vanishing), firings, transitions, point)
 
+    def _refuse_unbounded(self, levels: list[Array], found: list[tuple[Array, ...]]) -> None:
+        """Refuse a net if its first markings show that some place fills without end."""
+        if self.canonical:  # a lumped path is no firing sequence
+            replace(self, canonical=None)._by_levels(glimpse=False)
+            return
+        markings = Markings(self.initial.places, np.concatenate(levels))
+        tree = SearchTree.of(markings, *map(np.concatenate, zip(*found, strict=True)))
+        refuse_unbounded(tree, self.transitions, self.probes[0], self.location)
+
     def _after(self, transition: Transition, before: Markings) -> Array:
         after = transition.fire(before, self.point)
         if after.max(initial=0) >= 2**31:
-            raise self._too_large(after, "a token count passes 2^31")
+            raise too_large(self.initial, after, "a token count passes 2^31", self.location)
         return (self.canonical(after) if self.canonical else after).astype(np.int32, order="C")
 
     def _compiled(self) -> ReachabilityGraph:
@@ -120,18 +134,12 @@ class Exploration:
         ]
         net = program.tables(program.probed(self.probes), np.zeros(0))
         most = limits.STATES.value, limits.most_firings()
+        watch = SizeWatch(self.initial, self.transitions, self.probes[0], self.location)
         with announced("the search of large nets"):
-            found = reachability.search(net, np.array(states, dtype=int), *most)
+            found = reachability.search(net, np.array(states, dtype=int), *most, watch.allows)
         markings = Markings(self.initial.places, found.tokens)
         if found.status == reachability.TOO_LARGE:
-            cause = f"the net has over {most[0]:,} markings"
-            if len(markings) <= most[0]:
-                cause = (
-                    f"the net is too large at {len(markings):,} markings of "
-                    f"{len(self.initial.places):,} places, with {len(found.fired):,} firings"
-                )
-            error = self._too_large(found.tokens, cause)
-            raise SolveError(error.cause, error.location, limits.STATES.or_raise(error.hint))
+            raise watch.refusal(found.tokens, len(found.firings), len(found.fired))
         if found.status != reachability.DONE:  # the same steps in numpy say what is wrong
             enabled = _enabled(markings, self.transitions, self.point)[0]
             for transition, rows in zip(self.transitions, enabled, strict=True):
@@ -142,24 +150,6 @@ class Exploration:
         source = np.repeat(np.arange(len(markings), dtype=np.int32), found.firings)
         firings = source, fired, found.targets
         return build_graph(markings, found.vanishing, firings, self.transitions, self.point)
-
-    def _too_large(self, counts: Array, cause: str) -> SolveError:
-        """The error for too large a net, which names the places that may be unbounded.
-
-        A place is suspected if both it and the whole net hold more tokens than early in the search.
-        """
-        early = np.concatenate([self.initial.counts, counts[: len(counts) // 16]])
-        peak, hint = counts.max(axis=0, initial=0), "lower the token counts"
-        gain = peak - early.max(axis=0).astype(np.int64)
-        if gain.max() > 0 and counts.sum(axis=1).max() > early.sum(axis=1).max():
-            order = np.argsort(-gain, kind="stable")[: np.count_nonzero(gain > 0)]
-            names = list(self.initial.places)
-            place, *others = (f'"{names[index]}"' for index in order)
-            hint = f"bound it with inhibitors = {{ {place} = 100 }} on the transitions that fill it"
-            reached = peak[order[0]]
-            cause += f"; the place {place} has reached {reached:,} tokens and may be unbounded"
-            cause += f" (also growing: {listing(others)})" if others else ""
-        return SolveError(cause, self.location, f"{hint}, or {TRY_SIMULATION}")
 
 
 def _enabled(
