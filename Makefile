@@ -46,6 +46,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python -m compileall -q doe
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/large_nets.py
 	$(BIN)/python benchmarks/stiff.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/waits.py

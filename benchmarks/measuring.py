@@ -17,7 +17,8 @@ import json, resource, subprocess, sys, time
 start = time.perf_counter()
 output = subprocess.run(sys.argv[1:], check=True, stdout=subprocess.PIPE, text=True).stdout
 seconds = time.perf_counter() - start
-print(json.dumps([seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, output]))
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(json.dumps([seconds, used.ru_maxrss, output, used.ru_utime + used.ru_stime]))
 """
 
 
@@ -25,6 +26,7 @@ class Timed(NamedTuple):
     seconds: float
     result: Any
     megabytes: float | None = None
+    cpu_seconds: float | None = None
 
     def __str__(self):
         spent = f"{self.seconds:.3g} s" if self.seconds >= 0.1 else f"{1e3 * self.seconds:.3g} ms"
@@ -41,8 +43,10 @@ def timed_process(*arguments, repeats=3, **environment):
         )
         if done.returncode:
             raise RuntimeError(f"{arguments} failed:\n{done.stderr}")
-        seconds, peak, output = json.loads(done.stdout)
-        runs.append(Timed(seconds, output, peak / (2**20 if sys.platform == "darwin" else 2**10)))
+        seconds, peak, output, cpu = json.loads(done.stdout)
+        runs.append(
+            Timed(seconds, output, peak / (2**20 if sys.platform == "darwin" else 2**10), cpu)
+        )
     return min(runs)
 
 

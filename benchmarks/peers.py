@@ -40,14 +40,18 @@ def evaluated(model, measure, *options, repeats=3):
     return run._replace(result=json.loads(run.result)["measures"][measure]["value"])
 
 
-def sweep():
+def coupled_sweeps():
+    """Two functions that solve the same 1,024 points: ours, and Storm's."""
     from others import storm_uav
 
     means = np.array(list(itertools.product((0.5, 1.5), repeat=10))) * list(uav.MEANS.values())
     model, storm = doe.load(COUPLED), storm_uav.sweep()
     points = dict(zip(uav.MEANS, means.T, strict=True))
-    ours = timed_call(lambda: model.evaluate("unavailability", points)["unavailability"], 10)
-    theirs = timed_call(lambda: storm(means), 3)
+    return lambda: model.evaluate("unavailability", points)["unavailability"], lambda: storm(means)
+
+
+def sweep():
+    ours, theirs = map(timed_call, coupled_sweeps(), (10, 3))
     answers = f"differ by {apart(ours.result, theirs.result)}"
     compared("`uav-coupled`, 1,024 points", ours, "Storm", theirs, "10 (aim 50)", answers)
 

@@ -1,6 +1,7 @@
 """The directed graph of a chain, without its weights."""
 
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,6 +39,10 @@ class Graph:
             raise self._plans[key]
         made: _T = self._plans[key]
         return made
+
+    def sources_of(self, edges: Array) -> Array:
+        """The sources of the edges with the given numbers."""
+        return np.asarray(self.source[edges])
 
     def only(self, edges: Array) -> "Graph":
         """The graph with only some of its edges, given by a mask or by their indices."""
@@ -106,6 +111,25 @@ class Graph:
 
         entries = (np.ones(len(self.source)), (self.source, self.target))
         return csr_matrix(entries, shape=(self.nodes, self.nodes))
+
+
+class CompressedGraph(Graph):
+    """A graph whose node i has the edges from `first[i]` up to `first[i + 1]`.
+
+    It lists their sources only when asked, since that doubles its memory.
+    """
+
+    def __init__(self, degrees: Array, target: Array) -> None:
+        self.nodes, self.target, self._plans = len(degrees), _indices(target), {}
+        self.first = np.zeros(self.nodes + 1, dtype=np.uint32)
+        np.cumsum(degrees, dtype=np.uint32, out=self.first[1:])
+
+    @cached_property
+    def source(self) -> Array:  # type: ignore[override]
+        return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.first))
+
+    def sources_of(self, edges: Array) -> Array:
+        return np.searchsorted(self.first, edges.astype(np.uint32), side="right") - 1
 
 
 def _indices(given: Any) -> Array:

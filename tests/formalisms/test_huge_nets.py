@@ -56,9 +56,9 @@ def random_net(random):
         arcs = [f'from = {{ {source} = 2 }}, to = "{target}"', f'to = "{target}"']
         speeds = ["rate = 1", f'rate = "#{source}"', f'rate = "abs(#{target} - 5)"']
         guards = ["1", f"#{target} != 4", f"#{target} * #{target} < 50", f"#{other} < 3"]
+        speed = f"immediate = true, priority = {index}" if is_immediate else random.choice(speeds)
         moves[f"t{index}"] = (
-            f"{arcs[0 if is_immediate else random.integers(2)]}, "
-            f"{f'immediate = true, priority = {index}' if is_immediate else random.choice(speeds)}, "
+            f"{arcs[0 if is_immediate else random.integers(2)]}, {speed}, "
             f'guard = "{random.choice(guards)}", inhibitors = {{ {target} = 9 }}'
         )
     return spn(places, moves)

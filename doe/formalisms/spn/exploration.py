@@ -102,7 +102,7 @@ class Exploration:
         source, fired, target = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(source, kind="stable")
         markings = Markings(initial.places, np.concatenate(levels))
-        firings = source[order], fired[order], target[order]
+        firings = np.bincount(source, minlength=len(markings)), fired[order], target[order]
         return build_graph(markings, np.concatenate(vanishing), firings, transitions, point)
 
     def _refuse_unbounded(self, levels: list[Array], found: list[tuple[Array, ...]]) -> None:
@@ -147,8 +147,7 @@ class Exploration:
             raise AssertionError("the compiled search found a fault that numpy does not")
         order = np.array(program.in_order_of(self.transitions), dtype=found.fired.dtype)
         fired = found.fired if (order == np.arange(len(order))).all() else order[found.fired]
-        source = np.repeat(np.arange(len(markings), dtype=np.int32), found.firings)
-        firings = source, fired, found.targets
+        firings = found.firings, fired, found.targets
         return build_graph(markings, found.vanishing, firings, self.transitions, self.point)
 
 

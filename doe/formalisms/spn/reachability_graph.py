@@ -11,7 +11,7 @@ from doe.core.terms import Number
 from doe.flatnet.transitions import Markings, Transition
 from doe.numerics import autodiff as ad
 from doe.numerics.autodiff import Array, Num
-from doe.numerics.graph import Graph
+from doe.numerics.graph import CompressedGraph, Graph
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,11 @@ def build_graph(
 ) -> ReachabilityGraph:
     """Sort the firings that a search found into cases.
 
-    `firings` are their sources, transitions and targets. A target is -1 where the speed is zero.
+    `firings` are their number for each marking, their transitions and their targets. A target is
+    -1 where the speed is zero.
     """
-    source, fired, target = firings
+    degrees, fired, target = firings
+    graph: Graph = CompressedGraph(degrees, target)
     followed, enabled = target >= 0, np.zeros(len(transitions), dtype=bool)
     enabled[fired] = True
     stalled = np.isin(np.arange(len(transitions)), fired[~followed])
@@ -81,7 +83,7 @@ def build_graph(
             cases.append(Cases(anywhere, np.ones(count), np.full(count, ~stalled[index])))
             continue
         edges = np.flatnonzero(fired == index)
-        here = markings[source[edges]]
+        here = markings[graph.sources_of(edges)]
         servers = np.ones(len(edges)) if single else transition.enabled(here, point)[1]
         key = servers.astype(np.int64)
         for place in markings.read_by([transition.speed]):
@@ -94,5 +96,5 @@ def build_graph(
     for index, edges, own in special:
         case[edges] = starts[index] + np.maximum(own, 0)
     if stalled.any():
-        source, target, case = source[followed], target[followed], case[followed]
-    return ReachabilityGraph(markings, vanishing, cases, Graph(len(markings), source, target), case)
+        graph, case = graph.only(followed), case[followed]
+    return ReachabilityGraph(markings, vanishing, cases, graph, case)

@@ -73,7 +73,7 @@ class NetSolution(StateSolution):
         expanded, inner = self.space.expanded, self._inner
         chosen = np.flatnonzero(np.isin([each.name for each in self._transitions], transitions))
         edges = np.flatnonzero(np.isin(expanded.cases[:, 2], chosen)[expanded.case])
-        source, case = expanded.graph.source[edges], expanded.case[edges].astype(int)
+        source, case = expanded.graph.sources_of(edges), expanded.case[edges].astype(int)
         from_states = (expanded.state_of[source] >= 0).all() and not expanded.generals
 
         def through(time: Num, epoch: int, moves: Num | None = None) -> Num:

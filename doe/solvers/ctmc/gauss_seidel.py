@@ -9,6 +9,7 @@ import numpy as np
 
 from doe.numerics.autodiff import Array
 from doe.numerics.compiled import kernel
+from doe.numerics.graph import CompressedGraph, Graph
 
 _FEW_SWEEPS = 16
 
@@ -43,6 +44,24 @@ def rows_of(nodes: int, source: Array, target: Array, case: Array) -> Rows:
     small = np.uint16 if case.max(initial=0) < 2**16 else np.uint32
     target = target.astype(np.int32, copy=False).view(np.uint32)
     return Rows(first.astype(np.uint32), target, case.astype(small, copy=False))
+
+
+def rows_of_graph(graph: Graph, case: Array) -> Rows:
+    """Like `rows_of`. A graph that is compressed already is shared, unless it has loops."""
+    if isinstance(graph, CompressedGraph) and case.dtype == np.uint16:
+        rows = Rows(graph.first, graph.target.astype(np.int32, copy=False).view(np.uint32), case)
+        if not _has_loop(rows):
+            return rows
+    return rows_of(graph.nodes, graph.source, graph.target, case)
+
+
+@kernel
+def _has_loop(rows: Rows) -> bool:
+    found = False
+    for node in range(len(rows.first) - 1):
+        for edge in range(rows.first[node], rows.first[node + 1]):
+            found |= rows.target[edge] == node
+    return found
 
 
 @kernel
@@ -95,7 +114,7 @@ def pull(rows: Rows, table: Array, stay: Array, reward: Array, potential: Array)
 
 
 def all_reach_the_first(rows: Rows) -> bool:
-    """Whether a few sweeps show that every node leads to node 0. It is quicker than `components`."""
+    """Whether a few sweeps show that every node leads to node 0, sooner than `components`."""
     reaches = np.arange(rows.nodes) == 0
     return any(not _mark_reaching(rows, reaches, sweep % 2 == 1) for sweep in range(_FEW_SWEEPS))
 

@@ -91,7 +91,7 @@ class Iterated:
         if self._balances is not None:
             return self._balances
         graph = self._graph
-        rows = gauss_seidel.rows_of(graph.nodes, graph.source, graph.target, self._case)
+        rows = gauss_seidel.rows_of_graph(graph, self._case)
         is_irreducible = gauss_seidel.all_reach_the_first(rows)
         label = np.zeros(0, np.int32) if is_irreducible else gauss_seidel.components(rows)
         self._label = label

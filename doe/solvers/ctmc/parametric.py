@@ -62,7 +62,8 @@ class SparsityPattern:
         step = max(len(self.case) // 20_000, 1)
         starts = np.arange(0, len(self.case), step)
         known = np.maximum.accumulate(np.maximum.reduceat(graph.target, starts))
-        waiting = known - graph.source[starts]
+        known = np.maximum(np.append(0, known[:-1]), graph.target[starts])
+        waiting = known - graph.sources_of(starts)
         band = float(np.mean(np.maximum(waiting, 0.0) ** 2)) * graph.nodes * _PRODUCT_IN_NUMPY
         if len(self.case) > _WORTH_PLANNING or band < 0.1:
             return band
