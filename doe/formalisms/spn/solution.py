@@ -72,12 +72,12 @@ class NetSolution(StateSolution):
     def throughput(self, transitions: list[str], when: TimeHorizon) -> MeasureValue:
         expanded, inner = self.space.expanded, self._inner
         chosen = np.flatnonzero(np.isin([each.name for each in self._transitions], transitions))
-        edges = np.flatnonzero(np.isin(expanded.cases[:, 2], chosen)[expanded.case])
-        source, case = expanded.graph.sources_of(edges), expanded.case[edges].astype(int)
-        from_states = (expanded.state_of[source] >= 0).all() and not expanded.generals
 
         def through(time: Num, epoch: int, moves: Num | None = None) -> Num:
             """The firings, from the time in each state and the moves that general clocks make."""
+            edges = np.flatnonzero(np.isin(expanded.cases[:, 2], chosen)[expanded.case])
+            source, case = expanded.graph.sources_of(edges), expanded.case[edges].astype(int)
+            from_states = (expanded.state_of[source] >= 0).all() and not expanded.generals
             if from_states:
                 return (time[expanded.state_of[source]] * self._tables[epoch][case][:, None]).sum(0)
             plan = self.space.reduction
