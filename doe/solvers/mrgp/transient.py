@@ -42,10 +42,10 @@ class Transient:
             return dry_run.placeholder(rows, when, "+".join(sorted(names)))
         used: set[str] = set()
         found = [point.at(own, rows, when.cumulative, used) for point, own in pairs]
-        values, errors = ad.stack(x for x, _ in found), np.stack([x for _, x in found])
         shape = rows, count, max(width, len(found))
-        values, errors = (x.transpose(1, 2, 0).reshape(*shape) for x in (values, errors))
-        return Computed(values, "+".join(sorted(used)), ad.value(errors))
+        values, errors = (ad.stack(x).transpose(1, 2, 0) for x in zip(*found, strict=True))
+        name = "+".join(sorted(used))
+        return Computed(values.reshape(*shape), name, ad.value(errors).reshape(shape))
 
 
 class _Point:
