@@ -79,8 +79,8 @@ def _routine(function: _F, inline: bool) -> _F:
 
 def fused(function: _F) -> _F:
     """Like `inlined`, and a product may be added without being rounded first, which is faster."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True, "fastmath": {"contract"}}
-    return cast(_F, njit(**options)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "fastmath": {"contract"}}
+    return cast(_F, njit(**_OPTIONS, **options, forceinline=True)(function))
 
 
 @contextmanager

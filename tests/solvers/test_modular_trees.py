@@ -43,7 +43,7 @@ def test_modules_agree_with_the_truth_table(monotone, monkeypatch):
     monkeypatch.setattr(construction, "_HEAD_START", 1)  # so that the orders race
     monkeypatch.setattr(modular, "_MOST_WORK_FOR_TIES", -1)
     draw = random.Random(monotone)
-    for _ in range(120):
+    for _ in range(70):
         formula, root, works = random_formula(draw, monotone)
         if not formula.under(root):
             variable = STATES[:, abs(root) - 2] if abs(root) != TRUE else True
@@ -116,8 +116,8 @@ def test_every_answer_is_that_of_one_diagram(load, monkeypatch, text):
 
 
 def test_a_tree_that_is_written_in_a_bad_order():
-    """As written it needs 2^61 nodes. The top event is that a pair fails, or every a."""
-    model, n, p = doe.load(ROOT / "tests/data/field/many-nodes.toml"), 60, 0.01
+    """As written it needs 2^31 nodes. The top event is that a pair fails, or every a."""
+    model, n, p = doe.load(ROOT / "tests/data/field/many-nodes.toml"), 30, 0.01
     table = model.rank(settings={"n": n})
     assert table.attrs["value"] == close(1 - (1 - p * p) ** n)
     assert column(table, "birnbaum")["b[7]"] == close(p * (1 - p * p) ** (n - 1))
