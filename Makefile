@@ -46,7 +46,10 @@ bench: $(VENV)/.peers
 	$(BIN)/python -m compileall -q doe
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/large_nets.py
+	$(BIN)/python benchmarks/stiff.py
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/waits.py
 	$(BIN)/python benchmarks/simulation.py
 	$(BIN)/python benchmarks/campaigns.py
 	$(BIN)/python benchmarks/optimization.py

@@ -20,6 +20,7 @@ from doe.analyses.uncertainty import run as uncertainty
 from doe.api.monitor import begin, warn
 from doe.api.results import Results
 from doe.campaign.campaign import Campaign as Campaign
+from doe.campaign.results import compact
 from doe.document.variables import Variables
 from doe.document.wording import one_of_each
 from doe.language.files import recording
@@ -89,7 +90,9 @@ def _with_findings(found: dict[str, Any]) -> Results:
     """Add the key "findings". A fault in their wording must not cost hours of solving."""
     results, found["findings"] = Results(found), []
     try:
-        found["findings"] += [{"text": each.text} for _, each in findings_of(results).opening]
+        found["findings"] += [
+            {"text": each.text} for _, each in findings_of(compact(results)).opening
+        ]
     except Exception as error:
         note = f"The findings are left out, through a fault in doe: {error!r}. The numbers stand."
         found["notes"].append(note)
@@ -98,9 +101,10 @@ def _with_findings(found: dict[str, Any]) -> Results:
 
 def recommendation(results: Results) -> str:
     """Return the first finding of a search, or "" if there was none."""
-    found = optimum_claims(results) or fitted_claims(results)
-    text = found[0].finding(Variables(results)).text if found else ""
-    if text and results["data"] and findings_of(results).opening[0][1].priority is Priority.WARNING:
+    data = compact(results)
+    found = optimum_claims(data) or fitted_claims(data)
+    text = found[0].finding(Variables(data)).text if found else ""
+    if text and data["data"] and findings_of(data).opening[0][1].priority is Priority.WARNING:
         text += " Read the warnings that open the report first."
     return text
 

@@ -1,6 +1,7 @@
 """The directed graph of a chain, without its weights."""
 
 from collections.abc import Callable, Hashable
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from doe.numerics.errors import NumericalError
 
 _T = TypeVar("_T")
 _PLANS_KEPT = 32
+_FEW_EDGES, _FEW_LEVELS = 10_000, 20
 
 
 class Graph:
@@ -38,9 +40,20 @@ class Graph:
         made: _T = self._plans[key]
         return made
 
+    def sources_of(self, edges: Array) -> Array:
+        """The sources of the edges with the given numbers."""
+        return np.asarray(self.source[edges])
+
     def only(self, edges: Array) -> "Graph":
         """The graph with only some of its edges, given by a mask or by their indices."""
         return Graph(self.nodes, self.source[edges], self.target[edges])
+
+    def among(self, nodes: Array) -> tuple["Graph", Array]:
+        """The graph on a mask of nodes, numbered in their order, and the edges that remain."""
+        edges = np.flatnonzero(nodes[self.source] & nodes[self.target])
+        number = np.cumsum(nodes, dtype=self.source.dtype) - 1
+        ends = number[self.source[edges]], number[self.target[edges]]
+        return Graph(int(nodes.sum()), *ends), edges
 
     def plus(self, source: Array, target: Array) -> "Graph":
         """The graph with some more edges, which are numbered after its own."""
@@ -61,6 +74,13 @@ class Graph:
 
     def reachable(self, start: Array) -> Array:
         """A mask of the nodes that can be reached from a mask of nodes."""
+        # A small, shallow graph is searched in less time than scipy takes to load.
+        found = start.astype(bool)
+        for _ in range(_FEW_LEVELS if len(self.source) <= _FEW_EDGES else 0):
+            fresh = self.target[found[self.source] & ~found[self.target]]
+            if not len(fresh):
+                return found
+            found[fresh] = True
         from scipy.sparse.csgraph import breadth_first_order
 
         matrix = self.with_origin(np.flatnonzero(start))._matrix()
@@ -70,6 +90,10 @@ class Graph:
 
     def components(self) -> Array:
         """For each node, the number of its strongly connected component."""
+        if self.nodes and len(self.source) <= _FEW_EDGES:  # most chains are irreducible
+            first = np.arange(self.nodes) == 0
+            if self.reachable(first).all() and self.reversed().reachable(first).all():
+                return np.zeros(self.nodes, dtype=np.int32)
         from scipy.sparse.csgraph import connected_components
 
         return np.asarray(connected_components(self._matrix(), connection="strong")[1])
@@ -87,6 +111,25 @@ class Graph:
 
         entries = (np.ones(len(self.source)), (self.source, self.target))
         return csr_matrix(entries, shape=(self.nodes, self.nodes))
+
+
+class CompressedGraph(Graph):
+    """A graph whose node i has the edges from `first[i]` up to `first[i + 1]`.
+
+    It lists their sources only when asked, since that doubles its memory.
+    """
+
+    def __init__(self, degrees: Array, target: Array) -> None:
+        self.nodes, self.target, self._plans = len(degrees), _indices(target), {}
+        self.first = np.zeros(self.nodes + 1, dtype=np.uint32)
+        np.cumsum(degrees, dtype=np.uint32, out=self.first[1:])
+
+    @cached_property
+    def source(self) -> Array:  # type: ignore[override]
+        return np.repeat(np.arange(self.nodes, dtype=np.int32), np.diff(self.first))
+
+    def sources_of(self, edges: Array) -> Array:
+        return np.searchsorted(self.first, edges.astype(np.uint32), side="right") - 1
 
 
 def _indices(given: Any) -> Array:

@@ -33,6 +33,7 @@ _NEGLIGIBLE = 1e-150  # a product of smaller entries is subnormal, which slows B
 _BLOCK = 64
 _FEW_TIMES = 8
 _WORTH_TRYING_STEPS = 200  # states
+_WORTH_LOADING_SCIPY = 1e6  # visits of an edge
 _DRIFT = 1e-10  # the most that a stationary distribution may still change, round-off included
 
 
@@ -60,6 +61,8 @@ class Costs(NamedTuple):
     can_step: bool
     can_square: bool
     prefers_squaring: bool
+    seconds: float
+    """The predicted time for one point by the quicker that is affordable, or infinity."""
 
 
 class Transient:
@@ -76,9 +79,11 @@ class Transient:
 
     @property
     def tries_steady_state_detection(self) -> bool:
-        """Whether a few steps are tried before the chain is squared."""
+        """Whether a few steps are tried before the chain is squared. Not if it has an ending."""
+        graph = self._graph
         plain = batch.width_of(*self._arrays) == 1 and not ad.is_traced(*self._arrays)
-        return plain and self._graph.nodes >= _WORTH_TRYING_STEPS
+        is_large = plain and graph.nodes >= _WORTH_TRYING_STEPS
+        return is_large and bool(np.bincount(graph.source, minlength=graph.nodes).all())
 
     def too_large(self) -> NumericalError:
         """The error for a chain that neither method can afford."""
@@ -96,12 +101,16 @@ class Transient:
         graph, (rates, start, times), cumulative = self._graph, self._arrays, self._cumulative
         if ad.is_traced(times) and len(times) <= _FEW_TIMES and ad.value(times).all():
             return _by_scaled_rates(graph, rates, start, times, cumulative), "squaring"
-        if self.tries_steady_state_detection:
-            chain, start, times = _Uniformized(graph, rates), ad.value(start), ad.value(times)
-            found = _with_steady_state_detection(chain, start, times, cumulative)
-            if found is not None:
-                return found.transpose(2, 1, 0), "uniformization"
-        return self._in_chunks(_by_squaring, graph.nodes), "squaring"
+        return self.if_soon_steady() or (self._in_chunks(_by_squaring, graph.nodes), "squaring")
+
+    def if_soon_steady(self) -> tuple[Num, str] | None:
+        """The solution by a few steps of uniformization, if they provably reach a steady state."""
+        if not self.tries_steady_state_detection:
+            return None
+        rates, start, times = map(ad.value, self._arrays)
+        chain = _Uniformized(self._graph, rates)
+        found = _with_steady_state_detection(chain, start, times, self._cumulative)
+        return None if found is None else (found.transpose(2, 1, 0), "uniformization")
 
     def _in_chunks(self, method: Callable[..., Num], vectors: int) -> Num:
         """Solve as many points at once as memory allows, if each needs `vectors` state vectors."""
@@ -142,9 +151,10 @@ class _Uniformized:
         self.target = np.concatenate([graph.target, everyone])
         self.chance = ad.concatenate([rates / self.clock, 1 - leaving / self.clock])
 
-    def stepper(self) -> Callable[[Num], Num]:
+    def stepper(self, steps: int) -> Callable[[Num], Num]:
         """A function that advances a distribution by one tick."""
-        if self.chance.shape[1] == 1 and not ad.is_traced(self.chance):
+        is_long = steps * (len(self.source) + 1000) > _WORTH_LOADING_SCIPY
+        if is_long and self.chance.shape[1] == 1 and not ad.is_traced(self.chance):
             from scipy.sparse import csr_matrix
 
             entries = (self.chance[:, 0], (self.target, self.source))
@@ -165,7 +175,7 @@ def _clock_rate(leaving: Array) -> Array:
     return np.asarray(2.0 ** np.ceil(np.log2(np.where(fastest > 0, 1.02 * fastest, 1.0))))
 
 
-def _terms(ticks: float) -> float:
+def poisson_terms(ticks: float) -> float:
     """How many Poisson terms leave out less than about 1e-100."""
     return float(ticks + 22 * np.sqrt(ticks) + 70)
 
@@ -180,18 +190,22 @@ def _predicted_costs(graph: Graph, rates: Num, start: Num, times: Num) -> Costs:
     # Rough seconds for one point; only their ratio and their order of magnitude matter.
     step = 1e-5 / width + 3e-9 * (edges + nodes) + len(times) * (5e-8 + 1e-10 * nodes)
     product = 5e-5 / width + nodes**2 * (1e-8 + 4e-11 * (nodes + len(times)))
-    sparse, dense = _terms(ticks) * step, products * product + _terms(_FIRST_RUNG) * step
+    sparse, dense = (
+        poisson_terms(ticks) * step,
+        products * product + poisson_terms(_FIRST_RUNG) * step,
+    )
     can_step, can_square = sparse <= _MAX_SECONDS, nodes <= MAX_DENSE_STATES
     if ad.is_traced(rates, start):
-        can_step &= 4 * _terms(ticks) * (edges + nodes + 100) <= _MAX_TRACED_NUMBERS
+        can_step &= 4 * poisson_terms(ticks) * (edges + nodes + 100) <= _MAX_TRACED_NUMBERS
         can_square &= 2 * products * nodes**2 <= _MAX_TRACED_NUMBERS
     prefers_squaring = can_square and (dense < sparse or not can_step)
-    return Costs(ticks, bool(can_step), bool(can_square), bool(prefers_squaring))
+    seconds = dense if prefers_squaring else sparse if can_step else np.inf
+    return Costs(ticks, bool(can_step), bool(can_square), bool(prefers_squaring), float(seconds))
 
 
 def _blocks(chain: _Uniformized, start: Num, steps: int) -> Iterator[Num]:
     """The distribution after each tick, in blocks of shape (points, ticks, nodes)."""
-    step, state = chain.stepper(), start
+    step, state = chain.stepper(steps), start
     for first in range(0, steps, _BLOCK):
         states = []
         for _ in range(min(_BLOCK, steps - first)):
@@ -204,18 +218,30 @@ def _weighted(blocks: Iterable[Num], clock: Array, times: Num, cumulative: bool)
     """The sum of the distributions with their Poisson weights, as (points, times, nodes)."""
     ticks = (times * clock).transpose(1, 0)[:, :, None]
     total: Num = ad.ZERO
+    table = _first_rung_weights(ticks, cumulative)
     for number, states in enumerate(blocks):
         counts = number * _BLOCK + np.arange(states.shape[1], dtype=float)
-        if cumulative:
-            weights = special.gamma_tails(counts + 1, ticks)[1] / clock[:, None, None]
+        if table is not None and counts[-1] < table.shape[-1]:
+            weights: Num = table[..., counts.astype(int)]
+        elif cumulative:
+            weights = special.gamma_tails(counts + 1, ticks)[1]
         else:
             weights = special.poisson(counts, ticks)
-        total = total + weights @ states
+        total = total + (weights / clock[:, None, None] if cumulative else weights) @ states
     return total
 
 
+def _first_rung_weights(ticks: Num, cumulative: bool) -> Array | None:
+    """The weights of a few short times, by a recurrence that spares squaring loading scipy."""
+    if not isinstance(ticks, np.ndarray) or ticks.size > _FEW_TIMES or ticks.max() > _FIRST_RUNG:
+        return None
+    ratios = ticks / np.arange(1, poisson_terms(_FIRST_RUNG) + _BLOCK)
+    chances = np.cumprod(np.concatenate([np.exp(-ticks), ratios], axis=-1), axis=-1)
+    return np.cumsum(chances[..., :0:-1], axis=-1)[..., ::-1] if cumulative else chances
+
+
 def _by_uniformization(chain: _Uniformized, start: Num, times: Num, cumulative: bool) -> Num:
-    terms = int(_terms(float((ad.value(times) * chain.clock).max())))
+    terms = int(poisson_terms(float((ad.value(times) * chain.clock).max())))
     return _weighted(_blocks(chain, start, terms), chain.clock, times, cumulative)
 
 
@@ -228,7 +254,7 @@ def _with_steady_state_detection(
     over one block of steps, none does over any later block.
     """
     ticks = (times * chain.clock).T[:, :, None]
-    allowed = _BLOCK * (_DRIFT / _terms(float(ticks.max())) - np.finfo(float).eps / 2)
+    allowed = _BLOCK * (_DRIFT / poisson_terms(float(ticks.max())) - np.finfo(float).eps / 2)
     steps = min(chain.nodes**3 // (10 * len(chain.source)), 5 * _CHUNK_NUMBERS // chain.nodes)
     blocks = []
     for block in _blocks(chain, start, steps if allowed > 0 else 0):

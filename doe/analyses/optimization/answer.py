@@ -208,7 +208,7 @@ def _decisions(question: Question, best: Record | None, idle: list[int]) -> list
     found = []
     for index, factor in enumerate(question.decisions.factors):
         if not is_range(factor):
-            found.append(Decision(name=factor.name, kind="choices", levels=factor.levels))
+            found.append(Decision(name=factor.name, kind="choices", levels=list(factor.levels)))
             continue
         ends = sorted(factor.levels)
         own = best["factors"][factor.name] if best and index not in idle else None

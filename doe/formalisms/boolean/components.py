@@ -13,11 +13,12 @@ from doe.numerics.autodiff import Array, Num
 from doe.numerics.differences import difference
 from doe.numerics.errors import NumericalError
 from doe.solvers.bdd.cut_sets import CutSets, cut_unions
-from doe.solvers.bdd.functions import Function, Nodes
+from doe.solvers.bdd.functions import SAFE_SHARE, Function, Nodes
 from doe.solvers.bdd.node_store import with_room
 from doe.solvers.stochastic_process import TimeHorizon
 
-_MOST_NODES_FOR_EXTRAS = 200_000
+_MOST_NODES_FOR_EXTRAS = 400_000
+_MOST_NODES_WITH_NOT = 150_000  # whose cut sets need a second diagram, often far larger
 _MOST_STEPS = 300_000  # parts · decision nodes, where each part needs functions of its own
 
 
@@ -29,7 +30,7 @@ class DiagramComponents(ComponentAnalysis):
 
     def conditionals(self, when: TimeHorizon, groups: bool = False) -> MeasureValue:
         diagram = self._solution.functions.diagram
-        if groups and len(diagram.groups) * len(self._system.nodes.inner) > _MOST_STEPS:
+        if groups and not self._system.is_within(_MOST_STEPS // max(len(diagram.groups), 1)):
             raise Undefined(f"the model is too large to rank its {diagram.words.group}s")
         if self.in_step(when):
             return self._solution.periodic(self._groups_in_step if groups else self._blocks_in_step)
@@ -85,12 +86,17 @@ class DiagramComponents(ComponentAnalysis):
     def joint(self, when: TimeHorizon, chosen: list[int]) -> MeasureValue:
         self._require_independent_and_moderate(when)
 
-        def given(up: Array, down: Array, works: bool) -> Array:
+        def given(up: Array, down: Array, works: bool, rough: bool) -> Array:
             forced = (_forced(up, down, block, works) for block in chosen)
-            return np.stack([self._system.birnbaum(*each)[chosen] for each in forced], axis=1)
+            return np.stack([self._system.birnbaum(*x, rough)[chosen] for x in forced], axis=1)
 
-        def pairs(up: Array, down: Array) -> Array:
-            return difference(given(up, down, works=True), given(up, down, works=False))
+        def pairs(up: Array, down: Array, rough: bool = True) -> Array:
+            working, failed = (given(up, down, works, rough) for works in (True, False))
+            # Forcing a block makes many values 0, which matters only if both of a pair are tiny.
+            tiny = np.maximum(working, failed).min(initial=1.0) < SAFE_SHARE
+            if rough and tiny and not self._system.birnbaum_floor:
+                return pairs(up, down, rough=False)
+            return difference(working, failed)
 
         return self._apply(pairs, when)
 
@@ -101,8 +107,9 @@ class DiagramComponents(ComponentAnalysis):
     def _require_independent_and_moderate(self, when: TimeHorizon) -> None:
         if self.in_step(when):
             raise Undefined("periodic blocks that stay in step are not independent in the long run")
-        if len(self._system.nodes.inner) > _MOST_NODES_FOR_EXTRAS:
-            raise Undefined(f"the model has over {_MOST_NODES_FOR_EXTRAS:,} decision nodes")
+        most = _MOST_NODES_FOR_EXTRAS if self._system.monotone else _MOST_NODES_WITH_NOT
+        if self._system.undivided_size > most:
+            raise Undefined(f"the model has over {most:,} decision nodes")
 
     def in_step(self, when: TimeHorizon) -> bool:
         solution = self._solution
@@ -123,7 +130,7 @@ class DiagramComponents(ComponentAnalysis):
         for works, found in given.items():
             for block in np.flatnonzero((found < system / 2).any(axis=1)).tolist():
                 found[block] = ad.value(self._system.chances(*_forced(up, down, block, works))[1])
-        deciding = np.isin(np.arange(len(up)), self._system.nodes.variable)[:, None]
+        deciding = np.isin(np.arange(len(up)), self._system.deciding)[:, None]
         round_off = self._system.birnbaum_floor * np.minimum(system, 1 - system) * deciding
         return np.stack([down, up, *np.minimum(list(given.values()), 1.0), birnbaum, round_off])
 
@@ -165,7 +172,7 @@ class DiagramComponents(ComponentAnalysis):
     def _blocks_in_step(self, diagram: PeriodicDiagram) -> MeasureValue:
         count, system = len(self._solution.blocks), self._system.function
         if not diagram.is_plain:
-            if count * len(self._system.nodes.inner) > _MOST_STEPS:
+            if not self._system.is_within(_MOST_STEPS // count):
                 cause = "the model is too large to rank parts that stay in step"
                 raise NumericalError(cause, "rank for unavailability(t) at a time of your choice")
             blocks = list(map(self._solution.functions.logic.variable, range(count)))
