@@ -85,6 +85,8 @@ class Elimination:
         """Roughly, how many numbers one point needs."""
         self.products, waiting = 0, ~keep
         tie_break = np.random.default_rng(0).permutation(self.nodes)
+        if thrifty:  # working inwards from the nodes that were found last fills in least
+            tie_break = np.arange(self.nodes)[::-1]
         while count := int(waiting.sum()):
             edges = np.count_nonzero(waiting[left.source] & waiting[left.target])
             if dense and 24 < count <= MAX_DENSE_NODES and edges > _dense_from(count) * count**2:
@@ -248,7 +250,7 @@ def _cheap_independent_nodes(
     cost = np.bincount(graph.source, minlength=graph.nodes)
     cost *= np.bincount(graph.target, minlength=graph.nodes)
     rank = cost * graph.nodes + tie_break
-    cheap = 1.3 * cost[waiting].min() if thrifty else np.median(cost[waiting])
+    cheap = 1.1 * cost[waiting].min() if thrifty else np.median(cost[waiting])
     open_ = waiting & (cost <= max(cheap, 4))
     chosen = np.zeros(graph.nodes, dtype=bool)
     for _ in range(3):
