@@ -47,7 +47,7 @@ def sweep():
         function()
         return time.process_time() - start
 
-    ours, theirs = coupled_sweeps()
+    ours, theirs = coupled_sweeps(jobs=1)
     rounds = [(min(seconds(ours) for _ in range(5)), seconds(theirs)) for _ in range(3)]
     own, storm = map(min, zip(*rounds, strict=True))
     ratio = f"{storm / own:.0f} times as fast"

@@ -40,14 +40,15 @@ def evaluated(model, measure, *options, repeats=3):
     return run._replace(result=json.loads(run.result)["measures"][measure]["value"])
 
 
-def coupled_sweeps():
+def coupled_sweeps(**options):
     """Two functions that solve the same 1,024 points: ours, and Storm's."""
     from others import storm_uav
 
     means = np.array(list(itertools.product((0.5, 1.5), repeat=10))) * list(uav.MEANS.values())
     model, storm = doe.load(COUPLED), storm_uav.sweep()
     points = dict(zip(uav.MEANS, means.T, strict=True))
-    return lambda: model.evaluate("unavailability", points)["unavailability"], lambda: storm(means)
+    name = "unavailability"
+    return lambda: model.evaluate(name, points, **options)[name], lambda: storm(means)
 
 
 def sweep():

@@ -54,7 +54,10 @@ def least_size(
         history.append(best := max(history[-1], Size(surely, likely)))
         is_promising = best.likely > limit or best.surely > 2 * history[-3:][0].surely
         walks.budget = (5 if is_promising else 1) * _WORK_PER_WALKER * count
-        if len(history) > _PATIENCE and best.surely <= 1.05 * history[-_PATIENCE].surely:
+        is_far = best.likely < max(limit / 5, enough / 30)  # so slow gains are of no use
+        least_gain = 2.0 if is_far else 1.05
+        patience = 3 * _PATIENCE if pairs < 10 < alone else _PATIENCE  # few pairs are noisy
+        if len(history) > patience and best.surely <= least_gain * history[-patience].surely:
             return best
         if best.surely > limit and best.likely > enough:
             break
