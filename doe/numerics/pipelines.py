@@ -37,6 +37,8 @@ class _ScalarLibrary(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = "internal"  # so that arguments that it does not use can go
+                # LLVM's loader would bind the calls of later kernels to this changed copy.
+                function.name = f"{function.name}.{self.name}"
         builder = self._pass_builder()
         builder.getModulePassManager().run(self._final_module, builder)
 

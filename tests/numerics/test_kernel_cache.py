@@ -149,3 +149,22 @@ def test_another_process_can_use_the_cache_of_every_kernel():
         [sys.executable, "-c", script], cwd=ROOT, env=os.environ | {"PYTHONHASHSEED": "1"}
     )
     assert len(checksums()) > 1 and printed.decode().strip() == str(checksums())
+
+
+def test_kernels_that_share_a_routine_keep_their_own_copies(tmp_path):
+    """The simulator's copy has other arguments, so a search that called it would crash."""
+    (tmp_path / "queue.toml").write_text(
+        'kind = "spn"\n[places]\nq = 0\n[transitions]\n'
+        'arrives = { to = "q", rate = 1, guard = "#q < 30000" }\n'
+        'served = { from = "q", rate = 2 }\n'
+    )
+    script = (
+        "import doe, sys\n"
+        "model = doe.load('queue.toml')\n"
+        "model.evaluate('E{#q}', method='simulation', precision=0.5)\n"
+        "print(model.evaluate('E{#q}').iloc[0, 0], 'doe.solvers.reachability' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    mean, was_compiled = done.stdout.split()
+    assert (float(mean), was_compiled) == (pytest.approx(1), b"True")
