@@ -48,6 +48,7 @@ bench: $(VENV)/.peers
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/large_nets.py
 	$(BIN)/python benchmarks/stiff.py
+	$(BIN)/python benchmarks/timers.py
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/waits.py
 	$(BIN)/python benchmarks/simulation.py

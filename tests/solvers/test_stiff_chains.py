@@ -179,3 +179,22 @@ def test_a_cloud_with_restarts_in_seconds_is_solved_for_a_year():
     by_storm, (unreliability, in_a_year, long_run) = 0.004837424274, found.iloc[0]
     assert [unreliability, in_a_year] == close([by_storm, long_run], 1e-8)
     assert found.attrs["methods"]["unavailability(1 y)"] == ["krylov"]
+
+
+def test_the_derivative_by_an_initial_weight_is_right_or_undefined(load, request):
+    moves = {
+        "warm": 'from = "new", to = "up", immediate = true',
+        "cold": 'from = "new", to = "off", immediate = true, weight = "w"',
+        "starts": 'from = "off", to = "up", rate = 2e-4',
+        "fails": 'from = "up", to = "down", rate = 1e-3',
+        "mended": 'from = "down", to = "up", rate = 50',
+    }
+    text = spn({"new": 1, "up": 0, "off": 0, "down": 0}, moves, more="[parameters]\nw = 0.5\n")
+
+    def slope(weight):
+        return load(text).sensitivity("P{#down > 0}(1 y)", {"w": weight})["derivative"].iloc[0]
+
+    expected = [slope(0.5), slope(0)]
+    request.getfixturevalue("stepping")
+    assert slope(0.5) == close(expected[0], 1e-7)
+    assert np.isnan(found := slope(0)) or found == close(expected[1], 1e-7)

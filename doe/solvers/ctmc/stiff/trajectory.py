@@ -224,4 +224,5 @@ class Trajectory:
                 later[1] += seeds[own].sum(axis=0) * (order < 0)
         # A rate of 0 may lead to states that have no weight here, so their rewards are unknown.
         by_rate[self._edges] = np.where(self._chain.rates > 0, slopes, np.nan)
-        return by_rate, later[0]
+        # Likewise, the steps say little of a start in a state where none is.
+        return by_rate, np.where(self._given[1] > 0, later[0], np.nan)
