@@ -12,12 +12,14 @@ from doe.numerics.autodiff import Array
 from doe.stats.layout import Term, triangular
 
 FAMILIES = ("linear", "interactions", "quadratic")
+TIMES = re.compile(r"\s*[*:]\s*")
+"""What joins the names in a product."""
 _MOST_WHOLE_NUMBERS = 100_000
 
 
 def names_in_term(text: str, known: Sequence[str]) -> list[str]:
     """Return the names that "A", "A*B" or "A^2" multiplies. A known name is never split."""
-    parts = [text] if text in known else re.split(r"\s*[*:]\s*", text.strip())
+    parts = [text] if text in known else TIMES.split(text.strip())
     return [x for part in parts for x in ([part[:-2]] * 2 if part.endswith("^2") else [part])]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from doe.campaign.roles.profile import Profile, cells_of, correlation, numbered
 from doe.numerics.autodiff import Array
+from doe.stats.regression import Source, tested
 
 _MOST_ROWS = 1000
 """A sample of this size shows any relation that is strong enough to decide a role."""
@@ -146,9 +147,7 @@ def _linked_sets(one: Array, other: Array) -> int:
 
 
 def _tested(before: float, after: float, df: int, error_df: int) -> Gain:
-    from scipy.special import fdtrc
-
     if min(df, error_df) < 1 or before < _ROUND_OFF:
         return Gain()
-    ratio = max(before - after, 0.0) / df / (max(after, _ROUND_OFF) / error_df)
-    return Gain(float(fdtrc(df, error_df, ratio)), 1 - after / before)
+    error = Source(error_df, max(after, _ROUND_OFF))
+    return Gain(tested(df, max(before - after, 0.0), error).p, 1 - after / before)

@@ -1,7 +1,6 @@
 """The search for the roles of all the columns, from the plainest cases to the hardest."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 from doe.campaign.roles import ambiguity, bookkeeping, crossing, evidence, measurements, stated
 from doe.campaign.roles.hints import hint_of
@@ -61,11 +60,12 @@ def find_roles(
 
 def _column(table: RunTable, name: str, factors_are_named: bool) -> Column:
     """Read a column. A faulty cell stops us only where the column may turn out to be a factor."""
-    if not (factors_are_named or hint_of(name) or table.orders.get(name)):
-        return table.column(name)
-    with suppress(InputError):
-        if not table.orders.get(name):
+    if not table.orders.get(name):  # levels in a stated order are text, whatever they look like
+        try:
             return table.column(name)
+        except InputError:
+            if not (factors_are_named or hint_of(name)):
+                raise
     return Column(name, table.cells[name], [""] * len(table.lines), numeric=False)
 
 

@@ -1,6 +1,5 @@
 """The roles that the user states, and what is worth saying of the columns that they leave out."""
 
-import re
 from collections.abc import Callable, Sequence
 
 from doe.campaign.roles import evidence
@@ -8,13 +7,13 @@ from doe.campaign.roles.hints import is_plainly_block
 from doe.campaign.roles.ledger import STRONG, Kind, Ledger
 from doe.campaign.roles.profile import Profile, determines
 from doe.campaign.schema import AnalysisSection
+from doe.designs.polynomial import TIMES, names_in_term
 from doe.document.numbers import joined
 from doe.language.errors import InputError, Location
 from doe.language.source import Scalar
 
 Finder = Callable[[str, Location], Profile]
 """Returns the column that the user calls by some name."""
-_TIMES = re.compile(r"\s*[*:]\s*")
 
 
 def apply(
@@ -35,7 +34,7 @@ def apply(
         _state_combination(ledger, parts, bool(factors))
         ledger.random["*".join(each.name for each in parts)] = parts
     terms = [] if factors else options.terms or []
-    in_terms = {x.removesuffix("^2") for each in terms for x in _TIMES.split(each.value.strip())}
+    in_terms = {name for each in terms for name in names_in_term(each.value, known=())}
     for column in ledger.open:
         if column.name in in_terms:
             ledger.decide(column, "factor", "it is among the terms")
@@ -63,9 +62,9 @@ def _parts(written: Scalar, find: Finder) -> list[Profile]:
     try:
         return [find(written.value, written.location)]
     except InputError:
-        if not _TIMES.search(written.value):
+        if not TIMES.search(written.value):
             raise
-    return [find(part, written.location) for part in _TIMES.split(written.value)]
+    return [find(part, written.location) for part in TIMES.split(written.value)]
 
 
 def _state_combination(ledger: Ledger, parts: list[Profile], factors_are_named: bool) -> None:
@@ -93,14 +92,9 @@ def _factor_or_unit(ledger: Ledger, column: Profile, parts: list[Profile]) -> No
     """Decide 1, 2 and 3 in lot*wafer or subject*dose: only a factor has the same effect in all."""
     cells = ledger.cells(parts)
     model = evidence.terms_of([each for each in parts if each is not column])
-    for response in ledger.responses.values():
-        if (
-            evidence.gain(
-                evidence.once_in_each(response, cells), model, evidence.terms_of([column])
-            ).p
-            < 0.05
-        ):
-            return
+    means = (evidence.once_in_each(response, cells) for response in ledger.responses.values())
+    if any(evidence.gain(each, model, evidence.terms_of([column])).p < 0.05 for each in means):
+        return
     reason = "its numbers have no effect of their own, and so seem to number units anew"
     ledger.decide(column, "random", reason, ledger.if_factor)
 
